@@ -1,0 +1,1 @@
+"""liarnum beside its peers. `python -m benchmarks [GROUP]...` prints the table."""

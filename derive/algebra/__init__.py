@@ -1,0 +1,1 @@
+"""Calculus on piecewise expressions and on sums over agents."""

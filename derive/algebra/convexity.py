@@ -1,0 +1,67 @@
+"""Proofs of convexity from the shape of an expression. False means "not shown", not "not convex"."""
+
+import sympy
+from sympy import Expr, Mul, Symbol
+
+from derive.algebra.calculus import coefficients, depends, derivative, switches
+from derive.algebra.indexed import Total
+from derive.algebra.pieces import singular_base
+from derive.language.switches import If, Larger, Magnitude, Smaller
+from derive.language.symbols import N, n
+
+
+def nonnegative(expr: Expr) -> bool:
+    """Whether `expr` ≥ 0 wherever it is real."""
+    if expr.is_Atom:
+        return bool(expr.is_nonnegative)
+    if expr.is_Add and expr.free_symbols <= {n, N}:
+        more = sympy.Dummy(nonnegative=True)
+        return bool(expr.xreplace({n: 1 + more, N: 2 + more}).is_nonnegative)
+    if expr.is_Add or expr.is_Mul or isinstance(expr, Smaller):
+        return all(map(nonnegative, expr.args))
+    if expr.is_Pow:
+        fractional = expr.exp.is_Number and not expr.exp.is_Integer
+        return fractional or bool(expr.exp.is_Integer and expr.exp.is_even) or nonnegative(expr.base)
+    if isinstance(expr, Larger):
+        return any(map(nonnegative, expr.args))
+    if isinstance(expr, If):
+        return all(map(nonnegative, expr.branches))
+    if isinstance(expr, Total):
+        return nonnegative(expr.summand)
+    return isinstance(expr, Magnitude | sympy.exp | sympy.cosh)
+
+
+def convex(expr: Expr, variable: Symbol) -> bool:
+    """Whether `expr` is convex in `variable`, kinks and all."""
+
+    def affine(part: Expr) -> bool:
+        return 0 < len(coefficients(part, variable) or ()) <= 2
+
+    def shown(part: Expr) -> bool:
+        if affine(part):
+            return True
+        if part.is_Add or isinstance(part, Larger):
+            return all(map(shown, part.args))
+        if isinstance(part, Total):
+            return shown(part.summand)
+        if isinstance(part, Magnitude):
+            return affine(part.args[0])
+        if isinstance(part, If) and not depends(part.guard, variable):
+            return all(map(shown, part.branches))
+        if isinstance(part, sympy.exp):
+            return shown(part.args[0])
+        if part.is_Pow and part.exp.is_Number and part.exp > 1:
+            even = part.exp.is_Integer and part.exp.is_even
+            if (even and affine(part.base)) or (nonnegative(part.base) and shown(part.base)):
+                return True
+        varying = [factor for factor in Mul.make_args(part) if depends(factor, variable)]
+        constant = Mul(*(factor for factor in Mul.make_args(part) if factor not in varying))
+        if part.is_Mul and len(varying) == 1 and nonnegative(constant) and shown(varying[0]):
+            return True
+        return smooth(part) and nonnegative(derivative(derivative(part, variable), variable))
+
+    def smooth(part: Expr) -> bool:
+        bases = filter(None, map(singular_base, sympy.preorder_traversal(part)))
+        return not switches(part, variable) and not any(depends(base, variable) for base in bases)
+
+    return shown(expr)

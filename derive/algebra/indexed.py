@@ -1,0 +1,142 @@
+"""Quantities that belong to agents, and sums over agents."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cache
+
+from sympy import Basic, Expr, Indexed, IndexedBase, S, Sum, Symbol, Tuple
+
+from derive.language.switches import plain
+from derive.language.symbols import Internal, n
+
+#: The letters that index each group, by the size of the group.
+LETTERS = {n: "ijkhgfedrsvwqozyxut"}
+SIZE = {letter: size for size, letters in LETTERS.items() for letter in letters}
+
+
+class Entry(Internal):
+    """One element of an array: `Entry.of("x", "i")` is x_i. With no index it is a single number."""
+
+    @classmethod
+    def of(cls, family: str, indices: str) -> Entry:
+        return cls(f"{family}_{indices}" if indices else family, real=True)
+
+    @property
+    def family(self) -> str:
+        return self.name.rsplit("_", 1)[0]
+
+    @property
+    def indices(self) -> str:
+        return self.name[len(self.family) + 1 :]
+
+    def at(self, indices: str) -> Entry:
+        return Entry.of(self.family, indices)
+
+    def sibling(self, pattern: str) -> Entry:
+        """The same element of a related array: `x_i.sibling("{}_next")`."""
+        return Entry.of(pattern.format(self.family), self.indices)
+
+
+class Total(Expr):
+    """`Total(summand, "j")` is Σ_j summand. The index is bound: an inner sum may use it again."""
+
+    is_commutative = True
+    is_real = True
+
+    def __new__(cls, summand: Expr, index: str | Symbol) -> Expr:
+        letter = str(index)
+        if letter not in free_indices(summand):
+            return SIZE[letter] * summand
+        return Expr.__new__(cls, summand, Internal(letter))
+
+    @property
+    def summand(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def index(self) -> str:
+        return self.args[1].name
+
+
+def total(summand: Expr, indices: Iterable[str]) -> Expr:
+    """The sum over each of `indices`, the first outermost, with constant factors in front."""
+    for index in reversed(list(indices)):
+        constant, rest = factored(summand, index)
+        summand = constant * Total(rest, index)
+    return summand
+
+
+def factored(expr: Expr, index: str) -> tuple[Expr, Expr]:
+    """The factors of `expr` without `index`, and those with it."""
+    parts = [S.One, S.One]
+    for factor in expr.args if expr.is_Mul else (expr,):
+        parts[index in free_indices(factor)] *= factor
+    return parts[0], parts[1]
+
+
+@cache
+def free_indices(expr: Basic) -> frozenset[str]:
+    if isinstance(expr, Entry):
+        return frozenset(expr.indices)
+    if isinstance(expr, Total):
+        return free_indices(expr.summand) - {expr.index}
+    return frozenset().union(*map(free_indices, expr.args))
+
+
+def outermost(expr: Basic, kind: type | tuple[type, ...]) -> list[Expr]:
+    """The parts of `expr` of that kind that no other such part holds, in a fixed order."""
+    if isinstance(expr, kind):
+        return [expr]
+    return list(dict.fromkeys(part for arg in expr.args for part in outermost(arg, kind)))
+
+
+def unused_index(like: str, taken: Iterable[str]) -> str:
+    return next(letter for letter in LETTERS[SIZE[like]] if letter not in taken)
+
+
+def substituted(expr: Expr, values: Mapping[Entry, Expr]) -> Expr:
+    """`expr` with new values for entries whose indices are free. No sum captures an index."""
+    return _rewritten(expr, {}, values)
+
+
+def renamed(expr: Expr, names: Mapping[str, str]) -> Expr:
+    """`expr` with other letters for its free indices."""
+    return _rewritten(expr, names, {})
+
+
+def _rewritten(expr: Expr, names: Mapping[str, str], values: Mapping[Entry, Expr]) -> Expr:
+    def rewrite(part: Expr) -> Expr:
+        if isinstance(part, Entry):
+            return values.get(part, part.at("".join(names.get(index, index) for index in part.indices)))
+        visible = {entry: value for entry, value in values.items() if part.index not in entry.indices}
+        taken = {names.get(index, index) for index in free_indices(part)}
+        taken = taken.union(*map(free_indices, visible.values()))
+        bound = unused_index(part.index, taken) if part.index in taken else part.index
+        return Total(_rewritten(part.summand, {**names, part.index: bound}, visible), bound)
+
+    return expr.xreplace({part: rewrite(part) for part in outermost(expr, (Entry, Total))})
+
+
+class AgentSum(Sum):
+    """A `Sum` that leaves a Piecewise in place. SymPy's lifts it out, even past the index that it tests."""
+
+    def __new__(cls, summand: Expr, *limits: tuple[Expr, Expr, Expr]) -> Expr:
+        return Expr.__new__(cls, summand, *(Tuple(*limit) for limit in limits))
+
+    is_commutative = True
+
+
+def shown(expr: Expr, taken: frozenset[str] = frozenset()) -> Expr:
+    """`expr` in SymPy's own `Indexed`, `Sum`, `Abs` and `Piecewise`, with no index used twice."""
+    taken |= free_indices(expr)
+
+    def convert(part: Expr) -> Expr:
+        if isinstance(part, Total):
+            index = unused_index(part.index, taken) if part.index in taken else part.index
+            summand = shown(renamed(part.summand, {part.index: index}), taken)
+            return AgentSum(summand, (Symbol(index, integer=True), 1, SIZE[index]))
+        indices = [Symbol(index, integer=True) for index in part.indices]
+        return Indexed(IndexedBase(part.family, real=True), *indices) if indices else part
+
+    return plain(expr.xreplace({part: convert(part) for part in outermost(expr, (Entry, Total))}))

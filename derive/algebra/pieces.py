@@ -1,0 +1,183 @@
+"""Where an expression in one variable changes its formula, and what it is in between."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr, S, Symbol, sqrt
+
+from derive.algebra.calculus import coefficients, depends, switches, taylor
+from derive.algebra.indexed import Total
+from derive.language.switches import If, IfEqual, IfLess, Magnitude, Sign, Switch
+
+MOST_PIECES = 12
+
+
+class Bound(NamedTuple):
+    place: Expr
+    jump: bool  # the value may jump here, so a point of the piece must keep clear of it
+
+
+@dataclass(frozen=True)
+class Piece:
+    """`formula` holds above all of `lows` and below all of `highs`. The piece may be empty."""
+
+    formula: Expr
+    lows: tuple[Bound, ...] = ()
+    highs: tuple[Bound, ...] = ()
+    points: tuple[Expr, ...] = ()  # places with a value of their own
+
+    def narrowed(self, formula: Expr, low: Bound | None, high: Bound | None) -> Piece | None:
+        lows, highs = _tightest(self.lows, low, 1), _tightest(self.highs, high, -1)
+        gaps = [b.place - a.place for a in lows for b in highs]
+        if any(gap.is_Number and gap <= 0 for gap in gaps):
+            return None
+        return replace(self, formula=formula, lows=lows, highs=highs)
+
+
+def _tightest(bounds: tuple[Bound, ...], new: Bound | None, sign: int) -> tuple[Bound, ...]:
+    if new is None:
+        return bounds
+    for old in bounds:
+        if (gap := sign * (new.place - old.place)).is_Number:
+            kept = new if gap > 0 or (gap == 0 and new.jump) else old
+            return tuple(kept if bound == old else bound for bound in bounds)
+    return (*bounds, new)
+
+
+def line(expr: Expr, variable: Symbol) -> tuple[Expr, Expr] | None:
+    """The root and the slope of a linear `expr`."""
+    series = coefficients(expr, variable)
+    return (-series[0] / series[1], series[1]) if series and len(series) == 2 and series[1] != 0 else None
+
+
+def split(expr: Expr, variable: Symbol) -> list[Piece] | None:
+    """The smooth pieces of `expr`. None if they are many, or if their ends take a search."""
+    if any(switches(part, variable) for part in expr.atoms(Total)):
+        return None
+    done, pending = [], [Piece(expr)]
+    while pending:
+        piece = pending.pop(0)
+        if not (found := switches(piece.formula, variable)):
+            done.append(piece)
+            continue
+        parts = next(filter(None, (_cut(piece, switch, variable) for switch in found)), None)
+        if parts is None or len(done) + len(pending) + len(parts) > MOST_PIECES:
+            return None
+        pending[:0] = parts
+    return done
+
+
+def _cut(piece: Piece, switch: Switch, variable: Symbol) -> list[Piece] | None:
+    choice = switch.unfolded
+    then, otherwise = (piece.formula.xreplace({switch: branch}) for branch in choice.branches)
+    rows: list[tuple[Expr, Expr | None, Expr | None]]
+    if found := line(choice.guard, variable):
+        root, slope = found
+        if isinstance(choice, IfEqual):
+            return [replace(piece, formula=otherwise, points=(*piece.points, root))]
+        if not (slope.is_positive or slope.is_negative):
+            return None
+        below, above = (then, otherwise) if slope.is_positive else (otherwise, then)
+        rows = [(below, None, root), (above, root, None)]
+        # A second choice at the same place, as in sign(y), gives that place a value of its own.
+        if any(not s.continuous for branch in choice.branches for s in switches(branch, variable)):
+            piece = replace(piece, points=(*piece.points, root))
+    elif window := _window(choice, variable):
+        low, high, inside_holds = window
+        inside, outside = (then, otherwise) if inside_holds else (otherwise, then)
+        rows = [(outside, None, low), (inside, low, high), (outside, high, None)]
+    else:
+        return None
+
+    def bound(place: Expr | None) -> Bound | None:
+        return None if place is None else Bound(place, not switch.continuous)
+
+    return list(filter(None, (piece.narrowed(formula, bound(a), bound(b)) for formula, a, b in rows)))
+
+
+def _window(choice: If, variable: Symbol) -> tuple[Expr, Expr, bool] | None:
+    """The ends of |linear| < radius, and whether the choice takes its first branch between them."""
+    found = switches(choice.guard, variable)
+    if isinstance(choice, IfEqual) or len(found) != 1 or not isinstance(found[0], Magnitude):
+        return None
+    distance = sympy.Dummy(real=True)
+    guard = choice.guard.xreplace({found[0]: distance})
+    inner, outer = line(found[0].args[0], variable), line(guard, distance)
+    if depends(guard, variable) or not (inner and outer and inner[1].is_Number and outer[1].is_Number):
+        return None
+    radius = outer[0] / abs(inner[1])
+    return inner[0] - radius, inner[0] + radius, bool(outer[1] > 0)
+
+
+class Edge(NamedTuple):
+    """A place where a formula changes: `expr` itself, or if not `solved`, each zero of `expr`."""
+
+    expr: Expr
+    solved: bool = True
+    over: str = ""  # the indices of the sums that it stands in: one such place for each of their terms
+
+
+def edges(expr: Expr, variable: Symbol) -> list[Edge]:
+    """Every place where `expr` may have a kink, a jump or a pole. A few too many do no harm."""
+    return list(dict.fromkeys(_edges(expr, variable, kinks=True)))
+
+
+def _edges(expr: Expr, variable: Symbol, kinks: bool) -> Iterator[Edge]:
+    if not depends(expr, variable):
+        return
+    if isinstance(expr, Total):
+        yield from (e._replace(over=expr.index + e.over) for e in _edges(expr.summand, variable, kinks))
+        return
+    if isinstance(expr, Switch) and (kinks or not expr.continuous):
+        yield from _zeros(expr.unfolded.guard, variable)
+    if (base := singular_base(expr)) is not None:
+        yield from _zeros(base, variable)
+    # A kink inside a comparison does not show in the value, but a jump does.
+    compared = 2 if isinstance(expr, If) else 1 if isinstance(expr, Sign) else 0
+    for position, arg in enumerate(expr.args):
+        yield from _edges(arg, variable, kinks and position >= compared)
+
+
+def singular_base(expr: Expr) -> Expr | None:
+    """What must not vanish for `expr` to be smooth."""
+    if (expr.is_Pow and not (expr.exp.is_Integer and expr.exp > 0)) or isinstance(expr, sympy.log):
+        return None if expr.args[0].is_positive else expr.args[0]
+    return sympy.cos(expr.args[0]) if isinstance(expr, sympy.tan) else None
+
+
+def _zeros(guard: Expr, variable: Symbol) -> list[Edge]:
+    found = switches(guard, variable)
+    if len(taylor(guard, variable) or ()) == 1:  # constant between its own jumps
+        return []
+    if guard.is_Mul or (guard.is_Pow and not depends(guard.exp, variable)):
+        return [edge for factor in guard.args for edge in _zeros(factor, variable)]
+    if len(found) > 4 or any(depends(part, variable) for part in guard.atoms(Total)):
+        return [Edge(guard, solved=False)]
+    if found:
+        branches = found[0].unfolded.branches
+        return [edge for branch in branches for edge in _zeros(guard.xreplace({found[0]: branch}), variable)]
+    series = coefficients(guard, variable)
+    if series is None or len(series) > 3:
+        return [Edge(guard, solved=False)]
+    c, b, a = (*series, S.Zero, S.Zero)[:3]
+    if a == 0:
+        return [Edge(-c / b)] if b != 0 else []
+    discriminant = b**2 - 4 * a * c
+    if discriminant.is_negative:
+        return []
+    # This form loses no digits, and still gives the one root when a is zero at run time.
+    q = -(b + IfLess(b, 0, -1, 1) * sqrt(discriminant).replace(sympy.Abs, Magnitude)) / 2
+    return [Edge(q / a), Edge(c / q)] if q != 0 else [Edge(S.Zero)]
+
+
+def landmarks(expr: Expr, variable: Symbol) -> list[Edge]:
+    """The roots of the linear parts of `expr`, where a narrow well or peak is centred if there is one."""
+    if isinstance(expr, Total) or not depends(expr, variable):
+        return []
+    if found := line(expr, variable):
+        return [Edge(found[0])]
+    return list(dict.fromkeys(edge for arg in expr.args for edge in landmarks(arg, variable)))

@@ -1,0 +1,1 @@
+"""Printing a derivation as a numba module."""

@@ -1,0 +1,132 @@
+"""The part of a module that the instantaneous liar runs on. `liarnum.models.protocol` says what it holds."""
+
+from collections.abc import Iterator
+
+from derive.algebra.indexed import Entry, Total
+from derive.algebra.pieces import edges
+from derive.algebra.sums import Statement, Sums
+from derive.codegen.argmin import Argmin
+from derive.codegen.function import Function, Scope, array
+from derive.codegen.part import CLOCKWORK, constants, names, parameters
+from derive.codegen.sums import Windows, compute
+from derive.control.instant import Instant, field, per_agent, x_free
+from derive.control.liar import liar_problem, x_i, y_i
+from derive.control.minimise import Case, Minimisation
+from derive.language.model import Model
+from derive.language.symbols import Internal, N, y
+
+_AGENT = "i: int, crowd: Crowd, p: tuple"
+_bias = Internal("bias", real=True)
+
+
+class AgentsPart:
+    def __init__(self, model: Model) -> None:
+        problem = liar_problem(model, model.cost)
+        self.instant = instant = Instant(problem)
+        self.sums = sums = Sums()
+        self.free = sums.lowered(instant.free_step)
+        self.lie = instant.lowered_lie(sums)
+        self.mean_field = instant.mean_field(sums) if instant.coupled else None
+        own = per_agent(problem.effort)
+        effort = sums.lowered(own) if instant.coupled else sums.lowered(instant.effort, moving=(y,))
+        self.x_next = self.free + instant.push
+        self.stage = (per_agent(problem.distance).xreplace({x_i: x_i.sibling("{}_next")}) + effort) / N
+        used = [
+            self.free,
+            self.lie.price,
+            self.stage,
+            *(vars(self.mean_field).values() if self.mean_field else ()),
+        ]
+        self.statements = sums.needed_by(used)
+        self.rows = [s.target for s in self.statements if isinstance(s.target, Entry)]
+        moments = [s.target for s in self.statements if s.method == "moment"]
+        self.numbers = [*CLOCKWORK, field, *parameters(model.kernel, model.cost), *moments]
+        bindings = {f"{name}_all": f"crowd.{name}" for name in ("x", "y", "x_prev", "y_prev")}
+        bindings |= {array(target): f"crowd.sums[{row}]" for row, target in enumerate(self.rows)}
+        self.scope = Scope(self.numbers, "p", {"count_n": "len(crowd.x)", **bindings})
+        self.windows = Windows("agents")
+
+    def _for_agent(self, signature: str, doc: str) -> Function:
+        function = Function(signature, doc, self.scope)
+        function.open = "i"
+        return function
+
+    def _sums(self, name: str, doc: str, statements: list[Statement]) -> str:
+        function = Function(f"{name}(crowd: Crowd, p: tuple) -> None", doc, self.scope)
+        compute(function, statements, self.windows, "crowd.sorter")
+        for moment in (s.target for s in statements if s.method == "moment"):
+            function.line(f"crowd.numbers[{self.numbers.index(moment)}] = {moment}")
+        return function.source()
+
+    def _situated(self, signature: str, doc: str, argmin: Argmin) -> Function:
+        """A function that starts by gathering the `s` of `argmin` for agent i."""
+        function = self._for_agent(signature, doc)
+        function.line(f"{x_free} = {function.values(self.free + _bias)[0]}")
+        function.known.add(x_free)
+        function.line(f"s = {argmin.situation(function)}")
+        return function
+
+    def _lies(self) -> Iterator[str]:
+        argmin = Argmin("agent", self.lie, self.numbers)
+        yield from argmin.sources()
+        lie = self._situated(f"lie(bias: float, {_AGENT}) -> float", "The best lie to agent i.", argmin)
+        lie.line("return agent_lie(s)")
+        yield lie.source()
+        doc = "N times the stage cost if agent i is told y, up to a constant."
+        price = self._situated(f"price(y: float, bias: float, {_AGENT}) -> float", doc, argmin)
+        price.line("return agent_price(y, s)")
+        yield price.source()
+
+    def _coupling(self) -> Iterator[str]:
+        if self.mean_field:
+            argmin = Argmin("field", Minimisation(self.mean_field.price), self.numbers)
+            yield from argmin.sources()
+            doc = "The best lie to agent i if the moment that couples the lies is `field`."
+            lie = self._situated(f"lie_in_field(bias: float, {_AGENT}) -> float", doc, argmin)
+            lie.line("return field_lie(s)")
+            yield lie.source()
+            term = self._for_agent(f"field_term(y: float, {_AGENT}) -> float", "What y adds to that moment.")
+            yield term.returns(self.mean_field.term).source()
+            return
+        piece = self._for_agent(f"piece({_AGENT}) -> tuple", "The smooth piece that holds agent i's lie.")
+        piece.line("ends = (-1.0, 1.0)")
+        own = [e.expr for e in edges(self.lie.price, y) if e.solved and not e.over]
+        for place in piece.values(y_i, *(place for place in own if not self.sums.uses(place, "y")))[1:]:
+            piece.line(f"ends = narrowed(ends, {place}, y_i)")
+        piece.line("return ends")
+        yield piece.source()
+
+    def _outcome(self) -> str:
+        function = self._for_agent(f"outcome({_AGENT}) -> tuple", "Agent i's next opinion and share of L.")
+        x_next = x_i.sibling("{}_next")
+        function.line("y = y_all[i]")
+        function.line(f"{x_next} = {function.values(self.x_next)[0]}")
+        function.known.add(x_next)
+        return function.returns(x_next, self.stage).source()
+
+    def sources(self) -> Iterator[str]:
+        coupled = self.instant.coupled
+        late = [s for s in self.statements if self.sums.uses(s.target, "y")]
+        inputs = self.sums.needed_by([s.value for s in self.statements])
+        # A pair sum that no other sum needs can be left to the thread that serves its agent.
+        own = [s for s in self.statements if s.method == "pairs" and s not in inputs and not coupled]
+        early = [s for s in self.statements if s not in late + own]
+        pair_sums = self._for_agent(f"pair_sums({_AGENT}) -> None", "Agent i's sums over all others.")
+        pair_sums.store({s.target: s.value for s in own})
+        functions = [self._sums("prepare", "The sums that are known before the lies.", early)]
+        functions += [pair_sums.source(), *self._lies(), self._outcome()]
+        if coupled:
+            functions += [self._sums("refresh", "The sums that depend on the lies.", late), *self._coupling()]
+        loops = self.lie.price.has(Total) or self.stage.has(Total)
+        yield constants(
+            AGENT_NUMBERS=names(self.numbers),
+            AGENT_SUMS=len(self.rows),
+            AGENT_SORTS=len(self.windows.sorted),
+            PAIRWISE=loops or any(s.method == "pairs" for s in self.statements),
+            COUPLED=coupled,
+            MEAN_FIELD=self.mean_field is not None,
+            CLOSED_FORM=self.lie.case is Case.LINEAR,
+            SINGLE_WELL=self.instant.single_well,
+        )
+        yield from self.windows.sources()
+        yield from functions

@@ -1,0 +1,152 @@
+"""One generated function, built from expressions.
+
+The builder names common subexpressions, opens a loop for each sum that is left, reads the entries that
+an expression needs, and binds the numbers and arrays that the function turned out to use.
+"""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any
+
+from sympy import Expr, Symbol
+from sympy.simplify.cse_main import tree_cse
+
+from derive.algebra.indexed import SIZE, Entry, Total, outermost, renamed, unused_index
+from derive.codegen.printer import ScalarPrinter, identifier
+from derive.language.symbols import Internal
+
+#: The name of each group's size as an integer. As a float it is one of the numbers.
+COUNT = {size: f"count_{size}" for size in SIZE.values()}
+_WIDTH = 110
+_WHOLE_WORDS: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+
+
+@dataclass
+class Scope:
+    """What the functions of one part of a module can reach."""
+
+    numbers: list[Symbol]
+    unpack: str  # the source of a tuple of the numbers
+    bindings: dict[str, str] = field(default_factory=dict)  # name: source, for arrays and counts
+    lanes: bool = False  # whether each array has a last axis of independent copies
+
+
+def array(entry: Entry) -> str:
+    """The name of the array that holds `entry`."""
+    return f"{entry.family}_all"
+
+
+def tuple_source(items: Sequence[object]) -> str:
+    return ", ".join(map(str, items)) + "," * (len(items) == 1)
+
+
+def _wrapped(line: str) -> str:
+    parts = re.fullmatch(r"( +)(return |\w+(?:\[.*?\])? = )(.*)", line)
+    if len(line) <= _WIDTH or not parts:
+        return line
+    indent, target, value = parts.groups()
+    inner = indent + "    "
+    # Break before a sign, where a term starts.
+    terms = re.sub(r"(?<!,) (?![-+] )", "\0", value)
+    body = textwrap.fill(terms, _WIDTH, initial_indent=inner, subsequent_indent=inner, **_WHOLE_WORDS)
+    return f"{indent}{target}(\n{body}\n{indent})".replace("\0", " ")
+
+
+class Function:
+    def __init__(self, signature: str, doc: str, scope: Scope, decorator: str = "@formula") -> None:
+        self.signature, self.doc, self.scope, self.decorator = signature, doc, scope, decorator
+        self.printer = ScalarPrinter(scope.numbers)
+        self.lines: list[str] = []
+        self.depth = 1
+        self.known: set[Symbol] = set()  # the entries that have a local name
+        self.open = ""  # the indices of the open loops
+        self._temporaries = (Internal(f"c{k}", real=True) for k in count())
+
+    def line(self, text: str) -> None:
+        self.lines.append("    " * self.depth + text)
+
+    @contextmanager
+    def block(self, header: str, index: str = "") -> Iterator[None]:
+        self.line(header)
+        outer = set(self.known), self.open
+        self.depth, self.open = self.depth + 1, self.open + index
+        yield
+        self.depth, (self.known, self.open) = self.depth - 1, outer
+
+    @contextmanager
+    def loops(self, indices: str) -> Iterator[None]:
+        """Loops over `indices`, the first outermost."""
+        if not indices:
+            yield
+            return
+        index = indices[0]
+        with self.block(f"for {index} in range({COUNT[SIZE[index]]}):", index), self.loops(indices[1:]):
+            yield
+
+    @contextmanager
+    def lanes(self) -> Iterator[None]:
+        with self.block("for lane in range(lanes):") if self.scope.lanes else nullcontext():
+            yield
+
+    def element(self, entry: Entry) -> str:
+        """Where `entry` is stored. A matrix lies row by row in a flat array."""
+        position = "0"
+        for index in entry.indices:
+            position = index if position == "0" else f"{position} * {COUNT[SIZE[index]]} + {index}"
+        return f"{array(entry)}[{position}{', lane' * self.scope.lanes}]"
+
+    def values(self, *exprs: Expr) -> list[str]:
+        """The source of each expression, after any lines that it needs."""
+        sums = list(dict.fromkeys(part for expr in exprs for part in outermost(expr, Total)))
+        names = {part: next(self._temporaries) for part in sums}
+        for index in dict.fromkeys(part.index for part in sums):
+            self.accumulate({names[part].name: part for part in sums if part.index == index})
+        exprs = tuple(expr.xreplace(names) for expr in exprs)
+        for entry in sorted({e for expr in exprs for e in expr.atoms(Entry)} - self.known, key=str):
+            self.line(f"{entry} = {self.element(entry)}")
+            self.known.add(entry)
+        common, reduced = tree_cse(list(exprs), self._temporaries)
+        for name, value in common:
+            if self.printer.is_steady(value):
+                self.printer.steady.add(name)
+            self.line(f"{name} = {self.printer.doprint(value)}")
+        return [self.printer.doprint(expr) for expr in reduced]
+
+    def accumulate(self, sums: Mapping[str, Total]) -> None:
+        """One loop that computes several sums over the same group."""
+        index = unused_index(next(iter(sums.values())).index, self.open)
+        self.line(" = ".join([*sums, "0.0"]))
+        with self.loops(index):
+            summands = [renamed(whole.summand, {whole.index: index}) for whole in sums.values()]
+            for name, summand in zip(sums, self.values(*summands), strict=True):
+                self.line(f"{name} = add({name}, {summand})")
+
+    def store(self, values: Mapping[Entry, Expr]) -> None:
+        for entry, value in zip(values, self.values(*values.values()), strict=True):
+            self.line(f"{self.element(entry)} = {value}")
+
+    def returns(self, *exprs: Expr) -> Function:
+        self.line(f"return {', '.join(self.values(*exprs))}")
+        return self
+
+    def source(self) -> str:
+        used = set(re.findall(r"\w+", " ".join(self.lines)))
+        head: list[str] = []
+        for name, value in reversed(self.scope.bindings.items()):
+            if name in used:
+                head.insert(0, f"{name} = {value}")
+                used |= set(re.findall(r"(?<![.\w])\w+", value))
+        numbers = [identifier(number) for number in self.scope.numbers]
+        if used & set(numbers):
+            head.insert(
+                0, f"{tuple_source([n if n in used else '_' for n in numbers])} = {self.scope.unpack}"
+            )
+        doc = "\n    ".join(textwrap.wrap(self.doc, 100, **_WHOLE_WORDS))
+        top = [self.decorator, f"def {self.signature}:", f'    """{doc}"""', *("    " + h for h in head)]
+        return "\n".join(filter(None, [*top, *map(_wrapped, self.lines)]))

@@ -1,0 +1,129 @@
+"""The part of a module that optimisers run on: the step of any `Problem`, and its costate recursion."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import groupby
+
+from sympy import Expr, S, Symbol
+
+from derive.algebra.calculus import partial
+from derive.algebra.indexed import SIZE, Entry
+from derive.algebra.sums import Sums
+from derive.codegen.argmin import NUDGE
+from derive.codegen.function import COUNT, Function, Scope, array, tuple_source
+from derive.codegen.part import CLOCKWORK, constants, names, parameters
+from derive.codegen.sums import Windows, compute
+from derive.control.kinks import fixed_kinks, one_sided, width_across, width_within
+from derive.control.problem import Problem
+
+_cost = Entry.of("cost", "")
+_STEP = "state: Array, control: Array, after: Array"
+
+
+class PlanPart:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.whole = problem.hamiltonian
+        self.sizes = list(dict.fromkeys(SIZE[index] for state in problem.states for index in state.indices))
+        own = [width_within, width_across, *self.sizes, *parameters(self.whole)]
+        self.numbers: list[Symbol] = list(dict.fromkeys([*CLOCKWORK, *own]))
+        self.windows = Windows("plan")
+        self.rows = 0
+
+    def _function(self, signature: str, doc: str, lanes: bool = False) -> Function:
+        problem = self.problem
+        bindings = {COUNT[size]: f"int({size})" for size in self.sizes} | {"lanes": "state.shape[1]"}
+        start = "0"
+        for state in problem.states:
+            costate = problem.costate(state)
+            views = {state: "state", state.sibling("{}_next"): "after"}
+            views |= {costate: "later", costate.sibling("{}_prev"): "earlier"}
+            bindings |= {array(entry): name + f"[{start}:]" * (start != "0") for entry, name in views.items()}
+            length = " * ".join(COUNT[SIZE[index]] for index in state.indices)
+            start = length if start == "0" else f"{start} + {length}"
+        bindings |= {array(problem.control.entry): "control", "up_all": "up", "down_all": "down"}
+        return Function(signature, doc, Scope(self.numbers, "p", {**bindings, "cost_all": "cost"}, lanes))
+
+    def _assign(self, function: Function, sums: Sums, values: Mapping[Entry, Expr]) -> None:
+        """Compute the sums in `values` that are still missing, then store `values`."""
+        values = self._with_sums(function, sums, values)
+        for indices, group in groupby(sorted(values, key=lambda e: e.indices), lambda e: e.indices):
+            with function.loops(indices), function.lanes():
+                function.store({entry: values[entry] for entry in group})
+
+    def _with_sums(self, function: Function, sums: Sums, values: Mapping[Entry, Expr]) -> dict[Entry, Expr]:
+        done = len(sums.statements)
+        lowered = {entry: sums.lowered(value) for entry, value in values.items()}
+        stored: dict[Symbol, Entry] = {}
+        if function.scope.lanes:
+            stored = {s.target: Entry.of(s.target.name, "") for s in sums.statements if s.method == "moment"}
+        new = [
+            replace(s, target=s.target.xreplace(stored), value=s.value.xreplace(stored))
+            for s in sums.statements[done:]
+        ]
+        targets = [s.target.xreplace(stored) for s in sums.statements]
+        rows = [target for target in targets if isinstance(target, Entry)]
+        function.scope.bindings |= {array(target): f"sums[{row}]" for row, target in enumerate(rows)}
+        self.rows = max(self.rows, len(rows))
+        compute(function, new, self.windows, "sorter")
+        return {entry: value.xreplace(stored) for entry, value in lowered.items()}
+
+    def _step(self, function: Function, sums: Sums) -> Function:
+        self._assign(function, sums, {s.sibling("{}_next"): value for s, value in self.problem.step.items()})
+        return function
+
+    def _steps(self) -> Iterator[str]:
+        cost = {_cost: self.problem.stage_cost}
+        doc = "One Euler step from `state` into `after`. Returns the stage cost L."
+        function = self._function(f"step({_STEP}, sums: Array, sorter: Sorter, p: tuple) -> float", doc)
+        sums = Sums()
+        yield self._step(function, sums).returns(*self._with_sums(function, sums, cost).values()).source()
+        doc = "The same step for many plans at once, one in each column. L goes into `cost`."
+        function = self._function(
+            f"step_lanes({_STEP}, cost: Array, sums: Array, p: tuple) -> None", doc, True
+        )
+        sums = Sums(windows=False)
+        self._assign(self._step(function, sums), sums, cost)
+        yield function.source()
+
+    def _costate(self) -> str:
+        problem, control = self.problem, self.problem.control.entry
+        function = self._function(
+            f"costate({_STEP}, later: Array, earlier: Array, up: Array, down: Array, "
+            "sums: Array, sorter: Sorter, p: tuple) -> None",
+            "One step of the costate, from `later` back into `earlier`, and the slopes of J from above and "
+            "from below by this step's controls. The distance is first charged to `later`.",
+        )
+        sums, discrete = Sums(), problem.discrete_hamiltonian
+        self._assign(function, sums, {p: p + charge for p, charge in problem.one_step_costate.items()})
+        slope = -partial(discrete, control)
+        values = {problem.costate(s).sibling("{}_prev"): partial(discrete, s) for s in problem.states}
+        values[control.sibling("up")] = one_sided(slope, control, NUDGE)
+        values[control.sibling("down")] = one_sided(slope, control, -NUDGE)
+        self._assign(function, sums, values)
+        return function.source()
+
+    def _range(self) -> str:
+        control = self.problem.control
+        doc = "The control at rest, its bounds, and the values at which the cost has a kink."
+        function = Function("control_range(p: tuple) -> tuple", doc, Scope(self.numbers, "p"), decorator="")
+        places = [control.rest, control.low, control.high, *fixed_kinks(self.problem.effort, control.entry)]
+        function.line(f"return {tuple_source(function.values(*map(S, places)))}")
+        return function.source()
+
+    def sources(self) -> Iterator[str]:
+        functions = [self._range(), *self._steps(), self._costate()]
+
+        def layout(entry: Entry) -> tuple[str, tuple[str, ...]]:
+            return entry.family, tuple(SIZE[index].name for index in entry.indices)
+
+        yield constants(
+            PLAN_NUMBERS=names(self.numbers),
+            PLAN_SUMS=self.rows,
+            PLAN_SORTS=len(self.windows.sorted),
+            STATES=dict(map(layout, self.problem.states)),
+            CONTROL=layout(self.problem.control.entry),
+            ROUNDED=tuple(width.name for width in (width_within, width_across) if self.whole.has(width)),
+        )
+        yield from self.windows.sources()
+        yield from functions

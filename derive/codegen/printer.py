@@ -1,0 +1,112 @@
+"""Expressions as Python source. Only numbers, checked names and NumPy functions are ever printed."""
+
+from collections.abc import Iterable
+
+from sympy import Add, Expr, Mul, S, Symbol
+from sympy.printing.str import StrPrinter
+
+from derive.language.numeric import numpy_name
+from derive.language.switches import If, Larger, Smaller
+from derive.language.symbols import is_parameter
+
+
+def identifier(symbol: Symbol) -> str:
+    """Parameters end in an underscore, as no keyword and no name of ours does."""
+    return symbol.name + "_" * is_parameter(symbol)
+
+
+def _divides(factor: Expr) -> bool:
+    return bool(factor.is_Pow and factor.exp.is_Number and factor.exp < 0)
+
+
+class ScalarPrinter(StrPrinter):
+    """Prints for numba. Factors in `steady` symbols come first, so that LLVM lifts them out of loops."""
+
+    printmethod = "_numba"
+
+    def __init__(self, steady: Iterable[Symbol] = ()) -> None:
+        super().__init__()
+        self.steady = set(steady)
+
+    def is_steady(self, expr: Expr) -> bool:
+        return all(s in self.steady or is_parameter(s) for s in expr.free_symbols)
+
+    def _operand(self, expr: Expr, level: str) -> str:
+        text = self._print(expr)
+        loose = expr.is_Add or (level != "Add" and (expr.is_Mul or text.startswith(("-", "1.0 /"))))
+        return f"({text})" if loose or (level == "Pow" and expr.is_Pow) else text
+
+    def _print_Symbol(self, symbol: Symbol) -> str:
+        return identifier(symbol)
+
+    def _print_Number(self, number: Expr) -> str:
+        if number.is_infinite:
+            return "-np.inf" if number.is_extended_negative else "np.inf"
+        return repr(float(number))
+
+    _print_Integer = _print_Rational = _print_Float = _print_Zero = _print_Number
+    _print_Infinity = _print_NegativeInfinity = _print_Exp1 = _print_Number
+
+    def _print_NaN(self, _: Expr) -> str:
+        return "np.nan"
+
+    _print_ComplexInfinity = _print_ImaginaryUnit = _print_NaN
+
+    def _print_Pi(self, _: Expr) -> str:
+        return "np.pi"
+
+    def _print_Add(self, expr: Add, order: None = None) -> str:
+        first, *rest = sorted(expr.args, key=lambda term: (bool(term.as_coeff_Mul()[0] < 0), term.sort_key()))
+        text = self._print(first)
+        for term in rest:
+            negative = term.as_coeff_Mul()[0] < 0
+            text += f" - {self._operand(-term, 'Add')}" if negative else f" + {self._print(term)}"
+        return text
+
+    def _print_Mul(self, expr: Mul) -> str:
+        coefficient, rest = expr.as_coeff_Mul()
+        factors = [f for f in (abs(coefficient), *Mul.make_args(rest)) if f is not S.One]
+        text = ""
+        for factor in sorted(factors, key=lambda f: (not self.is_steady(f), _divides(f), f.sort_key())):
+            if _divides(factor):
+                text = f"{text or '1.0'} / {self._operand(factor.base**-factor.exp, 'Mul')}"
+            else:
+                text += " * " * bool(text) + self._operand(factor, "Mul")
+        return "-" * bool(coefficient < 0) + text
+
+    def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
+        if _divides(expr):
+            return f"1.0 / {self._operand(expr.base**-expr.exp, 'Mul')}"
+        if expr.exp == 0.5 or expr.exp is S.Half:
+            return f"np.sqrt({self._print(expr.base)})"
+        exponent = str(expr.exp) if expr.exp.is_Integer else self._operand(expr.exp, "Pow")
+        return f"{self._operand(expr.base, 'Pow')}**{exponent}"
+
+    def _print_Function(self, call: Expr) -> str:
+        return f"np.{numpy_name(call.func)}({self.stringify(call.args, ', ')})"
+
+    _print_Switch = _print_Function
+
+    def _print_Magnitude(self, call: Expr) -> str:
+        return f"abs({self._print(call.args[0])})"
+
+    def _print_Larger(self, call: Larger) -> str:
+        return f"max({self.stringify(call.args, ', ')})"
+
+    def _print_Smaller(self, call: Smaller) -> str:
+        return f"min({self.stringify(call.args, ', ')})"
+
+    def _test(self, choice: If) -> str:
+        return f" {choice.relation.rel_op} ".join(map(self._print, choice.args[:2]))
+
+    def _print_If(self, choice: If) -> str:
+        return f"select({self._test(choice)}, {self.stringify(choice.branches, ', ')})"
+
+
+class ArrayPrinter(ScalarPrinter):
+    """Prints for plain NumPy, on whole arrays."""
+
+    _print_Larger = _print_Smaller = ScalarPrinter._print_Function
+
+    def _print_If(self, choice: If) -> str:
+        return f"np.where({self._test(choice)}, {self.stringify(choice.branches, ', ')})"

@@ -1,0 +1,1 @@
+"""Control problems, their Hamiltonians and their one-step optima."""

@@ -1,0 +1,70 @@
+"""The kinks of a cost, as an optimiser of many lies at once has to treat them.
+
+A kink at a fixed value of one lie is met exactly, with one-sided slopes. A kink that joins two unknowns
+stalls such methods, so it is rounded off over a width that the optimiser then tightens.
+"""
+
+from sympy import Expr, S, Symbol
+
+from derive.algebra.calculus import derivative, switches
+from derive.algebra.indexed import Entry
+from derive.algebra.pieces import edges, line
+from derive.language.switches import If, IfEqual, IfLess, Magnitude, Sign, Switch
+from derive.language.symbols import OPINIONS, Internal, y, y_j
+
+#: Widths of the rounding: of kinks between lies of one step, and of those that involve earlier steps.
+width_within, width_across = (Internal(name, nonnegative=True) for name in ("width_within", "width_across"))
+
+
+def rounded(cost: Expr) -> Expr:
+    """A cost of the language with each joining kink rounded off. At width 0 it is unchanged."""
+    if not cost.args or isinstance(cost, Sign):
+        return cost
+    if cost.is_Pow and cost.exp.is_Number and cost.exp > 1 and isinstance(cost.base, Magnitude):
+        return cost
+    kept = 2 if isinstance(cost, If) else 0
+    result = cost.func(*cost.args[:kept], *map(rounded, cost.args[kept:]))
+    if not isinstance(cost, Switch) or isinstance(cost, IfEqual):
+        return result
+    guard = cost.unfolded.guard
+    unknowns = [symbol for symbol in OPINIONS if guard.has(symbol)]
+    if unknowns in ([], [y], [y_j]) or (bend := _bend(cost, unknowns)) == 0:
+        return result
+    width = width_within if guard.has(y_j) else width_across
+    near = Magnitude(guard)
+    return result + IfLess(near, width, bend * (width - near) ** 2 / (4 * width), 0)
+
+
+def _bend(switch: Switch, unknowns: list[Symbol]) -> Expr:
+    """How much the slope by the guard rises at the switch. Zero for a jump, which is not rounded."""
+    choice = switch.unfolded
+    rise = choice.args[3] - choice.args[2]
+    if switch.continuous:
+        return S(2) if isinstance(switch, Magnitude) else S.One if rise == choice.guard else -S.One
+    for unknown in unknowns:
+        if (found := line(choice.guard, unknown)) and rise.xreplace({unknown: found[0]}).expand() == 0:
+            return (derivative(rise, unknown).xreplace({unknown: found[0]}) / found[1]).expand()
+    return S.Zero
+
+
+def fixed_kinks(expr: Expr, control: Entry) -> list[Expr]:
+    """The values of a control at which `expr` has a kink, whatever the other unknowns are."""
+    found = []
+    for entry in sorted((e for e in expr.atoms(Entry) if e.family == control.family), key=str):
+        own = [s for s in switches(expr, entry) if s.unfolded.guard.atoms(Entry) == {entry}]
+        found += [edge.expr for switch in own for edge in edges(switch, entry) if edge.solved]
+    return [place for place in dict.fromkeys(found) if not place.atoms(Entry)]
+
+
+def one_sided(slope: Expr, control: Entry, shift: Expr) -> Expr:
+    """`slope` with each choice that rests on the control alone made at `control + shift`."""
+
+    def moved(switch: Switch) -> Expr:
+        choice = switch.unfolded
+        sides = (side.xreplace({control: control + shift}) for side in choice.args[:2])
+        return Sign(next(sides)) if isinstance(switch, Sign) else choice.func(*sides, *choice.branches)
+
+    def is_own(part: Expr) -> bool:
+        return isinstance(part, If | Sign) and part.unfolded.guard.atoms(Entry) == {control}
+
+    return slope.replace(is_own, moved)

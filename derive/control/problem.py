@@ -1,0 +1,95 @@
+"""A control problem, and what Pontryagin's principle makes of it.
+
+    step        s' = s + dt · rate(s, u)
+    stage cost  L  = distance(s') + effort(s, u)
+    objective   J  = Σ dt · L
+
+Nothing here knows what the states and controls stand for.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from sympy import Add, Expr, S, oo
+
+from derive.algebra.calculus import partial
+from derive.algebra.indexed import Entry, total
+from derive.language.symbols import dt
+
+
+class Control(NamedTuple):
+    entry: Entry
+    rest: Expr = S.Zero  # the value that does nothing out of the ordinary
+    low: Expr = -oo
+    high: Expr = oo
+
+
+@dataclass(frozen=True)
+class Problem:
+    rates: Mapping[Entry, Expr]
+    control: Control
+    distance: Expr
+    effort: Expr
+    #: States that only hold what another entry was one step earlier.
+    memory: Mapping[Entry, Entry] = field(default_factory=dict)
+
+    @property
+    def states(self) -> list[Entry]:
+        return [*self.rates, *self.memory]
+
+    def costate(self, state: Entry) -> Entry:
+        """p for the first state, and p_l for a further state l."""
+        return state.sibling("p" if state == self.states[0] else "p_{}")
+
+    def paired(self, values: Mapping[Entry, Expr]) -> Expr:
+        """Σ costate · value, over all the given states and their indices."""
+        return Add(*(total(self.costate(s) * value, s.indices) for s, value in values.items()))
+
+    @cached_property
+    def hamiltonian(self) -> Expr:
+        return self.paired(self.rates) - self.distance - self.effort
+
+    @cached_property
+    def control_condition(self) -> Expr:
+        """∂H/∂u, which vanishes at an optimum inside the bounds."""
+        return partial(self.hamiltonian, self.control.entry)
+
+    @cached_property
+    def costate_rates(self) -> dict[Entry, Expr]:
+        """dp/dt = -∂H/∂s."""
+        return {self.costate(state): -partial(self.hamiltonian, state) for state in self.rates}
+
+    @cached_property
+    def state_rates(self) -> dict[Entry, Expr]:
+        """ds/dt = ∂H/∂p."""
+        return {state: partial(self.hamiltonian, self.costate(state)) for state in self.rates}
+
+    @cached_property
+    def step(self) -> dict[Entry, Expr]:
+        """Each state after one Euler step."""
+        return {**{state: state + dt * rate for state, rate in self.rates.items()}, **self.memory}
+
+    def after_step(self, expr: Expr) -> Expr:
+        """`expr`, in the states after the step."""
+        families = {state.family for state in self.rates}
+        return expr.xreplace({e: e.sibling("{}_next") for e in expr.atoms(Entry) if e.family in families})
+
+    @cached_property
+    def stage_cost(self) -> Expr:
+        return self.after_step(self.distance) + self.effort
+
+    @cached_property
+    def one_step_costate(self) -> dict[Entry, Expr]:
+        """One backward Euler step from p = 0, where the distance is charged."""
+        return {self.costate(s): -dt * self.after_step(partial(self.distance, s)) for s in self.rates}
+
+    @cached_property
+    def discrete_hamiltonian(self) -> Expr:
+        """The Hamiltonian of one whole step. The distance is in the costate already.
+
+        Its derivative by a state is the costate one step earlier, and by the control it is -∂J/∂u.
+        """
+        held = {state: state for state in self.rates}
+        return self.paired({**held, **self.memory}) + dt * (self.hamiltonian + self.distance)

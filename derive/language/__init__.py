@@ -1,0 +1,1 @@
+"""What users write: symbols, switches, the parser and the catalogue."""

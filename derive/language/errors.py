@@ -1,0 +1,19 @@
+"""The one error that derive raises for bad input."""
+
+
+class ExpressionError(ValueError):
+    """An expression that cannot be read, or has no meaning where it stands.
+
+    `role` says which one: "kernel", "cost", "parameters" and so on.
+    """
+
+    def __init__(self, message: str, role: str = "") -> None:
+        super().__init__(message)
+        self.role = role
+
+
+def quoted(text: str, position: int = 0, width: int = 70) -> str:
+    """`text` on one line, in quotes, cut down to the part around `position`."""
+    start = max(0, min(position - width // 2, len(text) - width))
+    part = "".join(c if c.isprintable() else " " for c in text[start : start + width])
+    return '"' + "…" * (start > 0) + part + "…" * (start + width < len(text)) + '"'

@@ -1,0 +1,44 @@
+"""The value of an expression on NumPy arrays, found by walking its tree."""
+
+import operator
+from collections.abc import Mapping
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Basic, Symbol
+
+from derive.language.switches import If, Larger, Magnitude, Sign, Smaller
+from derive.language.symbols import N, sum_j
+
+_NUMPY_NAMES = {Magnitude: "abs", sympy.Abs: "abs", Sign: "sign", Larger: "maximum", Smaller: "minimum"}
+_RELATIONS = {sympy.Lt: np.less, sympy.Le: np.less_equal, sympy.Eq: np.equal}
+
+
+def numpy_name(function: type) -> str:
+    return _NUMPY_NAMES.get(function, function.__name__)
+
+
+def evaluate(expr: Basic, values: Mapping[Symbol, Any]) -> Any:
+    """`expr` at `values`; NaN where it is not real. In `sum_j`, all peers are alike."""
+
+    @cache
+    def value(node: Basic) -> Any:
+        if node.is_Symbol:
+            return np.asarray(values[node], dtype=float)
+        if node.is_Atom:
+            return np.float64(node if node.is_extended_real else np.nan)
+        args = [value(arg) for arg in node.args]
+        if node.is_Add or node.is_Mul:
+            return reduce(operator.add if node.is_Add else operator.mul, args)
+        if node.is_Pow:
+            return np.power(*args)
+        if isinstance(node, If):
+            return np.where(_RELATIONS[node.relation](*args[:2]), *args[2:])
+        if node.func == sum_j:
+            return (values[N] - 1) * args[0]
+        return getattr(np, numpy_name(node.func), lambda *_: np.float64(np.nan))(*args)
+
+    with np.errstate(all="ignore"):
+        return value(expr)

@@ -1,0 +1,255 @@
+"""Text to SymPy, by recursive descent. The text is never evaluated.
+
+either  := both ("|" both)*            sum     := product (("+" | "-") product)*
+both    := test ("&" test)*            product := signed (("*" | "/") signed)*
+test    := "~" test | sum ("<" sum)*   signed  := ("+" | "-") signed | atom ("**" signed)?
+"""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from difflib import get_close_matches
+from typing import Any, NoReturn, TypeAlias
+
+import sympy
+from sympy import Add, Expr, Float, Integer, Rational, Symbol
+
+from derive.language import limits
+from derive.language.errors import ExpressionError, quoted
+from derive.language.functions import (
+    COMPARISONS,
+    CONNECTIVES,
+    CONSTANTS,
+    FUNCTIONS,
+    Condition,
+    conjunction,
+    disjunction,
+    negation,
+)
+from derive.language.switches import Magnitude
+from derive.language.symbols import PEERS, RESERVED, UNDEFINED, VOCABULARY, P, sum_j
+from derive.language.tokens import Token, tokens
+
+Value: TypeAlias = Expr | Condition
+_LARGEST_EXACT = 10**18
+
+
+def parse(text: str, role: str, parameters: Mapping[str, Symbol]) -> Expr:
+    """The expression that `text` spells. A condition counts as 1 where it holds, else 0."""
+    if len(text) > limits.LENGTH:
+        raise ExpressionError(f"{len(text)} characters are more than the limit of {limits.LENGTH}.", role)
+    return _Parser(text, role, parameters).whole()
+
+
+def _number(value: Value) -> Expr:
+    return value.indicator if isinstance(value, Condition) else value
+
+
+class _Parser:
+    def __init__(self, text: str, role: str, parameters: Mapping[str, Symbol]) -> None:
+        self.text, self.role = text, role
+        self.names: dict[str, Any] = {**parameters, **{str(name): name for name in VOCABULARY[role]}}
+        self.tokens = [*tokens(text, frozenset(parameters)), Token("end", "", len(text))]
+        self.cursor = self.depth = self.open_sums = 0
+
+    @property
+    def ahead(self) -> Token:
+        return self.tokens[self.cursor]
+
+    def fail(self, cause: str, advice: str = "", at: Token | None = None) -> NoReturn:
+        position = (at or self.ahead).position
+        place = f"in {quoted(self.text, position)} (column {position + 1})"
+        raise ExpressionError(f"{cause} {place}. {advice}".rstrip(), self.role)
+
+    def take(self, *operators: str) -> str | None:
+        if self.ahead.kind != "operator" or self.ahead.text not in operators:
+            return None
+        self.cursor += 1
+        return self.tokens[self.cursor - 1].text
+
+    def expect(self, operator: str, advice: str = "") -> None:
+        if not self.take(operator):
+            self.unexpected(advice or f"Expected '{operator}'.")
+
+    def unexpected(self, advice: str) -> NoReturn:
+        token, before = self.ahead, self.tokens[self.cursor - 1]
+        after_value = self.cursor > 0 and (before.kind != "operator" or before.text == ")")
+        if token.kind == "end":
+            self.fail("unexpected end", advice)
+        if token.text == "if":
+            advice = "Write Piecewise((value, condition), (other, True))."
+        elif after_value and (token.kind in ("name", "number") or token.text == "("):
+            self.fail("missing operator", f"Did you mean {before.text}*{token.text}?")
+        advice = {"|": "Write |a| as Abs(a).", "=": "Equality is ==.", ",": "Decimals take a point."}.get(
+            token.text, advice
+        )
+        self.fail(f"unexpected {token.text!r}", advice)
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
+        self.depth += 1
+        if self.depth > limits.NESTING:
+            self.fail(f"nesting deeper than {limits.NESTING}")
+        yield
+        self.depth -= 1
+
+    def checked(self, expr: Expr, at: Token) -> Expr:
+        if fault := limits.fault(expr):
+            self.fail(fault, at=at)
+        huge = {r: Float(float(r)) for r in expr.atoms(Rational) if max(abs(r.p), r.q) > _LARGEST_EXACT}
+        # SymPy writes sqrt(y**2) with an Abs of its own.
+        return expr.xreplace(huge).replace(sympy.Abs, Magnitude)
+
+    def whole(self) -> Expr:
+        value = _number(self.either())
+        if self.ahead.kind != "end":
+            self.unexpected("")
+        return self.checked(value, self.tokens[0])
+
+    def joined(self, operator: str, operand: Callable[[], Value], join: Callable[..., Condition]) -> Value:
+        start, parts = self.ahead, [operand()]
+        while self.take(operator):
+            parts.append(operand())
+        return parts[0] if len(parts) == 1 else join(*(self.condition(part, start) for part in parts))
+
+    def condition(self, value: Value, at: Token) -> Condition:
+        if not isinstance(value, Condition):
+            self.fail("a number in place of a condition", "A condition is like y < 0, or True.", at)
+        return value
+
+    def either(self) -> Value:
+        return self.joined("|", self.both, disjunction)
+
+    def both(self) -> Value:
+        return self.joined("&", self.test, conjunction)
+
+    def test(self) -> Value:
+        start = self.ahead
+        if self.take("~"):
+            with self.nested():
+                return negation(self.condition(self.test(), start))
+        left, links = self.sum(), []
+        while operator := self.take(*COMPARISONS):
+            right = self.sum()
+            links.append(COMPARISONS[operator](_number(left), _number(right)))
+            left = right
+        return conjunction(*links) if links else left
+
+    def sum(self) -> Value:
+        start, terms = self.ahead, [self.product()]
+        while operator := self.take("+", "-"):
+            term = _number(self.product())
+            terms.append(term if operator == "+" else -term)
+        return terms[0] if len(terms) == 1 else self.checked(Add(*map(_number, terms)), start)
+
+    def product(self) -> Value:
+        start, value = self.ahead, self.signed()
+        while operator := self.take("*", "/"):
+            factor = _number(self.signed())
+            if operator == "/" and factor.is_Number and not factor:
+                self.fail("division by zero", at=start)
+            value = self.checked(_number(value) * (factor if operator == "*" else 1 / factor), start)
+        return value
+
+    def signed(self) -> Value:
+        start = self.ahead
+        with self.nested():
+            if operator := self.take("+", "-"):
+                value = _number(self.signed())
+                return value if operator == "+" else -value
+            base = self.atom()
+            if not self.take("**"):
+                return base
+            exponent = _number(self.signed())
+        if exponent.is_Number and abs(exponent) > limits.POWER:
+            self.fail(f"a power above {limits.POWER}", at=start)
+        if exponent.is_Float and float(exponent).is_integer():
+            exponent = Integer(int(exponent))
+        return self.checked(_number(base) ** exponent, start)
+
+    def atom(self) -> Value:
+        token = self.ahead
+        if self.take("("):
+            value = self.either()
+            self.expect(")")
+            return value
+        if token.kind not in ("number", "name"):
+            self.unexpected("Expected a number, a name or '('.")
+        self.cursor += 1
+        if token.kind == "number":
+            exact = token.text.isdigit() and len(token.text) <= 18
+            return self.checked(Integer(int(token.text)) if exact else Float(float(token.text)), token)
+        return self.named(token)
+
+    def named(self, token: Token) -> Value:
+        name, meaning = token.text, self.names.get(token.text)
+        if isinstance(meaning, Symbol):
+            if meaning in PEERS and not self.open_sums:
+                self.fail(f"'{name}' outside sum_j(...)", at=token)
+            return meaning
+        if name in CONSTANTS:
+            return CONSTANTS[name]
+        if meaning is None and name not in (*FUNCTIONS, *CONNECTIVES, "Piecewise"):
+            self.unknown(token)
+        if not self.take("("):
+            self.fail(f"the function '{name}' has no argument", f"Write {name}(...).", token)
+        if name == "Piecewise":
+            return self.piecewise(token)
+        self.open_sums += meaning is sum_j
+        arguments = self.listed(self.either)
+        self.open_sums -= meaning is sum_j
+        return self.call(token, arguments)
+
+    def listed(self, item: Callable[[], Any]) -> list[Any]:
+        items = [item()]
+        while self.take(",") and self.ahead.text != ")":
+            items.append(item())
+        self.expect(")")
+        return items
+
+    def call(self, token: Token, arguments: list[Value]) -> Value:
+        name = token.text
+        own = {"P": lambda a, b: P(a, b), "sum_j": lambda summand: sum_j(summand)}
+        function: Any = {**FUNCTIONS, **CONNECTIVES, **own}[name]
+        try:
+            inspect.signature(function).bind(*arguments)
+        except TypeError:
+            self.fail(f"'{name}' does not take {len(arguments)} argument(s)", at=token)
+        if name in CONNECTIVES:
+            return function(*(self.condition(argument, token) for argument in arguments))
+        numbers = [_number(argument) for argument in arguments]
+        # SymPy turns exp(k*log(b)) into the power b**k.
+        for term in Add.make_args(numbers[0]) if name == "exp" else ():
+            if term.has(sympy.log) and abs(term.as_coeff_Mul()[0]) > limits.POWER:
+                self.fail(f"a power above {limits.POWER}", at=token)
+        value = function(*numbers)
+        return value if isinstance(value, Condition) else self.checked(value, token)
+
+    def piecewise(self, token: Token) -> Expr:
+        def row() -> tuple[Expr, Condition]:
+            form = "Each piece is (value, condition)."
+            self.expect("(", form)
+            value = _number(self.either())
+            self.expect(",", form)
+            start = self.ahead
+            condition = self.condition(self.either(), start)
+            self.expect(")", form)
+            return value, condition
+
+        result = UNDEFINED
+        for value, condition in reversed(self.listed(row)):
+            result = self.checked(condition.choose(value, result), token)
+        return result
+
+    def unknown(self, token: Token) -> NoReturn:
+        name = token.text
+        if name in RESERVED:
+            allowed = ", ".join(map(str, VOCABULARY[self.role]))
+            self.fail(f"'{name}' has no meaning", f"A {self.role} may use {allowed} and parameters.", token)
+        is_call = self.ahead.text == "("
+        known = {word.lower(): word for word in ([*FUNCTIONS, "Piecewise"] if is_call else [])}
+        known |= {word.lower(): word for word in self.names}
+        advice = "".join(f"Did you mean {known[w]}? " for w in get_close_matches(name.lower(), known, 1))
+        if is_call:
+            self.fail(f"unknown function '{name}'", advice, token)
+        self.fail(f"unknown name '{name}'", advice + "Other names need a value in [parameters].", token)

@@ -1,0 +1,168 @@
+"""Kinks and jumps, as expressions that do no reasoning of their own.
+
+SymPy's `Abs`, `Max` and `Piecewise` simplify as they are built, which can take exponential time, and
+their derivatives bring in `DiracDelta`, `re` and `im`. The derivation works on the classes below, all
+of which unfold to one form, `If`. `plain` turns them back for display.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any, ClassVar
+
+import sympy
+from sympy import Add, Basic, Expr, Mul, S, sympify
+
+from derive.language.symbols import UNDEFINED
+
+
+class Switch(Expr):
+    """An expression whose formula changes where a comparison changes its outcome."""
+
+    is_commutative = True
+    is_real = True
+    continuous: ClassVar[bool] = True
+
+    def __new__(cls, *args: Expr | float) -> Expr:
+        operands = tuple(map(sympify, args))
+        known = cls.decided(*operands)
+        return Expr.__new__(cls, *operands) if known is None else known
+
+    @classmethod
+    def decided(cls, *args: Expr) -> Expr | None:
+        """The value, where it takes no comparison at run time."""
+        raise NotImplementedError
+
+    @property
+    def unfolded(self) -> If:
+        raise NotImplementedError
+
+
+class If(Switch):
+    """`If(left, right, then, otherwise)`: `then` where `left` stands in `relation` to `right`."""
+
+    continuous = False
+    relation: ClassVar[Any]
+
+    @classmethod
+    def decided(cls, *args: Expr) -> Expr | None:
+        left, right, then, otherwise = args
+        if then == otherwise:
+            return then
+        gap = left - right
+        if gap.is_Number and gap.is_finite:
+            return then if cls.relation(gap, 0) else otherwise
+        return None
+
+    @property
+    def unfolded(self) -> If:
+        return self
+
+    @property
+    def guard(self) -> Expr:
+        """The formula changes where this changes sign."""
+        return self.args[0] - self.args[1]
+
+    @property
+    def branches(self) -> tuple[Expr, Expr]:
+        return self.args[2], self.args[3]
+
+    def between(self, then: Expr, otherwise: Expr) -> Expr:
+        """The same choice between other values."""
+        return self.func(*self.args[:2], then, otherwise)
+
+
+class IfLess(If):
+    relation = sympy.Lt
+
+
+class IfAtMost(If):
+    relation = sympy.Le
+
+
+class IfEqual(If):
+    relation = sympy.Eq
+
+
+class Magnitude(Switch):
+    is_nonnegative = True
+
+    @classmethod
+    def decided(cls, *args: Expr) -> Expr | None:
+        (value,) = args
+        if value.is_Mul:
+            return Mul(*map(cls, value.args))
+        if (value.is_Atom or isinstance(value, Magnitude)) and value.is_nonnegative:
+            return value
+        # The term that is last by name stays positive: |y - x_d|, |z - x|.
+        terms = (term.as_coeff_Mul() for term in Add.make_args(value))
+        sign, _ = max(
+            terms, key=lambda term: (max(map(str, term[1].free_symbols), default=""), term[1].sort_key())
+        )
+        return cls(-value) if sign < 0 else None
+
+    @property
+    def unfolded(self) -> If:
+        return Expr.__new__(IfLess, self.args[0], S.Zero, -self.args[0], self.args[0])
+
+
+class Sign(Switch):
+    continuous = False
+
+    @classmethod
+    def decided(cls, *args: Expr) -> Expr | None:
+        return sympy.sign(args[0]) if args[0].is_Number else None
+
+    @property
+    def unfolded(self) -> If:
+        return IfLess(self.args[0], 0, -1, IfLess(0, self.args[0], 1, 0))
+
+
+class Larger(Switch):
+    @classmethod
+    def decided(cls, *args: Expr) -> Expr | None:
+        return IfLess.decided(*args, *reversed(args))
+
+    @property
+    def unfolded(self) -> If:
+        return IfLess(*self.args, *reversed(self.args))
+
+
+class Smaller(Switch):
+    @classmethod
+    def decided(cls, *args: Expr) -> Expr | None:
+        return IfLess.decided(*args, *args)
+
+    @property
+    def unfolded(self) -> If:
+        return IfLess(*self.args, *self.args)
+
+
+_COUNTERPARTS = {Magnitude: sympy.Abs, Sign: sympy.sign, Larger: sympy.Max, Smaller: sympy.Min}
+
+
+@cache
+def plain(expr: Basic) -> Basic:
+    """`expr` in SymPy's own functions."""
+    if isinstance(expr, If):
+        rows = []
+        while isinstance(expr, If):
+            rows.append((plain(expr.args[2]), _condition(expr)))
+            expr = expr.args[3]
+        if expr != UNDEFINED:
+            rows.append((plain(expr), S.true))
+        return sympy.Piecewise(*rows, evaluate=False)
+    if isinstance(expr, Switch):
+        return _COUNTERPARTS[type(expr)](*map(plain, expr.args), evaluate=False)
+    args = tuple(map(plain, expr.args))
+    return expr if args == expr.args else expr.func(*args)
+
+
+def _condition(choice: If) -> Basic:
+    left, right = choice.args[:2]
+    # The parser writes "and" and "or" as a positive product or sum of indicators.
+    parts = right.args if left == 0 and isinstance(choice, IfLess) and (right.is_Mul or right.is_Add) else ()
+    if parts and all(isinstance(part, If) and set(part.branches) == {0, 1} for part in parts):
+        conditions = [_condition(part) if part.args[2] == 1 else ~_condition(part) for part in parts]
+        return (sympy.And if right.is_Mul else sympy.Or)(*conditions)
+    return choice.relation(plain(left), plain(right), evaluate=False)

@@ -1,0 +1,165 @@
+"""The report on the agents' problem: from the Hamiltonian to the lie."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
+from typing import NamedTuple
+
+import sympy
+from sympy import Basic, Derivative, Eq, Expr, S, Symbol
+
+from derive.algebra.indexed import Entry, Total, shown
+from derive.algebra.pieces import edges
+from derive.algebra.sums import Sums
+from derive.algebra.tidy import tidy
+from derive.control.instant import Instant, x_free
+from derive.control.kinks import rounded, width_across, width_within
+from derive.control.liar import y_i
+from derive.control.minimise import ArgMin, Case, Minimisation
+from derive.control.problem import Problem
+from derive.language.limits import size
+from derive.language.model import Model
+from derive.language.switches import Larger, Smaller, Switch
+from derive.language.symbols import N, P, n, t, x, x_d, y, z
+from derive.report.document import Section, Sentence, equation
+
+Content = Iterator[Sentence | Basic]
+H, L, psi = sympy.symbols("H L psi")
+
+_METHODS = {
+    "moment": "moments, as the summand factors (linear time)",
+    "window": "a sort and running sums, as the summand is piecewise polynomial in a difference",
+    "pairs": "the loop over all pairs (quadratic time)",
+}
+
+
+class Optimality(NamedTuple):
+    """Pontryagin's conditions. With several kinds of state, `costate` and `state` are tuples of equations."""
+
+    control: Eq
+    costate: Eq
+    state: Eq
+
+
+def optimality(problem: Problem) -> Optimality:
+    def motion(rates: dict[Entry, Expr]) -> Basic:
+        equations = [equation(Derivative(shown(entry), t), shown(rate)) for entry, rate in rates.items()]
+        return equations[0] if len(equations) == 1 else sympy.Tuple(*equations)
+
+    control = equation(shown(problem.control_condition), S.Zero)
+    return Optimality(control, motion(problem.costate_rates), motion(problem.state_rates))
+
+
+def model_section(model: Model) -> Section:
+    content: list[Sentence | Basic] = [
+        Sentence("A listener {} gives way to a speaker {} by the kernel", x, z),
+        equation(P(x, z), shown(model.kernel)),
+        Sentence("and the liar, whose goal is {}, pays for the lie {} with", x_d, y),
+        equation(psi, shown(model.cost)),
+        Sentence("There are {} truth-tellers, and {}.", n, equation(N, n + 1)),
+    ]
+    if model.remembers:
+        content += [Sentence("The first step has no past, and costs {}.", shown(model.first_cost))]
+    return Section("Model", content)
+
+
+def problem_sections(problem: Problem) -> Iterator[Section]:
+    yield Section("Hamiltonian", [equation(H, shown(problem.hamiltonian))])
+    conditions, control = optimality(problem), shown(problem.control.entry)
+
+    def listed(equations: Basic) -> list[Basic]:
+        return [equations] if equations.is_Equality else list(equations)
+
+    content = [
+        Sentence(
+            "Away from its bounds and from kinks, the control meets {}:", equation(Derivative(H, control), 0)
+        ),
+        conditions.control,
+        Sentence("The costate runs backwards from zero:"),
+        *listed(conditions.costate),
+        Sentence("The state runs forwards:"),
+        *listed(conditions.state),
+    ]
+    if problem.memory:
+        earlier = shown(next(iter(problem.memory)))
+        content.append(Sentence("Values of one step earlier, such as {}, count as given here.", earlier))
+    yield Section("Optimality conditions", content)
+    one_step = problem.one_step_costate
+    first = shown(problem.states[0].sibling("{}_next"))
+    yield Section(
+        "One-step costate",
+        [
+            Sentence("One backward Euler step, with {} the state after it, gives", first),
+            *(equation(shown(p), shown(value)) for p, value in one_step.items()),
+            Sentence(
+                "The control's condition is then {}, with the stage cost", equation(Derivative(L, control), 0)
+            ),
+            equation(L, shown(problem.stage_cost)),
+        ],
+    )
+
+
+def in_short(model: Model) -> Model:
+    """A long kernel stays P in the report, as it would on paper."""
+    return replace(model, kernel=P(x, z)) if size(model.kernel) > 10 or model.kernel.has(Switch) else model
+
+
+def minimum_content(lie: Expr, price: Expr, problem: Minimisation, generated: Minimisation) -> Content:
+    """How a minimum is found. `generated` is the problem with its sums named, as the kernels meet it."""
+    yield equation(lie, shown(ArgMin(price, y)))
+    yield Sentence(f"Here {generated.case.value}.")
+    if not isinstance(problem.minimiser, ArgMin):
+        yield equation(lie, shown(problem.minimiser))
+    else:
+        if places := [
+            shown(edge.expr) for edge in edges(problem.price, y) if edge.solved and size(edge.expr) < 30
+        ]:
+            yield Sentence(f"The interval is split at {', '.join(['{}'] * len(places))}.", *places)
+        for piece in problem.pieces or () if problem.case is Case.LINEAR else ():
+            slope, curvature = problem.parabola(piece)
+            low = reduce(Larger, [bound.place for bound in piece.lows] or [-S.One])
+            high = reduce(Smaller, [bound.place for bound in piece.highs] or [S.One])
+            if curvature != 0:
+                yield Sentence("From {} to {} the stationary point is", shown(low), shown(high))
+                yield equation(y, shown(x_d - tidy(slope / curvature)))
+        yield Sentence("The stationary points, the ends of the pieces and the truth are compared by cost.")
+    yield Sentence(
+        "The minimum is guaranteed to be global."
+        if generated.guaranteed
+        else "The minimum rests on the scan, which can miss a well much narrower than 0.01."
+    )
+
+
+def lie_section(model: Model, instant: Instant, short: Instant) -> Section:
+    """`short` is `instant` for the model `in_short`."""
+    sums = Sums()
+    sums.lowered(instant.free_step)
+    generated = instant.lowered_lie(sums)
+    content = [
+        Sentence("Without the liar, agent {} would move to", Symbol("i")),
+        equation(shown(x_free), shown(short.free_step)),
+        Sentence("The lie minimises {} times {}, and among equals is the one nearest the truth:", N, L),
+        *minimum_content(shown(y_i), short.lie.price, instant.lie, generated),
+    ]
+    if instant.coupled:
+        how = "a root search on the one moment that couples them" if instant.mean_field(sums) else "a descent"
+        content.append(
+            Sentence(
+                f"That holds given the other lies. All are found together by {how}, until no single lie "
+                "can be changed to lower the cost: the global minimum if the cost is convex."
+            )
+        )
+    smoothed = rounded(model.cost)
+    if smoothed.has(width_within, width_across):
+        where = "in every method" if smoothed.has(width_within) else "when several steps are planned at once"
+        content.append(
+            Sentence(
+                f"A kink joins two unknowns. It is rounded off {where}, and that minimum is approximate."
+            )
+        )
+    methods = [how for method, how in _METHODS.items() if any(s.method == method for s in sums.statements)]
+    if generated.price.has(Total):
+        methods.append("a loop over all agents for each trial lie")
+    if methods:
+        content.append(Sentence(f"Sums over agents are computed by {'; and by '.join(methods)}."))
+    return Section("The lie", content)

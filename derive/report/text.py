@@ -1,0 +1,114 @@
+"""Mathematics on one line of Unicode, for the terminal and for docstrings."""
+
+import sympy
+from sympy import Basic, Expr, Indexed, Symbol
+from sympy.core.function import AppliedUndef
+from sympy.printing.precedence import PRECEDENCE, precedence
+from sympy.printing.pretty.pretty_symbology import greek_unicode
+from sympy.printing.str import StrPrinter
+
+from derive.algebra.indexed import shown
+from derive.language.symbols import sum_j, t
+
+_RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+_LOWERED = str.maketrans("ijkhaeo", "ᵢⱼₖₕₐₑₒ")
+_RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
+_MARKS = {"next": "′", "free": "°", "prev": "⁻"}
+
+
+def positive_first(terms: list[Expr]) -> list[Expr]:
+    """People write 1 - x², not -x² + 1."""
+    leader = next((term for term in terms if not term.as_coeff_Mul()[0] < 0), terms[0])
+    return [leader, *(term for term in terms if term != leader)]
+
+
+class TextPrinter(StrPrinter):
+    printmethod = "_unicode"
+
+    def _print_ArgMin(self, expr: Expr) -> str:
+        return f"arg min over {self._print(expr.args[1])} in [-1, 1] of [{self._print(expr.args[0])}]"
+
+    def _print_Symbol(self, symbol: Symbol) -> str:
+        stem, _, rest = symbol.name.partition("_")
+        return greek_unicode.get(stem, stem) + "_" * bool(rest) + rest
+
+    def _print_Indexed(self, entry: Indexed) -> str:
+        stem, _, mark = entry.base.name.rpartition("_")
+        indices = "".join(map(str, entry.indices)).translate(_LOWERED)
+        return stem + indices + _MARKS[mark] if mark in _MARKS else entry.base.name + indices
+
+    def _print_Function(self, call: Expr) -> str:
+        arguments = self.stringify(call.args, ", ")
+        if call.func == sum_j:
+            return f"Σⱼ[{arguments}]"
+        head = {"P_1": "∂₁P", "P_2": "∂₂P"}.get(name := call.func.__name__) or self._print(Symbol(name))
+        return f"{head}({arguments})"
+
+    def _print_Float(self, number: Expr) -> str:
+        return repr(float(number))
+
+    def _print_Pi(self, _: Expr) -> str:
+        return "π"
+
+    def _print_Add(self, expr: Expr, order: None = None) -> str:
+        terms = positive_first(self._as_ordered_terms(expr))
+        return " + ".join(self.parenthesize(term, PRECEDENCE["Add"], True) for term in terms).replace(
+            "+ -", "- "
+        )
+
+    def _print_Mul(self, expr: Expr) -> str:
+        return super()._print_Mul(expr).replace("*", "·")
+
+    def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
+        if expr.exp.is_Integer and expr.exp > 0:
+            return self.parenthesize(expr.base, precedence(expr)) + str(expr.exp).translate(_RAISED)
+        return super()._print_Pow(expr).replace("**", "^")
+
+    def _print_Sum(self, whole: Expr) -> str:
+        indices = "".join(str(limit[0]) for limit in reversed(whole.limits))
+        return f"Σ{indices.translate(_LOWERED)}[{self._print(whole.function)}]"
+
+    def _print_Integral(self, whole: Expr) -> str:
+        variables = " ".join(f"d{self._print(limit[0])}" for limit in whole.limits)
+        ends = [limit[1:] for limit in whole.limits if limit[1:] != (-1, 1)]
+        span = "".join(f"({self.stringify(end, ' to ')})" for end in ends)
+        return f"{'∫' * len(whole.limits)}{span}[{self._print(whole.function)}] {variables}"
+
+    def _print_Derivative(self, expr: Expr) -> str:
+        (variable, order), body = expr.variable_count[0], self._print(expr.expr)
+        power = str(order).translate(_RAISED) * bool(order > 1)
+        d = "d" if variable == t and not isinstance(expr.expr, AppliedUndef) else "∂"
+        below = f"{d}{self._print(variable)}{power}"
+        simple = isinstance(expr.expr, Symbol | Indexed | AppliedUndef)
+        return f"{d}{power}{body}/{below}" if simple else f"{d}{power}/{below} [{body}]"
+
+    def _print_Abs(self, expr: Expr) -> str:
+        return f"|{self._print(expr.args[0])}|"
+
+    def _print_Max(self, expr: Expr) -> str:
+        return f"{type(expr).__name__.lower()}({self.stringify(expr.args, ', ')})"
+
+    _print_Min = _print_Max
+
+    def _print_Relational(self, relation: Expr) -> str:
+        sign = _RELATIONS.get(relation.rel_op, relation.rel_op)
+        return f"{self._print(relation.lhs)} {sign} {self._print(relation.rhs)}"
+
+    def _print_And(self, condition: Basic) -> str:
+        return self.stringify(condition.args, f" {type(condition).__name__.lower()} ", PRECEDENCE["Xor"])
+
+    _print_Or = _print_And
+
+    def _print_Piecewise(self, expr: Expr) -> str:
+        rows = (
+            f"{self._print(value)} "
+            + ("otherwise" if condition is sympy.true else f"if {self._print(condition)}")
+            for value, condition in expr.args
+        )
+        return "{" + "; ".join(rows) + "}"
+
+
+def one_line(expr: Expr, longest: int = 600) -> str:
+    """An expression of the derivation, for a docstring."""
+    text = TextPrinter().doprint(shown(expr))
+    return text if len(text) <= longest else text[:longest] + " …"

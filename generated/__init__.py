@@ -1,0 +1,1 @@
+"""The modules of the built-in models. `liarnum generate` writes them."""

@@ -1,0 +1,28 @@
+"""Simulate a liar who steers a population's opinions, under any cost of lying."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from liarnum.errors import LiarnumWarning, ScenarioError
+from liarnum.version import VERSION
+
+if TYPE_CHECKING:
+    from liarnum.plots import plot
+    from liarnum.running import run
+    from liarnum.scenario import Scenario
+
+__all__ = ["LiarnumWarning", "Scenario", "ScenarioError", "plot", "run"]
+__version__ = VERSION
+
+# Imported on first use, so that each command loads only the libraries that it needs.
+_HOMES = {"plot": "plots", "run": "running", "Scenario": "scenario"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'liarnum' has no attribute {name!r}")
+    return getattr(import_module(f"liarnum.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

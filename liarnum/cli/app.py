@@ -1,0 +1,68 @@
+"""The application, and the arguments that several commands take."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from liarnum.errors import ScenarioError
+from liarnum.files import check_writable
+from liarnum.version import VERSION
+
+if TYPE_CHECKING:
+    from liarnum.scenario import Scenario
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.")]
+OptionalScenario = Annotated[Path | None, typer.Argument(metavar="[SCENARIO]", help="A scenario file.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in liar.nu=0.1.")
+]
+PICTURES = (".png", ".pdf", ".svg")
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"liarnum {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True)] = False,
+) -> None:
+    """Write a cost of lying; get its derivation, its kernels and a simulation."""
+
+
+def assignment(text: str, flag: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise ScenarioError(f"{flag} takes KEY=VALUE, as in liar.nu=0.1, not {text!r}.")
+    return key.strip(), value.strip()
+
+
+def scenario_from(path: Path, settings: list[str] | None = None) -> "Scenario":
+    from liarnum.scenario.loading import load, located, typed_value
+
+    changes = {key: typed_value(value) for key, value in (assignment(s, "--set") for s in settings or ())}
+    with located(path):
+        return load(path, changes)
+
+
+def check_outputs(source: Path, result: Path | None = None, picture: Path | None = None) -> None:
+    """Refuse before the work what could not be saved after it, or would replace an input."""
+    if picture and picture.suffix.lower() not in PICTURES:
+        raise ScenarioError(f"{picture}: a picture's name ends in {', '.join(PICTURES)}.")
+    if result and result.suffix.lower() in (".toml", ".csv", ".tsv", ".txt", ".xlsx", ".npy", *PICTURES):
+        raise ScenarioError(f"{result}: a result is a NetCDF file. End its name in .nc.")
+    for target in filter(None, (result, picture)):
+        if target.resolve() == source.resolve():
+            raise ScenarioError(f"{target}: this is the input. Write to another file.")
+        check_writable(target)

@@ -1,0 +1,118 @@
+"""The commands that show a model: as mathematics, and as code."""
+
+import difflib
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from liarnum.cli.app import OptionalScenario, app, scenario_from
+from liarnum.errors import ScenarioError
+from liarnum.files import check_writable, replacing
+
+
+class Format(StrEnum):
+    text = "text"
+    markdown = "markdown"
+    latex = "latex"
+    python = "python"
+
+
+def _models(scenario: Path | None) -> list[dict[str, Any]]:
+    """The arguments of a derivation for each liar of the scenario."""
+    if scenario is None:
+        return [{"kernel": "parabolic", "cost": "classic", "parameters": []}]
+    checked = scenario_from(scenario)
+    common = {"kernel": checked.population.kernel, "parameters": list(checked.parameters)}
+    costs = dict.fromkeys((liar.cost, liar.first_cost) for liar in checked.liar) or [("none", "none")]
+    return [{**common, "cost": cost, "first_cost": first} for cost, first in costs]
+
+
+def _source(model: dict[str, Any]) -> str:
+    from derive.codegen.module import model_module
+    from derive.language.model import Model
+
+    return model_module(Model.read(**model))
+
+
+@app.command()
+def derive(
+    scenario: OptionalScenario = None,
+    kernel: Annotated[str | None, typer.Option(help="A name, or an expression in x and z.")] = None,
+    cost: Annotated[str | None, typer.Option(help="A name, or an expression in y, x and x_d.")] = None,
+    parameter: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Declare a number.")] = None,
+    diffusion: Annotated[str | None, typer.Option(help="An expression in x.")] = None,
+    format: Annotated[Format, typer.Option(help="`python` is the generated module.")] = Format.text,
+) -> None:
+    """Show the derivation of a scenario's model, or of the one that the options give."""
+    from derive import derivation
+    from liarnum.models.loader import KEYS, naming_keys
+    from liarnum.scenario.loading import located
+
+    options = {"kernel": kernel, "cost": cost, "diffusion": diffusion}
+    given = {role: text for role, text in options.items() if text is not None}
+    keys = {
+        **KEYS,
+        **{role: f"--{role}" for role in given},
+        **({} if scenario else {"parameters": "--parameter"}),
+    }
+    for model in _models(scenario)[: 1 if cost else None]:
+        model |= {**given, "parameters": [*model["parameters"], *(parameter or ())]}
+        try:
+            with located(scenario), naming_keys(keys):
+                print(
+                    _source(model) if format is Format.python else derivation(**model).report(format), end=""
+                )
+        except ScenarioError as error:
+            if scenario:
+                raise
+            raise ScenarioError(str(error).replace("a value in [parameters]", "--parameter NAME")) from None
+
+
+def _write(path: Path, source: str) -> None:
+    check_writable(path)
+    with replacing(path) as draft:
+        draft.write_bytes(source.encode())
+    print(path)
+
+
+@app.command()
+def generate(
+    scenario: OptionalScenario = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FOLDER")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Write nothing; show what is stale.")] = False,
+) -> None:
+    """Write a scenario's module, or in a checkout, those of the built-in models."""
+    from derive.codegen.module import catalogue_modules
+    from liarnum.models.loader import GENERATED, naming_keys
+    from liarnum.scenario.loading import located
+
+    if scenario:
+        if output is None or check:
+            raise ScenarioError("With a scenario, give -o FOLDER and no --check.")
+        stem = re.sub(r"\W", "_", scenario.stem, flags=re.ASCII)
+        for number, model in enumerate(_models(scenario), 1):
+            with located(scenario), naming_keys():
+                source = _source(model)
+            _write(output / f"model_{stem}{f'_{number}' * (number > 1)}.py", source)
+        return
+    folder = output or GENERATED
+    if not (output or check or (folder.parent / "pyproject.toml").is_file()):
+        raise ScenarioError("This is not a checkout. Give a scenario and -o FOLDER.")
+    fresh = dict(catalogue_modules())
+    stored = {path.name: path.read_text("utf-8") for path in folder.glob("[a-z]*__*.py")}
+    stale = [name for name in {**fresh, **stored} if fresh.get(name) != stored.get(name)]
+    for name in stale:
+        if check:
+            old, new = (texts.get(name, "").splitlines(True) for texts in (stored, fresh))
+            print("".join(difflib.unified_diff(old, new, name, f"{name} (fresh)")))
+        elif name in fresh:
+            _write(folder / name, fresh[name])
+        elif not output:
+            (folder / name).unlink()
+    if check and stale:
+        print(f"{len(stale)} module(s) are stale. Run `liarnum generate`.")
+        raise typer.Exit(1)
+    print(f"All {len(fresh)} modules are up to date.")

@@ -1,0 +1,89 @@
+"""The commands that start from a scenario and end in a result or a picture."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from liarnum.cli.app import ScenarioFile, Settings, app, check_outputs, scenario_from
+from liarnum.errors import ScenarioError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="OUT.nc", help="Save the result here.")
+]
+Plot = Annotated[Path | None, typer.Option("--plot", metavar="OUT.png", help="Draw it here.")]
+
+
+@app.command()
+def new(template: Annotated[str, typer.Argument(help="Which one; `list` names them all.")] = "typed") -> None:
+    """Print a commented scenario to start from."""
+    from liarnum.scenario.fields import suggestion
+
+    templates = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("**/templates/*.toml"))}
+    if template == "list":
+        for name, path in templates.items():
+            print(f"{name:28}{path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
+    elif template in templates:
+        print(templates[template].read_text("utf-8"), end="")
+    else:
+        raise ScenarioError(f"unknown template {template!r}. {suggestion(template, ['list', *templates])}")
+
+
+def deliver(
+    result: "xr.Dataset", rows: list[tuple[str, str]], output: Path | None, picture: Path | None
+) -> None:
+    """Print the summary and write the files."""
+    from liarnum.results import save
+
+    for label, value in rows:
+        print(f"{label:14}{value}")
+    if output:
+        save(result, output)
+    print(f"{'result':14}{output or 'not saved (-o OUT.nc saves it)'}")
+    if picture:
+        from liarnum.plots import save_picture
+
+        save_picture(result, picture)
+        print(f"{'picture':14}{picture}")
+
+
+@app.command()
+def run(scenario: ScenarioFile, output: Output = None, plot: Plot = None, settings: Settings = None) -> None:
+    """Simulate a scenario and print a summary."""
+    checked = scenario_from(scenario, settings)
+    check_outputs(scenario, output, plot)
+    from liarnum.running import Interrupted, run_checked
+    from liarnum.scenario.loading import located
+    from liarnum.summary import summary
+
+    try:
+        with located(scenario):
+            result = run_checked(checked)
+    except Interrupted as stop:
+        if stop.result is not None:
+            # An earlier, whole result is worth more than this one.
+            beside = scenario.with_suffix(".partial.nc") if not output else output.with_suffix(".partial.nc")
+            deliver(
+                stop.result, summary(stop.result), beside if not output or output.exists() else output, None
+            )
+        raise
+    deliver(result, summary(result), output, plot)
+
+
+@app.command()
+def plot(
+    result: Annotated[Path, typer.Argument(metavar="RESULT.nc")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.png", help="A .png, .pdf or .svg.")],
+) -> None:
+    """Draw a saved result."""
+    from liarnum.plots import save_picture
+    from liarnum.results import open_result
+    from liarnum.scenario.loading import located
+
+    check_outputs(result, picture=output)
+    with located(result):
+        save_picture(open_result(result), output)
+    print(f"{'picture':14}{output}")

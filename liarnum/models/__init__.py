@@ -1,0 +1,1 @@
+"""The bridge between generated modules and solvers."""

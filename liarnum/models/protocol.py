@@ -1,0 +1,118 @@
+"""All that a solver knows of a generated module.
+
+A module has up to three parts, and a run has only the one it needs generated. Compiled functions take
+`p`, the tuple of the numbers that the part's `..._NUMBERS` names; parameters end in an underscore there.
+"""
+
+from collections.abc import Hashable
+from typing import Protocol
+
+from liarnum.numerics import Array, Crowd, Sorter
+
+Numbers = tuple[float, ...]
+
+#: Positions in `AGENT_NUMBERS` and `PLAN_NUMBERS`.
+T, GOAL, DT = 0, 1, 3
+#: The position of the mean field in `AGENT_NUMBERS`.
+FIELD = 6
+
+
+class Module(Hashable, Protocol):
+    __name__: str
+    PARAMETERS: dict[str, str]  # each parameter, and the role of an expression that uses it
+    HAZARDS: tuple[tuple[str, str], ...]  # role and cause, for each way not to be a real number
+    HAZARD_NUMBERS: tuple[str, ...]
+    REMEMBERS: bool  # the cost looks one step back
+
+    def hazards(self, *opinions_then_p: Array | Numbers) -> list[Array]:
+        """In NumPy: for each hazard, an array that is positive at the opinions where it strikes."""
+
+
+class AgentsModel(Module, Protocol):
+    """The instantaneous liar. `bias` is added to the opinion that an agent would reach without him."""
+
+    AGENT_NUMBERS: tuple[str, ...]
+    AGENT_SUMS: int  # rows of `Crowd.sums`
+    AGENT_SORTS: int  # arrays that `Crowd.sorter` keeps in order
+    PAIRWISE: bool  # serving one agent reads all others
+    COUPLED: bool  # the cost of one lie depends on the others; then `refresh` exists
+    MEAN_FIELD: bool  # ...through one moment; then `lie_in_field` and `field_term` exist, else `piece`
+    CLOSED_FORM: bool  # a lie takes no search
+    SINGLE_WELL: bool  # the stage cost is convex in each lie
+
+    def prepare(self, crowd: Crowd, p: Numbers) -> None:
+        """Compute the sums that are known before the lies. Moments go into `crowd.numbers`."""
+
+    def pair_sums(self, i: int, crowd: Crowd, p: Numbers) -> None:
+        """Compute the sums that `prepare` left for each agent."""
+
+    def lie(self, bias: float, i: int, crowd: Crowd, p: Numbers) -> float:
+        """The best lie to agent i, given the lies to all others."""
+
+    def price(self, y: float, bias: float, i: int, crowd: Crowd, p: Numbers) -> float:
+        """What `lie` minimises."""
+
+    def outcome(self, i: int, crowd: Crowd, p: Numbers) -> tuple[float, float]:
+        """Agent i's opinion after hearing `crowd.y[i]`, and that agent's share of the stage cost."""
+
+    def refresh(self, crowd: Crowd, p: Numbers) -> None:
+        """Compute the sums that depend on the lies."""
+
+    def lie_in_field(self, bias: float, i: int, crowd: Crowd, p: Numbers) -> float:
+        """The best lie if the coupling moment were `p[FIELD]`."""
+
+    def field_term(self, y: float, i: int, crowd: Crowd, p: Numbers) -> float:
+        """What the lie y to agent i adds to that moment."""
+
+    def piece(self, i: int, crowd: Crowd, p: Numbers) -> tuple[float, float]:
+        """The interval around `crowd.y[i]` on which the price is smooth."""
+
+
+class PlanModel(Module, Protocol):
+    """A control problem on flat vectors of states and controls, for optimisers."""
+
+    PLAN_NUMBERS: tuple[str, ...]
+    PLAN_SUMS: int
+    PLAN_SORTS: int
+    STATES: dict[str, tuple[str, ...]]  # the arrays of a state, in order, with the names of their sizes
+    CONTROL: tuple[str, tuple[str, ...]]
+    ROUNDED: tuple[str, ...]  # the numbers that are widths over which kinks are rounded off
+
+    def control_range(self, p: Numbers) -> Numbers:
+        """The control at rest, its lower and upper bound, and then each value where the cost has a kink."""
+
+    def step(
+        self, state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, p: Numbers
+    ) -> float:
+        """Fill `after`, and return the stage cost."""
+
+    def step_lanes(
+        self, state: Array, control: Array, after: Array, cost: Array, sums: Array, p: Numbers
+    ) -> None:
+        """`step` for many plans, along a last axis of every array."""
+
+    def costate(
+        self,
+        state: Array,
+        control: Array,
+        after: Array,
+        later: Array,
+        earlier: Array,
+        up: Array,
+        down: Array,
+        sums: Array,
+        sorter: Sorter,
+        p: Numbers,
+    ) -> None:
+        """Carry the costate from `later` to `earlier`; fill in the slopes of J from above and below."""
+
+
+class DensityModel(Module, Protocol):
+    """A starting density, in NumPy."""
+
+    DENSITY_NUMBERS: tuple[str, ...]
+
+    def density(self, x: Array, p: Numbers) -> list[Array]: ...
+
+    def landmarks(self, p: Numbers) -> list[float]:
+        """Where it may jump, or have a narrow peak."""

@@ -1,0 +1,36 @@
+"""Compiled building blocks that know no model. Generated modules import the names below."""
+
+from liarnum.numerics.arrays import Array, Crowd, Sorter
+from liarnum.numerics.candidates import NUDGE, admissible, better, contest, lowest, narrowed, nearer
+from liarnum.numerics.compiling import formula
+from liarnum.numerics.intrinsics import add, select
+from liarnum.numerics.search import (
+    convex_pieces_search,
+    convex_search,
+    polynomial_search,
+    scan_search,
+    zero_search,
+)
+from liarnum.numerics.windows import window_sum
+
+__all__ = [
+    "NUDGE",
+    "Array",
+    "Crowd",
+    "Sorter",
+    "add",
+    "admissible",
+    "better",
+    "contest",
+    "convex_pieces_search",
+    "convex_search",
+    "formula",
+    "lowest",
+    "narrowed",
+    "nearer",
+    "polynomial_search",
+    "scan_search",
+    "select",
+    "window_sum",
+    "zero_search",
+]

@@ -1,0 +1,33 @@
+"""The arrays that solvers and generated modules share. Compiled code allocates none of its own."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class Sorter(NamedTuple):
+    """The order of each array that a window sum runs over, kept from one step to the next."""
+
+    order: Array  # a permutation in each row, and a last row of scratch
+    values: Array  # three rows of scratch
+
+    @classmethod
+    def of(cls, arrays: int, size: int) -> "Sorter":
+        size *= arrays > 0
+        return cls(np.tile(np.arange(size, dtype=np.uint64), (arrays + 1, 1)), np.empty((3, size)))
+
+
+class Crowd(NamedTuple):
+    """The truth-tellers during one step."""
+
+    x: Array
+    y: Array
+    x_prev: Array
+    y_prev: Array
+    x_next: Array
+    sums: Array  # a row for each sum that differs from agent to agent
+    sorter: Sorter
+    numbers: Array  # the values of the model's AGENT_NUMBERS

@@ -1,0 +1,41 @@
+"""Machine code on disk, in the place of numba's own cache.
+
+Numba's does not notice an edit to a helper in another file, fails on a file that was cut short, and
+needs a writable folder. Here the key covers all compiled sources, and each entry has a checksum.
+"""
+
+import pickle
+import sys
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
+
+from liarnum import cache
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+class MachineCode(NullCache):
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def _entry(self, signature: Any, codegen: Any) -> str:
+        sources = cache.source_digest(_PACKAGE / "numerics", _PACKAGE / "solvers")
+        versions = numba.__version__, sys.version, codegen.magic_tuple()
+        return f"compiled/{cache.digest(self.name, str(signature), sources, versions)}.bin"
+
+    def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
+        checksum, _, payload = cache.read(self._entry(signature, context.codegen())).partition(b"\n")
+        if checksum.decode("latin-1") != cache.digest(payload):
+            return None
+        rtsys.initialize(context)
+        return CompileResult._rebuild(context, *pickle.loads(payload))
+
+    def save_overload(self, signature: Any, result: CompileResult) -> None:
+        payload = dumps(result._reduce())
+        cache.write(self._entry(signature, result.codegen), cache.digest(payload).encode() + b"\n" + payload)

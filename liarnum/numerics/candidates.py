@@ -1,0 +1,62 @@
+"""Candidates for a lie, and how they are compared. None of this branches, so loops over it vectorise."""
+
+import numpy as np
+
+from liarnum.numerics.compiling import inner
+from liarnum.numerics.intrinsics import select
+
+#: More than rounding can move a difference of opinions: a lie this far inside a window is heard.
+NUDGE = 2.0**-48
+#: Prices are equal when they differ by less than this share of their size.
+TIE = 2.0**-49
+
+#: The best lie so far, its price, the truth, and the size of the truth's price.
+Contest = tuple[float, float, float, float]
+
+
+@inner
+def admissible(y: float) -> float:
+    y = select(y > -1.0, y, -1.0)
+    return select(y < 1.0, y, 1.0)
+
+
+@inner
+def lowest(slope: float, curvature: float, low: float, high: float, truth: float) -> float:
+    """The lowest point in [low, high] of a parabola with this slope and curvature at `truth`."""
+    middle = 0.5 * (low + high)
+    tilt = slope + curvature * (middle - truth)
+    level = select(curvature < 0.0, select(truth < middle, low, high), truth)
+    y = select(tilt > 0.0, low, select(tilt < 0.0, high, level))
+    y = select(curvature > 0.0, truth - slope / curvature, y)
+    y = select(y > low, y, low)
+    y = select(y < high, y, high)
+    return admissible(select(low > high, middle, y))
+
+
+@inner
+def contest(truth: float, price: float) -> Contest:
+    finite = abs(price) < np.inf
+    return truth, select(finite, price, np.inf), truth, select(finite, abs(price), 0.0)
+
+
+@inner
+def better(best: Contest, y: float, price: float) -> Contest:
+    """Enter y. Among equals the one nearest the truth wins; NaN and infinity never do."""
+    leader, lowest_price, truth, scale = best
+    margin = TIE * (abs(price) + scale)
+    tied = (price <= lowest_price + margin) & (abs(y - truth) < abs(leader - truth))
+    wins = (abs(price) < np.inf) & ((price < lowest_price - margin) | tied)
+    return select(wins, y, leader), select(wins, price, lowest_price), truth, scale
+
+
+@inner
+def nearer(edge: float, place: float, after: float) -> float:
+    return select((place > after) & (place < edge), place, edge)
+
+
+@inner
+def narrowed(ends: tuple[float, float], place: float, y: float) -> tuple[float, float]:
+    """The part of `ends` that lies on y's side of `place`, clear of it. A lie at `place` stays there."""
+    low = select((place <= y) & (place + NUDGE > ends[0]), min(place + NUDGE, y), ends[0])
+    high = select((place >= y) & (place - NUDGE < ends[1]), max(place - NUDGE, y), ends[1])
+    return low, high

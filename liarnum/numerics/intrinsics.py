@@ -1,0 +1,59 @@
+"""Single LLVM instructions that numba has no word for."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_FLOAT = types.float64
+
+
+def _instruction(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
+    return signature, lambda _context, builder, _signature, args: emit(builder, *args)
+
+
+@intrinsic
+def add(_: Any, total: Any, term: Any) -> Any:
+    """A step of a sum that may be reordered, so that its loop vectorises while all else stays strict."""
+    return _instruction(_FLOAT(_FLOAT, _FLOAT), lambda b, x, y: b.fadd(x, y, flags=["reassoc", "nsz"]))
+
+
+@intrinsic
+def largest(_: Any, so_far: Any, value: Any) -> Any:
+    """A step of a maximum that vectorises. The caller looks out for NaN."""
+
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        flags = ["nnan", "nsz"]
+        return builder.select(builder.fcmp_ordered(">", x, y, flags=flags), x, y, flags=flags)
+
+    return _instruction(_FLOAT(_FLOAT, _FLOAT), emit)
+
+
+@intrinsic
+def select(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
+    """A choice without a branch. The value that is not chosen may be NaN."""
+    return _instruction(_FLOAT(types.boolean, _FLOAT, _FLOAT), lambda b, c, x, y: b.select(c, x, y))
+
+
+@intrinsic
+def is_set(_: Any, flags: Any) -> Any:
+    """Whether `flags[0]` is not zero, read anew each time: another thread sets it."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        flag = builder.load_atomic(context.make_array(flags)(context, builder, args[0]).data, "monotonic", 8)
+        return builder.icmp_signed("!=", flag, flag.type(0))
+
+    return types.boolean(flags), generate
+
+
+@intrinsic
+def scratch(_: Any, like: Any) -> Any:
+    """A pointer to floats on the stack, as many as the tuple `like` holds."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, _args: Any) -> Any:
+        return cgutils.alloca_once(builder, ir.DoubleType(), size=like.count)
+
+    return types.CPointer(_FLOAT)(like), generate

@@ -1,0 +1,151 @@
+"""Global minima on [-1, 1] where there is no closed form.
+
+Each search is built from a model's `price(y, s)`, its Taylor coefficients `series(y, s)` and
+`edge(after, s)`, the next place where the formula changes. `s[0]` is the truth.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from liarnum.numerics.candidates import NUDGE, Contest, admissible, better, contest
+from liarnum.numerics.compiling import Compiled, inner
+from liarnum.numerics.intrinsics import scratch
+from liarnum.numerics.roots import newton, stationary_points
+
+#: A scan looks at this many points for each unit of length, and at no fewer than `_FEWEST` in a piece.
+SCAN_DENSITY = 96
+_FEWEST = 12
+_JUMP = 1e-10
+
+
+def _slope_root(series: Compiled) -> Compiled:
+    def slope(y: float, data: Any) -> tuple[float, float]:
+        s, direction = data
+        c = series(y, s)
+        return direction * c[1], direction * 2.0 * c[2]
+
+    return newton(inner(slope, series))
+
+
+def _by_pieces(price: Compiled, edge: Compiled, interior: Compiled) -> Compiled:
+    """Compare the truth, the ends of all pieces, and what `interior` enters for each."""
+
+    def lie(s: Any) -> float:
+        best, low = contest(s[0], price(s[0], s)), -1.0
+        while low < 1.0:
+            high = min(edge(low, s), 1.0)
+            for end, inside in ((low, low + NUDGE), (high, high - NUDGE)):
+                at_end, within = price(end, s), price(inside, s)
+                best = better(best, end, at_end)
+                if not abs(at_end - within) <= _JUMP * (abs(within) + best[3]):
+                    best = better(best, admissible(inside), within)
+            if high - low > 2.0 * NUDGE:
+                best = interior(best, low + NUDGE, high - NUDGE, s)
+            low = high
+        return best[0]
+
+    return inner(lie, interior, inline=False)
+
+
+def polynomial_search(price: Compiled, series: Compiled, edge: Compiled) -> Compiled:
+    def polynomial(best: Contest, low: float, high: float, s: Any) -> Contest:
+        middle = 0.5 * (low + high)
+        c = series(middle, s)
+        found = scratch(c)
+        for k in range(stationary_points(c, high - middle, found)):
+            best = better(best, middle + found[k], price(middle + found[k], s))
+        return best
+
+    return _by_pieces(price, edge, inner(polynomial, price))
+
+
+def convex_pieces_search(price: Compiled, series: Compiled, edge: Compiled) -> Compiled:
+    root = _slope_root(series)
+
+    def convex_piece(best: Contest, low: float, high: float, s: Any) -> Contest:
+        if series(low, s)[1] >= 0.0 or series(high, s)[1] <= 0.0:
+            return best
+        y = root(low, high, (s, 1.0))
+        return better(best, y, price(y, s))
+
+    return _by_pieces(price, edge, inner(convex_piece, price))
+
+
+def convex_search(price: Compiled, series: Compiled, edge: Compiled) -> Compiled:
+    root = _slope_root(series)
+
+    def convex(s: Any) -> float:
+        truth = s[0]
+        for end in (-1.0, 1.0):
+            if truth == end or not end * series(truth + end * NUDGE, s)[1] < 0.0:
+                continue
+            if end * series(end - end * NUDGE, s)[1] < 0.0:
+                return end
+            y = root(truth, end, (s, end))
+            kink = edge(y - NUDGE, s)
+            return admissible(kink if kink < y + NUDGE else y)
+        return truth
+
+    return inner(convex, price, inline=False)
+
+
+def scan_search(price: Compiled, series: Compiled, edge: Compiled) -> Compiled:
+    root = _slope_root(series)
+
+    def well(a: float, b: float, at_a: Any, at_b: Any, s: Any) -> float:
+        """A minimum between a and b if the values and slopes there show one, else NaN."""
+        for _ in range(40):
+            if at_a[1] < 0.0 and at_b[1] >= 0.0:
+                return root(a, b, (s, 1.0))
+            falls_in = at_a[1] < 0.0 and not at_b[0] <= at_a[0]
+            if not (falls_in or (at_b[1] > 0.0 and not at_a[0] <= at_b[0])):
+                break
+            middle = 0.5 * (a + b)
+            at_middle = series(middle, s)
+            if falls_in:
+                go_right = at_middle[1] < 0.0 and at_middle[0] <= at_a[0]
+            else:
+                go_right = not (at_middle[1] > 0.0 and at_middle[0] <= at_b[0])
+            if go_right:
+                a, at_a = middle, at_middle
+            else:
+                b, at_b = middle, at_middle
+        return np.nan
+
+    find_well = inner(well, price)
+
+    def scan(best: Contest, low: float, high: float, s: Any) -> Contest:
+        points = _FEWEST + int(SCAN_DENSITY * (high - low))
+        a, at_a = low, series(low, s)
+        for k in range(1, points + 1):
+            # The points crowd towards the ends, where derive has put the centres of narrow wells.
+            share = k / points
+            b = low + (high - low) * share * share * (3.0 - 2.0 * share)
+            at_b = series(b, s)
+            y = find_well(a, b, at_a, at_b, s)
+            if not np.isnan(y):
+                best = better(best, y, price(y, s))
+            a, at_a = b, at_b
+        return best
+
+    return _by_pieces(price, edge, inner(scan, price))
+
+
+def zero_search(guard: Compiled) -> Compiled:
+    """`zero(after, limit, s, at)`: the first sign change of `guard` that a scan finds, else `limit`."""
+
+    def zero(after: float, limit: float, s: Any, at: Any) -> float:
+        a = after + NUDGE
+        negative = guard(a, s, at) < 0.0
+        while a < limit:
+            b = min(a + 0.25 / SCAN_DENSITY, limit)
+            if (guard(b, s, at) < 0.0) != negative:
+                for _ in range(50):
+                    middle = 0.5 * (a + b)
+                    a, b = (middle, b) if (guard(middle, s, at) < 0.0) == negative else (a, middle)
+                return b
+            a = b
+        return limit
+
+    return inner(zero, guard, inline=False)

@@ -1,0 +1,141 @@
+"""Sums of a piecewise polynomial in a difference, by a sort and running sums."""
+
+from typing import Any
+
+import numpy as np
+
+from liarnum.numerics.arrays import Array, Sorter
+from liarnum.numerics.compiling import Compiled, inner
+from liarnum.numerics.intrinsics import scratch
+
+_ONE = np.uint64(1)  # unsigned indices spare numba its test for negative ones
+
+
+def _sort(values: Array, sorter: Sorter, row: int, ordered: Array) -> None:
+    """Fill `ordered`, starting from the last order. A merge sort that moves only what is out of place."""
+    order, spare_order, spare = sorter.order[row], sorter.order[-1], sorter.values[2]
+    size, in_order = len(order), True
+    for k in range(size):
+        ordered[k] = values[order[k]]
+    for k in range(size - 1):
+        in_order &= ordered[k] <= ordered[k + 1]
+    width = size if in_order else 1
+    while width < size:
+        for middle in range(width, size, 2 * width):
+            start, end, right, held = middle - width, min(middle + width, size), middle, 0
+            while middle - held > start and ordered[middle - held - 1] > ordered[middle]:
+                held += 1
+            to = middle - held
+            for k in range(held):
+                spare[k], spare_order[k] = ordered[to + k], order[to + k]
+            for k in range(held):
+                while right < end and ordered[right] < spare[k]:
+                    ordered[to], order[to] = ordered[right], order[right]
+                    to, right = to + 1, right + 1
+                ordered[to], order[to] = spare[k], spare_order[k]
+                to += 1
+        width *= 2
+
+
+sort = inner(_sort, inline=False)
+
+
+@inner
+def _weight(weights: Array | None, index: int) -> float:
+    return 1.0 if weights is None else weights[index]
+
+
+@inner
+def _count_in(moments: Any, terms: int, offset: float, weight: float) -> None:
+    for k in range(terms):
+        moments[k] += weight
+        weight *= offset
+
+
+def _slide(out: Array, queries: Any, keys: Any, weights: Array | None, piece: Any) -> None:
+    """Add Σ_j weight_j · c(d - centre) over low ≤ d ≤ high, d = key_j - query_i, to each `out[i]`.
+
+    The running moments are taken about an anchor that follows the window, so no digits cancel.
+    """
+    (query, query_order), (key, key_order), (low, high, centre, c) = queries, keys, piece
+    terms, size = len(c), np.uint64(len(key))
+    moments, shifted = scratch(c), scratch(c)
+    first = last = np.uint64(0)
+    anchor = -np.inf
+    for i in range(len(query)):
+        q = query[i]
+        if q - anchor > 0.5 * (high - low):
+            anchor = q
+            while first < size and key[first] - q < low:
+                first += _ONE
+            last = first
+            for k in range(terms):
+                moments[k] = 0.0
+        while last < size and key[last] - q <= high:
+            _count_in(moments, terms, key[last] - anchor - centre, _weight(weights, key_order[last]))
+            last += _ONE
+        while first < last and key[first] - q < low:
+            _count_in(moments, terms, key[first] - anchor - centre, -_weight(weights, key_order[first]))
+            first += _ONE
+        for k in range(terms):
+            shifted[k] = c[k]
+        total = 0.0
+        for k in range(terms):
+            for r in range(terms - 2, k - 1, -1):
+                shifted[r] += (anchor - q) * shifted[r + 1]
+            total += shifted[k] * moments[k]
+        if first < last:
+            out[query_order[i]] += total
+
+
+slide = inner(_slide, inline=False)
+
+
+def window_sum(series: Compiled, edge: Compiled) -> Compiled:
+    """Σ_j weight_j · shape(key_j - query_i), from the shape's Taylor coefficients and its edges.
+
+    The difference is formed as the plain formula forms it, so both agree on who is at an edge.
+    """
+
+    def joins(place: float, neighbour: float, s: Any) -> bool:
+        """Whether the value at an edge is the one that the piece beside it leads to."""
+        value, beside = series(place, s), series(neighbour, s)
+        return abs(value[0] - beside[0]) <= 1e-14 * (abs(value[0]) + abs(place * beside[1])) + 1e-300
+
+    continues = inner(joins, series)
+
+    def window(
+        out: Array,
+        queries: Array,
+        keys: Array,
+        weights: Any,
+        sorter: Sorter,
+        query_row: int,
+        key_row: int,
+        s: Any,
+    ) -> None:
+        key, query = sorter.values[0][: len(keys)], sorter.values[int(query_row != key_row)][: len(queries)]
+        sort(keys, sorter, key_row, key)
+        if query_row != key_row:
+            sort(queries, sorter, query_row, query)
+        for i in range(len(query)):
+            out[i] = 0.0
+        low, end = key[0] - query[-1], key[-1] - query[0]
+        while low <= end:
+            # The piece from `low` runs up to the next edge, and takes it in if the values agree.
+            above = np.nextafter(low, np.inf)
+            high = min(edge(low, s), end)
+            if edge(np.nextafter(low, -np.inf), s) == low and not continues(low, above, s):
+                high = low
+            elif high > low and not continues(high, np.nextafter(high, -np.inf), s):
+                high = np.nextafter(high, -np.inf)
+            centre = 0.5 * (low + high)
+            c, vanishes = series(centre, s), True
+            for coefficient in c:
+                vanishes &= coefficient == 0.0
+            if not vanishes:
+                piece = (low, high, centre, c)
+                slide(out, (query, sorter.order[query_row]), (key, sorter.order[key_row]), weights, piece)
+            low = np.nextafter(high, np.inf)
+
+    return inner(window, series, inline=False)

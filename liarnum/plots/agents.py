@@ -1,0 +1,36 @@
+"""Opinions beside lies."""
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import PowerNorm
+
+from liarnum.plots.style import heat_map, mark_goals, thinned
+
+MOST_LINES = 500
+
+
+def paths(axes: Axes, result: xr.Dataset, name: str, goals: list[float]) -> None:
+    """A line for each agent, coloured by starting opinion; a heat map where lines would be too many."""
+    result = result.isel(time=thinned(result.sizes["time"], 2000))
+    time, values = result["time"].values, result[name].values
+    if values.shape[1] <= MOST_LINES:
+        colours = colormaps["viridis"](0.45 * (result["opinion"].values[0] + 1))
+        lines = [np.column_stack([time, path]) for path in values.T]
+        axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.8))
+        # A value with no neighbour in time draws no line.
+        told = np.pad(np.isfinite(values), ((1, 1), (0, 0)))
+        rows, agents = np.nonzero(told[1:-1] & ~told[:-2] & ~told[2:])
+        axes.scatter(time[rows], values[rows, agents], s=5, c=colours[agents], linewidths=0)
+        axes.set_ylim(-1.05, 1.05)
+    else:
+        counts = np.array([np.histogram(row[np.isfinite(row)], 100, (-1, 1))[0] for row in values])
+        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        centres = np.linspace(-0.99, 0.99, 100)
+        heat_map(axes, time, centres, shares, "share of agents", cmap="Blues", norm=PowerNorm(0.4, 0))
+    mark_goals(axes, goals)
+    axes.set(xlabel="time $t$", ylabel={"opinion": "opinion $x_i$", "lie": "lie $y_i$"}[name])
+    if time[-1] > time[0]:
+        axes.set_xlim(time[0], time[-1])

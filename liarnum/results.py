@@ -1,0 +1,78 @@
+"""Results: xarray Datasets with labels, and their NetCDF files."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from liarnum.errors import ScenarioError
+from liarnum.files import replacing
+from liarnum.scenario import Scenario
+from liarnum.solvers.base import Solution
+from liarnum.version import VERSION
+
+FORMAT_VERSION = 1
+
+#: The label and the description of each variable.
+LABELS = {
+    "time": ("time", "Time since the start."),
+    "agent": ("agent", "The truth-tellers, in the order given."),
+    "opinion": ("opinion", "Each truth-teller's opinion."),
+    "lie": ("lie", "The lie told from this time on, or to this opinion. NaN where none is told."),
+    "mean_opinion": ("mean opinion", "The mean of the truth-tellers' opinions."),
+    "variance": ("variance", "The variance of the truth-tellers' opinions."),
+    "objective": ("objective J", "The sum of dt times the stage cost over all steps, saved or not."),
+    "consensus_time": ("time to consensus", "When all were first within 0.01 of the goal; NaN if never."),
+}
+
+
+def labelled(name: str) -> dict[str, str]:
+    return dict(zip(("long_name", "description"), LABELS[name], strict=True))
+
+
+def provenance(scenario: Scenario) -> dict[str, Any]:
+    return {"scenario": scenario.to_json(), "liarnum_version": VERSION, "format_version": FORMAT_VERSION}
+
+
+def dataset(solution: Solution, scenario: Scenario) -> xr.Dataset:
+    variables = {
+        name: xr.Variable(dims, np.arange(len(v)) if isinstance(v, range) else v, labelled(name))
+        for name, (dims, v) in solution.variables.items()
+    }
+    notes = {"warnings": "\n".join(solution.warnings)} if solution.warnings else {}
+    return xr.Dataset(variables, attrs={**provenance(scenario), **solution.attributes, **notes})
+
+
+def scenario_in(result: xr.Dataset) -> dict[str, Any]:
+    """The tables of the scenario that gave `result`."""
+    try:
+        tables = json.loads(result.attrs["scenario"])
+        newer = int(result.attrs["format_version"]) > FORMAT_VERSION
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise ScenarioError("this is not a result of liarnum: it holds no scenario.") from None
+    if newer:
+        raise ScenarioError(
+            f"this result was saved by liarnum {result.attrs.get('liarnum_version')}. Upgrade to open it."
+        )
+    return tables
+
+
+def save(result: xr.Dataset, path: Path) -> None:
+    """Whoever has the old file open keeps it, and a failure leaves it whole."""
+    with replacing(path) as draft:
+        result.to_netcdf(draft, engine="h5netcdf")
+
+
+def open_result(path: Path) -> xr.Dataset:
+    if not path.is_file():
+        raise ScenarioError("cannot read it: there is no such file.")
+    try:
+        result = xr.load_dataset(path, engine="h5netcdf")
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise ScenarioError(
+            "this is not a result of liarnum, or it is damaged: it does not open as NetCDF."
+        ) from None
+    scenario_in(result)
+    return result

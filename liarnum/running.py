@@ -1,0 +1,77 @@
+"""Running a scenario."""
+
+import threading
+from concurrent.futures import Future
+from importlib import import_module
+
+import xarray as xr
+
+from liarnum import results
+from liarnum.errors import ScenarioError, warn
+from liarnum.progress import progress_bar
+from liarnum.scenario import Scenario
+from liarnum.scenario.loading import Source, load, located
+from liarnum.scenario.methods import METHODS
+from liarnum.solvers.base import DONE, STOP, Solution, Watch
+
+_PATIENCE = 0.7  # seconds that a solver gets to hand in what it has, after Ctrl-C
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C. `result` holds what was computed, if anything was."""
+
+    def __init__(self, result: xr.Dataset | None = None) -> None:
+        super().__init__()
+        self.result = result
+
+
+def run(scenario: Source) -> xr.Dataset:
+    """Run a scenario: the path of a TOML file, a dict with the same keys, or a `Scenario`.
+
+    Raises `ScenarioError` for bad input.
+    """
+    with located(scenario):
+        return run_checked(load(scenario))
+
+
+def solve(scenario: Scenario, watch: Watch) -> Solution:
+    module, function = METHODS[scenario.solver.method].solver.split(":")
+    try:
+        return getattr(import_module(f"liarnum.solvers.{module}"), function)(scenario, watch)
+    except MemoryError:
+        raise ScenarioError("population.size: memory ran out. Lower it, or solver.snapshots.") from None
+
+
+def run_checked(scenario: Scenario) -> xr.Dataset:
+    # Compiled code is deaf to signals, so the solver gets a thread and this one listens.
+    watch, outcome = Watch(), Future[Solution]()
+
+    def work() -> None:
+        try:
+            outcome.set_result(solve(scenario, watch))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    worker = threading.Thread(target=work, daemon=True)
+    try:
+        worker.start()
+        with progress_bar(scenario.solver.method) as show:
+            while not _done(outcome, 0.1):
+                show(int(watch.flags[DONE]), watch.total)
+    except KeyboardInterrupt:
+        watch.flags[STOP] = 1
+        if not _done(outcome, _PATIENCE) or outcome.exception():
+            raise Interrupted from None
+        raise Interrupted(results.dataset(outcome.result(), scenario).assign_attrs(partial=1)) from None
+    solution = outcome.result()
+    for message in solution.warnings:
+        warn(message)
+    return results.dataset(solution, scenario)
+
+
+def _done(outcome: Future[Solution], seconds: float) -> bool:
+    try:
+        outcome.exception(seconds)
+    except TimeoutError:
+        return False
+    return True

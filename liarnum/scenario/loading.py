@@ -1,0 +1,119 @@
+"""From a path, a dict or a Scenario to a Scenario, with changes by dotted key."""
+
+import copy
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from liarnum.errors import ScenarioError
+from liarnum.scenario.fields import suggestion
+from liarnum.scenario.schema import Scenario
+from liarnum.scenario.text import read_bytes, readings
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+LARGEST_SCENARIO = 20 * 10**6
+# What word processors put in the place of typed characters.
+_TYPOGRAPHY = str.maketrans(
+    {"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "−": "-", "–": "-", "\xa0": " ", "\u200b": ""}
+)
+
+
+@contextmanager
+def located(source: object) -> Iterator[None]:
+    """Put the file's name in front of errors."""
+    try:
+        yield
+    except ScenarioError as error:
+        if isinstance(source, str | os.PathLike):
+            error.args = (f"{os.fspath(source)}: {error}",)
+        raise
+
+
+def _toml(text: str) -> dict[str, Any]:
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(text.translate(_TYPOGRAPHY))
+    except RecursionError:
+        raise ScenarioError("not valid TOML: its brackets are nested too deeply.") from None
+    except ValueError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+        advice = ""
+        if re.search(r"=\s*-?\d+,\d", line):
+            advice = " Decimals take a point."
+        elif "\\" in line:
+            advice = " Put a path with backslashes in single quotes."
+        elif re.search(r"=\s*-?\.\d", line):
+            advice = " A number starts with a digit: 0.5."
+        elif re.search(r"=\s*[^\s\"'\d\[{+-]", line):
+            advice = " Names and expressions go in quotes."
+        raise ScenarioError(f"not valid TOML: {error}{f': {line!r}' * bool(line)}.{advice}") from None
+
+
+def typed_value(text: str) -> Any:
+    """A value from the command line: as in a scenario file, but quotes may be left out."""
+    try:
+        return _toml(f"value = {text}")["value"]
+    except ScenarioError:
+        return text
+
+
+def tables_of(source: Source) -> dict[str, Any]:
+    """The unchecked tables, in a copy that may be changed."""
+    if isinstance(source, Scenario):
+        return source.tables()
+    if isinstance(source, str | os.PathLike):
+        source = _toml(readings(read_bytes(Path(source), LARGEST_SCENARIO))[0])
+    if not isinstance(source, Mapping):
+        raise ScenarioError(f"a scenario is a path, a dict or a Scenario, not {type(source).__name__}.")
+
+    def table(value: Any) -> Any:
+        if isinstance(value, BaseModel):
+            return value.model_dump(exclude_none=True)
+        return dict(value) if isinstance(value, Mapping) else copy.copy(value)
+
+    tables = {
+        str(k): list(map(table, v)) if isinstance(v, list | tuple) else table(v) for k, v in source.items()
+    }
+    if isinstance(tables.get("liar"), dict):
+        tables["liar"] = [tables["liar"]]
+    return tables
+
+
+def holders(tables: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    """The tables that a dotted key means: `liar.nu` is every liar's, `liar.left.nu` one liar's."""
+    section, *path = key.split(".")
+    if section not in Scenario.model_fields:
+        raise ScenarioError(f"{key}: a key is like liar.nu. {suggestion(section, Scenario.model_fields)}")
+    if len(path) not in ((1, 2) if section == "liar" else (1,)):
+        raise ScenarioError(f"{key}: a key names a table and an entry, like liar.nu or parameters.beta.")
+    found = tables.setdefault(section, {}) if section != "liar" else tables.get("liar", [])
+    found = found if isinstance(found, list) else [found]
+    if not all(isinstance(table, dict) for table in found):
+        raise ScenarioError(f"{section}: must be a table.")
+    found = [table for table in found if len(path) == 1 or table.get("name") == path[0]]
+    if not found:
+        raise ScenarioError(
+            f"{key}: the scenario has no liar" + f" named {path[0]!r}" * (len(path) == 2) + "."
+        )
+    return found
+
+
+def load(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """The checked scenario, with `changes` such as {"liar.nu": 0.1}."""
+    if isinstance(source, Scenario) and not changes:
+        return source
+    tables = tables_of(source)
+    for key, value in (changes or {}).items():
+        for table in holders(tables, key):
+            table[key.rsplit(".", 1)[1]] = value
+    return Scenario(**tables)

@@ -1,0 +1,158 @@
+"""The keys of a scenario, and the rules that tie them together."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationError, field_validator, model_validator
+
+from liarnum.errors import ScenarioError, warn
+from liarnum.scenario.fields import (
+    Expression,
+    NonNegative,
+    Number,
+    Numbers,
+    Opinion,
+    Positive,
+    Table,
+    Whole,
+    complaint,
+    suggestion,
+)
+from liarnum.scenario.methods import METHODS, REQUIRED
+
+MOST_AGENTS = 10**9
+MOST_STEPS = 10**9
+_RESERVED = {"x", "z", "y", "x_d", "y_prev", "dt", "N", "t", "P", "sum_j", "x_j", "y_j", "x_j_prev"}
+
+
+class Population(Table):
+    kernel: Expression
+    size: Annotated[Whole, Field(ge=1, le=MOST_AGENTS)] | None = None
+    density: Expression | None = None
+    opinions: Numbers | None = None
+
+    @field_validator("opinions")
+    @classmethod
+    def _inside(cls, opinions: list[float] | None) -> list[float] | None:
+        if opinions and not -1 <= min(opinions) <= max(opinions) <= 1:
+            place, value = next((k, v) for k, v in enumerate(opinions, 1) if abs(v) > 1)
+            raise ValueError(f"opinions lie in [-1, 1], but number {place} is {value:g}.")
+        return opinions
+
+    @model_validator(mode="after")
+    def _one_start(self) -> Population:
+        if self.opinions is not None and self.density is not None:
+            raise ValueError("give opinions or a density to draw from, not both.")
+        if self.opinions is not None and self.size not in (None, len(self.opinions)):
+            raise ValueError(
+                f"size is {self.size}, but there are {len(self.opinions)} opinions. Leave size out."
+            )
+        return self
+
+    @property
+    def count(self) -> int:
+        return len(self.opinions) if self.opinions else self.size or 0
+
+
+class Liar(Table):
+    goal: Opinion
+    cost: Expression = "classic"
+    nu: NonNegative | None = None
+    first_cost: Expression = "none"
+    max_lies: Annotated[Whole, Field(ge=0)] | None = None
+    name: str | None = None
+
+    @property
+    def lies_freely(self) -> bool:
+        return self.cost in ("none", "0")
+
+
+class Solver(Table):
+    method: str = "agents"
+    dt: Positive | None = None
+    t_end: Positive | None = None
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    snapshots: Annotated[Whole, Field(ge=2)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keys_of_the_method(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        name = str(data.get("method", "agents")).strip().lower().replace("-", "_")
+        if name not in METHODS:
+            raise ValueError(f"unknown method {name[:40]!r}. {suggestion(name, METHODS)}")
+        own = {"seed": 0, **METHODS[name].keys}
+        given = {key: value for key, value in data.items() if value is not None and key != "method"}
+        for key in sorted(given.keys() & cls.model_fields.keys() - own.keys()):
+            warn(f"solver.{key} is ignored: the method {name} does not use it.")
+            del given[key]
+        for key, default in own.items():
+            if default is REQUIRED and key not in given and given.keys() <= cls.model_fields.keys():
+                raise ValueError(f"{key} is missing; the method {name} needs it.")
+        return {"method": name, **{k: v for k, v in own.items() if v is not REQUIRED}, **given}
+
+    @model_validator(mode="after")
+    def _countable_steps(self) -> Solver:
+        if self.dt and self.t_end:
+            if self.t_end / self.dt > MOST_STEPS:
+                raise ValueError(f"t_end/dt is more than the limit of {MOST_STEPS:.0e} steps.")
+            if self.steps == 0:
+                raise ValueError(f"t_end = {self.t_end:g} leaves no step of dt = {self.dt:g}.")
+        return self
+
+    @property
+    def steps(self) -> int:
+        assert self.dt and self.t_end
+        return round(self.t_end / self.dt)
+
+
+class Scenario(Table):
+    """A checked scenario. It takes the tables of a scenario file as keyword arguments."""
+
+    population: Population
+    liar: list[Liar] = []
+    parameters: dict[str, Number] = {}
+    solver: Solver
+
+    def __init__(self, /, **tables: Any) -> None:
+        if isinstance(tables.get("liar"), Mapping | Liar):
+            tables["liar"] = [tables["liar"]]
+        try:
+            super().__init__(**tables)
+        except ValidationError as error:
+            liars = tables.get("liar")
+            raise ScenarioError(complaint(error, isinstance(liars, list) and len(liars) > 1)) from None
+        self._check()
+
+    @field_validator("parameters")
+    @classmethod
+    def _own_names(cls, parameters: dict[str, float]) -> dict[str, float]:
+        for name in sorted(parameters.keys() & _RESERVED):
+            raise ValueError(f"'{name}' is a name of the language; choose another.")
+        for name in parameters:
+            if not (name.isidentifier() and name[0].isalpha()):
+                raise ValueError(
+                    f"{name[:40]!r} is no name: use a letter, then letters, digits or underscores."
+                )
+        return parameters
+
+    def _check(self) -> None:
+        method = self.solver.method
+        if not self.population.count:
+            raise ScenarioError("population: give a size, or opinions.")
+        if len(self.liar) > 1:
+            raise ScenarioError(f"liar: the method {method} takes one liar, not {len(self.liar)}.")
+        for liar in self.liar:
+            if liar.nu is None and not (liar.lies_freely and liar.first_cost == "none"):
+                raise ScenarioError(f"liar.nu: is missing; the method {method} needs it to weigh the cost.")
+
+    def tables(self) -> dict[str, Any]:
+        """The scenario as a dict, with its defaults filled in."""
+        return self.model_dump(exclude_none=True)
+
+    def to_json(self) -> str:
+        return json.dumps(self.tables())

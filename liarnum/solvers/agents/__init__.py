@@ -1,0 +1,1 @@
+"""The instantaneous liar: each step's lies minimise that step's cost."""

@@ -1,0 +1,142 @@
+"""Lies whose costs depend on each other.
+
+They are settled when no single lie can be changed, anywhere in the interval, to lower the stage cost.
+A sweep over the agents checks that and mends what it finds, but alone it crawls when the coupling is
+strong. So a joint move comes first: a root search where one moment couples the lies, else a descent.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba.cpython.unsafe.tuple import tuple_setitem
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from liarnum.models.protocol import FIELD, GOAL, T
+from liarnum.numerics import Array, Crowd
+from liarnum.numerics.compiling import Compiled, entry, inner
+from liarnum.numerics.intrinsics import add, is_set
+from liarnum.solvers.agents.phases import Variant, bias_of
+from liarnum.solvers.agents.record import UNSETTLED, Record
+from liarnum.solvers.planning.course import Course
+from liarnum.solvers.planning.descent import Descent
+
+_JOINT_MOVES = 8
+_SWEEPS = 1000
+
+
+def _sweeper(variant: Variant) -> Callable[..., bool]:
+    model, size, bias = variant.model, len(variant.model.AGENT_NUMBERS), bias_of(variant)
+
+    def sweep(crowd: Crowd, record: Record, step: int, least_move: float) -> bool:
+        """Give each agent in turn the best lie. True if any was worth changing."""
+        changed, i, y = False, 0, crowd.y
+        while True:
+            model.refresh(crowd, to_fixed_tuple(crowd.numbers, size))
+            p = to_fixed_tuple(crowd.numbers, size)
+            while i < len(y) and not is_set(record.flags):
+                shift = bias(record, step, i)
+                best = model.lie(shift, i, crowd, p)
+                if abs(best - y[i]) > least_move or (best == p[GOAL] and y[i] != best):
+                    old, new = model.price(y[i], shift, i, crowd, p), model.price(best, shift, i, crowd, p)
+                    if not old <= new + 1e-14 * abs(new) and abs(new) < np.inf:
+                        break
+                i += 1
+            else:
+                return changed
+            y[i], changed = best, True
+            i += 1
+
+    return sweep
+
+
+def _settling(move_jointly: Any, sweep: Any) -> Callable[..., None]:
+    def settle(crowd: Crowd, record: Record, step: int, _most_lies: int) -> None:
+        least_move = 0.0
+        for attempt in range(_SWEEPS):
+            if attempt < _JOINT_MOVES:
+                least_move = move_jointly(crowd, record, step, attempt)
+            if not sweep(crowd, record, step, least_move):
+                return
+        record.totals[UNSETTLED] += 1
+
+    return settle
+
+
+def _field_search(variant: Variant) -> Compiled:
+    model, size, bias = variant.model, len(variant.model.AGENT_NUMBERS), bias_of(variant)
+
+    def answer(crowd: Crowd, record: Record, step: int, field: float) -> float:
+        """Tell the best lies in a field of this mean, and return how far their own mean is above it."""
+        count = len(crowd.y)
+        p = tuple_setitem(to_fixed_tuple(crowd.numbers, size), FIELD, field * count)
+        excess = 0.0
+        for i in range(count):
+            y = crowd.y[i] = model.lie_in_field(bias(record, step, i), i, crowd, p)
+            excess = add(excess, model.field_term(y, i, crowd, p) - field)
+        return excess / count
+
+    excess_at = inner(answer, variant.tag, inline=False)
+
+    def find_field(crowd: Crowd, record: Record, step: int, _attempt: int) -> float:
+        """Walk from the present lies to a field that reproduces itself: secants, kept inside a bracket."""
+        p, field = to_fixed_tuple(crowd.numbers, size), 0.0
+        for i in range(len(crowd.y)):
+            field = add(field, model.field_term(crowd.y[i], i, crowd, p))
+        field /= len(crowd.y)
+        low, high, before, excess_before = -np.inf, np.inf, np.nan, np.nan
+        for trial in range(200):
+            excess = excess_at(crowd, record, step, field)
+            low, high = (field, high) if excess > 0.0 else (low, field)
+            resolution = 2.0**-52 * (0.25 + abs(field))
+            if not abs(excess) > resolution or high - low <= 2.0 * resolution:
+                break
+            stride = excess * (field - before) / (excess_before - excess)
+            if high - low == np.inf:
+                longest = 1e-3 if trial == 0 else 16.0 * abs(field - before)
+                if not stride / excess > 0.0 or abs(stride) > longest:
+                    stride = np.copysign(max(longest, abs(excess)), excess)
+            elif not low < field + stride < high or trial % 4 == 3:
+                stride = 0.5 * (low + high) - field
+            before, excess_before, field = field, excess, field + stride
+        return 1e-9
+
+    return inner(find_field, variant.tag, inline=False)
+
+
+def field_settler(variant: Variant) -> Callable[..., None]:
+    return _settling(_field_search(variant), inner(_sweeper(variant), variant.tag, inline=False))
+
+
+@cache
+def _descent_helpers(variant: Variant) -> tuple[Compiled, Compiled]:
+    model, size, bias = variant.model, len(variant.model.AGENT_NUMBERS), bias_of(variant)
+
+    def confine(crowd: Crowd, record: Record, step: int, respond: bool, low: Array, high: Array) -> None:
+        """Bound each lie by its smooth piece, after moving it to its best response if asked."""
+        model.refresh(crowd, to_fixed_tuple(crowd.numbers, size))
+        p = to_fixed_tuple(crowd.numbers, size)
+        for i in range(len(low) * respond):
+            low[i] = model.lie(bias(record, step, i), i, crowd, p)
+        for i in range(len(low)):
+            if respond:
+                crowd.y[i] = low[i]
+            low[i], high[i] = model.piece(i, crowd, p)
+
+    return entry(confine, variant.tag), entry(_sweeper(variant), variant.tag)
+
+
+def descent_settler(variant: Variant, course: Course) -> Callable[..., None]:
+    """`course` is the one-step problem. Its descent runs inside the lies' pieces; sweeps cross between."""
+    confine, sweep = _descent_helpers(variant)
+    descent = Descent(course)
+    widths = [width for width in course.model.ROUNDED if width == "width_within"]
+
+    def descend(crowd: Crowd, record: Record, step: int, attempt: int) -> float:
+        confine(crowd, record, step, attempt == 0, descent.low, descent.high)
+        course.restart(crowd.numbers[T], crowd._asdict())
+        descent.minimise(crowd.y, tolerance=1e-24, widths=widths)
+        return 1e-6 if widths else 1e-9
+
+    return _settling(descend, sweep)

@@ -1,0 +1,144 @@
+"""The phases of one step, as closures over a model, and the loop that runs them."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from liarnum.models.protocol import GOAL, AgentsModel
+from liarnum.numerics import Crowd
+from liarnum.numerics.compiling import Compiled, inner
+from liarnum.numerics.intrinsics import add, is_set, largest
+from liarnum.solvers.agents.record import COST, FARTHEST, OUTERMOST, SLACK, Record
+from liarnum.solvers.base import STOP
+
+#: What `serve` does to a block of agents.
+CHOOSE, MOVE = 1, 2
+
+
+class Variant(NamedTuple):
+    """All that compiled code is specialised to."""
+
+    model: AgentsModel
+    lies: bool = True  # without a liar, each agent hears their own opinion, which moves nobody
+    remembers: bool = False
+    limited: bool = False  # by max_lies
+    biased: bool = False
+
+    @property
+    def block(self) -> int:
+        """Agents are served in blocks that stay in the first-level cache, or that are quick to stop after."""
+        return 32 if self.model.PAIRWISE or not self.model.CLOSED_FORM else 1024
+
+    @property
+    def settles(self) -> bool:
+        """Whether the lies are revised once all are chosen."""
+        return self.limited or self.model.COUPLED
+
+    @property
+    def tag(self) -> str:
+        return self.model.__name__ + "".join(str(int(flag)) for flag in self[1:])
+
+
+def bias_of(variant: Variant) -> Compiled:
+    biased = variant.biased
+
+    def bias(record: Record, step: int, i: int) -> float:
+        return record.bias[step, i] if biased else -0.0
+
+    return inner(bias, biased)
+
+
+def preparer(variant: Variant) -> Callable[..., None]:
+    model, size = variant.model, len(variant.model.AGENT_NUMBERS)
+
+    def prepare(crowd: Crowd) -> None:
+        model.prepare(crowd, to_fixed_tuple(crowd.numbers, size))
+
+    return prepare
+
+
+def server(variant: Variant) -> Callable[..., None]:
+    model, lies, remembers, width = variant.model, variant.lies, variant.remembers, variant.block
+    size, in_place, bias = len(model.AGENT_NUMBERS), not model.PAIRWISE, bias_of(variant)
+    chooses = not model.COUPLED
+
+    def serve(crowd: Crowd, record: Record, step: int, duty: int, first: int, last: int) -> None:
+        p = to_fixed_tuple(crowd.numbers, size)
+        x, y = crowd.x, crowd.y
+        moved = x if in_place else crowd.x_next
+        for block in range(first, last):
+            if is_set(record.flags) and not in_place:
+                return
+            # Unsigned indices spare numba its test for negative ones, which would stop vectorisation.
+            start, end = np.uint64(block * width), np.uint64(min((block + 1) * width, len(x)))
+            if chooses and duty & CHOOSE:
+                for i in range(start, end):
+                    model.pair_sums(i, crowd, p)
+                    y[i] = model.lie(bias(record, step, i), i, crowd, p) if lies else x[i]
+            if not duty & MOVE:
+                continue
+            if remembers and in_place:
+                for i in range(start, end):
+                    crowd.x_prev[i] = x[i]
+            cost = farthest = outermost = 0.0
+            for i in range(start, end):
+                opinion, share = model.outcome(i, crowd, p)
+                moved[i] = opinion
+                cost = add(cost, share)
+                farthest, outermost = (
+                    largest(farthest, abs(opinion - p[GOAL])),
+                    largest(outermost, abs(opinion)),
+                )
+            if 1.0 < outermost <= 1.0 + SLACK:
+                for i in range(start, end):
+                    moved[i] = min(max(moved[i], -1.0), 1.0)
+            if remembers:
+                for i in range(start, end):
+                    crowd.y_prev[i] = y[i]
+            record.tally[block, COST] = cost
+            record.tally[block, FARTHEST], record.tally[block, OUTERMOST] = farthest, outermost
+
+    return serve
+
+
+def committer(variant: Variant) -> Callable[..., bool]:
+    in_place, remembers = not variant.model.PAIRWISE, variant.remembers
+
+    def commit(crowd: Crowd, record: Record) -> bool:
+        """Let all agents move together, where they could not in `serve`. False if that was cut short."""
+        if in_place:
+            return True
+        if is_set(record.flags):
+            return False
+        for i in range(len(crowd.x)):
+            if remembers:
+                crowd.x_prev[i] = crowd.x[i]
+            crowd.x[i] = crowd.x_next[i]
+        return True
+
+    return commit
+
+
+def time_loop(settles: bool, *phases: Any) -> Callable[..., int]:
+    """The loop over steps. It is compiled whole, or run by Python when phases are shared among threads."""
+    begin, prepare, serve, settle, commit, finish = phases
+
+    def steps(crowd: Crowd, record: Record, first: int, last: int, most_lies: int) -> int:
+        """Returns the step that it got to."""
+        for step in range(first, last):
+            if not begin(crowd, record, step):
+                return step
+            prepare(crowd)
+            if settles:
+                serve(crowd, record, step, CHOOSE, 0, len(record.tally))
+                settle(crowd, record, step, most_lies)
+                if record.flags[STOP]:
+                    return step
+            serve(crowd, record, step, MOVE if settles else CHOOSE | MOVE, 0, len(record.tally))
+            if not (commit(crowd, record) and finish(crowd, record, step)):
+                return step
+        return last
+
+    return steps

@@ -1,0 +1,110 @@
+"""What is kept of a run of agents, and the bookkeeping at both ends of a step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from liarnum.errors import RunError
+from liarnum.models.protocol import DT, T
+from liarnum.numerics import Array, Crowd
+from liarnum.numerics.intrinsics import is_set
+from liarnum.solvers.base import DONE, Solution
+
+CONSENSUS = 0.01
+#: Rounding may carry an opinion this far out of the interval. It is then put back.
+SLACK = 1e-12
+
+#: Positions in `Record.totals`: J, the step of consensus, the next row to save, what is amiss.
+OBJECTIVE, AGREED, ROW, FAULT, UNSETTLED = range(5)
+LEFT_THE_INTERVAL, NOT_FINITE = 1, 2
+#: Columns of `Record.tally`.
+COST, FARTHEST, OUTERMOST = range(3)
+
+
+class Record(NamedTuple):
+    saved: Array  # the steps whose opinions and lies are kept
+    opinions: Array
+    lies: Array
+    tally: Array  # a row for each block of agents, so that sums do not depend on the threads
+    totals: Array
+    flags: Array
+    bias: Array  # a row for each step, if the lies are to be steered
+
+    @classmethod
+    def of(cls, saved: Array, size: int, flags: Array, lies: bool = True) -> "Record":
+        shape = (len(saved), size)
+        totals = np.array([0, np.nan, 0, 0, 0], float)
+        none = np.empty((0, 0))
+        return cls(saved, np.empty(shape), np.empty(shape) if lies else none, none, totals, flags, none)
+
+
+def begin(crowd: Crowd, record: Record, step: int) -> bool:
+    """Set the clock and save the opinions. False if the run is to stop."""
+    crowd.numbers[T] = step * crowd.numbers[DT]
+    row = int(record.totals[ROW])
+    if record.saved[row] == step:
+        for i in range(len(crowd.x)):
+            record.opinions[row, i] = crowd.x[i]
+    return not is_set(record.flags)
+
+
+def finish(crowd: Crowd, record: Record, step: int) -> bool:
+    """Save the lies and add up the blocks. False if the step went wrong."""
+    totals, row = record.totals, int(record.totals[ROW])
+    cost = farthest = outermost = 0.0
+    for block in range(len(record.tally)):
+        cost += record.tally[block, COST]
+        farthest = max(farthest, record.tally[block, FARTHEST])
+        outermost = max(outermost, record.tally[block, OUTERMOST])
+    if not (abs(cost) < np.inf and outermost <= 1.0 + SLACK):
+        totals[FAULT] = LEFT_THE_INTERVAL if abs(cost) < np.inf else NOT_FINITE
+        return False
+    if record.saved[row] == step:
+        for i in range(record.lies.shape[1]):
+            record.lies[row, i] = crowd.y[i]
+        totals[ROW] = row + 1
+    totals[OBJECTIVE] += crowd.numbers[DT] * cost
+    if farthest < CONSENSUS and not totals[AGREED] >= 0.0:
+        totals[AGREED] = step + 1
+    record.flags[DONE] = step + 1
+    return True
+
+
+def failure(opinions: Array, time: float, dt: float) -> RunError:
+    """Why a step that led to `opinions` cannot stand."""
+    when = f"in the step from t = {time:g}"
+    if not np.isfinite(opinions).all():
+        return RunError(f"population.kernel: it is infinite or undefined for opinions that met {when}.")
+    agent = int(np.abs(opinions).argmax())
+    if abs(opinions[agent]) <= 1 + SLACK:
+        return RunError(f"liar.cost: it is infinite or undefined for every lie to some agent {when}.")
+    left = f"agent {agent} left [-1, 1] {when}, reaching {opinions[agent]:.6g}"
+    if dt > 1:
+        return RunError(f"solver.dt: {left}, as dt = {dt:g} overshoots. Keep dt at or below 1.")
+    return RunError(
+        f"population.kernel: {left}, as the kernel is negative or above 1/dt there. Keep it within [0, 1]."
+    )
+
+
+def trajectory(record: Record, last: Array, step: int, dt: float) -> Solution:
+    """The saved steps before `step`, closed with the opinions `last` at that step."""
+    rows = int(np.searchsorted(record.saved, step)) + 1
+    opinions = record.opinions[:rows]
+    opinions[-1] = last
+    mean = opinions.mean(axis=1)
+    # Row by row, so that a large result is not copied.
+    batch = max(1, 2**16 // len(last))
+    variance = np.concatenate([opinions[k : k + batch].var(axis=1) for k in range(0, rows, batch)])
+    solution = Solution(
+        {
+            "time": (("time",), np.append(record.saved[: rows - 1], step) * dt),
+            "agent": (("agent",), range(len(last))),
+            "opinion": (("time", "agent"), opinions),
+            "mean_opinion": (("time",), mean),
+            "variance": (("time",), variance),
+        }
+    )
+    if record.lies.size:
+        record.lies[rows - 1] = np.nan
+        solution.variables["lie"] = (("time", "agent"), record.lies[:rows])
+    return solution

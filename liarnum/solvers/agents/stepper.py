@@ -1,0 +1,139 @@
+"""Running the instantaneous liar: the models, the arrays and the choice between one loop and threads."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from liarnum.errors import ScenarioError
+from liarnum.models.binding import model_for, numbers
+from liarnum.models.loader import KEYS
+from liarnum.models.protocol import AgentsModel
+from liarnum.numerics import Array, Crowd, Sorter
+from liarnum.numerics.compiling import Compiled, entry, inner
+from liarnum.scenario import Scenario
+from liarnum.solvers.agents import coupled, limit, phases, record
+from liarnum.solvers.agents.phases import Variant
+from liarnum.solvers.agents.record import Record
+from liarnum.solvers.base import Watch, team
+from liarnum.solvers.planning.course import Course
+
+#: Steps that take about this many nanoseconds are shared among threads, which costs some 50,000.
+_WORTH_SHARING = 300_000
+
+
+def clockwork(scenario: Scenario) -> dict[str, float]:
+    """The numbers that a scenario of agents gives its models."""
+    size, liars = scenario.population.count, scenario.liar
+    values = {"dt": scenario.solver.dt or 0.0, "n": size, "N": size + len(liars)}
+    return values | ({"x_d": liars[0].goal, "nu": liars[0].nu or 0.0} if liars else {})
+
+
+def _no_revision(crowd: Crowd, log: Record, step: int, most_lies: int) -> None:
+    pass
+
+
+@cache
+def _phases(variant: Variant, wrap: Callable[..., Compiled]) -> list[Compiled]:
+    settle = limit.limiter if variant.limited else coupled.field_settler if variant.model.MEAN_FIELD else None
+    own = [
+        phases.preparer(variant),
+        phases.server(variant),
+        settle and settle(variant),
+        phases.committer(variant),
+    ]
+    bookkeeping = [wrap(function) for function in (record.begin, _no_revision, record.finish)]
+    return [bookkeeping[0], *(wrap(f, variant.tag) if f else bookkeeping[1] for f in own), bookkeeping[2]]
+
+
+@cache
+def _compiled_loop(variant: Variant) -> Compiled:
+    return entry(phases.time_loop(variant.settles, *_phases(variant, inner)), variant.tag)
+
+
+class Stage:
+    """The steps that one cost governs."""
+
+    def __init__(self, scenario: Scenario, watch: Watch, cost: str, key: str) -> None:
+        self.scenario, self.watch, self.values = scenario, watch, clockwork(scenario)
+        self.texts = {"kernel": scenario.population.kernel, "cost": cost}
+        self.keys = {**KEYS, "cost": key}
+        self.model: AgentsModel = model_for(scenario, "agents", self.values, self.keys, **self.texts)
+        self.most_lies = scenario.liar[0].max_lies if scenario.liar else None
+        if self.most_lies is not None and self.model.COUPLED:
+            raise ScenarioError(
+                f"liar.max_lies: it cannot be met exactly, as {key} couples the lies through y_j."
+            )
+        self.course: Course | None = None
+        self.descent: Callable[..., None] | None = None
+        if self.model.COUPLED and not self.model.MEAN_FIELD:
+            plan = model_for(scenario, "plan", self.values, self.keys, **self.texts)
+            self.course = Course(plan, scenario, self.values, steps=1, flags=watch.flags)
+
+    def equip(self, opinions: Array, lies: Array, memory: Array, x_next: Array, remembers: bool) -> None:
+        model, size = self.model, len(opinions)
+        self.variant = Variant(model, bool(self.scenario.liar), remembers, self.most_lies is not None)
+        sums, sorter = np.zeros((model.AGENT_SUMS, size)), Sorter.of(model.AGENT_SORTS, size)
+        values = numbers(model.AGENT_NUMBERS, self.scenario, **self.values)
+        self.crowd = Crowd(opinions, lies, memory[0], memory[1], x_next, sums, sorter, values)
+        self.tally = np.zeros((-(-size // self.variant.block), 3))
+        effort = size * ((0.7 if model.CLOSED_FORM else 200) + 0.4 * size * model.PAIRWISE)
+        self.threads = min(self.watch.threads, len(self.tally)) if effort > _WORTH_SHARING else 1
+
+    def run(self, log: Record, first: int, last: int) -> int:
+        variant = self.variant._replace(biased=log.bias.size > 0 and not self.course)
+        arguments = (
+            self.crowd,
+            log._replace(tally=self.tally),
+            first,
+            last,
+            min(self.most_lies or 0, len(self.crowd.x)),
+        )
+        if self.threads == 1 and not self.course:
+            return _compiled_loop(variant)(*arguments)
+        begin, prepare, serve, settle, commit, finish = _phases(variant, entry)
+        if self.course:
+            settle = self.descent = self.descent or coupled.descent_settler(variant, self.course)
+        with team(self.threads) as share:
+
+            def serve_shared(*duty: Any) -> None:
+                share(lambda start, end: serve(*duty[:-2], start, end), duty[-1])
+
+            loop = phases.time_loop(variant.settles, begin, prepare, serve_shared, settle, commit, finish)
+            return loop(*arguments)
+
+
+class Stepper:
+    """A population and its instantaneous liar. Set `opinions` (and `memory`), then `run`."""
+
+    def __init__(self, scenario: Scenario, watch: Watch) -> None:
+        liar = scenario.liar[0] if scenario.liar else None
+        self.stages = [Stage(scenario, watch, liar.cost if liar else "none", "liar.cost")]
+        self.model = self.stages[0].model
+        if liar and self.model.REMEMBERS:
+            self.stages.insert(0, Stage(scenario, watch, liar.first_cost, "liar.first_cost"))
+            if self.stages[0].model.REMEMBERS:
+                raise ScenarioError("liar.first_cost: the first step has no past, so no y_prev or x_j_prev.")
+
+    @property
+    def floats_per_agent(self) -> int:
+        models = [stage.model for stage in self.stages]
+        return 5 + sum(m.AGENT_SUMS + (m.AGENT_SORTS and m.AGENT_SORTS + 4) + 30 * m.COUPLED for m in models)
+
+    @property
+    def approximate(self) -> bool:
+        return any(stage.course and "width_within" in stage.course.model.ROUNDED for stage in self.stages)
+
+    def start(self, opinions: Array, goal: float) -> None:
+        size, remembers = len(opinions), self.model.REMEMBERS
+        self.opinions, self.memory = opinions, np.zeros((2, size * remembers))
+        self.lies, self.x_next = np.full(size, goal), np.empty(size)
+        for stage in self.stages:
+            stage.equip(opinions, self.lies, self.memory, self.x_next, remembers)
+
+    def run(self, log: Record, first: int, last: int) -> int:
+        """Take the steps from `first` to `last`. Returns the one it got to: `log.totals` says why."""
+        if first == 0 and len(self.stages) == 2 and (first := self.stages[0].run(log, 0, 1)) == 0:
+            return 0
+        return self.stages[-1].run(log, first, last)

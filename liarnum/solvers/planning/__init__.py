@@ -1,0 +1,1 @@
+"""Minimising J over several steps at once."""

@@ -1,0 +1,123 @@
+"""The course of a population under a plan: J going forward, and its slopes going back."""
+
+from collections.abc import Mapping
+from functools import cache
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.tuple import tuple_setitem
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from liarnum.models.binding import numbers
+from liarnum.models.protocol import DT, PlanModel, T
+from liarnum.numerics import Array, Sorter
+from liarnum.numerics.compiling import Compiled, entry, inner
+from liarnum.numerics.intrinsics import is_set
+from liarnum.scenario import Scenario
+
+
+class Track(NamedTuple):
+    states: Array  # a row for each step, and one for the end
+    costates: Array  # likewise
+    sums: Array
+    sorter: Sorter
+    numbers: Array
+    flags: Array
+
+
+@cache
+def passes(model: PlanModel) -> tuple[Compiled, Compiled]:
+    """`forward(track, plan)` and `backward(track, plan, up, down)`. A plan is flat, step after step."""
+    size = len(model.PLAN_NUMBERS)
+
+    def forward(track: Track, plan: Array) -> float:
+        p, states = to_fixed_tuple(track.numbers, size), track.states
+        steps, objective = len(states) - 1, 0.0
+        width = len(plan) // steps
+        for k in range(steps):
+            if is_set(track.flags):
+                return np.nan
+            now = tuple_setitem(p, T, p[T] + k * p[DT])
+            objective += model.step(
+                states[k], plan[k * width :], states[k + 1], track.sums, track.sorter, now
+            )
+        return p[DT] * objective
+
+    def backward(track: Track, plan: Array, up: Array, down: Array) -> None:
+        p, states, costates = to_fixed_tuple(track.numbers, size), track.states, track.costates
+        steps = len(states) - 1
+        width = len(plan) // steps
+        for i in range(costates.shape[1]):
+            costates[steps, i] = 0.0
+        for k in range(steps - 1, -1, -1):
+            if is_set(track.flags):
+                return
+            now, at = tuple_setitem(p, T, p[T] + k * p[DT]), k * width
+            model.costate(
+                states[k], plan[at:], states[k + 1], costates[k + 1], costates[k],
+                up[at:], down[at:], track.sums, track.sorter, now,
+            )  # fmt: skip
+
+    return inner(forward, model, inline=False), inner(backward, model, inline=False)
+
+
+@cache
+def _evaluation(model: PlanModel) -> Compiled:
+    forward, backward = passes(model)
+
+    def evaluate(track: Track, plan: Array, up: Array, down: Array) -> float:
+        objective = forward(track, plan)
+        if len(up):
+            backward(track, plan, up, down)
+        return objective
+
+    return entry(evaluate, model)
+
+
+class Course:
+    """A control problem over `steps` steps, from a start that `restart` sets."""
+
+    def __init__(
+        self, model: PlanModel, scenario: Scenario, values: Mapping[str, float], steps: int, flags: Array
+    ) -> None:
+        self.model, self.steps = model, steps
+        self.shapes = {
+            name: tuple(int(values[size]) for size in sizes) for name, sizes in model.STATES.items()
+        }
+        self.control_shape = tuple(int(values[size]) for size in model.CONTROL[1])
+        self.width = prod(self.control_shape)
+        ends = np.cumsum([prod(shape) for shape in self.shapes.values()]).tolist()
+        self.places = {name: slice(a, b) for name, a, b in zip(self.shapes, [0, *ends], ends, strict=False)}
+        longest = max(max(shape) for shape in self.shapes.values())
+        self.track = Track(
+            np.zeros((steps + 1, ends[-1])),
+            np.zeros((steps + 1, ends[-1])),
+            np.zeros((model.PLAN_SUMS, longest)),
+            Sorter.of(model.PLAN_SORTS, longest),
+            numbers(model.PLAN_NUMBERS, scenario, **values),
+            flags,
+        )
+        with np.errstate(all="ignore"):
+            self.rest, self.low, self.high, *kinks = map(
+                float, model.control_range(tuple(self.track.numbers))
+            )
+        self.kinks = np.array(sorted({kink for kink in kinks if self.low < kink < self.high}), float)
+
+    def restart(self, time: float, state: Mapping[str, Array]) -> None:
+        self.track.numbers[T] = time
+        for name, place in self.places.items():
+            self.track.states[0, place] = state[name].ravel()
+
+    def set_number(self, name: str, value: float) -> None:
+        self.track.numbers[self.model.PLAN_NUMBERS.index(name)] = value
+
+    def objective(self, plan: Array) -> float:
+        """J. Afterwards `track.states` holds the course under `plan`."""
+        return _evaluation(self.model)(self.track, plan, plan[:0], plan[:0])
+
+    def slopes(self, plan: Array) -> tuple[Array, Array]:
+        """The slopes of J from above and from below. Afterwards `track.costates` is filled too."""
+        up, down = np.empty_like(plan), np.empty_like(plan)
+        _evaluation(self.model)(self.track, plan, up, down)
+        return up, down
