@@ -43,7 +43,7 @@ def _amount(value: float, unit: str) -> str:
 
 
 def race(*jobs: Callable[[], Any], seconds: float = 2.0) -> tuple[list[float], list[Any]]:
-    """Each job's best time and its answer. Jobs take turns after a warm-up, so that all see the same machine."""
+    """Each job's best time and its answer. After a warm-up they take turns, to see the same machine."""
     answers = [job() for job in jobs]
     best, started, rounds = [np.inf] * len(jobs), time.perf_counter(), 0
     while rounds < 3 or time.perf_counter() - started < seconds:

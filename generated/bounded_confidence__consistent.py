@@ -14,11 +14,12 @@ from liarnum.numerics import (
     Sorter,
     add,
     better,
+    confined,
     contest,
     formula,
-    lowest,
     nearer,
     select,
+    vertex,
     window_sum,
 )
 
@@ -105,15 +106,15 @@ def agent_lie(s: tuple) -> float:
     best = contest(x_d, agent_price(x_d, s))
     slope = c2
     curvature = c3
-    y = lowest(slope, curvature, -1.0, min(1.0, x_i + c4 + c5), x_d)
+    y = confined(vertex(slope, curvature, x_d), -1.0, min(1.0, x_i + c4 + c5))
     best = better(best, y, agent_price(y, s))
     slope = c2 + c0 * dt * (x_free_i + c1) + c6 * c7 * (x_d - x_i)
     curvature = c3 + c6 * c7
-    y = lowest(slope, curvature, max(-1.0, x_i + NUDGE + c5), min(1.0, x_i + c4 + R_), x_d)
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + c5), min(1.0, x_i + c4 + R_))
     best = better(best, y, agent_price(y, s))
     slope = c2
     curvature = c3
-    y = lowest(slope, curvature, max(-1.0, x_i + NUDGE + R_), 1.0, x_d)
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + R_), 1.0)
     best = better(best, y, agent_price(y, s))
     return best[0]
 
@@ -149,13 +150,12 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
 
 
 @formula
-def outcome(i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L."""
+def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+    """Agent i's next opinion and share of L, if told y."""
     _, x_d, nu, dt, N, n, _, R_, M1, M2 = p
     x_all = crowd.x
     y_all = crowd.y
     S1_all = crowd.sums[0]
-    y = y_all[i]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
@@ -211,15 +211,15 @@ def field_lie(s: tuple) -> float:
     best = contest(x_d, field_price(x_d, s))
     slope = c3
     curvature = c4
-    y = lowest(slope, curvature, -1.0, min(1.0, x_i + c5 + c6), x_d)
+    y = confined(vertex(slope, curvature, x_d), -1.0, min(1.0, x_i + c5 + c6))
     best = better(best, y, field_price(y, s))
     slope = c1 + c2 + c0 * dt * (x_free_i - x_d) + c7 * c8 * (x_d - x_i)
     curvature = c4 + c7 * c8
-    y = lowest(slope, curvature, max(-1.0, x_i + NUDGE + c6), min(1.0, x_i + c5 + R_), x_d)
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + c6), min(1.0, x_i + c5 + R_))
     best = better(best, y, field_price(y, s))
     slope = c3
     curvature = c4
-    y = lowest(slope, curvature, max(-1.0, x_i + NUDGE + R_), 1.0, x_d)
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + R_), 1.0)
     best = better(best, y, field_price(y, s))
     return best[0]
 

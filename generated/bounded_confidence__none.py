@@ -14,11 +14,12 @@ from liarnum.numerics import (
     Sorter,
     add,
     better,
+    confined,
     contest,
     formula,
-    lowest,
     nearer,
     select,
+    vertex,
     window_sum,
 )
 
@@ -93,17 +94,13 @@ def agent_lie(s: tuple) -> float:
     c2 = 1.0 / N**2
     c3 = dt**2
     best = contest(x_d, agent_price(x_d, s))
-    slope = 0.0
-    curvature = 0.0
-    y = lowest(slope, curvature, -1.0, min(1.0, x_i + c0 + c1), x_d)
+    y = confined(x_d, -1.0, min(1.0, x_i + c0 + c1))
     best = better(best, y, agent_price(y, s))
     slope = c2 * c3 * (x_d - x_i) + dt / N * (x_free_i - x_d)
     curvature = c2 * c3
-    y = lowest(slope, curvature, max(-1.0, x_i + NUDGE + c1), min(1.0, x_i + c0 + R_), x_d)
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + c1), min(1.0, x_i + c0 + R_))
     best = better(best, y, agent_price(y, s))
-    slope = 0.0
-    curvature = 0.0
-    y = lowest(slope, curvature, max(-1.0, x_i + NUDGE + R_), 1.0, x_d)
+    y = confined(x_d, max(-1.0, x_i + NUDGE + R_), 1.0)
     best = better(best, y, agent_price(y, s))
     return best[0]
 
@@ -135,13 +132,11 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
 
 
 @formula
-def outcome(i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L."""
+def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+    """Agent i's next opinion and share of L, if told y."""
     _, x_d, _, dt, N, _, _, R_ = p
     x_all = crowd.x
-    y_all = crowd.y
     S1_all = crowd.sums[0]
-    y = y_all[i]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N

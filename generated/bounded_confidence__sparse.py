@@ -14,11 +14,12 @@ from liarnum.numerics import (
     Sorter,
     add,
     better,
+    confined,
     contest,
     formula,
-    lowest,
     nearer,
     select,
+    vertex,
     window_sum,
 )
 
@@ -106,27 +107,27 @@ def agent_lie(s: tuple) -> float:
     best = contest(x_d, agent_price(x_d, s))
     slope = c0
     curvature = 0.0
-    y = lowest(slope, curvature, -1.0, min(c1, c4), x_d)
+    y = confined(vertex(slope, curvature, x_d), -1.0, min(c1, c4))
     best = better(best, y, agent_price(y, s))
     slope = c0 + c5 + c8
     curvature = c9
-    y = lowest(slope, curvature, max(-1.0, c10), min(c1, c11), x_d)
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, c10), min(c1, c11))
     best = better(best, y, agent_price(y, s))
     slope = c0
     curvature = 0.0
-    y = lowest(slope, curvature, max(-1.0, c12), c1, x_d)
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, c12), c1)
     best = better(best, y, agent_price(y, s))
     slope = nu
     curvature = 0.0
-    y = lowest(slope, curvature, c13, min(1.0, c4), x_d)
+    y = confined(vertex(slope, curvature, x_d), c13, min(1.0, c4))
     best = better(best, y, agent_price(y, s))
     slope = c5 + c8 + nu
     curvature = c9
-    y = lowest(slope, curvature, max(c13, c10), min(1.0, c11), x_d)
+    y = confined(vertex(slope, curvature, x_d), max(c13, c10), min(1.0, c11))
     best = better(best, y, agent_price(y, s))
     slope = nu
     curvature = 0.0
-    y = lowest(slope, curvature, max(c13, c12), 1.0, x_d)
+    y = confined(vertex(slope, curvature, x_d), max(c13, c12), 1.0)
     best = better(best, y, agent_price(y, s))
     return best[0]
 
@@ -158,13 +159,11 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
 
 
 @formula
-def outcome(i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L."""
+def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+    """Agent i's next opinion and share of L, if told y."""
     _, x_d, nu, dt, N, _, _, R_ = p
     x_all = crowd.x
-    y_all = crowd.y
     S1_all = crowd.sums[0]
-    y = y_all[i]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N

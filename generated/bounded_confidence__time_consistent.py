@@ -15,11 +15,12 @@ from liarnum.numerics import (
     Sorter,
     add,
     better,
+    confined,
     contest,
     formula,
-    lowest,
     nearer,
     select,
+    vertex,
     window_sum,
 )
 
@@ -102,15 +103,15 @@ def agent_lie(s: tuple) -> float:
     best = contest(x_d, agent_price(x_d, s))
     slope = c1
     curvature = c2
-    y = lowest(slope, curvature, -1.0, min(1.0, x_i + c3 + c4), x_d)
+    y = confined(vertex(slope, curvature, x_d), -1.0, min(1.0, x_i + c3 + c4))
     best = better(best, y, agent_price(y, s))
     slope = c1 + c5 * c6 * (x_d - x_i) + dt / N * (x_free_i - x_d)
     curvature = c2 + c5 * c6
-    y = lowest(slope, curvature, max(-1.0, x_i + NUDGE + c4), min(1.0, x_i + c3 + R_), x_d)
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + c4), min(1.0, x_i + c3 + R_))
     best = better(best, y, agent_price(y, s))
     slope = c1
     curvature = c2
-    y = lowest(slope, curvature, max(-1.0, x_i + NUDGE + R_), 1.0, x_d)
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + R_), 1.0)
     best = better(best, y, agent_price(y, s))
     return best[0]
 
@@ -146,14 +147,12 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
 
 
 @formula
-def outcome(i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L."""
+def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+    """Agent i's next opinion and share of L, if told y."""
     _, x_d, nu, dt, N, _, _, R_ = p
     x_all = crowd.x
-    y_all = crowd.y
     y_prev_all = crowd.y_prev
     S1_all = crowd.sums[0]
-    y = y_all[i]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N

@@ -10,8 +10,9 @@ from liarnum.numerics import (
     Crowd,
     Sorter,
     add,
+    admissible,
     formula,
-    lowest,
+    vertex,
 )
 
 PARAMETERS = {}
@@ -66,7 +67,7 @@ def agent_lie(s: tuple) -> float:
     c1 = dt**2
     slope = c0 * c1 * (x_d - x_i) + dt / N * (x_free_i - x_d)
     curvature = nu + c0 * c1
-    y = lowest(slope, curvature, -1.0, 1.0, x_d)
+    y = admissible(vertex(slope, curvature, x_d))
     return y
 
 
@@ -93,12 +94,10 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
 
 
 @formula
-def outcome(i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L."""
+def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+    """Agent i's next opinion and share of L, if told y."""
     _, x_d, nu, dt, N, n, _, M1 = p
     x_all = crowd.x
-    y_all = crowd.y
-    y = y_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
     x_next_i = x_i + c0 * dt * (y - x_i) + c0 * dt * (M1 - n * x_i)

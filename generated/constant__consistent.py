@@ -10,8 +10,9 @@ from liarnum.numerics import (
     Crowd,
     Sorter,
     add,
+    admissible,
     formula,
-    lowest,
+    vertex,
 )
 
 PARAMETERS = {}
@@ -74,7 +75,7 @@ def agent_lie(s: tuple) -> float:
     c3 = dt**2
     slope = c0 * dt * (x_free_i + c1) + c0 * nu * (y_i + c1 + n * x_d - M3) + c2 * c3 * (x_d - x_i)
     curvature = c2 * c3 + c0 * nu * (n - 1.0)
-    y = lowest(slope, curvature, -1.0, 1.0, x_d)
+    y = admissible(vertex(slope, curvature, x_d))
     return y
 
 
@@ -105,12 +106,11 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
 
 
 @formula
-def outcome(i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L."""
+def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+    """Agent i's next opinion and share of L, if told y."""
     _, x_d, nu, dt, N, n, _, M1, M2, M3 = p
     x_all = crowd.x
     y_all = crowd.y
-    y = y_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
     x_next_i = x_i + c0 * dt * (y - x_i) + c0 * dt * (M1 - n * x_i)
@@ -155,7 +155,7 @@ def field_lie(s: tuple) -> float:
     c2 = dt**2
     slope = c0 * dt * (x_free_i - x_d) + c1 * c2 * (x_d - x_i) + c0 * n * nu * x_d - c0 * field * nu
     curvature = c1 * c2 + c0 * n * nu
-    y = lowest(slope, curvature, -1.0, 1.0, x_d)
+    y = admissible(vertex(slope, curvature, x_d))
     return y
 
 

@@ -11,9 +11,10 @@ from liarnum.numerics import (
     Crowd,
     Sorter,
     add,
+    admissible,
     formula,
-    lowest,
     select,
+    vertex,
 )
 
 PARAMETERS = {}
@@ -84,7 +85,7 @@ def agent_lie(s: tuple) -> float:
         + c0 * dt * c1 * (x_free_i - x_d) + c2 * c3 * c4 * (x_d - x_i)
     )
     curvature = nu / dt**2 + c2 * c3 * c4
-    y = lowest(slope, curvature, -1.0, 1.0, x_d)
+    y = admissible(vertex(slope, curvature, x_d))
     return y
 
 
@@ -115,13 +116,11 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
 
 
 @formula
-def outcome(i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L."""
+def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+    """Agent i's next opinion and share of L, if told y."""
     _, x_d, nu, dt, N, n, _, M1, M2 = p
     x_all = crowd.x
-    y_all = crowd.y
     y_prev_all = crowd.y_prev
-    y = y_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
     c1 = 1.0 - x_i**2

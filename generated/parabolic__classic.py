@@ -10,8 +10,9 @@ from liarnum.numerics import (
     Crowd,
     Sorter,
     add,
+    admissible,
     formula,
-    lowest,
+    vertex,
 )
 
 PARAMETERS = {}
@@ -69,7 +70,7 @@ def agent_lie(s: tuple) -> float:
     c3 = c0**2
     slope = dt / N * c0 * (x_free_i - x_d) + c1 * c2 * c3 * (x_d - x_i)
     curvature = nu + c1 * c2 * c3
-    y = lowest(slope, curvature, -1.0, 1.0, x_d)
+    y = admissible(vertex(slope, curvature, x_d))
     return y
 
 
@@ -96,12 +97,10 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
 
 
 @formula
-def outcome(i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L."""
+def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+    """Agent i's next opinion and share of L, if told y."""
     _, x_d, nu, dt, N, n, _, M1 = p
     x_all = crowd.x
-    y_all = crowd.y
-    y = y_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
     c1 = 1.0 - x_i**2

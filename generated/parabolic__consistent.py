@@ -10,8 +10,9 @@ from liarnum.numerics import (
     Crowd,
     Sorter,
     add,
+    admissible,
     formula,
-    lowest,
+    vertex,
 )
 
 PARAMETERS = {}
@@ -77,7 +78,7 @@ def agent_lie(s: tuple) -> float:
     c5 = c2**2
     slope = c0 * nu * (y_i + c1 + n * x_d - M3) + c0 * dt * c2 * (x_free_i + c1) + c3 * c4 * c5 * (x_d - x_i)
     curvature = c0 * nu * (n - 1.0) + c3 * c4 * c5
-    y = lowest(slope, curvature, -1.0, 1.0, x_d)
+    y = admissible(vertex(slope, curvature, x_d))
     return y
 
 
@@ -108,12 +109,11 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
 
 
 @formula
-def outcome(i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L."""
+def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+    """Agent i's next opinion and share of L, if told y."""
     _, x_d, nu, dt, N, n, _, M1, M2, M3 = p
     x_all = crowd.x
     y_all = crowd.y
-    y = y_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
     c1 = 1.0 - x_i**2
@@ -162,7 +162,7 @@ def field_lie(s: tuple) -> float:
     c4 = c1**2
     slope = c0 * dt * c1 * (x_free_i - x_d) + c0 * n * nu * x_d + c2 * c3 * c4 * (x_d - x_i) - c0 * field * nu
     curvature = c0 * n * nu + c2 * c3 * c4
-    y = lowest(slope, curvature, -1.0, 1.0, x_d)
+    y = admissible(vertex(slope, curvature, x_d))
     return y
 
 

@@ -14,9 +14,10 @@ from liarnum.numerics import (
     Sorter,
     add,
     better,
+    confined,
     contest,
     formula,
-    lowest,
+    vertex,
 )
 
 PARAMETERS = {}
@@ -78,11 +79,11 @@ def agent_lie(s: tuple) -> float:
     best = contest(x_d, agent_price(x_d, s))
     slope = c1 + c5 - nu
     curvature = c6
-    y = lowest(slope, curvature, -1.0, min(1.0, x_d), x_d)
+    y = confined(vertex(slope, curvature, x_d), -1.0, min(1.0, x_d))
     best = better(best, y, agent_price(y, s))
     slope = c1 + c5 + nu
     curvature = c6
-    y = lowest(slope, curvature, max(-1.0, x_d), 1.0, x_d)
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, x_d), 1.0)
     best = better(best, y, agent_price(y, s))
     return best[0]
 
@@ -110,12 +111,10 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
 
 
 @formula
-def outcome(i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L."""
+def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+    """Agent i's next opinion and share of L, if told y."""
     _, x_d, nu, dt, N, n, _, M1 = p
     x_all = crowd.x
-    y_all = crowd.y
-    y = y_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
     c1 = 1.0 - x_i**2

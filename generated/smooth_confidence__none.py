@@ -190,13 +190,11 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
 
 
 @formula
-def outcome(i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L."""
+def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+    """Agent i's next opinion and share of L, if told y."""
     _, x_d, _, dt, N, _, _, r1_, r2_ = p
     x_all = crowd.x
-    y_all = crowd.y
     S1_all = crowd.sums[0]
-    y = y_all[i]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N

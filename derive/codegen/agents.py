@@ -97,9 +97,10 @@ class AgentsPart:
         yield piece.source()
 
     def _outcome(self) -> str:
-        function = self._for_agent(f"outcome({_AGENT}) -> tuple", "Agent i's next opinion and share of L.")
+        function = self._for_agent(
+            f"outcome(y: float, {_AGENT}) -> tuple", "Agent i's next opinion and share of L, if told y."
+        )
         x_next = x_i.sibling("{}_next")
-        function.line("y = y_all[i]")
         function.line(f"{x_next} = {function.values(self.x_next)[0]}")
         function.known.add(x_next)
         return function.returns(x_next, self.stage).source()

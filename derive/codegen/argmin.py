@@ -6,6 +6,7 @@ from typing import Protocol
 
 from sympy import Expr, S, Symbol
 
+from derive.algebra.convexity import nonnegative
 from derive.algebra.indexed import SIZE, Entry, Total, free_indices
 from derive.algebra.pieces import Edge, Piece
 from derive.codegen.function import COUNT, Function, Scope, array, tuple_source
@@ -66,17 +67,27 @@ class Argmin:
 
     def _closed_form(self, pieces: list[Piece]) -> Function:
         lie = self.function("lie(s: tuple) -> float", "The minimiser, from the parabola on each piece.")
+        alone = len(pieces) == 1 and not pieces[0].points
         rows = [(*self.problem.parabola(piece), *interior(piece)) for piece in pieces]
         points = list(dict.fromkeys(point for piece in pieces for point in piece.points if point != x_d))
         values = iter(lie.values(*(value for row in rows for value in row), *points))
-        alone = len(pieces) == 1 and not pieces[0].points
         enter = "return y" if alone else f"best = better(best, y, {self.name}_price(y, s))"
         if not alone:
             lie.line(f"best = contest(x_d, {self.name}_price(x_d, s))")
-        for _ in pieces:
-            lie.line(f"slope = {next(values)}")
-            lie.line(f"curvature = {next(values)}")
-            lie.line(f"y = lowest(slope, curvature, {next(values)}, {next(values)}, x_d)")
+        for piece, (slope, curvature, *_) in zip(pieces, rows, strict=True):
+            shape, ends = (next(values), next(values)), f"{next(values)}, {next(values)}"
+            if slope == curvature == 0:
+                point = "x_d"
+            else:
+                lie.line(f"slope = {shape[0]}")
+                lie.line(f"curvature = {shape[1]}")
+                upwards = nonnegative(curvature)
+                point = (
+                    "vertex(slope, curvature, x_d)" if upwards else f"lowest(slope, curvature, x_d, {ends})"
+                )
+            lie.line(
+                f"y = confined({point}, {ends})" if piece.lows or piece.highs else f"y = admissible({point})"
+            )
             lie.line(enter)
         for point in values:
             lie.line(f"y = admissible({point})")

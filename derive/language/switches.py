@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 
 import sympy
 from sympy import Add, Basic, Expr, Mul, S, sympify
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from derive.language.symbols import UNDEFINED
 
@@ -138,6 +139,19 @@ class Smaller(Switch):
         return IfLess(*self.args, *self.args)
 
 
+class Piecewise(sympy.Piecewise):
+    """SymPy's, less its reasoning: it only picks a branch once the conditions are decided."""
+
+    def __new__(cls, *rows: tuple[Expr, Basic], **_: object) -> Expr:
+        kept = [Basic.__new__(ExprCondPair, S(value), S(test)) for value, test in rows if S(test) != S.false]
+        if not kept or kept[0].cond == S.true:
+            return kept[0].expr if kept else S.NaN
+        return Basic.__new__(cls, *kept)
+
+    def _eval_power(self, exponent: Expr) -> None:
+        return None
+
+
 _COUNTERPARTS = {Magnitude: sympy.Abs, Sign: sympy.sign, Larger: sympy.Max, Smaller: sympy.Min}
 
 
@@ -151,7 +165,7 @@ def plain(expr: Basic) -> Basic:
             expr = expr.args[3]
         if expr != UNDEFINED:
             rows.append((plain(expr), S.true))
-        return sympy.Piecewise(*rows, evaluate=False)
+        return Piecewise(*rows)
     if isinstance(expr, Switch):
         return _COUNTERPARTS[type(expr)](*map(plain, expr.args), evaluate=False)
     args = tuple(map(plain, expr.args))

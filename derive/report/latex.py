@@ -30,6 +30,10 @@ class _Printer(LatexPrinter):
         text = rf"{_HEADS[call.func.__name__]}\left({', '.join(map(self._print, call.args))}\right)"
         return rf"\left[{text}\right]^{{{exp}}}" if exp else text
 
+    def _print_Piecewise(self, expr: Expr, exp: str | None = None) -> str:
+        text = super()._print_Piecewise(expr)
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text
+
     def _print_Float(self, number: Expr) -> str:
         digits, _, power = repr(float(number)).partition("e")
         return rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits

@@ -52,8 +52,8 @@ class AgentsModel(Module, Protocol):
     def price(self, y: float, bias: float, i: int, crowd: Crowd, p: Numbers) -> float:
         """What `lie` minimises."""
 
-    def outcome(self, i: int, crowd: Crowd, p: Numbers) -> tuple[float, float]:
-        """Agent i's opinion after hearing `crowd.y[i]`, and that agent's share of the stage cost."""
+    def outcome(self, y: float, i: int, crowd: Crowd, p: Numbers) -> tuple[float, float]:
+        """Agent i's opinion after hearing y, and that agent's share of the stage cost."""
 
     def refresh(self, crowd: Crowd, p: Numbers) -> None:
         """Compute the sums that depend on the lies."""

@@ -1,7 +1,17 @@
 """Compiled building blocks that know no model. Generated modules import the names below."""
 
 from liarnum.numerics.arrays import Array, Crowd, Sorter
-from liarnum.numerics.candidates import NUDGE, admissible, better, contest, lowest, narrowed, nearer
+from liarnum.numerics.candidates import (
+    NUDGE,
+    admissible,
+    better,
+    confined,
+    contest,
+    lowest,
+    narrowed,
+    nearer,
+    vertex,
+)
 from liarnum.numerics.compiling import formula
 from liarnum.numerics.intrinsics import add, select
 from liarnum.numerics.search import (
@@ -21,6 +31,7 @@ __all__ = [
     "add",
     "admissible",
     "better",
+    "confined",
     "contest",
     "convex_pieces_search",
     "convex_search",
@@ -31,6 +42,7 @@ __all__ = [
     "polynomial_search",
     "scan_search",
     "select",
+    "vertex",
     "window_sum",
     "zero_search",
 ]

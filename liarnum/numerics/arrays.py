@@ -6,18 +6,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+LOOKAHEAD = 4
+_MOST_TERMS = 17  # derive takes polynomials up to degree 16
 
 
 class Sorter(NamedTuple):
     """The order of each array that a window sum runs over, kept from one step to the next."""
 
     order: Array  # a permutation in each row, and a last row of scratch
-    values: Array  # three rows of scratch
+    values: Array  # three rows of scratch, which end in infinities
+    running: Array  # room for the running sums of any degree; most of it is never touched
 
     @classmethod
     def of(cls, arrays: int, size: int) -> "Sorter":
         size *= arrays > 0
-        return cls(np.tile(np.arange(size, dtype=np.uint64), (arrays + 1, 1)), np.empty((3, size)))
+        order = np.arange(size, dtype=np.uint64) * np.ones((arrays + 1, 1), np.uint64)
+        return cls(order, np.full((3, size + LOOKAHEAD), np.inf), np.empty(_MOST_TERMS * (size + 1)))
 
 
 class Crowd(NamedTuple):

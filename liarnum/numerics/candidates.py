@@ -21,16 +21,25 @@ def admissible(y: float) -> float:
 
 
 @inner
-def lowest(slope: float, curvature: float, low: float, high: float, truth: float) -> float:
-    """The lowest point in [low, high] of a parabola with this slope and curvature at `truth`."""
+def vertex(slope: float, curvature: float, truth: float) -> float:
+    """The lowest point of a parabola that opens upwards, from its slope at `truth`; if level, that."""
+    return truth - slope / select(curvature > 1e-300, curvature, 1e-300)
+
+
+@inner
+def lowest(slope: float, curvature: float, truth: float, low: float, high: float) -> float:
+    """`vertex` for any parabola: if it opens downwards, the lower of the two ends."""
     middle = 0.5 * (low + high)
     tilt = slope + curvature * (middle - truth)
-    level = select(curvature < 0.0, select(truth < middle, low, high), truth)
-    y = select(tilt > 0.0, low, select(tilt < 0.0, high, level))
-    y = select(curvature > 0.0, truth - slope / curvature, y)
+    end = select((tilt > 0.0) | ((tilt == 0.0) & (truth < middle)), low, high)
+    return select(curvature < 0.0, end, vertex(slope, curvature, truth))
+
+
+@inner
+def confined(y: float, low: float, high: float) -> float:
+    """The nearest admissible point of a piece. One that the nudges have emptied gives its middle."""
     y = select(y > low, y, low)
-    y = select(y < high, y, high)
-    return admissible(select(low > high, middle, y))
+    return admissible(select(low > high, 0.5 * (low + high), select(y < high, y, high)))
 
 
 @inner

@@ -1,30 +1,51 @@
 """How functions are compiled.
 
-Arithmetic is strict IEEE, so NaN compares as it should and the edge of a window is where the formula
-puts it. Nothing counts references, so nothing may allocate. There is no `prange`: compiled code drops
-the GIL and solvers start ordinary threads, which survive a fork and report their exceptions.
+Arithmetic is IEEE but for fused multiply-adds, so NaN compares as it should and the edge of a window
+is where the formula puts it. Nothing counts references, so nothing may allocate. There is no `prange`:
+compiled code drops the GIL and solvers start ordinary threads, which survive a fork and report errors.
 """
 
 from collections.abc import Callable
+from functools import cached_property, update_wrapper
 from typing import Any
 
 from numba import njit
 
 from liarnum.numerics.caching import MachineCode
+from liarnum.numerics.linking import LinkOnly
 
 Compiled = Any  # numba's dispatchers carry no signature that a type checker could use
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-
-def formula(function: Callable[..., Any]) -> Compiled:
-    """A function that is inlined where it is used. Python can call it too."""
-    return njit(function, forceinline=True, **_OPTIONS)
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "fastmath": {"contract"}}
 
 
 def inner(function: Callable[..., Any], *over: Any, inline: bool = True) -> Compiled:
     """A function for compiled callers alone. A closure names the functions or modules that it is `over`."""
-    return njit(_named(function, over), forceinline=inline, no_cpython_wrapper=True, **_OPTIONS)
+    options = {"forceinline": inline, "no_cpython_wrapper": True, "pipeline_class": LinkOnly, **_OPTIONS}
+    return njit(_named(function, over), **options)
+
+
+class formula:
+    """A generated function. Compiled callers inline it; a call from Python compiles it on its own."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self.py_func = function
+
+    @cached_property
+    def _inlined(self) -> Compiled:
+        return inner(self.py_func)
+
+    @cached_property
+    def _alone(self) -> Compiled:
+        return njit(self.py_func, **_OPTIONS)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._inlined._numba_type_
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._alone(*arguments)
 
 
 def entry(function: Callable[..., Any], *over: Any) -> Compiled:

@@ -21,15 +21,20 @@ def add(_: Any, total: Any, term: Any) -> Any:
     return _instruction(_FLOAT(_FLOAT, _FLOAT), lambda b, x, y: b.fadd(x, y, flags=["reassoc", "nsz"]))
 
 
-@intrinsic
-def largest(_: Any, so_far: Any, value: Any) -> Any:
-    """A step of a maximum that vectorises. The caller looks out for NaN."""
+def _extremum(relation: str) -> Any:
+    """A step of a maximum or minimum that vectorises. The caller looks out for NaN."""
 
     def emit(builder: Any, x: Any, y: Any) -> Any:
         flags = ["nnan", "nsz"]
-        return builder.select(builder.fcmp_ordered(">", x, y, flags=flags), x, y, flags=flags)
+        return builder.select(builder.fcmp_ordered(relation, x, y, flags=flags), x, y, flags=flags)
 
-    return _instruction(_FLOAT(_FLOAT, _FLOAT), emit)
+    def extremum(_: Any, so_far: Any, value: Any) -> Any:
+        return _instruction(_FLOAT(_FLOAT, _FLOAT), emit)
+
+    return intrinsic(extremum)
+
+
+largest, smallest = _extremum(">"), _extremum("<")
 
 
 @intrinsic

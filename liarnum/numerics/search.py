@@ -32,18 +32,22 @@ def _by_pieces(price: Compiled, edge: Compiled, interior: Compiled) -> Compiled:
     """Compare the truth, the ends of all pieces, and what `interior` enters for each."""
 
     def lie(s: Any) -> float:
-        best, low = contest(s[0], price(s[0], s)), -1.0
-        while low < 1.0:
-            high = min(edge(low, s), 1.0)
-            for end, inside in ((low, low + NUDGE), (high, high - NUDGE)):
-                at_end, within = price(end, s), price(inside, s)
-                best = better(best, end, at_end)
-                if not abs(at_end - within) <= _JUMP * (abs(within) + best[3]):
-                    best = better(best, admissible(inside), within)
-            if high - low > 2.0 * NUDGE:
-                best = interior(best, low + NUDGE, high - NUDGE, s)
-            low = high
-        return best[0]
+        best, low, place = contest(s[0], price(s[0], s)), -1.0, -1.0
+        while True:
+            if place - low > 2.0 * NUDGE:
+                best = interior(best, low + NUDGE, place - NUDGE, s)
+            exact, jumps = price(place, s), 0
+            for beside in (admissible(place - NUDGE), admissible(place + NUDGE)):
+                jumps += not abs(price(beside, s) - exact) <= _JUMP * (abs(exact) + best[3]) < np.inf
+            # At a jump, a lie keeps clear of the edge, unless the edge has a value of its own.
+            if jumps != 1 or abs(place) == 1.0:
+                best = better(best, place, exact)
+            for beside in (admissible(place - NUDGE), admissible(place + NUDGE)):
+                if jumps:
+                    best = better(best, beside, price(beside, s))
+            if place == 1.0:
+                return best[0]
+            low, place = place, min(edge(place, s), 1.0)
 
     return inner(lie, interior, inline=False)
 

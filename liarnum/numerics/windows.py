@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from liarnum.numerics.arrays import Array, Sorter
+from liarnum.numerics.arrays import LOOKAHEAD, Array, Sorter
+from liarnum.numerics.candidates import NUDGE
 from liarnum.numerics.compiling import Compiled, inner
 from liarnum.numerics.intrinsics import scratch
 
@@ -46,46 +47,50 @@ def _weight(weights: Array | None, index: int) -> float:
 
 
 @inner
-def _count_in(moments: Any, terms: int, offset: float, weight: float) -> None:
-    for k in range(terms):
-        moments[k] += weight
-        weight *= offset
+def _passed(key: Array, start: int, q: float, edge: float) -> int:
+    """The first position from `start` where key - q is above `edge`. Four at a time, to spare branches."""
+    while True:
+        ahead = np.uint64(0)
+        for k in range(LOOKAHEAD):
+            ahead += np.uint64(key[start + np.uint64(k)] - q <= edge)
+        start += ahead
+        if ahead < LOOKAHEAD:
+            return start
 
 
-def _slide(out: Array, queries: Any, keys: Any, weights: Array | None, piece: Any) -> None:
+def _slide(out: Array, queries: Any, keys: Any, weights: Array | None, piece: Any, running: Array) -> None:
     """Add Σ_j weight_j · c(d - centre) over low ≤ d ≤ high, d = key_j - query_i, to each `out[i]`.
 
-    The running moments are taken about an anchor that follows the window, so no digits cancel.
+    The running sums start anew about an anchor that follows the window, so no digits cancel.
     """
     (query, query_order), (key, key_order), (low, high, centre, c) = queries, keys, piece
-    terms, size = len(c), np.uint64(len(key))
+    terms, below = np.uint64(len(c)), np.nextafter(low, -np.inf)
     moments, shifted = scratch(c), scratch(c)
     first = last = np.uint64(0)
     anchor = -np.inf
     for i in range(len(query)):
         q = query[i]
-        if q - anchor > 0.5 * (high - low):
-            anchor = q
-            while first < size and key[first] - q < low:
-                first += _ONE
-            last = first
+        first, last = _passed(key, first, q, below), _passed(key, last, q, high)
+        if q - anchor > high - low:
+            anchor, j = q, first
             for k in range(terms):
-                moments[k] = 0.0
-        while last < size and key[last] - q <= high:
-            _count_in(moments, terms, key[last] - anchor - centre, _weight(weights, key_order[last]))
-            last += _ONE
-        while first < last and key[first] - q < low:
-            _count_in(moments, terms, key[first] - anchor - centre, -_weight(weights, key_order[first]))
-            first += _ONE
-        for k in range(terms):
+                moments[k] = running[j * terms + k] = 0.0
+            while key[j] - anchor <= 2.0 * high - low + NUDGE:
+                term, offset = _weight(weights, key_order[j]), key[j] - anchor - centre
+                j += _ONE
+                for k in range(terms):
+                    moments[k] = running[j * terms + k] = moments[k] + term
+                    term *= offset
+        for k in range(len(c)):
             shifted[k] = c[k]
         total = 0.0
-        for k in range(terms):
-            for r in range(terms - 2, k - 1, -1):
+        for k in range(len(c)):
+            for r in range(len(c) - 2, k - 1, -1):
                 shifted[r] += (anchor - q) * shifted[r + 1]
-            total += shifted[k] * moments[k]
-        if first < last:
-            out[query_order[i]] += total
+            total += shifted[k] * (
+                running[last * terms + np.uint64(k)] - running[first * terms + np.uint64(k)]
+            )
+        out[query_order[i]] += total
 
 
 slide = inner(_slide, inline=False)
@@ -114,13 +119,14 @@ def window_sum(series: Compiled, edge: Compiled) -> Compiled:
         key_row: int,
         s: Any,
     ) -> None:
-        key, query = sorter.values[0][: len(keys)], sorter.values[int(query_row != key_row)][: len(queries)]
+        size = sorter.order.shape[1]
+        key, query = sorter.values[0], sorter.values[int(query_row != key_row)][:size]
         sort(keys, sorter, key_row, key)
         if query_row != key_row:
             sort(queries, sorter, query_row, query)
         for i in range(len(query)):
             out[i] = 0.0
-        low, end = key[0] - query[-1], key[-1] - query[0]
+        low, end = key[0] - query[-1], key[size - 1] - query[0]
         while low <= end:
             # The piece from `low` runs up to the next edge, and takes it in if the values agree.
             above = np.nextafter(low, np.inf)
@@ -135,7 +141,14 @@ def window_sum(series: Compiled, edge: Compiled) -> Compiled:
                 vanishes &= coefficient == 0.0
             if not vanishes:
                 piece = (low, high, centre, c)
-                slide(out, (query, sorter.order[query_row]), (key, sorter.order[key_row]), weights, piece)
+                slide(
+                    out,
+                    (query, sorter.order[query_row]),
+                    (key, sorter.order[key_row]),
+                    weights,
+                    piece,
+                    sorter.running,
+                )
             low = np.nextafter(high, np.inf)
 
     return inner(window, series, inline=False)

@@ -114,8 +114,8 @@ class Scenario(Table):
     """A checked scenario. It takes the tables of a scenario file as keyword arguments."""
 
     population: Population
-    liar: list[Liar] = []
-    parameters: dict[str, Number] = {}
+    liar: list[Liar] = Field(default_factory=list)
+    parameters: dict[str, Number] = Field(default_factory=dict)
     solver: Solver
 
     def __init__(self, /, **tables: Any) -> None:

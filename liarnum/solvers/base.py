@@ -84,7 +84,7 @@ def require_memory(floats: dict[str, float]) -> None:
     if needed > 10**7 and needed > (limit := _memory_limit()):
         key = max(floats, key=lambda name: floats[name])
         raise ScenarioError(
-            f"{key}: the run would need {needed / 1e9:.3g} GB of memory; the limit here is {limit / 1e9:.3g} GB."
+            f"{key}: the run would need {needed / 1e9:.3g} GB of memory, and may have {limit / 1e9:.3g}."
         )
 
 

@@ -6,15 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from liarnum.models.protocol import GOAL, AgentsModel
-from liarnum.numerics import Crowd
+from liarnum.models.protocol import AgentsModel, Numbers
+from liarnum.numerics import Crowd, admissible
 from liarnum.numerics.compiling import Compiled, inner
-from liarnum.numerics.intrinsics import add, is_set, largest
-from liarnum.solvers.agents.record import COST, FARTHEST, OUTERMOST, SLACK, Record
+from liarnum.numerics.intrinsics import add, is_set, largest, smallest
+from liarnum.solvers.agents.record import COST, HIGHEST, LOWEST, SLACK, Record
 from liarnum.solvers.base import STOP
-
-#: What `serve` does to a block of agents.
-CHOOSE, MOVE = 1, 2
 
 
 class Variant(NamedTuple):
@@ -62,43 +59,44 @@ def preparer(variant: Variant) -> Callable[..., None]:
 def server(variant: Variant) -> Callable[..., None]:
     model, lies, remembers, width = variant.model, variant.lies, variant.remembers, variant.block
     size, in_place, bias = len(model.AGENT_NUMBERS), not model.PAIRWISE, bias_of(variant)
-    chooses = not model.COUPLED
+    at_once, ahead = not variant.settles, variant.limited
 
-    def serve(crowd: Crowd, record: Record, step: int, duty: int, first: int, last: int) -> None:
-        p = to_fixed_tuple(crowd.numbers, size)
-        x, y = crowd.x, crowd.y
+    def choice(crowd: Crowd, record: Record, step: int, i: int, p: Numbers) -> float:
+        model.pair_sums(i, crowd, p)
+        y = crowd.y[i] = model.lie(bias(record, step, i), i, crowd, p) if lies else crowd.x[i]
+        return y
+
+    choose = inner(choice, variant.tag)
+
+    def serve(crowd: Crowd, record: Record, step: int, move: bool, first: int, last: int) -> None:
+        """Move the agents of some blocks; or only choose their lies, where those are settled first."""
+        p, x = to_fixed_tuple(crowd.numbers, size), crowd.x
         moved = x if in_place else crowd.x_next
         for block in range(first, last):
-            if is_set(record.flags) and not in_place:
+            if not in_place and is_set(record.flags):
                 return
             # Unsigned indices spare numba its test for negative ones, which would stop vectorisation.
             start, end = np.uint64(block * width), np.uint64(min((block + 1) * width, len(x)))
-            if chooses and duty & CHOOSE:
+            if ahead and not move:
                 for i in range(start, end):
-                    model.pair_sums(i, crowd, p)
-                    y[i] = model.lie(bias(record, step, i), i, crowd, p) if lies else x[i]
-            if not duty & MOVE:
+                    choose(crowd, record, step, i, p)
+            if not move:
                 continue
-            if remembers and in_place:
-                for i in range(start, end):
-                    crowd.x_prev[i] = x[i]
-            cost = farthest = outermost = 0.0
+            cost, highest, lowest = 0.0, -1.0, 1.0
             for i in range(start, end):
-                opinion, share = model.outcome(i, crowd, p)
+                y = choose(crowd, record, step, i, p) if at_once else crowd.y[i]
+                opinion, share = model.outcome(y, i, crowd, p)
+                if remembers:
+                    crowd.y_prev[i] = y
+                if remembers and in_place:
+                    crowd.x_prev[i] = x[i]
                 moved[i] = opinion
-                cost = add(cost, share)
-                farthest, outermost = (
-                    largest(farthest, abs(opinion - p[GOAL])),
-                    largest(outermost, abs(opinion)),
-                )
-            if 1.0 < outermost <= 1.0 + SLACK:
+                cost, highest, lowest = add(cost, share), largest(highest, opinion), smallest(lowest, opinion)
+            if 1.0 < max(highest, -lowest) <= 1.0 + SLACK:
                 for i in range(start, end):
-                    moved[i] = min(max(moved[i], -1.0), 1.0)
-            if remembers:
-                for i in range(start, end):
-                    crowd.y_prev[i] = y[i]
-            record.tally[block, COST] = cost
-            record.tally[block, FARTHEST], record.tally[block, OUTERMOST] = farthest, outermost
+                    moved[i] = admissible(moved[i])
+            tally = record.tally[block]
+            tally[COST], tally[HIGHEST], tally[LOWEST] = cost, highest, lowest
 
     return serve
 
@@ -132,11 +130,11 @@ def time_loop(settles: bool, *phases: Any) -> Callable[..., int]:
                 return step
             prepare(crowd)
             if settles:
-                serve(crowd, record, step, CHOOSE, 0, len(record.tally))
+                serve(crowd, record, step, False, 0, len(record.tally))
                 settle(crowd, record, step, most_lies)
                 if record.flags[STOP]:
                     return step
-            serve(crowd, record, step, MOVE if settles else CHOOSE | MOVE, 0, len(record.tally))
+            serve(crowd, record, step, True, 0, len(record.tally))
             if not (commit(crowd, record) and finish(crowd, record, step)):
                 return step
         return last

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from liarnum.errors import RunError
-from liarnum.models.protocol import DT, T
+from liarnum.models.protocol import DT, GOAL, T
 from liarnum.numerics import Array, Crowd
 from liarnum.numerics.intrinsics import is_set
 from liarnum.solvers.base import DONE, Solution
@@ -18,7 +18,7 @@ SLACK = 1e-12
 OBJECTIVE, AGREED, ROW, FAULT, UNSETTLED = range(5)
 LEFT_THE_INTERVAL, NOT_FINITE = 1, 2
 #: Columns of `Record.tally`.
-COST, FARTHEST, OUTERMOST = range(3)
+COST, HIGHEST, LOWEST = range(3)
 
 
 class Record(NamedTuple):
@@ -51,12 +51,12 @@ def begin(crowd: Crowd, record: Record, step: int) -> bool:
 def finish(crowd: Crowd, record: Record, step: int) -> bool:
     """Save the lies and add up the blocks. False if the step went wrong."""
     totals, row = record.totals, int(record.totals[ROW])
-    cost = farthest = outermost = 0.0
+    cost, highest, lowest, goal = 0.0, -1.0, 1.0, crowd.numbers[GOAL]
     for block in range(len(record.tally)):
         cost += record.tally[block, COST]
-        farthest = max(farthest, record.tally[block, FARTHEST])
-        outermost = max(outermost, record.tally[block, OUTERMOST])
-    if not (abs(cost) < np.inf and outermost <= 1.0 + SLACK):
+        highest = max(highest, record.tally[block, HIGHEST])
+        lowest = min(lowest, record.tally[block, LOWEST])
+    if not (abs(cost) < np.inf and max(highest, -lowest) <= 1.0 + SLACK):
         totals[FAULT] = LEFT_THE_INTERVAL if abs(cost) < np.inf else NOT_FINITE
         return False
     if record.saved[row] == step:
@@ -64,7 +64,7 @@ def finish(crowd: Crowd, record: Record, step: int) -> bool:
             record.lies[row, i] = crowd.y[i]
         totals[ROW] = row + 1
     totals[OBJECTIVE] += crowd.numbers[DT] * cost
-    if farthest < CONSENSUS and not totals[AGREED] >= 0.0:
+    if max(highest - goal, goal - lowest) < CONSENSUS and not totals[AGREED] >= 0.0:
         totals[AGREED] = step + 1
     record.flags[DONE] = step + 1
     return True

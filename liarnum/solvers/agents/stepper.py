@@ -79,7 +79,8 @@ class Stage:
         self.crowd = Crowd(opinions, lies, memory[0], memory[1], x_next, sums, sorter, values)
         self.tally = np.zeros((-(-size // self.variant.block), 3))
         effort = size * ((0.7 if model.CLOSED_FORM else 200) + 0.4 * size * model.PAIRWISE)
-        self.threads = min(self.watch.threads, len(self.tally)) if effort > _WORTH_SHARING else 1
+        # The size alone decides which code runs, so the digits do not depend on the number of threads.
+        self.shared = effort > _WORTH_SHARING
 
     def run(self, log: Record, first: int, last: int) -> int:
         variant = self.variant._replace(biased=log.bias.size > 0 and not self.course)
@@ -90,12 +91,12 @@ class Stage:
             last,
             min(self.most_lies or 0, len(self.crowd.x)),
         )
-        if self.threads == 1 and not self.course:
+        if not (self.shared or self.course):
             return _compiled_loop(variant)(*arguments)
         begin, prepare, serve, settle, commit, finish = _phases(variant, entry)
         if self.course:
             settle = self.descent = self.descent or coupled.descent_settler(variant, self.course)
-        with team(self.threads) as share:
+        with team(self.watch.threads if self.shared else 1) as share:
 
             def serve_shared(*duty: Any) -> None:
                 share(lambda start, end: serve(*duty[:-2], start, end), duty[-1])

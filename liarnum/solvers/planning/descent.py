@@ -88,7 +88,7 @@ def _direction(work: Workspace, newest: int, known: int, scale: float) -> float:
 
 @inner
 def _try_step(plan: Array, work: Workspace, length: float) -> tuple[float, float]:
-    """Fill `work.trial`, stopping at kinks and bounds. Returns J's first-order change and the longest move."""
+    """Fill `work.trial`, stopping at kinks and bounds. Returns J's linear change and the longest move."""
     trial = work.trial
     for i in range(len(plan)):
         trial[i] = min(max(plan[i] + length * work.direction[i], work.low[i]), work.high[i])

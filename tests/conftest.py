@@ -1,0 +1,43 @@
+import os
+import shlex
+import shutil
+import sys
+import tempfile
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """One new cache for the whole run, which its workers and subprocesses inherit."""
+    if not hasattr(config, "workerinput"):
+        folder = os.environ["LIARNUM_CACHE"] = tempfile.mkdtemp(prefix="liarnum-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs `liarnum ...` in this process, in an empty folder."""
+    from liarnum.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["liarnum", *shlex.split(line)])
+        with pytest.raises(SystemExit) as leaving:
+            main()
+        printed = capsys.readouterr()
+        return SimpleNamespace(status=leaving.value.code, out=printed.out, err=printed.err)
+
+    return run
