@@ -78,7 +78,7 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 @formula
 def agent_price(y: float, s: tuple) -> float:
     """dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}/N + ν·(n - 1)·(y - x_d)²/(2·N) + ν·(y -
-    x_d)·(n·x_d - M2 - x_d + yᵢ)/N + dt²·(y - xᵢ)²·{1 if R ≥ |y - xᵢ|; 0 otherwise}/(2·N²)"""
+    x_d)·(n·x_d - M2 - x_d + yᵢ)/N + dt²·(y - xᵢ)²·{1 if |y - xᵢ| ≤ R; 0 otherwise}²/(2·N²)"""
     x_d, M2, N, R_, dt, n, nu, x_free_i, x_i, y_i = s
     c0 = 1.0 / N
     c1 = -x_d
@@ -184,7 +184,7 @@ def refresh(crowd: Crowd, p: tuple) -> None:
 @formula
 def field_price(y: float, s: tuple) -> float:
     """dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}/N - field·ν·y/N + n·ν·y²/(2·N) + dt²·(y -
-    xᵢ)²·{1 if R ≥ |y - xᵢ|; 0 otherwise}/(2·N²)"""
+    xᵢ)²·{1 if |y - xᵢ| ≤ R; 0 otherwise}²/(2·N²)"""
     x_d, N, R_, dt, field, n, nu, x_free_i, x_i = s
     c0 = 1.0 / N
     c1 = y - x_i

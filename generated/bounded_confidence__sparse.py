@@ -77,8 +77,8 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """ν·|y - x_d| + dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}/N + dt²·(y - xᵢ)²·{1 if R ≥
-    |y - xᵢ|; 0 otherwise}/(2·N²)"""
+    """ν·|y - x_d| + dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}/N + dt²·(y - xᵢ)²·{1 if |y -
+    xᵢ| ≤ R; 0 otherwise}²/(2·N²)"""
     x_d, N, R_, dt, nu, x_free_i, x_i = s
     c0 = -x_d
     c1 = y - x_i

@@ -79,7 +79,7 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 @formula
 def agent_price(y: float, s: tuple) -> float:
     """ν·(y - yᵢ⁻)²/(2·dt²) + dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}/N + dt²·(y - xᵢ)²·{1
-    if R ≥ |y - xᵢ|; 0 otherwise}/(2·N²)"""
+    if |y - xᵢ| ≤ R; 0 otherwise}²/(2·N²)"""
     x_d, N, R_, dt, nu, x_free_i, x_i, y_prev_i = s
     c0 = y - x_i
     c1 = select(abs(c0) <= R_, 1.0, 0.0)

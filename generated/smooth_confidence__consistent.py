@@ -91,8 +91,8 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 def agent_price(y: float, s: tuple) -> float:
     """dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| - r1)²/(r2 - r1)² + 2·(|y - xᵢ| -
     r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0 otherwise}/N + ν·(n - 1)·(y - x_d)²/(2·N) + ν·(y - x_d)·(n·x_d -
-    M2 - x_d + yᵢ)/N + dt²·(y - xᵢ)²·{1 if r1 ≥ |y - xᵢ|; (1 - 3·(|y - xᵢ| - r1)²/(r2 - r1)² + 2·(|y -
-    xᵢ| - r1)³/(r2 - r1)³)² if r2 > |y - xᵢ|; 0 otherwise}/(2·N²)"""
+    M2 - x_d + yᵢ)/N + dt²·(y - xᵢ)²·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| - r1)²/(r2 - r1)² + 2·(|y -
+    xᵢ| - r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0 otherwise}²/(2·N²)"""
     x_d, M2, N, dt, n, nu, r1_, r2_, x_free_i, x_i, y_i = s
     c0 = 1.0 / N
     c1 = -x_d
@@ -248,8 +248,8 @@ def refresh(crowd: Crowd, p: tuple) -> None:
 def field_price(y: float, s: tuple) -> float:
     """dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| - r1)²/(r2 - r1)² + 2·(|y - xᵢ| -
     r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0 otherwise}/N - field·ν·y/N + n·ν·y²/(2·N) + dt²·(y - xᵢ)²·{1 if
-    r1 ≥ |y - xᵢ|; (1 - 3·(|y - xᵢ| - r1)²/(r2 - r1)² + 2·(|y - xᵢ| - r1)³/(r2 - r1)³)² if r2 > |y -
-    xᵢ|; 0 otherwise}/(2·N²)"""
+    |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| - r1)²/(r2 - r1)² + 2·(|y - xᵢ| - r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0
+    otherwise}²/(2·N²)"""
     x_d, N, dt, field, n, nu, r1_, r2_, x_free_i, x_i = s
     c0 = 1.0 / N
     c1 = y - x_i

@@ -90,8 +90,8 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 @formula
 def agent_price(y: float, s: tuple) -> float:
     """dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| - r1)²/(r2 - r1)² + 2·(|y - xᵢ| -
-    r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0 otherwise}/N + dt²·(y - xᵢ)²·{1 if r1 ≥ |y - xᵢ|; (1 - 3·(|y -
-    xᵢ| - r1)²/(r2 - r1)² + 2·(|y - xᵢ| - r1)³/(r2 - r1)³)² if r2 > |y - xᵢ|; 0 otherwise}/(2·N²)"""
+    r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0 otherwise}/N + dt²·(y - xᵢ)²·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y -
+    xᵢ| - r1)²/(r2 - r1)² + 2·(|y - xᵢ| - r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0 otherwise}²/(2·N²)"""
     x_d, N, dt, r1_, r2_, x_free_i, x_i = s
     c0 = y - x_i
     c1 = abs(c0)

@@ -47,7 +47,7 @@ def _weight(weights: Array | None, index: int) -> float:
 
 
 @inner
-def _passed(key: Array, start: int, q: float, edge: float) -> int:
+def _passed(key: Array, start: np.uint64, q: float, edge: float) -> np.uint64:
     """The first position from `start` where key - q is above `edge`. Four at a time, to spare branches."""
     while True:
         ahead = np.uint64(0)

@@ -28,6 +28,7 @@ _SWEEPS = 1000
 
 def _sweeper(variant: Variant) -> Callable[..., bool]:
     model, size, bias = variant.model, len(variant.model.AGENT_NUMBERS), bias_of(variant)
+    may_jump = not model.SINGLE_WELL
 
     def sweep(crowd: Crowd, record: Record, step: int, least_move: float) -> bool:
         """Give each agent in turn the best lie. True if any was worth changing."""
@@ -38,9 +39,14 @@ def _sweeper(variant: Variant) -> Callable[..., bool]:
             while i < len(y) and not is_set(record.flags):
                 shift = bias(record, step, i)
                 best = model.lie(shift, i, crowd, p)
-                if abs(best - y[i]) > least_move or (best == p[GOAL] and y[i] != best):
+                move = abs(best - y[i])
+                # The smallest of moves can cross a jump, or make an exact truth.
+                if move > least_move or (move > 0.0 and (best == p[GOAL] or (may_jump and move < 1e-13))):
                     old, new = model.price(y[i], shift, i, crowd, p), model.price(best, shift, i, crowd, p)
-                    if not old <= new + 1e-14 * abs(new) and abs(new) < np.inf:
+                    if (
+                        not old <= new + (1e-14 if move > least_move else 1e-9) * abs(new)
+                        and abs(new) < np.inf
+                    ):
                         break
                 i += 1
             else:
