@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-GROUPS = ("agents",)
+GROUPS = ("agents", "densities")
 
 
 def main() -> None:

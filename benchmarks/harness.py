@@ -1,7 +1,7 @@
 """Timing, and the rows of the table."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,3 +70,18 @@ def solver(tables: dict[str, Any], threads: int = 1) -> Callable[[], dict[str, A
 
 def agree(ours: Any, theirs: Any, tolerance: float) -> None:
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=tolerance, err_msg="the answers differ")
+
+
+TOLERANCES = 10 ** -np.arange(2, 7.1, 0.25)
+
+
+def fastest(
+    jobs: Iterable[Callable[[], Any]], error: Callable[[Any], float], allowed: float
+) -> Callable[[], Any]:
+    """The quickest of a peer's settings that is accurate enough. It need not be the loosest."""
+    timed = []
+    for job in jobs:
+        start, answer = time.perf_counter(), job()
+        if (seconds := time.perf_counter() - start) and error(answer) <= allowed:
+            timed.append((seconds, job))
+    return min(timed, key=lambda pair: pair[0])[1]

@@ -8,8 +8,11 @@ from sympy import Eq, Expr
 from derive.algebra.indexed import shown
 from derive.control.instant import Instant, x_free
 from derive.control.liar import liar_problem
+from derive.kinetic.limit import UNSCALED, Limit
+from derive.kinetic.meeting import Meeting, obstacle
+from derive.kinetic.stationary import closed_form, quadrature
 from derive.language.model import Model
-from derive.report import control
+from derive.report import control, kinetic
 from derive.report.control import Optimality
 from derive.report.document import Section, equation, render
 
@@ -24,6 +27,8 @@ class Derivation:
         self._model = model
         self._problem = liar_problem(model, model.cost)
         self._instant = Instant(self._problem)
+        self._limit = Limit(Meeting(model))
+        self._has_limit = not obstacle(model, *UNSCALED)
 
     @cached_property
     def hamiltonian(self) -> Expr:
@@ -43,11 +48,47 @@ class Derivation:
         """The best lie to agent i: a closed form where there is one, else an unevaluated arg min."""
         return shown(self._instant.lie.minimiser.xreplace({x_free: self._instant.free_step}))
 
+    @cached_property
+    def binary_lie(self) -> Expr | None:
+        """The lie in one meeting, with alpha = dt/2."""
+        return None if obstacle(self._model) else shown(self._limit.meeting.lie.minimiser)
+
+    @cached_property
+    def limit_lie(self) -> Expr | None:
+        """The lie y(x) in the quasi-invariant limit. None if the cost has no such limit, as below."""
+        return shown(self._limit.lie.minimiser) if self._has_limit else None
+
+    @cached_property
+    def drift(self) -> Expr | None:
+        """The A in ∂f/∂t + ∂(A·f)/∂x = ∂²(B·f)/∂x², from peers and liar. `m` is the mean of f."""
+        return shown(self._limit.drift(self._limit.lie.minimiser)) if self._has_limit else None
+
+    @cached_property
+    def diffusion(self) -> Expr | None:
+        """The B in that equation."""
+        return shown(self._limit.diffusion) if self._has_limit else None
+
+    @cached_property
+    def stationary(self) -> Expr | None:
+        """The density of zero flux, given its mean `m`. None too if the kernel depends on the speaker."""
+        if not self._has_stationary:
+            return None
+        return shown(self._closed_form or quadrature(self._limit, self._limit.lie.minimiser))
+
+    @cached_property
+    def _has_stationary(self) -> bool:
+        return self._has_limit and self._limit.ignores_speaker and self._limit.diffusion != 0
+
+    @cached_property
+    def _closed_form(self) -> Expr | None:
+        return closed_form(self._limit) if self._has_stationary else None
+
     def _sections(self) -> Iterator[Section]:
         yield control.model_section(self._model)
         short = liar_problem(control.in_short(self._model), self._model.cost)
         yield from control.problem_sections(short)
         yield control.lie_section(self._model, self._instant, Instant(short))
+        yield from kinetic.sections(self._model, self._limit, self._closed_form)
 
     def report(self, format: str = "text") -> str:
         """All steps with their reasons, as "text", "markdown" or "latex"."""

@@ -173,6 +173,215 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     return x_next_i, 1.0 / N * (nu * abs(c2 + y) + 0.5 * (x_next_i + c2)**2)
 
 
+BARS_MEETING = None
+BARS_LIMIT = None
+
+
+KINETIC_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'epsilon', 'kappa', 'rho', 'zeta', 'c_T', 'c_L', 'R_')
+
+
+@formula
+def moved(x: float, z: float, p: tuple) -> float:
+    """The opinion x after hearing z."""
+    _, _, _, dt, _, _, _, _, _, _, _, _, R_ = p
+    c0 = z - x
+    return x + 0.5 * dt * c0 * select(abs(c0) <= R_, 1.0, 0.0)
+
+
+@formula
+def meeting_price(y: float, s: tuple) -> float:
+    """dt²·(y - x)²·{1 if |y - x| ≤ R; 0 otherwise}²/8 + dt·(y - x)·(x - x_d)·{1 if |y - x| ≤ R; 0
+    otherwise}/2 + ν·|y - x_d|"""
+    x_d, R_, dt, nu, x = s
+    c0 = -x_d
+    c1 = y - x
+    c2 = select(abs(c1) <= R_, 1.0, 0.0)
+    return nu * abs(c0 + y) + 0.125 * dt**2 * c1**2 * c2**2 + 0.5 * dt * c1 * c2 * (c0 + x)
+
+
+@formula
+def meeting_lie(s: tuple) -> float:
+    """The minimiser, from the parabola on each piece."""
+    x_d, R_, dt, nu, x = s
+    c0 = -nu
+    c1 = min(1.0, x_d)
+    c2 = -NUDGE
+    c3 = -R_
+    c4 = c2 + c3 + x
+    c5 = 0.5 * dt * (x - x_d)
+    c6 = dt**2
+    c7 = 0.25 * c6 * (x_d - x)
+    c8 = 0.25 * c6
+    c9 = NUDGE + c3 + x
+    c10 = c2 + R_ + x
+    c11 = NUDGE + R_ + x
+    c12 = max(-1.0, x_d)
+    best = contest(x_d, meeting_price(x_d, s))
+    slope = c0
+    curvature = 0.0
+    y = confined(vertex(slope, curvature, x_d), -1.0, min(c1, c4))
+    best = better(best, y, meeting_price(y, s))
+    slope = c0 + c5 + c7
+    curvature = c8
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, c9), min(c1, c10))
+    best = better(best, y, meeting_price(y, s))
+    slope = c0
+    curvature = 0.0
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, c11), c1)
+    best = better(best, y, meeting_price(y, s))
+    slope = nu
+    curvature = 0.0
+    y = confined(vertex(slope, curvature, x_d), c12, min(1.0, c4))
+    best = better(best, y, meeting_price(y, s))
+    slope = c5 + c7 + nu
+    curvature = c8
+    y = confined(vertex(slope, curvature, x_d), max(c12, c9), min(1.0, c10))
+    best = better(best, y, meeting_price(y, s))
+    slope = nu
+    curvature = 0.0
+    y = confined(vertex(slope, curvature, x_d), max(c12, c11), 1.0)
+    best = better(best, y, meeting_price(y, s))
+    return best[0]
+
+
+@formula
+def lie_in_meeting(x: float, p: tuple) -> float:
+    """The lie to the opinion x."""
+    _, x_d, nu, dt, _, _, _, _, _, _, _, _, R_ = p
+    return meeting_lie((x_d, R_, dt, nu, x))
+
+
+@formula
+def limit_price(y: float, s: tuple) -> float:
+    """κ·|y - x_d| + (y - x)·(x - x_d)·{1 if |y - x| ≤ R; 0 otherwise}"""
+    x_d, R_, kappa, x = s
+    c0 = -x_d
+    c1 = y - x
+    return kappa * abs(c0 + y) + c1 * (c0 + x) * select(abs(c1) <= R_, 1.0, 0.0)
+
+
+@formula
+def limit_lie(s: tuple) -> float:
+    """The minimiser, from the parabola on each piece."""
+    x_d, R_, kappa, x = s
+    c0 = -kappa
+    c1 = min(1.0, x_d)
+    c2 = -NUDGE
+    c3 = -R_
+    c4 = c2 + c3 + x
+    c5 = -x_d
+    c6 = NUDGE + c3 + x
+    c7 = c2 + R_ + x
+    c8 = NUDGE + R_ + x
+    c9 = max(-1.0, x_d)
+    best = contest(x_d, limit_price(x_d, s))
+    slope = c0
+    curvature = 0.0
+    y = confined(vertex(slope, curvature, x_d), -1.0, min(c1, c4))
+    best = better(best, y, limit_price(y, s))
+    slope = c0 + c5 + x
+    curvature = 0.0
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, c6), min(c1, c7))
+    best = better(best, y, limit_price(y, s))
+    slope = c0
+    curvature = 0.0
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, c8), c1)
+    best = better(best, y, limit_price(y, s))
+    slope = kappa
+    curvature = 0.0
+    y = confined(vertex(slope, curvature, x_d), c9, min(1.0, c4))
+    best = better(best, y, limit_price(y, s))
+    slope = c5 + kappa + x
+    curvature = 0.0
+    y = confined(vertex(slope, curvature, x_d), max(c9, c6), min(1.0, c7))
+    best = better(best, y, limit_price(y, s))
+    slope = kappa
+    curvature = 0.0
+    y = confined(vertex(slope, curvature, x_d), max(c9, c8), 1.0)
+    best = better(best, y, limit_price(y, s))
+    return best[0]
+
+
+@formula
+def lie_in_limit(x: float, p: tuple) -> float:
+    """The lie to the opinion x."""
+    _, x_d, _, _, _, _, _, kappa, _, _, _, _, R_ = p
+    return limit_lie((x_d, R_, kappa, x))
+
+
+@formula
+def diffusion(x: float, p: tuple) -> float:
+    """D(x), the factor of the noise."""
+    return 1.0 - x**2
+
+
+def scaled(p: tuple) -> list:
+    """At the scale epsilon: dt, nu, the noise's standard deviation, and the rates of peers and liar."""
+    _, _, _, _, _, _, epsilon, kappa, rho, zeta, c_T, c_L, _ = p
+    c0 = 1.0 / epsilon
+    return [2.0 * epsilon, epsilon * kappa, np.sqrt(epsilon) * np.sqrt(zeta), c0 / c_T, c0 * rho / c_L]
+
+
+def from_peer(x: Array, z: Array, p: tuple) -> list:
+    """The drift and the diffusion that the peer z adds to the Fokker-Planck equation."""
+    _, _, _, _, _, _, _, _, _, zeta, c_T, _, R_ = p
+    c0 = 1.0 / c_T
+    c1 = z - x
+    return [c0 * c1 * np.where(abs(c1) <= R_, 1.0, 0.0), 0.5 * c0 * zeta * (1.0 - x**2)**2]
+
+
+def from_liar(x: Array, y: Array, p: tuple) -> list:
+    """The drift and the diffusion that the lie y adds to the Fokker-Planck equation."""
+    _, _, _, _, _, _, _, _, rho, zeta, _, c_L, R_ = p
+    c0 = 1.0 / c_L
+    c1 = y - x
+    return [c0 * c1 * rho * np.where(abs(c1) <= R_, 1.0, 0.0), 0.5 * c0 * rho * zeta * (1.0 - x**2)**2]
+
+
+def kernel_edges(x: Array, p: tuple) -> list:
+    """The z where the kernel may jump."""
+    _, _, _, _, _, _, _, _, _, _, _, _, R_ = p
+    return [x - R_, R_ + x]
+
+
+DRIFT_SUMS = 1
+DRIFT_SORTS = 2
+IGNORES_SPEAKER = False
+
+
+@formula
+def density_window1_series(d: float, s: tuple) -> tuple:
+    """The Taylor coefficients of d·{1 if |d| ≤ R; 0 otherwise}"""
+    R_, = s
+    c0 = select(abs(d) <= R_, 1.0, 0.0)
+    return c0 * d, c0
+
+
+@formula
+def density_window1_edge(after: float, s: tuple) -> float:
+    """The next place where the formula may change."""
+    R_, = s
+    edge = np.inf
+    edge = nearer(edge, -R_, after)
+    edge = nearer(edge, R_, after)
+    return edge
+
+
+density_window1 = window_sum(density_window1_series, density_window1_edge)
+
+
+@formula
+def peer_drift(at_all: Array, source_all: Array, mass_all: Array, drift_all: Array, sums: Array, sorter: Sorter, p: tuple) -> None:
+    """The peers' drift at some places, from masses at as many sources."""
+    _, _, _, _, _, _, _, _, _, _, c_T, _, R_ = p
+    count_n = len(at_all)
+    S1_all = sums[0]
+    density_window1(S1_all, at_all, source_all, mass_all, sorter, 0, 1, (R_,))
+    for i in range(count_n):
+        S1_i = S1_all[i]
+        drift_all[i] = 1.0 / c_T * S1_i
+
+
 PLAN_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'width_within', 'width_across', 'R_')
 PLAN_SUMS = 3
 PLAN_SORTS = 1

@@ -162,6 +162,10 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     return x_next_i, 1.0 / N * (0.5 * nu / dt**2 * (y - y_prev_i)**2 + 0.5 * (x_next_i - x_d)**2)
 
 
+BARS_MEETING = 'y_prev'
+BARS_LIMIT = 'y_prev'
+
+
 PLAN_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'width_within', 'width_across', 'R_')
 PLAN_SUMS = 3
 PLAN_SORTS = 1

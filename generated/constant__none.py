@@ -5,6 +5,8 @@ cost: 0
 diffusion: 1 - x²
 """
 
+import numpy as np
+
 from liarnum.numerics import (
     Array,
     Crowd,
@@ -101,6 +103,123 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     c0 = 1.0 / N
     x_next_i = x_i + c0 * dt * (y - x_i) + c0 * dt * (M1 - n * x_i)
     return x_next_i, 0.5 / N * (x_next_i - x_d)**2
+
+
+BARS_MEETING = None
+BARS_LIMIT = None
+
+
+KINETIC_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'epsilon', 'kappa', 'rho', 'zeta', 'c_T', 'c_L')
+
+
+@formula
+def moved(x: float, z: float, p: tuple) -> float:
+    """The opinion x after hearing z."""
+    _, _, _, dt, _, _, _, _, _, _, _, _ = p
+    return x + 0.5 * dt * (z - x)
+
+
+@formula
+def meeting_price(y: float, s: tuple) -> float:
+    """dt²·(y - x)²/8 + dt·(y - x)·(x - x_d)/2"""
+    x_d, dt, x = s
+    c0 = y - x
+    return 0.125 * dt**2 * c0**2 + 0.5 * dt * c0 * (x - x_d)
+
+
+@formula
+def meeting_lie(s: tuple) -> float:
+    """The minimiser, from the parabola on each piece."""
+    x_d, dt, x = s
+    c0 = dt**2
+    slope = 0.25 * c0 * (x_d - x) + 0.5 * dt * (x - x_d)
+    curvature = 0.25 * c0
+    y = admissible(vertex(slope, curvature, x_d))
+    return y
+
+
+@formula
+def lie_in_meeting(x: float, p: tuple) -> float:
+    """The lie to the opinion x."""
+    _, x_d, _, dt, _, _, _, _, _, _, _, _ = p
+    return meeting_lie((x_d, dt, x))
+
+
+@formula
+def limit_price(y: float, s: tuple) -> float:
+    """(y - x)·(x - x_d)"""
+    x_d, x = s
+    return (y - x) * (x - x_d)
+
+
+@formula
+def limit_lie(s: tuple) -> float:
+    """The minimiser, from the parabola on each piece."""
+    x_d, x = s
+    slope = x - x_d
+    curvature = 0.0
+    y = admissible(vertex(slope, curvature, x_d))
+    return y
+
+
+@formula
+def lie_in_limit(x: float, p: tuple) -> float:
+    """The lie to the opinion x."""
+    _, x_d, _, _, _, _, _, _, _, _, _, _ = p
+    return limit_lie((x_d, x))
+
+
+@formula
+def diffusion(x: float, p: tuple) -> float:
+    """D(x), the factor of the noise."""
+    return 1.0 - x**2
+
+
+def scaled(p: tuple) -> list:
+    """At the scale epsilon: dt, nu, the noise's standard deviation, and the rates of peers and liar."""
+    _, _, _, _, _, _, epsilon, kappa, rho, zeta, c_T, c_L = p
+    c0 = 1.0 / epsilon
+    return [2.0 * epsilon, epsilon * kappa, np.sqrt(epsilon) * np.sqrt(zeta), c0 / c_T, c0 * rho / c_L]
+
+
+def from_peer(x: Array, z: Array, p: tuple) -> list:
+    """The drift and the diffusion that the peer z adds to the Fokker-Planck equation."""
+    _, _, _, _, _, _, _, _, _, zeta, c_T, _ = p
+    c0 = 1.0 / c_T
+    return [c0 * (z - x), 0.5 * c0 * zeta * (1.0 - x**2)**2]
+
+
+def from_liar(x: Array, y: Array, p: tuple) -> list:
+    """The drift and the diffusion that the lie y adds to the Fokker-Planck equation."""
+    _, _, _, _, _, _, _, _, rho, zeta, _, c_L = p
+    c0 = 1.0 / c_L
+    return [c0 * rho * (y - x), 0.5 * c0 * rho * zeta * (1.0 - x**2)**2]
+
+
+def kernel_edges(x: Array, p: tuple) -> list:
+    """The z where the kernel may jump."""
+    return []
+
+
+DRIFT_SUMS = 0
+DRIFT_SORTS = 0
+IGNORES_SPEAKER = True
+
+
+@formula
+def peer_drift(at_all: Array, source_all: Array, mass_all: Array, drift_all: Array, sums: Array, sorter: Sorter, p: tuple) -> None:
+    """The peers' drift at some places, from masses at as many sources."""
+    _, _, _, _, _, _, _, _, _, _, c_T, _ = p
+    count_n = len(at_all)
+    M1 = M2 = 0.0
+    for i in range(count_n):
+        mass_i = mass_all[i]
+        source_i = source_all[i]
+        M1 = add(M1, mass_i)
+        M2 = add(M2, mass_i * source_i)
+    for i in range(count_n):
+        at_i = at_all[i]
+        drift_all[i] = 1.0 / c_T * (M2 - M1 * at_i)
 
 
 PLAN_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'width_within', 'width_across')

@@ -119,6 +119,141 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     return x_next_i, 1.0 / N * (nu * abs(c1 + y) + 0.5 * (x_next_i + c1)**2)
 
 
+BARS_MEETING = None
+BARS_LIMIT = None
+
+
+KINETIC_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'epsilon', 'kappa', 'rho', 'zeta', 'c_T', 'c_L')
+
+
+@formula
+def moved(x: float, z: float, p: tuple) -> float:
+    """The opinion x after hearing z."""
+    _, _, _, dt, _, _, _, _, _, _, _, _ = p
+    return x + 0.5 * dt * (z - x)
+
+
+@formula
+def meeting_price(y: float, s: tuple) -> float:
+    """dt²·(y - x)²/8 + dt·(y - x)·(x - x_d)/2 + ν·|y - x_d|"""
+    x_d, dt, nu, x = s
+    c0 = -x_d
+    c1 = y - x
+    return 0.125 * dt**2 * c1**2 + nu * abs(c0 + y) + 0.5 * dt * c1 * (c0 + x)
+
+
+@formula
+def meeting_lie(s: tuple) -> float:
+    """The minimiser, from the parabola on each piece."""
+    x_d, dt, nu, x = s
+    c0 = 0.5 * dt * (x - x_d)
+    c1 = dt**2
+    c2 = 0.25 * c1 * (x_d - x)
+    c3 = 0.25 * c1
+    best = contest(x_d, meeting_price(x_d, s))
+    slope = c0 + c2 - nu
+    curvature = c3
+    y = confined(vertex(slope, curvature, x_d), -1.0, min(1.0, x_d))
+    best = better(best, y, meeting_price(y, s))
+    slope = c0 + c2 + nu
+    curvature = c3
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, x_d), 1.0)
+    best = better(best, y, meeting_price(y, s))
+    return best[0]
+
+
+@formula
+def lie_in_meeting(x: float, p: tuple) -> float:
+    """The lie to the opinion x."""
+    _, x_d, nu, dt, _, _, _, _, _, _, _, _ = p
+    return meeting_lie((x_d, dt, nu, x))
+
+
+@formula
+def limit_price(y: float, s: tuple) -> float:
+    """κ·|y - x_d| + (y - x)·(x - x_d)"""
+    x_d, kappa, x = s
+    c0 = -x_d
+    return kappa * abs(c0 + y) + (c0 + x) * (y - x)
+
+
+@formula
+def limit_lie(s: tuple) -> float:
+    """The minimiser, from the parabola on each piece."""
+    x_d, kappa, x = s
+    c0 = -x_d
+    best = contest(x_d, limit_price(x_d, s))
+    slope = c0 + x - kappa
+    curvature = 0.0
+    y = confined(vertex(slope, curvature, x_d), -1.0, min(1.0, x_d))
+    best = better(best, y, limit_price(y, s))
+    slope = c0 + kappa + x
+    curvature = 0.0
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, x_d), 1.0)
+    best = better(best, y, limit_price(y, s))
+    return best[0]
+
+
+@formula
+def lie_in_limit(x: float, p: tuple) -> float:
+    """The lie to the opinion x."""
+    _, x_d, _, _, _, _, _, kappa, _, _, _, _ = p
+    return limit_lie((x_d, kappa, x))
+
+
+@formula
+def diffusion(x: float, p: tuple) -> float:
+    """D(x), the factor of the noise."""
+    return 1.0 - x**2
+
+
+def scaled(p: tuple) -> list:
+    """At the scale epsilon: dt, nu, the noise's standard deviation, and the rates of peers and liar."""
+    _, _, _, _, _, _, epsilon, kappa, rho, zeta, c_T, c_L = p
+    c0 = 1.0 / epsilon
+    return [2.0 * epsilon, epsilon * kappa, np.sqrt(epsilon) * np.sqrt(zeta), c0 / c_T, c0 * rho / c_L]
+
+
+def from_peer(x: Array, z: Array, p: tuple) -> list:
+    """The drift and the diffusion that the peer z adds to the Fokker-Planck equation."""
+    _, _, _, _, _, _, _, _, _, zeta, c_T, _ = p
+    c0 = 1.0 / c_T
+    return [c0 * (z - x), 0.5 * c0 * zeta * (1.0 - x**2)**2]
+
+
+def from_liar(x: Array, y: Array, p: tuple) -> list:
+    """The drift and the diffusion that the lie y adds to the Fokker-Planck equation."""
+    _, _, _, _, _, _, _, _, rho, zeta, _, c_L = p
+    c0 = 1.0 / c_L
+    return [c0 * rho * (y - x), 0.5 * c0 * rho * zeta * (1.0 - x**2)**2]
+
+
+def kernel_edges(x: Array, p: tuple) -> list:
+    """The z where the kernel may jump."""
+    return []
+
+
+DRIFT_SUMS = 0
+DRIFT_SORTS = 0
+IGNORES_SPEAKER = True
+
+
+@formula
+def peer_drift(at_all: Array, source_all: Array, mass_all: Array, drift_all: Array, sums: Array, sorter: Sorter, p: tuple) -> None:
+    """The peers' drift at some places, from masses at as many sources."""
+    _, _, _, _, _, _, _, _, _, _, c_T, _ = p
+    count_n = len(at_all)
+    M1 = M2 = 0.0
+    for i in range(count_n):
+        mass_i = mass_all[i]
+        source_i = source_all[i]
+        M1 = add(M1, mass_i)
+        M2 = add(M2, mass_i * source_i)
+    for i in range(count_n):
+        at_i = at_all[i]
+        drift_all[i] = 1.0 / c_T * (M2 - M1 * at_i)
+
+
 PLAN_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'width_within', 'width_across')
 PLAN_SUMS = 3
 PLAN_SORTS = 0

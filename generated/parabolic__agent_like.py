@@ -133,6 +133,10 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     )
 
 
+BARS_MEETING = 'y_prev'
+BARS_LIMIT = 'y_prev'
+
+
 PLAN_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'width_within', 'width_across')
 PLAN_SUMS = 4
 PLAN_SORTS = 0

@@ -5,6 +5,8 @@ cost: (y - x_d)²/2
 diffusion: 1 - x²
 """
 
+import numpy as np
+
 from liarnum.numerics import (
     Array,
     Crowd,
@@ -107,6 +109,130 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     x_next_i = x_i + c0 * dt * c1 * (y - x_i) + c0 * dt * c1 * (M1 - n * x_i)
     c2 = -x_d
     return x_next_i, 1.0 / N * (0.5 * nu * (c2 + y)**2 + 0.5 * (x_next_i + c2)**2)
+
+
+BARS_MEETING = None
+BARS_LIMIT = None
+
+
+KINETIC_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'epsilon', 'kappa', 'rho', 'zeta', 'c_T', 'c_L')
+
+
+@formula
+def moved(x: float, z: float, p: tuple) -> float:
+    """The opinion x after hearing z."""
+    _, _, _, dt, _, _, _, _, _, _, _, _ = p
+    return x + 0.5 * dt * (1.0 - x**2) * (z - x)
+
+
+@formula
+def meeting_price(y: float, s: tuple) -> float:
+    """dt²·(1 - x²)²·(y - x)²/8 + dt·(1 - x²)·(y - x)·(x - x_d)/2 + ν·(y - x_d)²/2"""
+    x_d, dt, nu, x = s
+    c0 = -x_d
+    c1 = y - x
+    c2 = 1.0 - x**2
+    return 0.5 * nu * (c0 + y)**2 + 0.125 * dt**2 * c1**2 * c2**2 + 0.5 * dt * c1 * c2 * (c0 + x)
+
+
+@formula
+def meeting_lie(s: tuple) -> float:
+    """The minimiser, from the parabola on each piece."""
+    x_d, dt, nu, x = s
+    c0 = 1.0 - x**2
+    c1 = dt**2
+    c2 = c0**2
+    slope = 0.5 * dt * c0 * (x - x_d) + 0.25 * c1 * c2 * (x_d - x)
+    curvature = nu + 0.25 * c1 * c2
+    y = admissible(vertex(slope, curvature, x_d))
+    return y
+
+
+@formula
+def lie_in_meeting(x: float, p: tuple) -> float:
+    """The lie to the opinion x."""
+    _, x_d, nu, dt, _, _, _, _, _, _, _, _ = p
+    return meeting_lie((x_d, dt, nu, x))
+
+
+@formula
+def limit_price(y: float, s: tuple) -> float:
+    """κ·(y - x_d)²/2 + (1 - x²)·(y - x)·(x - x_d)"""
+    x_d, kappa, x = s
+    c0 = -x_d
+    return 0.5 * kappa * (c0 + y)**2 + (1.0 - x**2) * (c0 + x) * (y - x)
+
+
+@formula
+def limit_lie(s: tuple) -> float:
+    """The minimiser, from the parabola on each piece."""
+    x_d, kappa, x = s
+    slope = (1.0 - x**2) * (x - x_d)
+    curvature = kappa
+    y = admissible(vertex(slope, curvature, x_d))
+    return y
+
+
+@formula
+def lie_in_limit(x: float, p: tuple) -> float:
+    """The lie to the opinion x."""
+    _, x_d, _, _, _, _, _, kappa, _, _, _, _ = p
+    return limit_lie((x_d, kappa, x))
+
+
+@formula
+def diffusion(x: float, p: tuple) -> float:
+    """D(x), the factor of the noise."""
+    return 1.0 - x**2
+
+
+def scaled(p: tuple) -> list:
+    """At the scale epsilon: dt, nu, the noise's standard deviation, and the rates of peers and liar."""
+    _, _, _, _, _, _, epsilon, kappa, rho, zeta, c_T, c_L = p
+    c0 = 1.0 / epsilon
+    return [2.0 * epsilon, epsilon * kappa, np.sqrt(epsilon) * np.sqrt(zeta), c0 / c_T, c0 * rho / c_L]
+
+
+def from_peer(x: Array, z: Array, p: tuple) -> list:
+    """The drift and the diffusion that the peer z adds to the Fokker-Planck equation."""
+    _, _, _, _, _, _, _, _, _, zeta, c_T, _ = p
+    c0 = 1.0 / c_T
+    c1 = 1.0 - x**2
+    return [c0 * c1 * (z - x), 0.5 * c0 * c1**2 * zeta]
+
+
+def from_liar(x: Array, y: Array, p: tuple) -> list:
+    """The drift and the diffusion that the lie y adds to the Fokker-Planck equation."""
+    _, _, _, _, _, _, _, _, rho, zeta, _, c_L = p
+    c0 = 1.0 / c_L
+    c1 = 1.0 - x**2
+    return [c0 * c1 * rho * (y - x), 0.5 * c0 * c1**2 * rho * zeta]
+
+
+def kernel_edges(x: Array, p: tuple) -> list:
+    """The z where the kernel may jump."""
+    return []
+
+
+DRIFT_SUMS = 0
+DRIFT_SORTS = 0
+IGNORES_SPEAKER = True
+
+
+@formula
+def peer_drift(at_all: Array, source_all: Array, mass_all: Array, drift_all: Array, sums: Array, sorter: Sorter, p: tuple) -> None:
+    """The peers' drift at some places, from masses at as many sources."""
+    _, _, _, _, _, _, _, _, _, _, c_T, _ = p
+    count_n = len(at_all)
+    M1 = M2 = 0.0
+    for i in range(count_n):
+        mass_i = mass_all[i]
+        source_i = source_all[i]
+        M1 = add(M1, mass_i)
+        M2 = add(M2, mass_i * source_i)
+    for i in range(count_n):
+        at_i = at_all[i]
+        drift_all[i] = 1.0 / c_T * (1.0 - at_i**2) * (M2 - M1 * at_i)
 
 
 PLAN_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'width_within', 'width_across')

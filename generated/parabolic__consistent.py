@@ -183,6 +183,10 @@ def field_term(y: float, i: int, crowd: Crowd, p: tuple) -> float:
     return y
 
 
+BARS_MEETING = 'sum_j'
+BARS_LIMIT = 'sum_j'
+
+
 PLAN_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'width_within', 'width_across')
 PLAN_SUMS = 5
 PLAN_SORTS = 0

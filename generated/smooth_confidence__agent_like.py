@@ -235,6 +235,10 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     return x_next_i, c6 * (0.5 * nu * (1.0 / dt * (y - y_prev_i) - c6 * S2_i)**2 + 0.5 * (x_next_i - x_d)**2)
 
 
+BARS_MEETING = 'y_prev'
+BARS_LIMIT = 'y_prev'
+
+
 PLAN_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'width_within', 'width_across', 'r1_', 'r2_')
 PLAN_SUMS = 6
 PLAN_SORTS = 3

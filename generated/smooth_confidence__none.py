@@ -210,6 +210,272 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     return x_next_i, 0.5 / N * (x_next_i - x_d)**2
 
 
+BARS_MEETING = None
+BARS_LIMIT = None
+
+
+KINETIC_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'epsilon', 'kappa', 'rho', 'zeta', 'c_T', 'c_L', 'r1_', 'r2_')
+
+
+@formula
+def moved(x: float, z: float, p: tuple) -> float:
+    """The opinion x after hearing z."""
+    _, _, _, dt, _, _, _, _, _, _, _, _, r1_, r2_ = p
+    c0 = z - x
+    c1 = abs(c0)
+    c2 = -r1_
+    c3 = c2 + r2_
+    c4 = c1 + c2
+    return (
+        x + 0.5 * dt * c0 * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 / c3**3 * c4**3
+        - 3.0 / c3**2 * c4**2, 0.0))
+    )
+
+
+@formula
+def meeting_price(y: float, s: tuple) -> float:
+    """dt²·(y - x)²·{1 if |y - x| ≤ r1; 1 - 3·(|y - x| - r1)²/(r2 - r1)² + 2·(|y - x| - r1)³/(r2 - r1)³ if
+    |y - x| < r2; 0 otherwise}²/8 + dt·(y - x)·(x - x_d)·{1 if |y - x| ≤ r1; 1 - 3·(|y - x| - r1)²/(r2 -
+    r1)² + 2·(|y - x| - r1)³/(r2 - r1)³ if |y - x| < r2; 0 otherwise}/2"""
+    x_d, dt, r1_, r2_, x = s
+    c0 = y - x
+    c1 = abs(c0)
+    c2 = -r1_
+    c3 = c2 + r2_
+    c4 = c1 + c2
+    c5 = select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 / c3**3 * c4**3 - 3.0 / c3**2 * c4**2, 0.0))
+    return 0.125 * dt**2 * c0**2 * c5**2 + 0.5 * dt * c0 * c5 * (x - x_d)
+
+
+@formula
+def meeting_series(y: float, s: tuple) -> tuple:
+    """The price's Taylor coefficients at y."""
+    x_d, dt, r1_, r2_, x = s
+    c0 = y - x
+    c1 = x - x_d
+    c2 = abs(c0)
+    c3 = -r1_
+    c4 = c3 + r2_
+    c5 = 1.0 / c4**3
+    c6 = c2 + c3
+    c7 = 1.0 / c4**2
+    c8 = c6**2
+    c9 = select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c5 * c6**3 - 3.0 * c7 * c8, 0.0))
+    c10 = dt**2
+    c11 = c0**2
+    c12 = c9**2
+    c13 = select(c0 < 0.0, -1.0, 1.0)
+    c14 = select(c2 <= r1_, 0.0, select(c2 < r2_, 6.0 * c5 * c13 * c8 - 6.0 * c7 * c13 * c6, 0.0))
+    c15 = c13**2
+    c16 = select(c2 <= r1_, 0.0, select(c2 < r2_, 6.0 * c5 * c15 * c6 - 3.0 * c7 * c15, 0.0))
+    c17 = c14**2
+    c18 = 2.0 * c16 * c9
+    c19 = c17 + c18
+    c20 = select(c2 <= r1_, 0.0, select(c2 < r2_, 2.0 * c5 * c13**3, 0.0))
+    c21 = c20 * c9
+    c22 = c14 * c16
+    c23 = c21 + c22
+    c24 = c16**2
+    c25 = 2.0 * c14 * c20
+    c26 = c24 + c25
+    c27 = c20**2
+    return (
+        0.125 * c10 * c11 * c12 + 0.5 * dt * c0 * c1 * c9, 0.25 * c10 * (c0 * c12 + c11 * c14 * c9)
+        + 0.5 * dt * c1 * (c9 + c0 * c14), 0.125 * c10 * (c12 + c11 * c19 + 4.0 * c0 * c14 * c9)
+        + 0.5 * dt * c1 * (c14 + c0 * c16), 0.25 * c10 * (c0 * c19 + c11 * c23 + c14 * c9)
+        + 0.5 * dt * c1 * (c16 + c0 * c20), 0.125 * c10 * (c17 + c18 + 4.0 * c0 * c23 + c11 * c26)
+        + 0.5 * dt * c1 * c20, 0.25 * c10 * (c21 + c22 + c0 * c26 + c11 * c16 * c20), 0.125 * c10 * (c24 + c25
+        + c11 * c27 + 4.0 * c0 * c16 * c20), 0.25 * c10 * (c0 * c27 + c16 * c20), 0.125 * c10 * c27, 0.0
+    )
+
+
+@formula
+def meeting_edge(after: float, s: tuple) -> float:
+    """The next place where the formula may change."""
+    _, _, r1_, r2_, x = s
+    edge = np.inf
+    edge = nearer(edge, x - r1_, after)
+    edge = nearer(edge, r1_ + x, after)
+    edge = nearer(edge, x - r2_, after)
+    edge = nearer(edge, r2_ + x, after)
+    edge = nearer(edge, x, after)
+    return edge
+
+
+meeting_lie = polynomial_search(meeting_price, meeting_series, meeting_edge)
+
+
+@formula
+def lie_in_meeting(x: float, p: tuple) -> float:
+    """The lie to the opinion x."""
+    _, x_d, _, dt, _, _, _, _, _, _, _, _, r1_, r2_ = p
+    return meeting_lie((x_d, dt, r1_, r2_, x))
+
+
+@formula
+def limit_price(y: float, s: tuple) -> float:
+    """(y - x)·(x - x_d)·{1 if |y - x| ≤ r1; 1 - 3·(|y - x| - r1)²/(r2 - r1)² + 2·(|y - x| - r1)³/(r2 -
+    r1)³ if |y - x| < r2; 0 otherwise}"""
+    x_d, r1_, r2_, x = s
+    c0 = y - x
+    c1 = abs(c0)
+    c2 = -r1_
+    c3 = c2 + r2_
+    c4 = c1 + c2
+    return (
+        c0 * (x - x_d) * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 / c3**3 * c4**3
+        - 3.0 / c3**2 * c4**2, 0.0))
+    )
+
+
+@formula
+def limit_series(y: float, s: tuple) -> tuple:
+    """The price's Taylor coefficients at y."""
+    x_d, r1_, r2_, x = s
+    c0 = y - x
+    c1 = x - x_d
+    c2 = abs(c0)
+    c3 = -r1_
+    c4 = c3 + r2_
+    c5 = 1.0 / c4**3
+    c6 = c2 + c3
+    c7 = 1.0 / c4**2
+    c8 = c6**2
+    c9 = select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c5 * c6**3 - 3.0 * c7 * c8, 0.0))
+    c10 = select(c0 < 0.0, -1.0, 1.0)
+    c11 = select(c2 <= r1_, 0.0, select(c2 < r2_, 6.0 * c5 * c10 * c8 - 6.0 * c7 * c10 * c6, 0.0))
+    c12 = c10**2
+    c13 = select(c2 <= r1_, 0.0, select(c2 < r2_, 6.0 * c5 * c12 * c6 - 3.0 * c7 * c12, 0.0))
+    c14 = select(c2 <= r1_, 0.0, select(c2 < r2_, 2.0 * c5 * c10**3, 0.0))
+    return c0 * c1 * c9, c1 * (c9 + c0 * c11), c1 * (c11 + c0 * c13), c1 * (c13 + c0 * c14), c1 * c14, 0.0
+
+
+@formula
+def limit_edge(after: float, s: tuple) -> float:
+    """The next place where the formula may change."""
+    _, r1_, r2_, x = s
+    edge = np.inf
+    edge = nearer(edge, x - r1_, after)
+    edge = nearer(edge, r1_ + x, after)
+    edge = nearer(edge, x - r2_, after)
+    edge = nearer(edge, r2_ + x, after)
+    edge = nearer(edge, x, after)
+    return edge
+
+
+limit_lie = polynomial_search(limit_price, limit_series, limit_edge)
+
+
+@formula
+def lie_in_limit(x: float, p: tuple) -> float:
+    """The lie to the opinion x."""
+    _, x_d, _, _, _, _, _, _, _, _, _, _, r1_, r2_ = p
+    return limit_lie((x_d, r1_, r2_, x))
+
+
+@formula
+def diffusion(x: float, p: tuple) -> float:
+    """D(x), the factor of the noise."""
+    return 1.0 - x**2
+
+
+def scaled(p: tuple) -> list:
+    """At the scale epsilon: dt, nu, the noise's standard deviation, and the rates of peers and liar."""
+    _, _, _, _, _, _, epsilon, kappa, rho, zeta, c_T, c_L, _, _ = p
+    c0 = 1.0 / epsilon
+    return [2.0 * epsilon, epsilon * kappa, np.sqrt(epsilon) * np.sqrt(zeta), c0 / c_T, c0 * rho / c_L]
+
+
+def from_peer(x: Array, z: Array, p: tuple) -> list:
+    """The drift and the diffusion that the peer z adds to the Fokker-Planck equation."""
+    _, _, _, _, _, _, _, _, _, zeta, c_T, _, r1_, r2_ = p
+    c0 = 1.0 / c_T
+    c1 = z - x
+    c2 = abs(c1)
+    c3 = -r1_
+    c4 = c3 + r2_
+    c5 = c2 + c3
+    return (
+        [c0 * c1 * np.where(c2 <= r1_, 1.0, np.where(c2 < r2_, 1.0 + 2.0 / c4**3 * c5**3
+        - 3.0 / c4**2 * c5**2, 0.0)), 0.5 * c0 * zeta * (1.0 - x**2)**2]
+    )
+
+
+def from_liar(x: Array, y: Array, p: tuple) -> list:
+    """The drift and the diffusion that the lie y adds to the Fokker-Planck equation."""
+    _, _, _, _, _, _, _, _, rho, zeta, _, c_L, r1_, r2_ = p
+    c0 = 1.0 / c_L
+    c1 = y - x
+    c2 = abs(c1)
+    c3 = -r1_
+    c4 = c3 + r2_
+    c5 = c2 + c3
+    return (
+        [c0 * c1 * rho * np.where(c2 <= r1_, 1.0, np.where(c2 < r2_, 1.0 + 2.0 / c4**3 * c5**3
+        - 3.0 / c4**2 * c5**2, 0.0)), 0.5 * c0 * rho * zeta * (1.0 - x**2)**2]
+    )
+
+
+def kernel_edges(x: Array, p: tuple) -> list:
+    """The z where the kernel may jump."""
+    _, _, _, _, _, _, _, _, _, _, _, _, r1_, r2_ = p
+    return [x - r1_, r1_ + x, x - r2_, r2_ + x, x]
+
+
+DRIFT_SUMS = 1
+DRIFT_SORTS = 2
+IGNORES_SPEAKER = False
+
+
+@formula
+def density_window1_series(d: float, s: tuple) -> tuple:
+    """The Taylor coefficients of d·{1 if |d| ≤ r1; 1 - 3·(|d| - r1)²/(r2 - r1)² + 2·(|d| - r1)³/(r2 - r1)³
+    if |d| < r2; 0 otherwise}"""
+    r1_, r2_ = s
+    c0 = abs(d)
+    c1 = -r1_
+    c2 = c1 + r2_
+    c3 = 1.0 / c2**3
+    c4 = c0 + c1
+    c5 = 1.0 / c2**2
+    c6 = c4**2
+    c7 = select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c3 * c4**3 - 3.0 * c5 * c6, 0.0))
+    c8 = select(d < 0.0, -1.0, 1.0)
+    c9 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c6 * c8 - 6.0 * c5 * c4 * c8, 0.0))
+    c10 = c8**2
+    c11 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c10 * c4 - 3.0 * c5 * c10, 0.0))
+    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c3 * c8**3, 0.0))
+    return c7 * d, c7 + c9 * d, c9 + c11 * d, c11 + c12 * d, c12
+
+
+@formula
+def density_window1_edge(after: float, s: tuple) -> float:
+    """The next place where the formula may change."""
+    r1_, r2_ = s
+    edge = np.inf
+    edge = nearer(edge, -r1_, after)
+    edge = nearer(edge, r1_, after)
+    edge = nearer(edge, -r2_, after)
+    edge = nearer(edge, r2_, after)
+    edge = nearer(edge, 0.0, after)
+    return edge
+
+
+density_window1 = window_sum(density_window1_series, density_window1_edge)
+
+
+@formula
+def peer_drift(at_all: Array, source_all: Array, mass_all: Array, drift_all: Array, sums: Array, sorter: Sorter, p: tuple) -> None:
+    """The peers' drift at some places, from masses at as many sources."""
+    _, _, _, _, _, _, _, _, _, _, c_T, _, r1_, r2_ = p
+    count_n = len(at_all)
+    S1_all = sums[0]
+    density_window1(S1_all, at_all, source_all, mass_all, sorter, 0, 1, (r1_, r2_))
+    for i in range(count_n):
+        S1_i = S1_all[i]
+        drift_all[i] = 1.0 / c_T * S1_i
+
+
 PLAN_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'width_within', 'width_across', 'r1_', 'r2_')
 PLAN_SUMS = 2
 PLAN_SORTS = 1

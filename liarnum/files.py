@@ -1,6 +1,7 @@
 """Writing files so that a failure never harms what was there."""
 
 import os
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -20,6 +21,8 @@ def replacing(target: Path) -> Iterator[Path]:
     draft = _beside(target)
     try:
         yield draft
+        with suppress(OSError):
+            shutil.copymode(target, draft)
         os.replace(draft, target)
     finally:
         with suppress(OSError):

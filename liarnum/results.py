@@ -19,6 +19,9 @@ FORMAT_VERSION = 1
 LABELS = {
     "time": ("time", "Time since the start."),
     "agent": ("agent", "The truth-tellers, in the order given."),
+    "x": ("opinion", "The centres of equal cells."),
+    "liar": ("liar", "The liars, in the order given."),
+    "density": ("density", "The truth-tellers' density, averaged over each cell. Its mass is 1."),
     "opinion": ("opinion", "Each truth-teller's opinion."),
     "lie": ("lie", "The lie told from this time on, or to this opinion. NaN where none is told."),
     "mean_opinion": ("mean opinion", "The mean of the truth-tellers' opinions."),

@@ -78,6 +78,9 @@ COSTS = {
         cosh(s.y - s.y_prev)
         * (1 + ((s.x - s.x_prev.sum(-1, keepdims=True) / s.N) ** 2 * s.y).sum(-1, keepdims=True))
     ),
+    "Piecewise((oo, y > 1/2), ((y - x_d)**2, True))": lambda s: np.where(
+        s.y > 0.5, np.inf, (s.y - s.x_d) ** 2
+    ),
 }
 
 

@@ -6,7 +6,7 @@ from math import comb, prod
 import sympy
 from sympy import Dummy, Expr, Float, Symbol
 
-MOST_TERMS = 300
+MOST_TERMS = 2000
 
 
 @cache
@@ -42,5 +42,7 @@ def tidy(expr: Expr) -> Expr:
         return expr
     forms = [rational, sympy.factor_terms(rational), sympy.factor_terms(sympy.together(rational))]
     if expanded_terms(rational) <= MOST_TERMS and not rational.has(Float):
-        forms.append(sympy.factor_terms(sympy.cancel(rational)))
+        forms.append(sympy.factor_terms(whole := sympy.cancel(rational)))
+        if sympy.count_ops(whole) <= 80:
+            forms.insert(0, sympy.factor(whole))
     return min(forms, key=sympy.count_ops).xreplace(back)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from derive.codegen.agents import AgentsPart
 from derive.codegen.arrays import checks, density_part
+from derive.codegen.kinetic import kinetic_part
 from derive.codegen.part import constants
 from derive.codegen.plan import PlanPart
 from derive.control.kinks import rounded
@@ -44,6 +45,7 @@ def _plan(model: Model) -> Iterator[str]:
 
 PARTS: dict[str, Callable[[Model], Iterable[str]]] = {
     "agents": lambda model: AgentsPart(model).sources(),
+    "kinetic": kinetic_part,
     "plan": _plan,
 }
 

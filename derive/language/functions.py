@@ -8,6 +8,7 @@ import sympy
 from sympy import Add, Expr, Mul, S
 
 from derive.language.switches import IfAtMost, IfEqual, IfLess, Larger, Magnitude, Sign, Smaller
+from derive.language.symbols import Prohibitive
 
 
 @dataclass(frozen=True)
@@ -89,4 +90,12 @@ FUNCTIONS.update(zip(("Lt", "Le", "Gt", "Ge", "Eq", "Ne"), COMPARISONS.values(),
 #: Functions of conditions.
 CONNECTIVES: dict[str, Callable[..., Condition]] = {"And": conjunction, "Or": disjunction, "Not": negation}
 
-CONSTANTS = {"pi": S.Pi, "π": S.Pi, "True": TRUE, "true": TRUE, "False": negation(TRUE)}
+CONSTANTS = {
+    "pi": S.Pi,
+    "π": S.Pi,
+    "oo": Prohibitive(),
+    "inf": Prohibitive(),
+    "True": TRUE,
+    "true": TRUE,
+    "False": negation(TRUE),
+}

@@ -29,7 +29,7 @@ def fault(expr: Basic) -> str | None:
     if any(power.exp.is_Number and abs(evaluate(power.exp, {})) > POWER for power in expr.atoms(Pow)):
         return f"a power above {POWER}"
     constants = expr.atoms(Number) if expr.free_symbols or not expr.is_number else {expr}
-    constants |= {atom for atom in expr.atoms() if not atom.is_Symbol}
+    constants |= {atom for atom in expr.atoms() if atom.is_number}
     if not all(np.isfinite(evaluate(constant, {})) for constant in constants):
         return "a number that is infinite, too large or not real"
     return None

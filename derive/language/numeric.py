@@ -28,7 +28,7 @@ def evaluate(expr: Basic, values: Mapping[Symbol, Any]) -> Any:
         if node.is_Symbol:
             return np.asarray(values[node], dtype=float)
         if node.is_Atom:
-            return np.float64(node if node.is_extended_real else np.nan)
+            return np.float64(float(node) if node.is_extended_real else np.nan)
         args = [value(arg) for arg in node.args]
         if node.is_Add or node.is_Mul:
             return reduce(operator.add if node.is_Add else operator.mul, args)

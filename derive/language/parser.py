@@ -32,6 +32,12 @@ from derive.language.tokens import Token, tokens
 
 Value: TypeAlias = Expr | Condition
 _LARGEST_EXACT = 10**18
+_HINTS = {
+    **dict.fromkeys(
+        ("nu", "ν", "kappa", "κ"), "The liar's nu or kappa multiplies the cost already: leave it out."
+    ),
+    **dict.fromkeys("eE", "For Euler's number, write exp(...). Other names need a value in [parameters]."),
+}
 
 
 def parse(text: str, role: str, parameters: Mapping[str, Symbol]) -> Expr:
@@ -246,6 +252,8 @@ class _Parser:
         if name in RESERVED:
             allowed = ", ".join(map(str, VOCABULARY[self.role]))
             self.fail(f"'{name}' has no meaning", f"A {self.role} may use {allowed} and parameters.", token)
+        if name in _HINTS:
+            self.fail(f"unknown name '{name}'", _HINTS[name], token)
         is_call = self.ahead.text == "("
         known = {word.lower(): word for word in ([*FUNCTIONS, "Piecewise"] if is_call else [])}
         known |= {word.lower(): word for word in self.names}

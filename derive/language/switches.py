@@ -50,6 +50,8 @@ class If(Switch):
         left, right, then, otherwise = args
         if then == otherwise:
             return then
+        if type(then) is cls and then.args[:2] == (left, right):
+            return cls(left, right, then.args[2], otherwise)
         gap = left - right
         if gap.is_Number and gap.is_finite:
             return then if cls.relation(gap, 0) else otherwise

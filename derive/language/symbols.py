@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Iterable
 
-from sympy import Function, Symbol, symbols
+from sympy import AtomicExpr, Function, Symbol, symbols
 
 from derive.language.errors import ExpressionError, quoted
 
@@ -20,6 +20,29 @@ sum_j = Function("sum_j", real=True)
 
 # Being positive sets these apart from parameters, which are only real.
 nu, n = symbols("nu n", positive=True)
+
+
+class Prohibitive(AtomicExpr):
+    """The cost of a forbidden lie. Unlike SymPy's infinity, it swallows nothing beside it."""
+
+    is_commutative = is_positive = True
+    is_number = False
+
+    def __float__(self) -> float:
+        return float("inf")
+
+    def _sympystr(self, _: object) -> str:
+        return "oo"
+
+    def _latex(self, _: object) -> str:
+        return r"\infty"
+
+    def _unicode(self, _: object) -> str:
+        return "∞"
+
+    def _numba(self, _: object) -> str:
+        return "np.inf"
+
 
 #: The value of a Piecewise where none of its conditions holds.
 UNDEFINED = Internal("undefined", real=True)

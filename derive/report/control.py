@@ -19,7 +19,7 @@ from derive.control.minimise import ArgMin, Case, Minimisation
 from derive.control.problem import Problem
 from derive.language.limits import size
 from derive.language.model import Model
-from derive.language.switches import Larger, Smaller, Switch
+from derive.language.switches import If, Larger, Smaller, Switch
 from derive.language.symbols import N, P, n, t, x, x_d, y, z
 from derive.report.document import Section, Sentence, equation
 
@@ -104,15 +104,25 @@ def in_short(model: Model) -> Model:
     return replace(model, kernel=P(x, z)) if size(model.kernel) > 10 or model.kernel.has(Switch) else model
 
 
+def _worth_showing(place: Expr) -> bool:
+    return bool(abs(place) < 1) if place.is_Number else size(place) < 30
+
+
 def minimum_content(lie: Expr, price: Expr, problem: Minimisation, generated: Minimisation) -> Content:
     """How a minimum is found. `generated` is the problem with its sums named, as the kernels meet it."""
     yield equation(lie, shown(ArgMin(price, y)))
     yield Sentence(f"Here {generated.case.value}.")
     if not isinstance(problem.minimiser, ArgMin):
-        yield equation(lie, shown(problem.minimiser))
+        closed, curvature = problem.minimiser, problem.parabola((problem.pieces or [])[0])[1]
+        if isinstance(closed, If) and closed.args[:2] == (0, curvature):
+            yield Sentence(
+                "Where {} is positive, as below. Elsewhere the cheaper end wins.", shown(tidy(curvature))
+            )
+            closed = closed.branches[0]
+        yield equation(lie, shown(closed))
     else:
         if places := [
-            shown(edge.expr) for edge in edges(problem.price, y) if edge.solved and size(edge.expr) < 30
+            shown(edge.expr) for edge in edges(problem.price, y) if edge.solved and _worth_showing(edge.expr)
         ]:
             yield Sentence(f"The interval is split at {', '.join(['{}'] * len(places))}.", *places)
         for piece in problem.pieces or () if problem.case is Case.LINEAR else ():

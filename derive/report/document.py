@@ -47,7 +47,7 @@ def _folded(formula: str) -> str:
     depth, breaks = 0, []
     for match in re.finditer(r"[(\[{]|[)\]}]| (?=[-+=] )|(?<=;) ", formula):
         if match[0] == " ":
-            breaks.append((depth, match.start()))
+            breaks.append((-1 if formula[match.start() - 1] == ";" else depth, match.start()))
         else:
             depth += 1 if match[0] in "([{" else -1
     lines, start = [], 0

@@ -1,21 +1,25 @@
 """Mathematics in LaTeX that needs amsmath alone."""
 
-from sympy import Basic, Expr, Indexed, Symbol
+import re
+
+from sympy import Basic, Expr, Indexed, Symbol, fraction, true
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.pretty.pretty_symbology import greek_unicode
 
-from derive.report.text import positive_first
+from derive.report.text import is_ordinary, positive_first, shadows
 
 _MARKS = {"next": "'", "free": r"^{\circ}", "prev": "^{-}"}
 _HEADS = {"sum_j": r"\sum_{j}", "P_1": r"\partial_1 P", "P_2": r"\partial_2 P"}
 _GREEK = {letter: name for name, letter in greek_unicode.items()}
-_LONGEST_ROW = 260  # characters of source, which is about a line of print
+_ROW = 48  # symbols that fit on a line of print
 
 
 class _Printer(LatexPrinter):
     def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
         name = "".join(_GREEK.get(letter, letter) for letter in symbol.name).replace("lamda", "lambda")
-        return super()._print_Symbol(Symbol(name), style)
+        text = super()._print_Symbol(Symbol(name), style).replace("{oo}", r"{\infty}")
+        return rf"\tilde{{{text}}}" if shadows(symbol) else text
 
     def _print_Indexed(self, entry: Indexed) -> str:
         stem, _, mark = entry.base.name.rpartition("_")
@@ -34,6 +38,14 @@ class _Printer(LatexPrinter):
         text = super()._print_Piecewise(expr)
         return rf"\left({text}\right)^{{{exp}}}" if exp else text
 
+    def _print_Derivative(self, expr: Expr) -> str:
+        (variable, order), body = expr.variable_count[0], self._print(expr.expr)
+        d, power = "d" if is_ordinary(expr) else r"\partial", f"^{order}" * bool(order > 1)
+        below = f"{d} {self._print(variable)}{power}"
+        if isinstance(expr.expr, Symbol | Indexed | AppliedUndef):
+            return rf"\frac{{{d}{power} {body}}}{{{below}}}"
+        return rf"\frac{{{d}{power}}}{{{below}}} \left[{body}\right]"
+
     def _print_Float(self, number: Expr) -> str:
         digits, _, power = repr(float(number)).partition("e")
         return rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits
@@ -46,17 +58,77 @@ def inline(expr: Basic) -> str:
     return f"${_Printer().doprint(expr)}$"
 
 
+class _FoldablePrinter(_Printer):
+    """Leaves out what cannot be broken across lines: wide fractions and the cases environment."""
+
+    def _print_Mul(self, expr: Expr) -> str:
+        top, bottom = fraction(expr, exact=True)
+        whole = super()._print_Mul(expr)
+        if bottom == 1 or max(_width(self._print(top)), _width(self._print(bottom))) < _ROW / 2:
+            return whole
+        sign, top = ("- ", -top) if whole.startswith("-") and not top.is_Add else ("", top)
+        above = rf"\left({self._print(top)}\right)" if top.is_Add else self._print(top)
+        if _width(self._print(bottom)) < _ROW / 3:
+            return rf"{sign}\frac{{1}}{{{self._print(bottom)}}} {above}"
+        return rf"{sign}{above} \big/ \left({self._print(bottom)}\right)"
+
+    def _print_ExpBase(self, call: Expr, exp: str | None = None) -> str:
+        text = rf"\exp\left({self._print(call.args[0])}\right)"
+        return f"{text}^{{{exp}}}" if exp else text
+
+    def _print_Piecewise(self, expr: Expr, exp: str | None = None) -> str:
+        if _width(whole := super()._print_Piecewise(expr, exp)) < _ROW / 1.5:
+            return whole
+        rows = (
+            self._print(v) + (r"\text{ otherwise}" if c is true else rf"\text{{ if }} {self._print(c)}")
+            for v, c in expr.args
+        )
+        return r"\left\{" + r" ;\; ".join(rows) + r"\right\}" + f"^{{{exp}}}" * bool(exp)
+
+
+def _width(source: str) -> float:
+    """Roughly, in symbols."""
+    source = re.sub(
+        r"\\(left|right|big[lr]?|frac|text|mathrm|begin\{\w+\}|end\{\w+\})|[_^]\{[^{}]*\}", "", source
+    )
+    return len(re.sub(r"[{} ]", "", re.sub(r"\\[a-zA-Z]+", "#", source))) + 0.8 * len(
+        re.findall(r" [-+=] ", source)
+    )
+
+
 def displayed(expr: Basic) -> str:
-    """A long equation is broken between the terms of its right side."""
-    printer = _Printer({"long_frac_ratio": 4})
-    whole = printer.doprint(expr)
-    if len(whole) <= _LONGEST_ROW or not (expr.is_Equality and expr.rhs.is_Add):
+    """A long formula is broken before signs and factors that no braces enclose, the outermost first."""
+    if _width(whole := _Printer().doprint(expr)) <= _ROW and "cases" not in whole:
         return whole
-    rows = [printer.doprint(expr.lhs) + " ={}&"]
-    for number, term in enumerate(printer._as_ordered_terms(expr.rhs)):
-        text = printer.doprint(term)
-        text = text if number == 0 or text.startswith("-") else f"+ {text}"
-        if number and len(rows[-1]) + len(text) > _LONGEST_ROW:
-            rows.append("&")
-        rows[-1] += f" {text}"
-    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+    source = _FoldablePrinter().doprint(expr)
+    # Delimiters of fixed size may open on one line and close on another.
+    source = re.sub(r"\\right\b", r"\\bigr", re.sub(r"\\left\b", r"\\bigl", source))
+    braces = brackets = 0
+    breaks = []
+    for token in re.finditer(
+        r"\\big[lr]|\\begin|\\end|\\[{}]|[{}]|(?<=\\;) | (?=[-+] |\\bigl|\\big/|\\text)", source
+    ):
+        braces += {"{": 1, "}": -1, r"\begin": 1, r"\end": -1}.get(token[0], 0)
+        brackets += {r"\bigl": 1, r"\bigr": -1}.get(token[0], 0)
+        if token[0] == " " and braces == 0:
+            breaks.append(
+                (
+                    -1 if source[: token.start()].endswith(";") else brackets + (source[token.end()] == "\\"),
+                    token.start(),
+                )
+            )
+    rows, start = [], 0
+    while _width(source[start:]) > _ROW and (later := [(level, at) for level, at in breaks if at > start]):
+        fitting = [(level, -at) for level, at in later if _ROW / 3 < _width(source[start:at]) <= _ROW]
+        end = (
+            -min(fitting)[1]
+            if fitting
+            else next((at for _, at in later if _width(source[start:at]) > _ROW / 3), later[-1][1])
+        )
+        rows.append(source[start:end])
+        start = end
+    return (
+        "\\begin{aligned}\n& " + " \\\\\n&\\quad ".join([*rows, source[start:]]) + "\n\\end{aligned}"
+        if rows
+        else whole
+    )

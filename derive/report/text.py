@@ -8,16 +8,41 @@ from sympy.printing.pretty.pretty_symbology import greek_unicode
 from sympy.printing.str import StrPrinter
 
 from derive.algebra.indexed import shown
-from derive.language.symbols import sum_j, t
+from derive.language.symbols import is_parameter, sum_j, t
 
 _RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 _LOWERED = str.maketrans("ijkhaeo", "ᵢⱼₖₕₐₑₒ")
 _RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
+_OWN = {
+    *"nmpfgijsABCEHLV",
+    "nu",
+    "psi",
+    "alpha",
+    "kappa",
+    "rho",
+    "sigma",
+    "zeta",
+    "epsilon",
+    "Theta",
+    "c_T",
+    "c_L",
+}
 _MARKS = {"next": "′", "free": "°", "prev": "⁻"}
+
+
+def shadows(symbol: Symbol) -> bool:
+    """Whether a parameter is named like a symbol of the report. It then gets a tilde."""
+    return is_parameter(symbol) and symbol.name in _OWN and bool(symbol.is_real) and not symbol.is_integer
+
+
+def is_ordinary(derivative: Expr) -> bool:
+    """Whether it is that of a function of time alone."""
+    return derivative.variables[0] == t and not isinstance(derivative.expr, AppliedUndef)
 
 
 def positive_first(terms: list[Expr]) -> list[Expr]:
     """People write 1 - x², not -x² + 1."""
+    terms = sorted(terms, key=lambda term: term.has(sympy.Sum))  # or a sum might seem to run on
     leader = next((term for term in terms if not term.as_coeff_Mul()[0] < 0), terms[0])
     return [leader, *(term for term in terms if term != leader)]
 
@@ -29,8 +54,8 @@ class TextPrinter(StrPrinter):
         return f"arg min over {self._print(expr.args[1])} in [-1, 1] of [{self._print(expr.args[0])}]"
 
     def _print_Symbol(self, symbol: Symbol) -> str:
-        stem, _, rest = symbol.name.partition("_")
-        return greek_unicode.get(stem, stem) + "_" * bool(rest) + rest
+        stem, _, rest = symbol.name.replace("_oo", "_∞").partition("_")
+        return greek_unicode.get(stem, stem) + "\u0303" * shadows(symbol) + "_" * bool(rest) + rest
 
     def _print_Indexed(self, entry: Indexed) -> str:
         stem, _, mark = entry.base.name.rpartition("_")
@@ -77,7 +102,7 @@ class TextPrinter(StrPrinter):
     def _print_Derivative(self, expr: Expr) -> str:
         (variable, order), body = expr.variable_count[0], self._print(expr.expr)
         power = str(order).translate(_RAISED) * bool(order > 1)
-        d = "d" if variable == t and not isinstance(expr.expr, AppliedUndef) else "∂"
+        d = "d" if is_ordinary(expr) else "∂"
         below = f"{d}{self._print(variable)}{power}"
         simple = isinstance(expr.expr, Symbol | Indexed | AppliedUndef)
         return f"{d}{power}{body}/{below}" if simple else f"{d}{power}/{below} [{body}]"

@@ -49,11 +49,13 @@ def assignment(text: str, flag: str) -> tuple[str, str]:
 
 
 def scenario_from(path: Path, settings: list[str] | None = None) -> "Scenario":
-    from liarnum.scenario.loading import load, located, typed_value
+    from liarnum.scenario.loading import check_changes, load, located, typed_value
 
     changes = {key: typed_value(value) for key, value in (assignment(s, "--set") for s in settings or ())}
     with located(path):
-        return load(path, changes)
+        scenario = load(path, changes)
+        check_changes(scenario, changes)
+        return scenario
 
 
 def check_outputs(source: Path, result: Path | None = None, picture: Path | None = None) -> None:

@@ -25,7 +25,11 @@ def _models(scenario: Path | None) -> list[dict[str, Any]]:
     if scenario is None:
         return [{"kernel": "parabolic", "cost": "classic", "parameters": []}]
     checked = scenario_from(scenario)
-    common = {"kernel": checked.population.kernel, "parameters": list(checked.parameters)}
+    common = {
+        "kernel": checked.population.kernel,
+        "parameters": list(checked.parameters),
+        "diffusion": checked.population.diffusion,
+    }
     costs = dict.fromkeys((liar.cost, liar.first_cost) for liar in checked.liar) or [("none", "none")]
     return [{**common, "cost": cost, "first_cost": first} for cost, first in costs]
 

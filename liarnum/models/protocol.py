@@ -1,6 +1,6 @@
 """All that a solver knows of a generated module.
 
-A module has up to three parts, and a run has only the one it needs generated. Compiled functions take
+A module has three parts, and a run has only the one it needs generated. Compiled functions take
 `p`, the tuple of the numbers that the part's `..._NUMBERS` names; parameters end in an underscore there.
 """
 
@@ -11,8 +11,8 @@ from liarnum.numerics import Array, Crowd, Sorter
 
 Numbers = tuple[float, ...]
 
-#: Positions in `AGENT_NUMBERS` and `PLAN_NUMBERS`.
-T, GOAL, DT = 0, 1, 3
+#: Positions in `AGENT_NUMBERS`, `PLAN_NUMBERS` and `KINETIC_NUMBERS`.
+T, GOAL, NU, DT = range(4)
 #: The position of the mean field in `AGENT_NUMBERS`.
 FIELD = 6
 
@@ -105,6 +105,44 @@ class PlanModel(Module, Protocol):
         p: Numbers,
     ) -> None:
         """Carry the costate from `later` to `earlier`; fill in the slopes of J from above and below."""
+
+
+class KineticModel(Module, Protocol):
+    """Meetings in pairs. All below `lie_in_meeting` needs a kinetic limit too."""
+
+    BARS_MEETING: str | None  # a name in the cost that has no meaning in one meeting; then there is no more
+    BARS_LIMIT: str | None  # likewise for the limit
+    KINETIC_NUMBERS: tuple[str, ...]
+    DRIFT_SUMS: int
+    DRIFT_SORTS: int
+    IGNORES_SPEAKER: bool  # the kernel does
+
+    def moved(self, x: float, z: float, p: Numbers) -> float:
+        """The opinion x after hearing z."""
+
+    def lie_in_meeting(self, x: float, p: Numbers) -> float: ...
+
+    def lie_in_limit(self, x: float, p: Numbers) -> float: ...
+
+    def diffusion(self, x: float, p: Numbers) -> float:
+        """What the noise is multiplied by."""
+
+    def peer_drift(
+        self, at: Array, source: Array, mass: Array, drift: Array, sums: Array, sorter: Sorter, p: Numbers
+    ) -> None:
+        """Fill `drift` with the peers' drift at each of `at`, from as many point masses."""
+
+    def scaled(self, p: Numbers) -> list[float]:
+        """In NumPy: dt, nu and the noise's deviation in a meeting, and the rates of peers and of the liar."""
+
+    def from_peer(self, x: Array, z: Array | float, p: Numbers) -> list[Array]:
+        """In NumPy: the drift and the diffusion that peers at z add to the Fokker-Planck equation."""
+
+    def from_liar(self, x: Array, y: Array, p: Numbers) -> list[Array]:
+        """Likewise for the lies y."""
+
+    def kernel_edges(self, x: Array, p: Numbers) -> list[Array]:
+        """In NumPy: the speakers' opinions at which the kernel may jump."""
 
 
 class DensityModel(Module, Protocol):

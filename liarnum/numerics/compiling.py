@@ -9,12 +9,16 @@ from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Any
 
+from llvmlite.binding import set_option
 from numba import njit
 
 from liarnum.numerics.caching import MachineCode
 from liarnum.numerics.linking import LinkOnly
 
 Compiled = Any  # numba's dispatchers carry no signature that a type checker could use
+
+# Generated loops read many arrays, and LLVM gives up on vectorising after eight tests for overlap.
+set_option("liarnum", "--runtime-memory-check-threshold=64")
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "fastmath": {"contract"}}
 

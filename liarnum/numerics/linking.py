@@ -1,7 +1,8 @@
 """A numba pipeline for functions that only other compiled functions call.
 
 Numba optimises each function and makes machine code of it, then does both again inside each caller. For
-a row of small nested functions that is half of the compile time. These are optimised once, at the top.
+a row of small nested functions that is half of the compile time. These get the cheap passes alone, and the
+rest once, at the top.
 """
 
 from types import SimpleNamespace
@@ -12,9 +13,6 @@ from numba.core.compiler import Compiler
 
 
 class _Unoptimised(JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
     def _optimize_final_module(self) -> None:
         pass
 

@@ -1,12 +1,14 @@
 """Pictures of results."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from liarnum.plots import agents
+from liarnum.plots import agents, densities
 from liarnum.plots.style import panels, save
 from liarnum.results import open_result, scenario_in
 from liarnum.scenario.loading import located
@@ -18,13 +20,18 @@ def plot(result: xr.Dataset | str | os.PathLike[str]) -> Figure:
         with located(result):
             result = open_result(Path(result))
     goals = [liar["goal"] for liar in scenario_in(result).get("liar", [])]
-    names = [name for name in ("opinion", "lie") if name in result]
-    figure, axes = panels(len(names))
-    for panel, name in zip(axes, names, strict=True):
-        agents.paths(panel, result, name, goals)
-    if goals:
-        axes[0].legend(loc="lower right")
+    views = _views(result)
+    figure, axes = panels(len(views))
+    for view, panel in zip(views, axes, strict=True):
+        view(panel, result, goals)
     return figure
+
+
+def _views(result: xr.Dataset) -> list[Callable[[Axes, xr.Dataset, list[float]], None]]:
+    lies = "lie" in result
+    if "density" in result:
+        return [densities.evolution] * ("time" in result.dims) + [densities.profile] + [densities.lies] * lies
+    return [agents.opinions] + [agents.lies] * lies
 
 
 def save_picture(result: xr.Dataset, path: Path) -> None:

@@ -34,3 +34,13 @@ def paths(axes: Axes, result: xr.Dataset, name: str, goals: list[float]) -> None
     axes.set(xlabel="time $t$", ylabel={"opinion": "opinion $x_i$", "lie": "lie $y_i$"}[name])
     if time[-1] > time[0]:
         axes.set_xlim(time[0], time[-1])
+
+
+def opinions(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
+    paths(axes, result, "opinion", goals)
+    if goals:
+        axes.legend(loc="lower right")
+
+
+def lies(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
+    paths(axes, result, "lie", goals)

@@ -4,14 +4,16 @@ import copy
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
-from liarnum.errors import ScenarioError
+from liarnum.errors import ScenarioError, warn
+from liarnum.models.loader import Request
+from liarnum.models.loader import load as load_model
 from liarnum.scenario.fields import suggestion
 from liarnum.scenario.schema import Scenario
 from liarnum.scenario.text import read_bytes, readings
@@ -117,3 +119,18 @@ def load(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
         for table in holders(tables, key):
             table[key.rsplit(".", 1)[1]] = value
     return Scenario(**tables)
+
+
+def check_changes(scenario: Scenario, keys: Iterable[str]) -> None:
+    """Warn of a changed parameter that nothing uses: it would seem to have no effect."""
+    changed = [key.split(".")[1] for key in keys if key.startswith("parameters.")]
+    population = scenario.population
+    texts = [population.kernel, population.diffusion, population.density or ""]
+    texts += [text for liar in scenario.liar for text in (liar.cost, liar.first_cost)]
+    for name in (name for name in changed if not any(name in text for text in texts)):
+        request = Request.of("agents", {}, kernel=population.kernel, cost="none")
+        if not (request.built_in() and name in load_model(request, {}).PARAMETERS):
+            others = [other for other in scenario.parameters if other != name]
+            warn(
+                f"parameters.{name} has no effect: no expression uses it. {suggestion(name, others) * bool(others)}".strip()
+            )

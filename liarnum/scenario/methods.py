@@ -8,11 +8,21 @@ REQUIRED = ...
 class Method(NamedTuple):
     solver: str  # "module:function" under liarnum.solvers
     keys: dict[str, object]  # its keys in [solver], with their defaults
-    kinetic: bool = False
+    kinetic: bool = False  # it takes kappa, rho and zeta, and any number of liars
+    counted: bool = True  # it needs a size, or opinions
 
 
 _STEPPING: dict[str, object] = {"dt": REQUIRED, "t_end": REQUIRED, "snapshots": None}
+_EVOLVING: dict[str, object] = {"dt": None, "t_end": REQUIRED, "snapshots": 101}
 
 METHODS = {
     "agents": Method("agents.solver:solve", _STEPPING),
+    "binary": Method("kinetic.binary:solve", _STEPPING),
+    "boltzmann": Method(
+        "kinetic.boltzmann:solve", {**_EVOLVING, "epsilon": 0.01, "cells": 101}, kinetic=True
+    ),
+    "fokker_planck": Method(
+        "kinetic.fokker_planck:solve", {**_EVOLVING, "cells": 501}, kinetic=True, counted=False
+    ),
+    "stationary": Method("kinetic.stationary:solve", {"cells": 501}, kinetic=True, counted=False),
 }

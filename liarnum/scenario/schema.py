@@ -25,6 +25,7 @@ from liarnum.scenario.methods import METHODS, REQUIRED
 
 MOST_AGENTS = 10**9
 MOST_STEPS = 10**9
+MOST_CELLS = 10**6
 _RESERVED = {"x", "z", "y", "x_d", "y_prev", "dt", "N", "t", "P", "sum_j", "x_j", "y_j", "x_j_prev"}
 
 
@@ -33,6 +34,9 @@ class Population(Table):
     size: Annotated[Whole, Field(ge=1, le=MOST_AGENTS)] | None = None
     density: Expression | None = None
     opinions: Numbers | None = None
+    zeta: NonNegative | None = None
+    diffusion: Expression = "1 - x**2"
+    c_T: Positive = 1.0
 
     @field_validator("opinions")
     @classmethod
@@ -63,6 +67,9 @@ class Liar(Table):
     nu: NonNegative | None = None
     first_cost: Expression = "none"
     max_lies: Annotated[Whole, Field(ge=0)] | None = None
+    kappa: NonNegative | None = None
+    rho: NonNegative | None = None
+    c_L: Positive = 1.0
     name: str | None = None
 
     @property
@@ -75,7 +82,9 @@ class Solver(Table):
     dt: Positive | None = None
     t_end: Positive | None = None
     seed: Annotated[Whole, Field(ge=0)] = 0
-    snapshots: Annotated[Whole, Field(ge=2)] | None = None
+    snapshots: Annotated[Whole, Field(ge=2, le=MOST_STEPS)] | None = None
+    cells: Annotated[Whole, Field(ge=3, le=MOST_CELLS)] | None = None
+    epsilon: Annotated[Positive, Field(le=1)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -141,14 +150,33 @@ class Scenario(Table):
         return parameters
 
     def _check(self) -> None:
-        method = self.solver.method
-        if not self.population.count:
+        name, method = self.solver.method, METHODS[self.solver.method]
+        if method.counted and not self.population.count:
             raise ScenarioError("population: give a size, or opinions.")
-        if len(self.liar) > 1:
-            raise ScenarioError(f"liar: the method {method} takes one liar, not {len(self.liar)}.")
-        for liar in self.liar:
-            if liar.nu is None and not (liar.lies_freely and liar.first_cost == "none"):
-                raise ScenarioError(f"liar.nu: is missing; the method {method} needs it to weigh the cost.")
+        if len(self.liar) > 1 and not method.kinetic:
+            raise ScenarioError(f"liar: the method {name} takes one liar, not {len(self.liar)}.")
+        if len(set(self.liar_names)) < len(self.liar):
+            raise ScenarioError("liar.name: two liars have the same name.")
+        needed = {"population.zeta": self.population.zeta} if method.kinetic else {}
+        for number, liar in enumerate(self.liar):
+            key = self.liar_key(number)
+            if method.kinetic:
+                needed[f"{key}.rho"] = liar.rho
+            if not liar.lies_freely:
+                weight = "kappa" if method.kinetic else "nu"
+                needed[f"{key}.{weight}"] = getattr(liar, weight)
+            if liar.max_lies is not None and name != "agents":
+                raise ScenarioError(f"{key}.max_lies: only the method agents can keep to it, not {name}.")
+        for key in (key for key, value in needed.items() if value is None):
+            raise ScenarioError(f"{key}: is missing; the method {name} needs it.")
+
+    def liar_key(self, number: int) -> str:
+        """How messages name a liar's table."""
+        return f"liar[{number + 1}]" if len(self.liar) > 1 else "liar"
+
+    @property
+    def liar_names(self) -> list[str]:
+        return [liar.name or f"liar {number}" for number, liar in enumerate(self.liar, 1)]
 
     def tables(self) -> dict[str, Any]:
         """The scenario as a dict, with its defaults filled in."""

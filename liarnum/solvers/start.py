@@ -39,6 +39,21 @@ def _masses(scenario: Scenario, cuts: Array) -> tuple[Array, Array]:
     return mesh, masses / masses.sum()
 
 
+def centres(cells: int) -> Array:
+    return (2 * np.arange(cells) + 1 - cells) / cells
+
+
+def cell_averages(scenario: Scenario, cells: int) -> Array:
+    """The starting density: the histogram of the listed opinions, or the expression averaged over cells."""
+    population, faces = scenario.population, np.linspace(-1, 1, cells + 1)
+    if population.opinions is not None:
+        return np.histogram(population.opinions, faces, density=True)[0]
+    if population.density is None:
+        return np.full(cells, 0.5)
+    mesh, masses = _masses(scenario, faces)
+    return np.add.reduceat(masses, np.searchsorted(mesh, faces[:-1])) * cells / 2
+
+
 def opinions(scenario: Scenario) -> Array:
     """The listed opinions, or `size` draws from the density."""
     population = scenario.population

@@ -49,6 +49,11 @@ def test_a_failure_is_one_line_and_a_status(command, study, line, status, messag
     assert message in done.err
 
 
+def test_a_misspelt_parameter_draws_a_warning(command, study):
+    done = command("run study.toml --set parameters.bta=5 --set liar.cost=none")
+    assert re.search(r"warning: parameters\.bta has no effect.*Did you mean beta", done.err)
+
+
 def test_derive_and_generate_show_the_scenarios_model(command, study, tmp_path):
     assert "β·(y - x)²" in command("derive study.toml").out
     assert command("generate study.toml -o mine").status == 0

@@ -8,7 +8,9 @@ from liarnum.errors import RunError
 from liarnum.models.protocol import DT, GOAL, T
 from liarnum.numerics import Array, Crowd
 from liarnum.numerics.intrinsics import is_set
-from liarnum.solvers.base import DONE, Solution
+from liarnum.scenario import Scenario
+from liarnum.solvers import start
+from liarnum.solvers.base import DONE, Solution, Watch, require_memory, saved_steps, snapshot_count
 
 CONSENSUS = 0.01
 #: Rounding may carry an opinion this far out of the interval. It is then put back.
@@ -77,7 +79,7 @@ def failure(opinions: Array, time: float, dt: float) -> RunError:
         return RunError(f"population.kernel: it is infinite or undefined for opinions that met {when}.")
     agent = int(np.abs(opinions).argmax())
     if abs(opinions[agent]) <= 1 + SLACK:
-        return RunError(f"liar.cost: it is infinite or undefined for every lie to some agent {when}.")
+        return RunError(f"liar.cost: it is infinite or undefined for the best lie to some agent {when}.")
     left = f"agent {agent} left [-1, 1] {when}, reaching {opinions[agent]:.6g}"
     if dt > 1:
         return RunError(f"solver.dt: {left}, as dt = {dt:g} overshoots. Keep dt at or below 1.")
@@ -86,8 +88,27 @@ def failure(opinions: Array, time: float, dt: float) -> RunError:
     )
 
 
-def trajectory(record: Record, last: Array, step: int, dt: float) -> Solution:
+def open_record(scenario: Scenario, watch: Watch, floats_per_agent: float) -> tuple[Array, Record]:
+    """The starting opinions and an empty record, if they fit in memory beside the solver's own arrays."""
+    solver, size, liars = scenario.solver, scenario.population.count, scenario.liar
+    each = size * (1 + len(liars))
+    rows = snapshot_count(solver.steps, solver.snapshots, each)
+    require_memory(
+        {"population.size": size * floats_per_agent + 2 * each, "solver.snapshots": (rows - 2) * (each + 4)}
+    )
+    opinions = start.opinions(scenario)
+    record = Record.of(saved_steps(solver.steps, rows), size, watch.flags, lies=bool(liars))
+    if liars and max(opinions.max() - liars[0].goal, liars[0].goal - opinions.min()) < CONSENSUS:
+        record.totals[AGREED] = 0
+    watch.total = solver.steps
+    return opinions, record
+
+
+def close_record(scenario: Scenario, record: Record, last: Array, step: int) -> Solution:
     """The saved steps before `step`, closed with the opinions `last` at that step."""
+    dt = scenario.solver.dt or 0.0
+    if record.totals[FAULT]:
+        raise failure(last, step * dt, dt)
     rows = int(np.searchsorted(record.saved, step)) + 1
     opinions = record.opinions[:rows]
     opinions[-1] = last
@@ -107,4 +128,5 @@ def trajectory(record: Record, last: Array, step: int, dt: float) -> Solution:
     if record.lies.size:
         record.lies[rows - 1] = np.nan
         solution.variables["lie"] = (("time", "agent"), record.lies[:rows])
+        solution.variables["consensus_time"] = ((), record.totals[AGREED] * dt)
     return solution

@@ -1,0 +1,99 @@
+"""The part of a module for meetings and densities."""
+
+from collections.abc import Iterator
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.indexed import Entry, total
+from derive.algebra.pieces import edges
+from derive.algebra.sums import Sums
+from derive.codegen.argmin import Argmin
+from derive.codegen.arrays import numpy_function
+from derive.codegen.function import Function, Scope, array
+from derive.codegen.part import CLOCKWORK, constants, names, parameters
+from derive.codegen.sums import Windows, compute
+from derive.control.minimise import Minimisation
+from derive.kinetic.boltzmann import Boltzmann, rho, sigma
+from derive.kinetic.limit import SCALING, UNSCALED, Limit, c_L, c_T, epsilon, kappa, zeta
+from derive.kinetic.meeting import Meeting, alpha, obstacle
+from derive.language.model import Model
+from derive.language.symbols import dt, nu, x, y, z
+
+
+def _by_dt(expr: Expr) -> Expr:
+    return expr.xreplace({alpha: dt / 2})
+
+
+def _lie(name: str, problem: Minimisation, scope: Scope) -> Iterator[str]:
+    argmin = Argmin(name, problem, scope.numbers)
+    yield from argmin.sources()
+    function = Function(f"lie_in_{name}(x: float, p: tuple) -> float", "The lie to the opinion x.", scope)
+    function.line(f"return {name}_lie({argmin.situation(function)})")
+    yield function.source()
+
+
+def _peer_drift(limit: Limit, numbers: list[sympy.Symbol]) -> Iterator[str]:
+    at, source, mass, drift = (
+        Entry.of(*name.split("_")) for name in ("at_i", "source_j", "mass_j", "drift_i")
+    )
+    sums, windows = Sums(), Windows("density")
+    value = sums.lowered(total(limit.peers.drift.xreplace({x: at, z: source}) * mass, "j"))
+    rows = [s.target for s in sums.statements if isinstance(s.target, Entry)]
+    bindings = {
+        "count_n": "len(at_all)",
+        **{array(target): f"sums[{row}]" for row, target in enumerate(rows)},
+    }
+    function = Function(
+        "peer_drift(at_all: Array, source_all: Array, mass_all: Array, drift_all: Array, "
+        "sums: Array, sorter: Sorter, p: tuple) -> None",
+        "The peers' drift at some places, from masses at as many sources.",
+        Scope(numbers, "p", bindings),
+    )
+    compute(function, sums.statements, windows, "sorter")
+    with function.loops("i"):
+        function.store({drift: value})
+    yield constants(
+        DRIFT_SUMS=len(rows), DRIFT_SORTS=len(windows.sorted), IGNORES_SPEAKER=limit.ignores_speaker
+    )
+    yield from windows.sources()
+    yield function.source()
+
+
+def _densities(limit: Limit, scope: Scope) -> Iterator[str]:
+    numbers, meeting = scope.numbers, limit.meeting
+    yield from _lie("limit", limit.lie, scope)
+    function = Function("diffusion(x: float, p: tuple) -> float", "D(x), the factor of the noise.", scope)
+    yield function.returns(meeting.model.diffusion).source()
+    rates = [collision.rate for collision in Boltzmann(meeting).collisions(y)]
+    scaled = [value.xreplace(SCALING) for value in (2 * alpha, nu, sigma, *rates)]
+    doc = "At the scale epsilon: dt, nu, the noise's standard deviation, and the rates of peers and liar."
+    yield numpy_function("scaled(p: tuple)", doc, numbers, scaled)
+    doc = "The drift and the diffusion that {} adds to the Fokker-Planck equation."
+    yield numpy_function(
+        "from_peer(x: Array, z: Array, p: tuple)", doc.format("the peer z"), numbers, limit.peers
+    )
+    yield numpy_function(
+        "from_liar(x: Array, y: Array, p: tuple)", doc.format("the lie y"), numbers, limit.liar
+    )
+    places = [edge.expr for edge in edges(limit.peers.drift, z) if edge.solved]
+    yield numpy_function(
+        "kernel_edges(x: Array, p: tuple)", "The z where the kernel may jump.", numbers, places
+    )
+    yield from _peer_drift(limit, numbers)
+
+
+def kinetic_part(model: Model) -> Iterator[str]:
+    yield constants(BARS_MEETING=obstacle(model), BARS_LIMIT=obstacle(model, *UNSCALED))
+    if obstacle(model):
+        return
+    own = parameters(model.kernel, model.cost, model.diffusion)
+    scope, meeting = Scope([*CLOCKWORK, epsilon, kappa, rho, zeta, c_T, c_L, *own], "p"), Meeting(model)
+    yield constants(KINETIC_NUMBERS=names(scope.numbers))
+    function = Function(
+        "moved(x: float, z: float, p: tuple) -> float", "The opinion x after hearing z.", scope
+    )
+    yield function.returns(_by_dt(meeting.moved)).source()
+    yield from _lie("meeting", Minimisation(_by_dt(meeting.lie.price)), scope)
+    if not obstacle(model, *UNSCALED):
+        yield from _densities(Limit(meeting), scope)

@@ -1,0 +1,71 @@
+"""Densities over time, their final profile, and the lie."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+
+from liarnum.errors import ScenarioError
+from liarnum.plots.style import COLOURS, heat_map, literal, mark_goals, thinned
+from liarnum.results import dataset, scenario_in
+from liarnum.running import solve
+from liarnum.scenario import Scenario
+from liarnum.solvers.base import Watch
+
+
+def evolution(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
+    density = result["density"].isel(time=thinned(result.sizes["time"], 1000))
+    # Peaks grow tall, and a linear scale would leave all else blank.
+    heat_map(
+        axes,
+        density["time"].values,
+        result["x"].values,
+        density.values,
+        "density $f$",
+        cmap="Blues",
+        norm=PowerNorm(0.5, 0),
+    )
+    mark_goals(axes, goals)
+    axes.set(xlabel="time $t$", ylabel="opinion $x$")
+
+
+def stationary_for(result: xr.Dataset) -> xr.Dataset | None:
+    """The stationary density of the result's scenario, if it has one."""
+    try:
+        scenario = Scenario(**{**scenario_in(result), "solver": {"method": "stationary"}})
+        return dataset(solve(scenario, Watch()), scenario)
+    except ScenarioError:
+        return None
+
+
+def profile(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
+    density = result["density"]
+    if "time" in density.dims:
+        axes.plot(result["x"], density[-1], color=COLOURS[0], label=f"$t = {float(result['time'][-1]):g}$")
+        steady = stationary_for(result)
+        if steady is not None:
+            axes.plot(steady["x"], steady["density"], color="black", linestyle=":", label="stationary")
+    else:
+        axes.plot(result["x"], density, color=COLOURS[0], label="stationary")
+    mark_goals(axes, goals, upright=True)
+    axes.set(xlabel="opinion $x$", ylabel="density $f$", xlim=(-1, 1), ylim=(0, None))
+    axes.legend()
+
+
+def lie_curve(axes: Axes, x: np.ndarray, y: np.ndarray, **style: object) -> None:
+    """With a gap at each jump."""
+    steps = np.abs(np.diff(y))
+    beside = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
+    jumps = np.flatnonzero(steps > 0.05 + 4 * beside) + 1
+    axes.plot(np.insert(x, jumps, np.nan), np.insert(y, jumps, np.nan), **style)
+
+
+def lies(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
+    names = result["liar"].values if "liar" in result.dims else ["lie"]
+    for k, (name, lie) in enumerate(zip(names, np.atleast_2d(result["lie"].values), strict=True)):
+        lie_curve(
+            axes, result["x"].values, lie, color=COLOURS[k % len(COLOURS)], label=literal(name), zorder=4
+        )
+    mark_goals(axes, goals)
+    axes.set(xlabel="listener's opinion $x$", ylabel="lie $y(x)$", xlim=(-1, 1), ylim=(-1.05, 1.05))
+    axes.legend()

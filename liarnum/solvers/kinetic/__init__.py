@@ -1,0 +1,1 @@
+"""Meetings in pairs, and the densities that they lead to."""

@@ -1,0 +1,64 @@
+"""The method `binary`: in each step all agents meet in random pairs, the liar among them."""
+
+from functools import cache
+
+import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from liarnum.models.protocol import KineticModel
+from liarnum.numerics import Array, Crowd, Sorter, admissible, draws
+from liarnum.numerics.compiling import Compiled, entry, inner
+from liarnum.scenario import Scenario
+from liarnum.solvers.agents import record
+from liarnum.solvers.agents.record import COST, HIGHEST, LOWEST, SLACK, Record, close_record, open_record
+from liarnum.solvers.base import Solution, Watch
+from liarnum.solvers.kinetic.voices import voices
+
+_begin, _finish = inner(record.begin), inner(record.finish)
+
+
+@cache
+def _loop(model: KineticModel) -> Compiled:
+    size = len(model.KINETIC_NUMBERS)
+
+    def steps(crowd: Crowd, log: Record, seats: Array, stream: np.uint64, last: int) -> int:
+        """Agents in neighbouring `seats` meet. The liar, if any, has the number after the last agent's."""
+        x, liar, listener, count = crowd.x, len(crowd.x), 0, len(seats)
+        for step in range(last):
+            if not _begin(crowd, log, step):
+                return step
+            p, shuffle = to_fixed_tuple(crowd.numbers, size), draws.bits(stream, step)
+            for k in range(count - 1):
+                other = k + draws.below(shuffle, k, count - k)
+                seats[k], seats[other] = seats[other], seats[k]
+            crowd.y[listener] = np.nan
+            for k in range(0, count - 1, 2):
+                i, j = min(seats[k], seats[k + 1]), max(seats[k], seats[k + 1])
+                if j == liar:
+                    listener, crowd.y[i] = i, model.lie_in_meeting(x[i], p)
+                    x[i] = model.moved(x[i], crowd.y[i], p)
+                else:
+                    x[i], x[j] = model.moved(x[i], x[j], p), model.moved(x[j], x[i], p)
+            total, highest, lowest = 0.0, -1.0, 1.0
+            for i in range(len(x)):
+                total, highest, lowest = total + x[i], max(highest, x[i]), min(lowest, x[i])
+                x[i] = admissible(x[i]) if abs(x[i]) <= 1.0 + SLACK else x[i]
+            # There is no cost to add up, but the sum shows a NaN as well.
+            log.tally[0, COST], log.tally[0, HIGHEST], log.tally[0, LOWEST] = total, highest, lowest
+            if not _finish(crowd, log, step):
+                return step
+        return last
+
+    return entry(steps, model)
+
+
+def solve(scenario: Scenario, watch: Watch) -> Solution:
+    voice, liars = voices(scenario)
+    opinions, log = open_record(scenario, watch, floats_per_agent=3)
+    size, none = len(opinions), np.empty(0)
+    crowd = Crowd(
+        opinions, np.full(size, np.nan), none, none, none, log.tally, Sorter.of(0, 0), voice.numbers
+    )
+    log, seats = log._replace(tally=np.zeros((1, 3))), np.arange(size + len(liars))
+    reached = _loop(voice.model)(crowd, log, seats, draws.stream(scenario.solver.seed), scenario.solver.steps)
+    return close_record(scenario, log, opinions, reached)

@@ -1,0 +1,194 @@
+"""The method `fokker_planck`: finite volumes that keep mass and sign.
+
+The flux is Scharfetter and Gummel's, fitted to diffusion·f. The step is the modified Patankar-Runge-Kutta
+step of Burchard, Deleersnijder and Meister: two tridiagonal solves, of second order, and positive at any
+length. Its first stage is implicit Euler, so the gap between the stages measures the error.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from liarnum.errors import RunError
+from liarnum.models.protocol import KineticModel
+from liarnum.numerics import Array, Sorter, add, select
+from liarnum.numerics.compiling import Compiled, entry, inner
+from liarnum.numerics.intrinsics import is_set
+from liarnum.scenario import Scenario
+from liarnum.solvers import start
+from liarnum.solvers.base import DONE, Solution, Watch
+from liarnum.solvers.kinetic.voices import (
+    Voice,
+    coefficients,
+    density_solution,
+    narrow_peak,
+    snapshot_times,
+    voices,
+)
+
+#: The error allowed in a step, in units of the squared cell width: time keeps pace with space.
+TOLERANCE = 16.0
+
+
+class Grid(NamedTuple):
+    """Face i is to the right of cell i. The last is the wall, where there is no flux."""
+
+    centres: Array
+    faces: Array
+    liar_drift: Array
+    diffusion: Array  # at the faces
+    shares: Array  # the diffusion in the cells to the left and to the right of each face, over that at it
+    cut_cells: Array  # for each edge of the kernel and each face, the cell that the edge cuts
+    cut_drifts: Array  # and what the midpoint rule misses there
+    sums: Array
+    sorter: Sorter
+    numbers: Array
+
+
+def _grid(peers: Voice, liars: list[Voice], cells: int) -> Grid:
+    model, width, centres = peers.model, 2 / cells, start.centres(cells)
+    faces = centres + width / 2
+    liar_drift, diffusion = (np.append(values, 0.0) for values in coefficients(peers, liars, faces[:-1]))
+    inside = coefficients(peers, liars, centres)[1]
+    with np.errstate(all="ignore"):
+        shares = np.array([inside, np.roll(inside, -1)]) / diffusion
+        # Where the diffusion is about to vanish the ratio means nothing, and the flux is plain upwind.
+        shares = np.where((diffusion > 0) & (shares < 4), shares, 1.0)
+
+        def pull(z: Array) -> Array:
+            return model.from_peer(faces, z, peers.p)[0]
+
+        places = np.reshape([edge + 0 * faces for edge in model.kernel_edges(faces, peers.p)], (-1, cells))
+        places = np.clip(np.nan_to_num(places, nan=1), -1, 1)
+        cut = np.minimum((places + 1) // width, cells - 1).astype(np.int64)
+        left = np.clip(places - centres[cut] + width / 2, 0, width)
+        parts = left * pull(places - left / 2) + (width - left) * pull(places + (width - left) / 2)
+        missed = np.nan_to_num(parts / width - pull(centres[cut]), posinf=0, neginf=0)
+    sums, sorter = np.zeros((model.DRIFT_SUMS, cells)), Sorter.of(model.DRIFT_SORTS, cells)
+    return Grid(
+        centres, faces, liar_drift, diffusion, shares, cut, missed + 0 * places, sums, sorter, peers.numbers
+    )
+
+
+@inner
+def _rates(grid: Grid, drift: Array, right: Array, left: Array) -> None:
+    """The rates at which mass crosses each face: `right` from the cell before it, `left` from the one after."""
+    per_width = 0.5 * len(drift)
+    for i in range(len(drift)):
+        velocity, spread = drift[i] + grid.liar_drift[i], grid.diffusion[i] * per_width
+        peclet = min(abs(velocity) / max(spread, 1e-200), 1e30)
+        growth = (
+            1.0  # (exp(peclet) - 1)/peclet. Its series vectorises, and where that falls short both are huge.
+        )
+        for k in range(10, 1, -1):
+            growth = 1.0 + growth * (peclet * (1.0 / k))
+        right[i] = per_width * grid.shares[0, i] * (max(velocity, 0.0) + spread / growth)
+        left[i] = per_width * grid.shares[1, i] * (max(-velocity, 0.0) + spread / growth)
+    right[-1] = left[-1] = 0.0
+
+
+def _implicit(old: Array, right: Array, left: Array, dt: float, new: Array, carried: Array) -> None:
+    """Solve new = old + dt·(inflow - outflow of new). Nothing is subtracted, so mass and sign are kept."""
+    # What a cell keeps, once those before it are eliminated, is carried as a fraction. That takes the
+    # slow division out of the chain from one cell to the next.
+    kept, passed = 1.0, 0.0
+    for first in range(0, len(old), 8):
+        above, below = kept, 1.0
+        for i in range(np.uint64(first), np.uint64(min(first + 8, len(old)))):
+            forth, back = dt * right[i], dt * left[i]
+            pivot = above + forth * below
+            share, gathered = below / pivot, old[i] + passed
+            new[i], carried[i], passed = gathered * share, back * share, gathered * (forth * share)
+            above, below = (1.0 + back) * above + forth * below, pivot
+        kept = above / below
+    following = 0.0
+    for k in range(len(old)):
+        i = np.uint64(len(old) - 1 - k)
+        following = new[i] + carried[i] * following
+        new[i] = select(following < 1e-280, 0.0, following)  # subnormal numbers are slow
+
+
+_implicit_step = inner(_implicit, inline=False)
+
+
+@cache
+def _evolution(model: KineticModel) -> Compiled:
+    size = len(model.KINETIC_NUMBERS)
+
+    def rates(grid: Grid, mass: Array, drift: Array, right: Array, left: Array) -> None:
+        p = to_fixed_tuple(grid.numbers, size)
+        model.peer_drift(grid.faces, grid.centres, mass, drift, grid.sums, grid.sorter, p)
+        for edge in range(len(grid.cut_cells)):
+            for i in range(len(mass)):
+                drift[i] += grid.cut_drifts[edge, i] * mass[np.uint64(grid.cut_cells[edge, i])]
+        _rates(grid, drift, right, left)
+
+    rates_for = inner(rates, model, inline=False)
+
+    def evolve(
+        grid: Grid, masses: Array, times: Array, fixed: float, tolerance: float, work: Array, flags: Array
+    ) -> int:
+        """Fill the rows of `masses` from the first. Returns the last row filled, or -1 after a NaN."""
+        euler, second, drift, right, left, right_mixed, left_mixed = (
+            work[0], work[1], work[2], work[3], work[4], work[5], work[6],
+        )  # fmt: skip
+        cells, length = masses.shape[1], min(times[1], tolerance)
+        for row in range(1, len(times)):
+            mass, remaining = masses[row], times[row] - times[row - 1]
+            for i in range(cells):
+                mass[i] = masses[row - 1, i]
+            rates_for(grid, mass, drift, right, left)
+            while remaining > 0.0:
+                if is_set(flags):
+                    times[row] -= remaining
+                    return row if times[row] > times[row - 1] else row - 1
+                pieces = np.ceil(remaining / (fixed or length) - 1e-6)
+                dt = remaining / max(pieces, 1.0)
+                _implicit_step(mass, right, left, dt, euler, drift)
+                rates_for(grid, euler, drift, right_mixed, left_mixed)
+                for i in range(cells):
+                    second[i] = select(euler[i] > 0.0, mass[i] / euler[i], 1.0)
+                for i in range(cells - 1):
+                    right_mixed[i] += right[i] * second[i]
+                    left_mixed[i] += left[i] * second[i + 1]
+                _implicit_step(mass, right_mixed, left_mixed, 0.5 * dt, second, drift)
+                error = 0.0
+                for i in range(cells):
+                    error = add(error, abs(second[i] - euler[i]))
+                if not error < np.inf:
+                    return -1
+                length = dt * min(max(0.9 * np.sqrt(tolerance / error), 0.2), 4.0)
+                if fixed or error <= tolerance:
+                    remaining = remaining - dt if pieces > 1.0 else 0.0
+                    for i in range(cells):
+                        mass[i] = second[i]
+                    if remaining > 0.0:
+                        rates_for(grid, mass, drift, right, left)
+            flags[DONE] = row
+        return len(times) - 1
+
+    return entry(evolve, model)
+
+
+def solve(scenario: Scenario, watch: Watch) -> Solution:
+    solver, cells = scenario.solver, scenario.solver.cells or 0
+    peers, liars = voices(scenario)
+    times, width = snapshot_times(scenario), 2 / cells
+    grid, masses = _grid(peers, liars, cells), np.empty((len(times), cells))
+    masses[0], watch.total = start.cell_averages(scenario, cells) * width, len(times) - 1
+    tolerance, work = min(TOLERANCE * width**2, 2e-3), np.empty((7, cells))
+    last = _evolution(peers.model)(grid, masses, times, solver.dt or 0.0, tolerance, work, watch.flags)
+    if last < 0:
+        raise RunError("population.kernel: it is infinite or undefined for some pair of opinions.")
+    masses, x = masses[: last + 1], grid.centres
+    mean = masses @ x
+    variance = np.maximum(masses @ x**2 - mean**2, 0)
+    density = np.divide(masses, width, out=masses)
+    solution = density_solution(
+        scenario, [liar.lies(x) for liar in liars], density, (mean, variance), times[: last + 1]
+    )
+    # A histogram of a few opinions is spiky by nature.
+    solution.warnings += narrow_peak(density[scenario.population.opinions is not None :])
+    return solution

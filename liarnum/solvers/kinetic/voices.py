@@ -1,0 +1,144 @@
+"""The peers and each liar, as a model with its numbers, and what the methods for densities share."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from liarnum.errors import RunError, ScenarioError
+from liarnum.models.binding import model_for, numbers
+from liarnum.models.loader import KEYS
+from liarnum.models.protocol import KineticModel
+from liarnum.numerics import Array
+from liarnum.numerics.compiling import Compiled, entry
+from liarnum.scenario import Scenario
+from liarnum.scenario.methods import METHODS
+from liarnum.solvers import start
+from liarnum.solvers.base import Solution, require_memory, saved_steps
+
+
+@cache
+def _lies(model: KineticModel, in_limit: bool) -> Compiled:
+    size, lie = len(model.KINETIC_NUMBERS), model.lie_in_limit if in_limit else model.lie_in_meeting
+
+    def lies(x: Array, y: Array, values: Array) -> None:
+        p = to_fixed_tuple(values, size)
+        for i in range(len(x)):
+            y[i] = lie(x[i], p)
+
+    return entry(lies, lie)
+
+
+class Voice(NamedTuple):
+    model: KineticModel
+    numbers: Array
+
+    @property
+    def p(self) -> tuple[float, ...]:
+        return tuple(self.numbers)
+
+    def lies(self, x: Array, in_limit: bool = True) -> Array:
+        y = np.empty_like(x)
+        _lies(self.model, in_limit)(x, y, self.numbers)
+        return y
+
+
+def voices(scenario: Scenario) -> tuple[Voice, list[Voice]]:
+    """The peers and the liars. The peers borrow the first liar's model, which is compiled anyway."""
+    population, solver = scenario.population, scenario.solver
+    in_limit = METHODS[solver.method].kinetic
+    common = {"N": 2, "dt": solver.dt, "epsilon": solver.epsilon, "n": solver.cells}
+    common |= {"zeta": population.zeta, "c_T": population.c_T, "c_L": 1}
+
+    def voice(key: str, cost: str, **own: float | None) -> Voice:
+        values = {name: value or 0.0 for name, value in (common | own).items()}
+        texts = {"kernel": population.kernel, "cost": cost, "diffusion": population.diffusion}
+        model: KineticModel = model_for(scenario, "kinetic", values, {**KEYS, "cost": f"{key}.cost"}, **texts)
+        if name := model.BARS_LIMIT if in_limit else model.BARS_MEETING:
+            reason = "no meaning in one meeting" if model.BARS_MEETING else "no kinetic limit yet"
+            raise ScenarioError(
+                f"{key}.cost: a cost that uses {name} has {reason}, so the method {solver.method} cannot run it."
+            )
+        return Voice(model, numbers(model.KINETIC_NUMBERS, scenario, **values))
+
+    liars = [
+        voice(
+            scenario.liar_key(k),
+            liar.cost,
+            x_d=liar.goal,
+            nu=liar.nu,
+            kappa=liar.kappa,
+            rho=liar.rho,
+            c_L=liar.c_L,
+        )
+        for k, liar in enumerate(scenario.liar)
+    ]
+    return liars[0] if liars else voice("liar", "none"), liars
+
+
+def coefficients(peers: Voice, liars: list[Voice], x: Array) -> tuple[Array, Array]:
+    """The drift from all liars, and the whole diffusion."""
+    with np.errstate(all="ignore"):
+        drift, diffusion = np.zeros_like(x), np.zeros_like(x) + peers.model.from_peer(x, x, peers.p)[1]
+        for liar in liars:
+            own_drift, own_diffusion = liar.model.from_liar(x, liar.lies(x), liar.p)
+            drift, diffusion = drift + own_drift, diffusion + own_diffusion
+    for key, values in (("kernel", drift), ("diffusion", diffusion)):
+        if not np.isfinite(values).all():
+            raise RunError(
+                f"population.{key}: it is infinite or undefined at x = {x[~np.isfinite(values)][0]:.4g}."
+            )
+    return drift, diffusion
+
+
+def snapshot_times(scenario: Scenario) -> Array:
+    solver = scenario.solver
+    assert solver.snapshots and solver.cells
+    count = min(solver.snapshots, solver.steps + 1) if solver.dt else solver.snapshots
+    require_memory({"solver.snapshots": 3.0 * count * solver.cells, "solver.cells": 40 * solver.cells})
+    return (
+        saved_steps(solver.steps, count) * solver.dt
+        if solver.dt
+        else np.linspace(0, solver.t_end or 0, count)
+    )
+
+
+def density_solution(
+    scenario: Scenario,
+    lies: list[Array],
+    density: Array,
+    moments: tuple[Array, Array],
+    times: Array | None = None,
+) -> Solution:
+    over = ("time",) * (times is not None)
+    solution = Solution({"time": (over, times)} if over else {})
+    solution.variables |= {
+        "x": (("x",), start.centres(density.shape[-1])),
+        "density": ((*over, "x"), density),
+        "mean_opinion": (over, moments[0]),
+        "variance": (over, moments[1]),
+    }
+    if len(lies) > 1:
+        solution.variables |= {
+            "liar": (("liar",), scenario.liar_names),
+            "lie": (("liar", "x"), np.array(lies)),
+        }
+    elif lies:
+        solution.variables["lie"] = (("x",), lies[0])
+    return solution
+
+
+def narrow_peak(density: Array) -> list[str]:
+    """A warning if some cell holds a peak that falls off faster than a Gaussian one cell wide."""
+    rows = np.atleast_2d(density)
+    beside = np.pad(rows, ((0, 0), (1, 1)), mode="reflect")
+    left, right = beside[:, :-2], beside[:, 2:]
+    sharp = (rows >= np.maximum(left, right)) & (2 * rows > np.exp(0.5) * (left + right))
+    mass = np.where(sharp, rows, 0) * 2 / rows.shape[1]
+    if mass.max(initial=0) < 5e-3:
+        return []
+    place = start.centres(rows.shape[1])[mass.max(axis=0).argmax()]
+    return [
+        f"A peak near x = {place:.3g} is narrower than the cells can show. Raise solver.cells to see its shape."
+    ]
