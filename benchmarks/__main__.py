@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-GROUPS = ("agents", "densities")
+GROUPS = ("agents", "densities", "plans")
 
 
 def main() -> None:

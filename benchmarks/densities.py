@@ -121,7 +121,7 @@ def py_pde() -> Callable[[], Array]:
         state, means = pde.ScalarField(grid, 0.5), [0.0]
         for time in TIMES[1:]:
             stepper(state, time - 1, time)
-            means.append(state.data @ X * WIDTH)
+            means.append(float(state.data @ X * WIDTH))
         return np.array(means)
 
     return job

@@ -51,6 +51,12 @@ def prepare(crowd: Crowd, p: tuple) -> None:
     crowd.numbers[8] = M2
 
 
+def bias_per_costate(p: tuple) -> list:
+    """The bias that has the same effect on a lie as a costate of 1 after the step."""
+    _, _, _, dt, N, _, _, _, _ = p
+    return [-N / dt]
+
+
 @formula
 def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
     """Agent i's sums over all others."""

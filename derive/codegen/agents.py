@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
+from derive.algebra.calculus import derivative
 from derive.algebra.indexed import Entry, Total
 from derive.algebra.pieces import edges
 from derive.algebra.sums import Statement, Sums
 from derive.codegen.argmin import Argmin
+from derive.codegen.arrays import numpy_function
 from derive.codegen.function import Function, Scope, array
 from derive.codegen.part import CLOCKWORK, constants, names, parameters
 from derive.codegen.sums import Windows, compute
@@ -105,6 +107,11 @@ class AgentsPart:
         function.known.add(x_next)
         return function.returns(x_next, self.stage).source()
 
+    def _bias(self) -> str:
+        (charge,) = self.instant.problem.one_step_costate.values()
+        doc = "The bias that has the same effect on a lie as a costate of 1 after the step."
+        return numpy_function("bias_per_costate(p: tuple)", doc, self.numbers, [1 / derivative(charge, x_i.sibling("{}_next"))])
+
     def sources(self) -> Iterator[str]:
         coupled = self.instant.coupled
         late = [s for s in self.statements if self.sums.uses(s.target, "y")]
@@ -115,7 +122,7 @@ class AgentsPart:
         pair_sums = self._for_agent(f"pair_sums({_AGENT}) -> None", "Agent i's sums over all others.")
         pair_sums.store({s.target: s.value for s in own})
         functions = [self._sums("prepare", "The sums that are known before the lies.", early)]
-        functions += [pair_sums.source(), *self._lies(), self._outcome()]
+        functions += [self._bias(), pair_sums.source(), *self._lies(), self._outcome()]
         if coupled:
             functions += [self._sums("refresh", "The sums that depend on the lies.", late), *self._coupling()]
         loops = self.lie.price.has(Total) or self.stage.has(Total)

@@ -43,6 +43,9 @@ class AgentsModel(Module, Protocol):
     def prepare(self, crowd: Crowd, p: Numbers) -> None:
         """Compute the sums that are known before the lies. Moments go into `crowd.numbers`."""
 
+    def bias_per_costate(self, p: Numbers) -> list[float]:
+        """In NumPy: the bias that makes a lie answer to a costate of 1."""
+
     def pair_sums(self, i: int, crowd: Crowd, p: Numbers) -> None:
         """Compute the sums that `prepare` left for each agent."""
 

@@ -5,8 +5,8 @@ import numpy as np
 from liarnum.numerics.compiling import inner
 from liarnum.numerics.intrinsics import select
 
-#: More than rounding can move a difference of opinions: a lie this far inside a window is heard.
-NUDGE = 2.0**-48
+#: More than rounding moves an opinion in a run: a lie this far inside a window is heard, also in a replay.
+NUDGE = 2.0**-45
 #: Prices are equal when they differ by less than this share of their size.
 TIE = 2.0**-49
 

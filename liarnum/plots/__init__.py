@@ -1,7 +1,7 @@
 """Pictures of results."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import xarray as xr
@@ -27,11 +27,11 @@ def plot(result: xr.Dataset | str | os.PathLike[str]) -> Figure:
     return figure
 
 
-def _views(result: xr.Dataset) -> list[Callable[[Axes, xr.Dataset, list[float]], None]]:
+def _views(result: xr.Dataset) -> Sequence[Callable[[Axes, xr.Dataset, list[float]], None]]:
     lies = "lie" in result
     if "density" in result:
         return [densities.evolution] * ("time" in result.dims) + [densities.profile] + [densities.lies] * lies
-    return [agents.opinions] + [agents.lies] * lies
+    return [agents.opinions] + [agents.lies] * lies + [agents.lie_sizes] * (lies and "plan" in result.dims)
 
 
 def save_picture(result: xr.Dataset, path: Path) -> None:

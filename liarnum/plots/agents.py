@@ -6,6 +6,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm
+from matplotlib.ticker import MaxNLocator
 
 from liarnum.plots.style import heat_map, mark_goals, thinned
 
@@ -44,3 +45,11 @@ def opinions(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
 
 def lies(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
     paths(axes, result, "lie", goals)
+
+
+def lie_sizes(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
+    """Who is lied to, when, and by how much. A truth is black."""
+    lie = result["lie"].isel(time=thinned(max(result.sizes["time"] - 1, 1), 1000), agent=thinned(result.sizes["agent"], 1000))
+    heat_map(axes, lie["time"].values, lie["agent"].values, abs(lie.values - goals[0]), "$|y_i - x_d|$", cmap="inferno")
+    axes.set(xlabel="time $t$", ylabel="agent $i$")
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))

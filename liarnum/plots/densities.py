@@ -1,5 +1,7 @@
 """Densities over time, their final profile, and the lie."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -52,7 +54,7 @@ def profile(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
     axes.legend()
 
 
-def lie_curve(axes: Axes, x: np.ndarray, y: np.ndarray, **style: object) -> None:
+def lie_curve(axes: Axes, x: np.ndarray, y: np.ndarray, **style: Any) -> None:
     """With a gap at each jump."""
     steps = np.abs(np.diff(y))
     beside = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))

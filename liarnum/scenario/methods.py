@@ -13,10 +13,13 @@ class Method(NamedTuple):
 
 
 _STEPPING: dict[str, object] = {"dt": REQUIRED, "t_end": REQUIRED, "snapshots": None}
+_PLANNING: dict[str, object] = {"optimiser": "auto", "particles": 100, "iterations": 500}
 _EVOLVING: dict[str, object] = {"dt": None, "t_end": REQUIRED, "snapshots": 101}
 
 METHODS = {
     "agents": Method("agents.solver:solve", _STEPPING),
+    "nmpc": Method("planning.solver:solve", {**_STEPPING, **_PLANNING, "horizon": 3}),
+    "optimal": Method("planning.solver:solve", {**_STEPPING, **_PLANNING}),
     "binary": Method("kinetic.binary:solve", _STEPPING),
     "boltzmann": Method(
         "kinetic.boltzmann:solve", {**_EVOLVING, "epsilon": 0.01, "cells": 101}, kinetic=True

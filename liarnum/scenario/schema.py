@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from liarnum.errors import ScenarioError, warn
 from liarnum.scenario.fields import (
@@ -27,6 +27,10 @@ MOST_AGENTS = 10**9
 MOST_STEPS = 10**9
 MOST_CELLS = 10**6
 _RESERVED = {"x", "z", "y", "x_d", "y_prev", "dt", "N", "t", "P", "sum_j", "x_j", "y_j", "x_j_prev"}
+
+
+def _folded(word: object) -> str:
+    return str(word).strip().lower().replace("-", "_")
 
 
 class Population(Table):
@@ -83,6 +87,10 @@ class Solver(Table):
     t_end: Positive | None = None
     seed: Annotated[Whole, Field(ge=0)] = 0
     snapshots: Annotated[Whole, Field(ge=2, le=MOST_STEPS)] | None = None
+    horizon: Annotated[Whole, Field(ge=0, le=MOST_STEPS)] | None = None
+    optimiser: Annotated[Literal["auto", "gradient", "pso"], BeforeValidator(_folded)] | None = None
+    particles: Annotated[Whole, Field(ge=3, le=10**6)] | None = None
+    iterations: Annotated[Whole, Field(ge=1, le=MOST_STEPS)] | None = None
     cells: Annotated[Whole, Field(ge=3, le=MOST_CELLS)] | None = None
     epsilon: Annotated[Positive, Field(le=1)] | None = None
 
@@ -91,7 +99,7 @@ class Solver(Table):
     def _keys_of_the_method(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        name = str(data.get("method", "agents")).strip().lower().replace("-", "_")
+        name = _folded(data.get("method", "agents"))
         if name not in METHODS:
             raise ValueError(f"unknown method {name[:40]!r}. {suggestion(name, METHODS)}")
         own = {"seed": 0, **METHODS[name].keys}

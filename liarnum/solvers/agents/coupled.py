@@ -14,7 +14,7 @@ from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.models.protocol import FIELD, GOAL, T
-from liarnum.numerics import Array, Crowd
+from liarnum.numerics import NUDGE, Array, Crowd
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import add, is_set
 from liarnum.solvers.agents.phases import Variant, bias_of
@@ -41,7 +41,7 @@ def _sweeper(variant: Variant) -> Callable[..., bool]:
                 best = model.lie(shift, i, crowd, p)
                 move = abs(best - y[i])
                 # The smallest of moves can cross a jump, or make an exact truth.
-                if move > least_move or (move > 0.0 and (best == p[GOAL] or (may_jump and move < 1e-13))):
+                if move > least_move or (move > 0.0 and (best == p[GOAL] or (may_jump and move < 4 * NUDGE))):
                     old, new = model.price(y[i], shift, i, crowd, p), model.price(best, shift, i, crowd, p)
                     if (
                         not old <= new + (1e-14 if move > least_move else 1e-9) * abs(new)

@@ -42,7 +42,7 @@ def bias_of(variant: Variant) -> Compiled:
     biased = variant.biased
 
     def bias(record: Record, step: int, i: int) -> float:
-        return record.bias[step, i] if biased else -0.0
+        return record.bias[step - record.saved[0], i] if biased else -0.0
 
     return inner(bias, biased)
 

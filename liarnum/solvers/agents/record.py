@@ -104,6 +104,21 @@ def open_record(scenario: Scenario, watch: Watch, floats_per_agent: float) -> tu
     return opinions, record
 
 
+def opinion_solution(times: Array, opinions: Array) -> Solution:
+    # A few rows at a time, so that a large result is not copied.
+    batch = max(1, 2**16 // opinions.shape[1])
+    variance = np.concatenate([opinions[k : k + batch].var(axis=1) for k in range(0, len(times), batch)])
+    return Solution(
+        {
+            "time": (("time",), times),
+            "agent": (("agent",), range(opinions.shape[1])),
+            "opinion": (("time", "agent"), opinions),
+            "mean_opinion": (("time",), opinions.mean(axis=1)),
+            "variance": (("time",), variance),
+        }
+    )
+
+
 def close_record(scenario: Scenario, record: Record, last: Array, step: int) -> Solution:
     """The saved steps before `step`, closed with the opinions `last` at that step."""
     dt = scenario.solver.dt or 0.0
@@ -112,19 +127,7 @@ def close_record(scenario: Scenario, record: Record, last: Array, step: int) -> 
     rows = int(np.searchsorted(record.saved, step)) + 1
     opinions = record.opinions[:rows]
     opinions[-1] = last
-    mean = opinions.mean(axis=1)
-    # Row by row, so that a large result is not copied.
-    batch = max(1, 2**16 // len(last))
-    variance = np.concatenate([opinions[k : k + batch].var(axis=1) for k in range(0, rows, batch)])
-    solution = Solution(
-        {
-            "time": (("time",), np.append(record.saved[: rows - 1], step) * dt),
-            "agent": (("agent",), range(len(last))),
-            "opinion": (("time", "agent"), opinions),
-            "mean_opinion": (("time",), mean),
-            "variance": (("time",), variance),
-        }
-    )
+    solution = opinion_solution(np.append(record.saved[: rows - 1], step) * dt, opinions)
     if record.lies.size:
         record.lies[rows - 1] = np.nan
         solution.variables["lie"] = (("time", "agent"), record.lies[:rows])

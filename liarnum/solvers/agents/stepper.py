@@ -9,7 +9,7 @@ import numpy as np
 from liarnum.errors import ScenarioError
 from liarnum.models.binding import model_for, numbers
 from liarnum.models.loader import KEYS
-from liarnum.models.protocol import AgentsModel
+from liarnum.models.protocol import NU, AgentsModel
 from liarnum.numerics import Array, Crowd, Sorter
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.scenario import Scenario
@@ -132,6 +132,12 @@ class Stepper:
         self.lies, self.x_next = np.full(size, goal), np.empty(size)
         for stage in self.stages:
             stage.equip(opinions, self.lies, self.memory, self.x_next, remembers)
+
+    def set_weight(self, nu: float) -> None:
+        for stage in self.stages:
+            stage.crowd.numbers[NU] = nu
+            if stage.course:
+                stage.course.track.numbers[NU] = nu
 
     def run(self, log: Record, first: int, last: int) -> int:
         """Take the steps from `first` to `last`. Returns the one it got to: `log.totals` says why."""

@@ -105,9 +105,9 @@ def _implicit(old: Array, right: Array, left: Array, dt: float, new: Array, carr
         kept = above / below
     following = 0.0
     for k in range(len(old)):
-        i = np.uint64(len(old) - 1 - k)
-        following = new[i] + carried[i] * following
-        new[i] = select(following < 1e-280, 0.0, following)  # subnormal numbers are slow
+        cell = np.uint64(len(old) - 1 - k)
+        following = new[cell] + carried[cell] * following
+        new[cell] = select(following < 1e-280, 0.0, following)  # subnormal numbers are slow
 
 
 _implicit_step = inner(_implicit, inline=False)

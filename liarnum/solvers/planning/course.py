@@ -19,7 +19,8 @@ from liarnum.scenario import Scenario
 
 class Track(NamedTuple):
     states: Array  # a row for each step, and one for the end
-    costates: Array  # likewise
+    costates: Array  # likewise, before the distance is charged to them; and a row of scratch
+    costs: Array  # each step's share of J
     sums: Array
     sorter: Sorter
     numbers: Array
@@ -39,23 +40,24 @@ def passes(model: PlanModel) -> tuple[Compiled, Compiled]:
             if is_set(track.flags):
                 return np.nan
             now = tuple_setitem(p, T, p[T] + k * p[DT])
-            objective += model.step(
-                states[k], plan[k * width :], states[k + 1], track.sums, track.sorter, now
-            )
-        return p[DT] * objective
+            cost = model.step(states[k], plan[k * width :], states[k + 1], track.sums, track.sorter, now)
+            track.costs[k] = p[DT] * cost
+            objective += track.costs[k]
+        return objective
 
     def backward(track: Track, plan: Array, up: Array, down: Array) -> None:
         p, states, costates = to_fixed_tuple(track.numbers, size), track.states, track.costates
         steps = len(states) - 1
         width = len(plan) // steps
-        for i in range(costates.shape[1]):
-            costates[steps, i] = 0.0
+        later = costates[steps + 1]
         for k in range(steps - 1, -1, -1):
             if is_set(track.flags):
                 return
             now, at = tuple_setitem(p, T, p[T] + k * p[DT]), k * width
+            for i in range(len(later)):
+                later[i] = costates[k + 1, i]
             model.costate(
-                states[k], plan[at:], states[k + 1], costates[k + 1], costates[k],
+                states[k], plan[at:], states[k + 1], later, costates[k],
                 up[at:], down[at:], track.sums, track.sorter, now,
             )  # fmt: skip
 
@@ -92,9 +94,10 @@ class Course:
         longest = max(max(shape) for shape in self.shapes.values())
         self.track = Track(
             np.zeros((steps + 1, ends[-1])),
-            np.zeros((steps + 1, ends[-1])),
+            np.zeros((steps + 2, ends[-1])),
+            np.zeros(steps),
             np.zeros((model.PLAN_SUMS, longest)),
-            Sorter.of(model.PLAN_SORTS, longest),
+            Sorter.of(model.PLAN_SORTS, int(values["n"])),
             numbers(model.PLAN_NUMBERS, scenario, **values),
             flags,
         )
@@ -112,9 +115,10 @@ class Course:
     def set_number(self, name: str, value: float) -> None:
         self.track.numbers[self.model.PLAN_NUMBERS.index(name)] = value
 
-    def objective(self, plan: Array) -> float:
-        """J. Afterwards `track.states` holds the course under `plan`."""
-        return _evaluation(self.model)(self.track, plan, plan[:0], plan[:0])
+    def objective(self, plan: Array, stoppable: bool = True) -> float:
+        """J, or NaN after Ctrl-C. Afterwards `track.states` holds the course under `plan`."""
+        track = self.track if stoppable else self.track._replace(flags=np.zeros_like(self.track.flags))
+        return _evaluation(self.model)(track, plan, plan[:0], plan[:0])
 
     def slopes(self, plan: Array) -> tuple[Array, Array]:
         """The slopes of J from above and from below. Afterwards `track.costates` is filled too."""

@@ -131,7 +131,7 @@ def _descender(model: PlanModel) -> Compiled:
         for iteration in range(most):
             promise = _direction(work, newest, known, scale)
             calm = calm + 1 if known > 0 and promise <= tolerance * abs(objective) else 0
-            if residual <= 1e-16 * abs(objective) + 1e-30 or calm == 2 or is_set(track.flags):
+            if residual <= 1e-16 * abs(objective) + 0.01 * tolerance or calm == 2 or is_set(track.flags):
                 return objective, iteration, residual, True
             length, accepted, row = scale, False, (newest + 1) % MEMORY
             value = bend = size = 0.0
@@ -150,7 +150,7 @@ def _descender(model: PlanModel) -> Compiled:
                 length *= min(shrink, 0.5) if shrink > 0.1 else 0.1
             if not accepted:
                 if known == 0:
-                    return objective, iteration, residual, residual <= 1e-6 * abs(objective) + 1e-13
+                    return objective, iteration, residual, residual <= 1e-6 * abs(objective) + 1e-11
                 known = 0
                 continue
             objective = value

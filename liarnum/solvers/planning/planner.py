@@ -1,0 +1,77 @@
+"""One plan: the starts, and the optimisers that `solver.optimiser` asks for."""
+
+import numpy as np
+
+from liarnum.numerics import Array
+from liarnum.scenario import Scenario
+from liarnum.solvers.base import Watch
+from liarnum.solvers.planning import swarm
+from liarnum.solvers.planning.course import Course
+from liarnum.solvers.planning.descent import Descent, Outcome
+from liarnum.solvers.planning.guide import Guide
+
+#: The truth-tellers agree once their opinions, and what they remember, lie this close together.
+AGREEMENT = 1e-4
+#: `auto` adds a swarm up to so many unknowns and so many pairs of agents in a plan. Beyond, it finds nothing.
+_SWARM_UNKNOWNS, _SWARM_PAIRS = 100, 4000
+
+
+class Planner:
+    def __init__(self, scenario: Scenario, watch: Watch, course: Course) -> None:
+        solver = scenario.solver
+        self.course, self.watch, self.optimiser = course, watch, solver.optimiser
+        self.particles, self.iterations = solver.particles or 0, solver.iterations or 0
+        self.guide = Guide(scenario, watch, course)
+        self.descent = Descent(course) if self.optimiser != "pso" else None
+        self.random = np.random.default_rng([solver.seed, 2])
+        self.rest = np.full(course.steps * course.width, course.rest)
+
+    def _ranked(self, plans: list[Array]) -> list[tuple[float, Array]]:
+        values = (value if abs(value) < np.inf else np.inf for value in map(self.course.objective, plans))
+        return sorted(zip(values, plans, strict=True), key=lambda pair: pair[0])
+
+    def _agreed(self) -> bool:
+        start = self.course.track.states[0]
+        return all(np.ptp(start[place]) < AGREEMENT for place in self.course.places.values())
+
+    def _swarm(self, starts: list[Array]) -> tuple[Array, Outcome]:
+        return swarm.search(
+            self.course, starts, self.particles, self.iterations, self.random, self.watch.threads, self._agreed()
+        )
+
+    def _descend(self, start: Array) -> tuple[Array, Outcome]:
+        assert self.descent
+        plan = start.copy()
+        return plan, self.descent.minimise(plan, iterations=self.iterations, widths=self.course.model.ROUNDED)
+
+    def plan(self, step: int, last: Array | None = None) -> tuple[Array, Outcome]:
+        """The best plan found from the course's start. It is no worse than the truth or the one-step lies."""
+        width = self.course.width
+        shifted = [] if last is None else [np.concatenate([last[width:], last[-width:]])]
+        ranked = self._ranked([self.rest, self.guide.lies(step), *shifted])
+        floor, start = ranked[0]
+        if self.optimiser == "pso":
+            plan, outcome = self._swarm([plan for _, plan in ranked])
+        elif self.optimiser == "gradient" or self.guide.single_well:
+            plan, outcome = self._descend(start)
+        else:
+            plan, outcome = self._explore(step, [plan for _, plan in ranked])
+        return (start, outcome._replace(objective=floor)) if outcome.objective > floor else (plan, outcome)
+
+    def _explore(self, step: int, starts: list[Array]) -> tuple[Array, Outcome]:
+        """With jumps or several wells: exact one-step lies, a swarm if it is small enough, and descents."""
+        course = self.course
+        ranked = self._ranked([*starts, *self.guide.eager_plans(step)])
+        plan, objective, spent = self.guide.improved(step, ranked[0][1], ranked[0][0])
+        found = [self._descend(plan)]
+        if not np.array_equal(plan, starts[0]):
+            found.append(self._descend(starts[0]))
+        unknowns = course.steps * (1 if self._agreed() else course.width)
+        if unknowns <= _SWARM_UNKNOWNS and course.steps * course.width**2 <= _SWARM_PAIRS:
+            plan, outcome = self._swarm([*(plan for plan, _ in found), *starts])
+            spent += outcome.iterations
+            found.append(self._descend(plan))
+        plan, outcome = min(found, key=lambda pair: np.nan_to_num(pair[1].objective, nan=np.inf))
+        # A descent that a jump has stopped has gone as far as it can.
+        settled = outcome.converged or outcome.iterations < self.iterations
+        return plan, outcome._replace(iterations=spent + sum(o.iterations for _, o in found), converged=settled)

@@ -1,0 +1,179 @@
+"""A particle swarm, vectorised across particles.
+
+Velocities are damped by Clerc and Kennedy's constriction. A particle stops at each bound and kink that it
+would cross, so a truth under a sparse cost is exact. The particles fly in flocks that compare their best
+plans every few iterations. The flocks depend on the problem's size alone, and threads only share them out.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.tuple import tuple_setitem
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from liarnum.models.protocol import DT, PlanModel, T
+from liarnum.numerics import Array, draws, select
+from liarnum.numerics.compiling import Compiled, entry, inner
+from liarnum.numerics.intrinsics import is_set
+from liarnum.solvers.base import STOP, team
+from liarnum.solvers.planning.course import Course, Track
+from liarnum.solvers.planning.descent import Outcome
+
+INERTIA, PULL = 0.7298, 1.49618
+_LEG = 10  # iterations between two comparisons
+_PATIENCE = 4  # legs
+_STALL = 1e-6  # a swarm has stalled when those legs gain less than this share of J
+_FLOCK = 32
+_WORTH_SHARING = 40_000  # coordinates in the whole swarm
+
+
+class Flock(NamedTuple):
+    """Particles lie along the last axis."""
+
+    position: Array
+    velocity: Array
+    best: Array  # each particle's best position
+    best_cost: Array
+    leader: Array  # the best position known to the flock, and then its cost
+    cost: Array  # the objective, and the stage cost
+    states: Array
+    controls: Array  # of one step, where all agents share one
+    sums: Array
+
+
+@inner
+def _move(flock: Flock, limits: Array, stream: np.uint64) -> None:
+    """`limits` holds the lower bound, the upper bound and then the kinks."""
+    low, high, lanes = limits[0], limits[1], flock.position.shape[1]
+    before = flock.cost[1]
+    for k in range(len(flock.position)):
+        position, velocity, best, leader = flock.position[k], flock.velocity[k], flock.best[k], flock.leader[k]
+        for lane in range(lanes):
+            own, social = draws.uniforms(stream, k * lanes + lane)
+            here = before[lane] = position[lane]
+            speed = INERTIA * velocity[lane] + PULL * (own * (best[lane] - here) + social * (leader - here))
+            position[lane] = min(max(here + speed, low), high)
+            velocity[lane] = position[lane] - here
+        for number in range(2, len(limits)):
+            kink = limits[number]
+            for lane in range(lanes):
+                position[lane] = select((before[lane] - kink) * (position[lane] - kink) < 0.0, kink, position[lane])
+
+
+@inner
+def _remember(flock: Flock, flying: int) -> None:
+    cost, best_cost, leader, winner = flock.cost[0], flock.best_cost, flock.leader, -1
+    for k in range(len(flock.position)):
+        position, best = flock.position[k], flock.best[k]
+        for lane in range(len(cost)):
+            best[lane] = select(cost[lane] < best_cost[lane], position[lane], best[lane])
+    for lane in range(flying):
+        if cost[lane] < best_cost[lane]:
+            best_cost[lane] = cost[lane]
+        if -np.inf < cost[lane] < leader[-1]:
+            leader[-1], winner = cost[lane], lane
+    for k in range(len(flock.position) * (winner >= 0)):
+        leader[k] = flock.position[k, winner]
+
+
+@cache
+def _flight(model: PlanModel) -> Compiled:
+    size = len(model.PLAN_NUMBERS)
+
+    def fly(flock: Flock, track: Track, limits: Array, flying: int, stream: int, first: int, last: int) -> None:
+        """Iterations `first` to `last`. The very first only looks at where the particles are."""
+        p, steps, states, cost = to_fixed_tuple(track.numbers, size), len(track.costs), flock.states, flock.cost
+        width, lanes = len(flock.position) // steps, cost.shape[1]
+        for iteration in range(first, last):
+            if iteration:
+                _move(flock, limits, draws.bits(np.uint64(stream), iteration))
+            for i in range(states.shape[1]):
+                for lane in range(lanes):
+                    states[0, i, lane] = track.states[0, i]
+            for lane in range(lanes):
+                cost[0, lane] = 0.0
+            for k in range(steps):
+                if is_set(track.flags):
+                    return
+                for i in range(len(flock.controls)):
+                    for lane in range(lanes):
+                        flock.controls[i, lane] = flock.position[k, lane]
+                controls = flock.controls if len(flock.controls) else flock.position[k * width :]
+                now = tuple_setitem(p, T, p[T] + k * p[DT])
+                model.step_lanes(states[k % 2], controls, states[1 - k % 2], cost[1:], flock.sums, now)
+                for lane in range(lanes):
+                    cost[0, lane] += p[DT] * cost[1, lane]
+            _remember(flock, flying)
+
+    return entry(fly, model)
+
+
+def _flock(course: Course, position: Array, velocity: Array, shared: bool) -> Flock:
+    (size, lanes), track = position.shape, course.track
+    return Flock(
+        position,
+        velocity,
+        position.copy(),
+        np.full(lanes, np.inf),
+        np.append(position[:, 0], np.inf),
+        np.zeros((2, lanes)),
+        np.zeros((2, track.states.shape[1], lanes)),
+        np.zeros((course.width * shared, lanes)),
+        np.zeros((course.model.PLAN_SUMS, track.sums.shape[1], lanes)),
+    )
+
+
+def search(
+    course: Course,
+    starts: Sequence[Array],
+    particles: int,
+    iterations: int,
+    random: np.random.Generator,
+    threads: int,
+    shared: bool = False,
+) -> tuple[Array, Outcome]:
+    """The best plan that a swarm finds. `starts` are among its particles, and the others lie around them.
+
+    If `shared`, all agents get the same control in each step.
+    """
+    seeds = np.array([np.median(s.reshape(course.steps, -1), axis=1) if shared else s for s in starts]).T
+    large = particles * course.steps * course.width > _WORTH_SHARING
+    lanes, flocks = _FLOCK if large else particles, []
+    for first in range(0, particles, lanes):
+        number = np.arange(first, first + lanes)
+        noise = random.uniform(-1, 1, (2, len(seeds), lanes)) * np.array([0.03, 0.3, 1, 2])[number // len(starts) % 4]
+        position = np.clip(seeds[:, number % len(starts)] + noise[0] * (number >= len(starts)), course.low, course.high)
+        flocks.append(_flock(course, np.ascontiguousarray(position), noise[1], shared))
+    fly, limits = _flight(course.model), np.array([course.low, course.high, *course.kinks])
+    streams, history, done = random.integers(2**63, size=len(flocks)).tolist(), [], 0
+
+    def leg(first: int, last: int) -> None:
+        for k in range(first, last):
+            flying = min(lanes, particles - k * lanes)
+            fly(flocks[k], course.track, limits, flying, streams[k], done, min(done + _LEG, iterations))
+
+    gain, best = np.inf, flocks[0].leader
+    with team(min(threads, len(flocks))) as share:
+        while done < iterations and not gain <= _STALL * abs(best[-1]) < np.inf and not course.track.flags[STOP]:
+            share(leg, len(flocks))
+            done, best = min(done + _LEG, iterations), min((f.leader for f in flocks), key=lambda plan: plan[-1])
+            for flock in flocks:
+                flock.leader[:] = best
+            history.append(float(best[-1]))
+            gain = history[-1 - _PATIENCE] - history[-1] if len(history) > _PATIENCE else np.inf
+    plan = _snapped(course, np.repeat(best[:-1], course.width if shared else 1))
+    residual = min(gain, history[0] - history[-1]) if history else np.nan
+    return plan, Outcome(course.objective(plan), done, residual, gain <= _STALL * abs(best[-1]))
+
+
+def _snapped(course: Course, plan: Array) -> Array:
+    """`plan` with the controls that are close to a kink put on it, as far out as that does not raise J."""
+    objective = course.objective(plan)
+    for kink in course.kinks:
+        for reach in (1e-9, 1e-6, 1e-4, 1e-2):
+            trial = np.where(abs(plan - kink) < reach, kink, plan)
+            if (value := course.objective(trial)) <= objective * (1 + 1e-14 * np.sign(objective)):
+                plan, objective = trial, value
+    return plan
