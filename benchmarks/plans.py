@@ -69,13 +69,15 @@ def ipopt(problem: Problem, lifted: bool) -> Iterator[Callable[[], float]]:
         guess.extend(np.broadcast_to(value, count))
         return unknowns[-1]
 
+    truthful = problem.start  # the course under the truth is the first guess
     for _ in range(problem.steps):
         above = unknown(size, 0 if split else -1 - problem.goal, 1 - problem.goal, 0)
         below = unknown(size, 0, 1 + problem.goal, 0) if split else 0
-        total = unknown(1, -np.inf, np.inf, problem.start.sum()) if lifted else casadi.sum1(x)
+        total = unknown(1, -np.inf, np.inf, truthful.sum()) if lifted else casadi.sum1(x)
         equations += [total - casadi.sum1(x)] * lifted
         moved = x + rate * (1 - x**2) * (problem.goal + above - below + total - (size + 1) * x)
-        x = unknown(size, -np.inf, np.inf, problem.start) if lifted else moved
+        truthful = truthful + rate * (1 - truthful**2) * (problem.goal + truthful.sum() - (size + 1) * truthful)
+        x = unknown(size, -np.inf, np.inf, truthful) if lifted else moved
         equations += [x - moved] * lifted
         effort = casadi.sum1(above + below) if split else casadi.sumsqr(above) / 2
         objective += rate * (casadi.sumsqr(x - problem.goal) / 2 + problem.nu * effort)

@@ -58,14 +58,14 @@ class Meeting:
         slope, curvature = self.lie.parabola(piece)
         return None if curvature == 0 or piece.points else x_d - tidy(slope / curvature)
 
-    def least_weight(self, end: int) -> tuple[Expr, Expr] | None:
-        """ν·a ≥ b keeps the unclipped lie from passing this end; returns (a, b), or None if ν has no say.
+    def least_weight(self, end: int) -> tuple[Expr, Expr]:
+        """The (a, b) for which ν·a ≥ b keeps the unclipped lie from passing this end.
 
         The lie stays inside as long as the price rises towards the end, and that slope is linear in ν.
         """
         outwards = end * derivative(self.lie.price, y).xreplace({y: S(end)})
-        free, weighted = (*(coefficients(outwards, nu) or ()), S.Zero)[:2]
-        return None if weighted == 0 else (tidy(weighted), tidy(-free))
+        free, weighted = (*(coefficients(outwards, nu) or ()), S.Zero, S.Zero)[:2]
+        return tidy(weighted), tidy(-free)
 
     def noise_bound(self, heard: Expr, end: int) -> Expr:
         """The Θ that carries a listener who hears `heard` just to this end."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import sympy
-from sympy import Derivative, Expr, Function, Ge, Integral, Le, Symbol
+from sympy import Derivative, Expr, Function, Ge, Integral, Le, S, Symbol
 
 from derive.algebra.calculus import coefficients
 from derive.algebra.indexed import shown
@@ -14,6 +14,7 @@ from derive.kinetic.limit import SCALING, UNSCALED, Limit, epsilon
 from derive.kinetic.meeting import Meeting, Theta, alpha, obstacle
 from derive.language.limits import size
 from derive.language.model import Model
+from derive.language.switches import Larger
 from derive.language.symbols import N, dt, nu, t, x, x_d, z
 from derive.report.control import Content, in_short, minimum_content
 from derive.report.document import Section, Sentence, equation
@@ -27,7 +28,7 @@ def _positive_inside(expr: Expr) -> bool:
     """Whether `expr` is positive for every goal inside the interval, and for nothing else to be known."""
     series = coefficients(expr, x_d) or ()
     return (
-        expr.free_symbols <= {x_d} and len(series) in (1, 2) and bool(series[0] >= sum(map(abs, series[1:])))
+        expr.free_symbols <= {x_d} and len(series) in (1, 2) and series[0] != 0 and bool(series[0] >= sum(map(abs, series[1:])))
     )
 
 
@@ -44,14 +45,15 @@ def _meeting(meeting: Meeting, short: Meeting) -> Content:
             "No single linear condition gives the lie, so no bound on {} or {} follows.", nu, Theta
         )
         return
-    bounds = list(filter(None, map(meeting.least_weight, (1, -1))))
-    if bounds:
-        yield Sentence("The lie needs no clipping if, for every {},", x)
-        for factor, bound in bounds:
-            if _positive_inside(factor):
-                yield Ge(nu, shown(bound / factor), evaluate=False)
-            else:
-                yield Ge(shown(nu * factor), shown(bound), evaluate=False)
+    yield Sentence("The lie needs no clipping if, for every {},", x)
+    for factor, bound in map(meeting.least_weight, (1, -1)):
+        if not _positive_inside(factor):
+            yield Ge(shown(nu * factor), shown(bound), evaluate=False)
+        elif len(coefficients(bound, x) or ()) == 2:
+            worst = Larger(*(tidy(bound.xreplace({x: end})) for end in (-S.One, S.One)))
+            yield Ge(nu, shown(worst / factor), evaluate=False)
+        else:
+            yield Ge(nu, shown(bound / factor), evaluate=False)
     if meeting.model.diffusion != 0:
         for who, heard in (("a truth-teller", z), ("that lie", meeting.unclipped)):
             yield Sentence(f"Opinions stay in the interval after hearing {who} if the noise always keeps to")
@@ -141,7 +143,7 @@ def _stationary(limit: Limit, closed: Expr | None) -> Content:
             yield Sentence("No elementary form was found for the integral, so it is left as a quadrature.")
         elif not closed.has(stationary.C):
             yield Sentence(
-                "Each stretch on which the lie keeps one formula has its own constant; continuity ties them."
+                "Each stretch with one formula has its own constant, such that the density times the diffusion is continuous."
             )
         yield Sentence("The mass is 1, and the mean is not assumed but solves")
         yield equation(m, Integral(x * f(x), (x, -1, 1)))

@@ -23,7 +23,7 @@ def evolution(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
         density["time"].values,
         result["x"].values,
         density.values,
-        "density $f$",
+        "$f(x, t)$",
         cmap="Blues",
         norm=PowerNorm(0.5, 0),
     )

@@ -13,7 +13,7 @@ from liarnum.files import replacing
 from liarnum.numerics import Array
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000")
+COLOURS = ("#0072B2", "#009E73", "#CC79A7", "#56B4E9", "#E69F00", "#000000")
 GOAL = "#D55E00"
 
 
@@ -41,7 +41,8 @@ def literal(text: object) -> str:
 def mark_goals(axes: Axes, goals: list[float], upright: bool = False) -> None:
     for number, goal in enumerate(goals):
         line = axes.axvline if upright else axes.axhline
-        line(goal, color=GOAL, linestyle="--", linewidth=1.2, label=None if number else "goal", zorder=3)
+        colour = GOAL if len(goals) == 1 else COLOURS[number % len(COLOURS)]
+        line(goal, color=colour, linestyle="--", linewidth=1.2, label=None if number else "goal", zorder=3)
 
 
 def heat_map(axes: Axes, across: Array, up: Array, values: Array, label: str, **options: Any) -> None:

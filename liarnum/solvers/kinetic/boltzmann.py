@@ -5,6 +5,7 @@ each still has a uniformly random partner, and memory is read in order.
 """
 
 import math
+from collections import Counter
 from functools import cache
 
 import numpy as np
@@ -30,11 +31,15 @@ def _meetings(model: KineticModel, with_liar: bool) -> Compiled:
 
     def meet(
         old: Array, new: Array, values: Array, chances: Array, stream: int, step: int, first: int, last: int
-    ) -> None:
-        """Move each particle whose draw lies between the first two `chances`; the third bounds the noise."""
+    ) -> int:
+        """Move each particle whose draw lies between the first two `chances`; the third bounds the noise.
+
+        Returns how many meetings were called off.
+        """
         p, count = to_fixed_tuple(values, size), len(old)
         low, high, reach = chances[0], chances[1], chances[2]
         own, partners = draws.bits(np.uint64(stream), 2 * step), draws.bits(np.uint64(stream), 2 * step + 1)
+        refused = 0
         for block in range(first, last):
             begin, end = block * _BLOCK, min((block + 1) * _BLOCK, count)
             offset = 1 + draws.below(partners, block, count - 1)
@@ -49,6 +54,8 @@ def _meetings(model: KineticModel, with_liar: bool) -> Compiled:
                     heard = model.lie_in_meeting(x, p) if with_liar else old[i + shift]
                     after = model.moved(x, heard, p) + reach * (2.0 * noise - 1.0) * model.diffusion(x, p)
                     new[i] = select(meets & (abs(after) <= 1.0), after, x)
+                    refused += meets & (not abs(after) <= 1.0)
+        return refused
 
     return entry(meet, model, with_liar)
 
@@ -96,9 +103,11 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
     counts, moments = np.zeros((len(times), solver.cells)), np.zeros((2, len(times)))
     moments[:, 0], row, step = _census(old, counts[0]), 0, 0
 
+    refused: Counter[int] = Counter()  # by each thread's first block
+
     def serve(first: int, last: int) -> None:
         for (meet, values), chance in zip(passes, chances, strict=True):
-            meet(old, new, values, chance, stream, step, first, last)
+            refused[first] += meet(old, new, values, chance, stream, step, first, last)
 
     with team(watch.threads if count >= _WORTH_SHARING else 1) as share:
         while row < len(steps) and not watch.stopped:
@@ -117,4 +126,8 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
     lies = [liar.lies(centres, in_limit=False) for liar in liars]
     kept = slice(row + 1)
     density = counts[kept] * (solver.cells / 2 / count)
-    return density_solution(scenario, lies, density, (moments[0, kept], moments[1, kept]), times[kept])
+    solution = density_solution(scenario, lies, density, (moments[0, kept], moments[1, kept]), times[kept])
+    if (lost := refused.total() / (count * sum(rates) * times[row] or 1)) > 0.01:
+        cause = f"{lost:.0%} of the meetings would have left the interval, and did not take place."
+        solution.warnings.append(f"{cause} Lower solver.epsilon to come near the limit.")
+    return solution

@@ -28,8 +28,21 @@ from liarnum.solvers.kinetic.voices import (
     voices,
 )
 
-#: The error allowed in a step, in units of the squared cell width: time keeps pace with space.
-TOLERANCE = 16.0
+#: A step's first-order error may be so many squared cell widths, so that time keeps pace with space,
+#: and so many cell widths times the change that the step makes.
+_MOST_ERROR, _MOST_SHARE = 16.0, 12.0
+
+
+class Work(NamedTuple):
+    euler: Array
+    second: Array
+    spare: Array
+    drift: Array  # of the peers, at the step's start
+    trend: Array  # its rate of change
+    right: Array
+    left: Array
+    right_before: Array
+    left_before: Array
 
 
 class Grid(NamedTuple):
@@ -39,7 +52,7 @@ class Grid(NamedTuple):
     faces: Array
     liar_drift: Array
     diffusion: Array  # at the faces
-    shares: Array  # the diffusion in the cells to the left and to the right of each face, over that at it
+    shares: Array  # the diffusion left and right of each face: over that at the face, and then as it is
     cut_cells: Array  # for each edge of the kernel and each face, the cell that the edge cuts
     cut_drifts: Array  # and what the midpoint rule misses there
     sums: Array
@@ -52,10 +65,11 @@ def _grid(peers: Voice, liars: list[Voice], cells: int) -> Grid:
     faces = centres + width / 2
     liar_drift, diffusion = (np.append(values, 0.0) for values in coefficients(peers, liars, faces[:-1]))
     inside = coefficients(peers, liars, centres)[1]
+    beside = np.array([inside, np.roll(inside, -1)])
+    diffusion = np.maximum(diffusion, beside.max(axis=0) / 4)
     with np.errstate(all="ignore"):
-        shares = np.array([inside, np.roll(inside, -1)]) / diffusion
-        # Where the diffusion is about to vanish the ratio means nothing, and the flux is plain upwind.
-        shares = np.where((diffusion > 0) & (shares < 4), shares, 1.0)
+        # Beside a jump or a zero of the diffusion the ratio means nothing, and the drift is plain upwind.
+        shares = np.concatenate([np.where(beside > 0.2 * diffusion, beside / diffusion, 1.0), beside])
 
         def pull(z: Array) -> Array:
             return model.from_peer(faces, z, peers.p)[0]
@@ -72,8 +86,7 @@ def _grid(peers: Voice, liars: list[Voice], cells: int) -> Grid:
     )
 
 
-@inner
-def _rates(grid: Grid, drift: Array, right: Array, left: Array) -> None:
+def _flux_rates(grid: Grid, drift: Array, right: Array, left: Array) -> None:
     """The rates at which mass crosses each face: `right` from the cell before it, `left` from the one after."""
     per_width = 0.5 * len(drift)
     for i in range(len(drift)):
@@ -84,9 +97,12 @@ def _rates(grid: Grid, drift: Array, right: Array, left: Array) -> None:
         )
         for k in range(10, 1, -1):
             growth = 1.0 + growth * (peclet * (1.0 / k))
-        right[i] = per_width * grid.shares[0, i] * (max(velocity, 0.0) + spread / growth)
-        left[i] = per_width * grid.shares[1, i] * (max(-velocity, 0.0) + spread / growth)
+        right[i] = per_width * (grid.shares[0, i] * max(velocity, 0.0) + grid.shares[2, i] * (per_width / growth))
+        left[i] = per_width * (grid.shares[1, i] * max(-velocity, 0.0) + grid.shares[3, i] * (per_width / growth))
     right[-1] = left[-1] = 0.0
+
+
+_rates = inner(_flux_rates, inline=False)
 
 
 def _implicit(old: Array, right: Array, left: Array, dt: float, new: Array, carried: Array) -> None:
@@ -117,55 +133,68 @@ _implicit_step = inner(_implicit, inline=False)
 def _evolution(model: KineticModel) -> Compiled:
     size = len(model.KINETIC_NUMBERS)
 
-    def rates(grid: Grid, mass: Array, drift: Array, right: Array, left: Array) -> None:
+    def peer_drift(grid: Grid, mass: Array, drift: Array) -> None:
         p = to_fixed_tuple(grid.numbers, size)
         model.peer_drift(grid.faces, grid.centres, mass, drift, grid.sums, grid.sorter, p)
         for edge in range(len(grid.cut_cells)):
             for i in range(len(mass)):
                 drift[i] += grid.cut_drifts[edge, i] * mass[np.uint64(grid.cut_cells[edge, i])]
+
+    drift_of = inner(peer_drift, model, inline=False)
+
+    def attempt(grid: Grid, mass: Array, dt: float, work: Work) -> tuple[float, float]:
+        """One step into `work.second`. Returns the gap between its stages, and the change that it makes."""
+        euler, second, drift, right, left = work.euler, work.second, work.spare, work.right, work.left
+        # Peers pull towards where they will be. Were their drift frozen, long steps would hold them still.
+        for i in range(len(mass)):
+            drift[i] = work.drift[i] + dt * work.trend[i]
         _rates(grid, drift, right, left)
+        _implicit_step(mass, right, left, dt, euler, drift)
+        drift_of(grid, euler, drift)
+        _rates(grid, drift, right, left)
+        for i in range(len(mass)):
+            second[i] = select(euler[i] > 0.0, mass[i] / euler[i], 1.0)
+        for i in range(len(mass) - 1):
+            right[i] += work.right_before[i] * second[i]
+            left[i] += work.left_before[i] * second[i + 1]
+        _implicit_step(mass, right, left, 0.5 * dt, second, drift)
+        gap = change = 0.0
+        for i in range(len(mass)):
+            gap, change = add(gap, abs(second[i] - euler[i])), add(change, abs(second[i] - mass[i]))
+        return gap, change
 
-    rates_for = inner(rates, model, inline=False)
+    try_step = inner(attempt, model)
 
-    def evolve(
-        grid: Grid, masses: Array, times: Array, fixed: float, tolerance: float, work: Array, flags: Array
-    ) -> int:
+    def evolve(grid: Grid, masses: Array, times: Array, fixed: float, work: Work, flags: Array) -> int:
         """Fill the rows of `masses` from the first. Returns the last row filled, or -1 after a NaN."""
-        euler, second, drift, right, left, right_mixed, left_mixed = (
-            work[0], work[1], work[2], work[3], work[4], work[5], work[6],
-        )  # fmt: skip
-        cells, length = masses.shape[1], min(times[1], tolerance)
+        cells, dt = masses.shape[1], np.inf
+        width = min(2.0 / cells, 0.01)
+        length, moved = _MOST_ERROR * width**2, True
         for row in range(1, len(times)):
             mass, remaining = masses[row], times[row] - times[row - 1]
             for i in range(cells):
                 mass[i] = masses[row - 1, i]
-            rates_for(grid, mass, drift, right, left)
             while remaining > 0.0:
                 if is_set(flags):
                     times[row] -= remaining
                     return row if times[row] > times[row - 1] else row - 1
-                pieces = np.ceil(remaining / (fixed or length) - 1e-6)
-                dt = remaining / max(pieces, 1.0)
-                _implicit_step(mass, right, left, dt, euler, drift)
-                rates_for(grid, euler, drift, right_mixed, left_mixed)
-                for i in range(cells):
-                    second[i] = select(euler[i] > 0.0, mass[i] / euler[i], 1.0)
-                for i in range(cells - 1):
-                    right_mixed[i] += right[i] * second[i]
-                    left_mixed[i] += left[i] * second[i + 1]
-                _implicit_step(mass, right_mixed, left_mixed, 0.5 * dt, second, drift)
-                error = 0.0
-                for i in range(cells):
-                    error = add(error, abs(second[i] - euler[i]))
-                if not error < np.inf:
+                if moved:
+                    drift_of(grid, mass, work.spare)
+                    for i in range(cells):
+                        work.trend[i], work.drift[i] = (work.spare[i] - work.drift[i]) * (1.0 / dt), work.spare[i]
+                    _rates(grid, work.drift, work.right_before, work.left_before)
+                pieces = max(np.ceil(remaining / (fixed or length) - 1e-6), 1.0)
+                dt = remaining / pieces
+                gap, change = try_step(grid, mass, dt, work)
+                if not gap < np.inf:
                     return -1
-                length = dt * min(max(0.9 * np.sqrt(tolerance / error), 0.2), 4.0)
-                if fixed or error <= tolerance:
+                # Many small errors add up, so a slow change is held to a share of itself.
+                allowed = min(_MOST_ERROR * width**2, _MOST_SHARE * width * change + width**2 * dt / times[-1] + 1e-14)
+                length, moved = dt * min(max(0.9 * np.sqrt(allowed / gap), 0.2), 4.0), fixed > 0.0 or gap <= allowed
+                if moved:
                     remaining = remaining - dt if pieces > 1.0 else 0.0
                     for i in range(cells):
-                        mass[i] = second[i]
-                    if remaining > 0.0:
-                        rates_for(grid, mass, drift, right, left)
+                        mass[i] = work.second[i]
             flags[DONE] = row
         return len(times) - 1
 
@@ -178,8 +207,8 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
     times, width = snapshot_times(scenario), 2 / cells
     grid, masses = _grid(peers, liars, cells), np.empty((len(times), cells))
     masses[0], watch.total = start.cell_averages(scenario, cells) * width, len(times) - 1
-    tolerance, work = min(TOLERANCE * width**2, 2e-3), np.empty((7, cells))
-    last = _evolution(peers.model)(grid, masses, times, solver.dt or 0.0, tolerance, work, watch.flags)
+    work = Work(*np.zeros((len(Work._fields), cells)))
+    last = _evolution(peers.model)(grid, masses, times, solver.dt or 0.0, work, watch.flags)
     if last < 0:
         raise RunError("population.kernel: it is infinite or undefined for some pair of opinions.")
     masses, x = masses[: last + 1], grid.centres

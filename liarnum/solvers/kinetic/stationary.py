@@ -23,10 +23,10 @@ class Family:
         self.widths, middles = np.diff(x), (x[1:] + x[:-1]) / 2
         drift, diffusion = coefficients(peers, liars, middles)
         at_nodes = coefficients(peers, liars, x)[1]
-        if not (at_nodes[abs(x) < 0.9] > 1e-9 * at_nodes.max()).all() or not diffusion.min() > 0:
-            raise ScenarioError(
-                "population.diffusion: it vanishes inside the interval, so no one density is stationary. Use fokker_planck."
-            )
+        walled_in = np.minimum(np.maximum.accumulate(at_nodes), np.maximum.accumulate(at_nodes[::-1])[::-1])
+        if (at_nodes <= 1e-6 * walled_in).any() or not diffusion.min() > 0:
+            cause = "it vanishes inside the interval, so no one density is stationary"
+            raise ScenarioError(f"population.diffusion: {cause}. Use fokker_planck.")
         # The kernel ignores the speaker, so the peers' drift is that of one peer at the mean, and linear in it.
         at_zero, at_one = (peers.model.from_peer(middles, z, peers.p)[0] for z in (0.0, 1.0))
         self.base = self._integral((drift + at_zero) / diffusion) - np.log(at_nodes)
@@ -63,12 +63,12 @@ class Family:
         return float(np.average(places, weights=masses)) - mean
 
 
-def _means(family: Family, initial: float) -> tuple[float, list[str]]:
+def _means(family: Family, initial: float, steered: bool) -> tuple[float, list[str]]:
     """The self-consistent mean that the starting mean leads to, and a warning if there are others."""
     places, trials = family.places, np.linspace(-1, 1, 121)
     trials[[0, -1]] *= 1 - 1e-9
     gaps = np.array([family.gap(trial, places) for trial in trials])
-    if (abs(gaps[1:-1]) < _NO_GAP).mean() > 0.5 and abs(family.gap(initial, places)) < 1e-5:
+    if not steered and (abs(gaps[1:-1]) < _NO_GAP).mean() > 0.5 and abs(family.gap(initial, places)) < 1e-5:
         return initial, [
             "Every mean is stationary here, as nothing moves it. This is the density for the starting mean."
         ]
@@ -78,7 +78,7 @@ def _means(family: Family, initial: float) -> tuple[float, list[str]]:
     if not roots:
         raise RunError(
             "solver.method: there is no integrable stationary density; mass gathers at an end of the interval. "
-            "Lower population.zeta, or use fokker_planck."
+            "A large population.zeta does that, or a goal at the end. Use fokker_planck."
         )
     heading = family.gap(initial, places)
     chosen = min(roots, key=lambda m: ((m - initial) * heading < -(_NO_GAP**2), abs(m - initial)))
@@ -101,9 +101,8 @@ def solve(scenario: Scenario, _watch: Watch) -> Solution:
         )
     faces, centres = np.linspace(-1, 1, cells + 1), start.centres(cells)
     family = Family(peers, liars, faces)
-    mean, warnings = _means(
-        family, float(start.cell_averages(scenario, 4001) @ start.centres(4001)) * 2 / 4001
-    )
+    initial = float(np.average(start.centres(4001), weights=start.cell_averages(scenario, 4001)))
+    mean, warnings = _means(family, initial, steered=any(liar.rho for liar in scenario.liar))
     masses, places = family.masses(mean), family.places
     masses /= masses.sum()
     density = np.add.reduceat(masses, np.searchsorted(places, faces[:-1])) * cells / 2

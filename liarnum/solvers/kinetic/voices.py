@@ -139,6 +139,5 @@ def narrow_peak(density: Array) -> list[str]:
     if mass.max(initial=0) < 5e-3:
         return []
     place = start.centres(rows.shape[1])[mass.max(axis=0).argmax()]
-    return [
-        f"A peak near x = {place:.3g} is narrower than the cells can show. Raise solver.cells to see its shape."
-    ]
+    cause = f"A peak near x = {place:.3g} is narrower than the cells can show."
+    return [f"{cause} Its shape, and in time its place, may be off. Raise solver.cells."]

@@ -242,3 +242,19 @@ def test_the_picture_lays_the_stationary_density_over_the_last_one():
     over_time, profile, lie, _ = liarnum.plot(liarnum.run(study(t_end=3))).axes
     assert [line.get_label() for line in profile.lines] == ["$t = 3$", "stationary", "goal"]
     assert (over_time.get_xlabel(), lie.get_ylabel()) == ("time $t$", "lie $y(x)$")
+
+
+@pytest.mark.parametrize(("rho", "cells"), [(1e-2, 501), (1e-3, 2001)])
+def test_the_chosen_step_keeps_up_with_a_weak_liar(rho, cells):
+    result = liarnum.run(study(rho=rho, t_end=0.75 / rho, snapshots=2, cells=cells))
+    assert float(result.mean_opinion[-1]) == pytest.approx(0.5 * (1 - np.exp(-1)), abs=0.003)
+
+
+def test_a_jump_in_the_diffusion_is_met_by_a_jump_in_the_density():
+    start = {"diffusion": "Piecewise((1, x < 0.3), (0.3, True))"}
+    assert distance(final(study(start=start, t_end=60, cells=500)), liarnum.run(study(start=start, cells=500)).density) < 0.01
+
+
+def test_monte_carlo_warns_when_many_meetings_are_called_off():
+    with pytest.warns(liarnum.LiarnumWarning, match="would have left the interval"):
+        liarnum.run(study(zeta=50, start={"size": 1000}, method="boltzmann", t_end=1))
