@@ -8,6 +8,7 @@ from sympy import Eq, Expr
 from derive.algebra.indexed import shown
 from derive.control.instant import Instant, x_free
 from derive.control.liar import liar_problem
+from derive.control.reduction import Reduction, two_particles
 from derive.kinetic.limit import UNSCALED, Limit
 from derive.kinetic.meeting import Meeting, obstacle
 from derive.kinetic.stationary import closed_form, quadrature
@@ -49,6 +50,11 @@ class Derivation:
         return shown(self._instant.lie.minimiser.xreplace({x_free: self._instant.free_step}))
 
     @cached_property
+    def two_particles(self) -> Reduction | None:
+        """The `matrix`, `rate` and condition `oscillates` once all agree. None unless that is linear."""
+        return two_particles(self._problem)
+
+    @cached_property
     def binary_lie(self) -> Expr | None:
         """The lie in one meeting, with alpha = dt/2."""
         return None if obstacle(self._model) else shown(self._limit.meeting.lie.minimiser)
@@ -88,6 +94,7 @@ class Derivation:
         short = liar_problem(control.in_short(self._model), self._model.cost)
         yield from control.problem_sections(short)
         yield control.lie_section(self._model, self._instant, Instant(short))
+        yield control.reduction_section(self.two_particles)
         yield from kinetic.sections(self._model, self._limit, self._closed_form)
 
     def report(self, format: str = "text") -> str:

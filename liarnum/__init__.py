@@ -10,12 +10,13 @@ if TYPE_CHECKING:
     from liarnum.plots import plot
     from liarnum.running import run
     from liarnum.scenario import Scenario
+    from liarnum.verification import claim, verify
 
-__all__ = ["LiarnumWarning", "Scenario", "ScenarioError", "plot", "run"]
+__all__ = ["LiarnumWarning", "Scenario", "ScenarioError", "claim", "plot", "run", "verify"]
 __version__ = VERSION
 
 # Imported on first use, so that each command loads only the libraries that it needs.
-_HOMES = {"plot": "plots", "run": "running", "Scenario": "scenario"}
+_HOMES = {"plot": "plots", "run": "running", "Scenario": "scenario", "claim": "verification", "verify": "verification"}
 
 
 def __getattr__(name: str) -> Any:

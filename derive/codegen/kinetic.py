@@ -15,10 +15,10 @@ from derive.codegen.part import CLOCKWORK, constants, names, parameters
 from derive.codegen.sums import Windows, compute
 from derive.control.minimise import Minimisation
 from derive.kinetic.boltzmann import Boltzmann, rho, sigma
-from derive.kinetic.limit import SCALING, UNSCALED, Limit, c_L, c_T, epsilon, kappa, zeta
+from derive.kinetic.limit import SCALING, UNSCALED, Limit, c_L, c_T, epsilon, zeta
 from derive.kinetic.meeting import Meeting, alpha, obstacle
 from derive.language.model import Model
-from derive.language.symbols import dt, nu, x, y, z
+from derive.language.symbols import dt, kappa, nu, x, y, z
 
 
 def _by_dt(expr: Expr) -> Expr:

@@ -12,9 +12,9 @@ from derive.algebra.tidy import tidy
 from derive.control.minimise import Minimisation
 from derive.kinetic.boltzmann import Boltzmann, Collision, against_density, eta_L, eta_T, over_noise, sigma
 from derive.kinetic.meeting import Meeting, alpha
-from derive.language.symbols import N, dt, nu, t, y, z
+from derive.language.symbols import N, dt, kappa, nu, t, y, z
 
-epsilon, kappa, zeta, c_T, c_L = sympy.symbols("epsilon kappa zeta c_T c_L", positive=True)
+epsilon, zeta, c_T, c_L = sympy.symbols("epsilon zeta c_T c_L", positive=True)
 
 #: Names of the language to which the scaling gives no meaning.
 UNSCALED = (dt, N, t)

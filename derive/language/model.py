@@ -11,7 +11,7 @@ from derive.language.catalogue import CATALOGUE
 from derive.language.domain import Hazard, certain, hazards
 from derive.language.errors import ExpressionError, quoted
 from derive.language.parser import parse
-from derive.language.symbols import MEMORY, UNDEFINED, P, declare, x, z
+from derive.language.symbols import MEMORY, UNDEFINED, P, declare, is_parameter, x, z
 from derive.language.text import spelled
 
 
@@ -23,7 +23,7 @@ def read(source: object, role: str, parameters: Mapping[str, Symbol]) -> Expr:
         raise ExpressionError(str(error), role) from None
     catalogue = {entry.name: entry.expression for entry in CATALOGUE.get(role, ())}
     if text in catalogue and text not in parameters:
-        own = {str(symbol): symbol for symbol in catalogue[text].free_symbols} if role == "kernel" else {}
+        own = {str(symbol): symbol for symbol in filter(is_parameter, catalogue[text].free_symbols)}
         return parse(spelled(catalogue[text]), role, own)
     if catalogue and text.isidentifier() and text not in parameters and len(text) > 3:
         close = get_close_matches(text.lower(), catalogue, 1)

@@ -54,7 +54,7 @@ def _number(value: Value) -> Expr:
 class _Parser:
     def __init__(self, text: str, role: str, parameters: Mapping[str, Symbol]) -> None:
         self.text, self.role = text, role
-        self.names: dict[str, Any] = {**parameters, **{str(name): name for name in VOCABULARY[role]}}
+        self.names: dict[str, Any] = {**{str(name): name for name in VOCABULARY[role]}, **parameters}
         self.tokens = [*tokens(text, frozenset(parameters)), Token("end", "", len(text))]
         self.cursor = self.depth = self.open_sums = 0
 

@@ -59,6 +59,10 @@ VOCABULARY = {
     "density": (x,),
 }
 VOCABULARY["first_cost"] = tuple(name for name in VOCABULARY["cost"] if name not in MEMORY)
+#: Claims about one meeting have some names more. Parameters win over those.
+x_next, y_limit = Internal("x_next", real=True), Internal("y_limit", real=True)
+kappa = Symbol("kappa", positive=True)
+VOCABULARY["claim"] = (x, z, y, x_d, x_next, y_limit, nu, kappa, dt, N, t, P)
 RESERVED = {str(name) for name in (*VOCABULARY["kernel"], *VOCABULARY["cost"])}
 
 

@@ -17,6 +17,7 @@ from derive.control.kinks import rounded, width_across, width_within
 from derive.control.liar import y_i
 from derive.control.minimise import ArgMin, Case, Minimisation
 from derive.control.problem import Problem
+from derive.control.reduction import Reduction
 from derive.language.limits import size
 from derive.language.model import Model
 from derive.language.switches import If, Larger, Smaller, Switch
@@ -138,6 +139,21 @@ def minimum_content(lie: Expr, price: Expr, problem: Minimisation, generated: Mi
         if generated.guaranteed
         else "The minimum rests on the scan, which can miss a well much narrower than 0.01."
     )
+
+
+def reduction_section(reduction: Reduction | None) -> Section:
+    if reduction is None:
+        return Section("Two particles", [Sentence("None is derived: with all agreed, the step is not linear.")])
+    words = "Once all agree, and if no lie is clipped, each step multiplies the distance from rest by"
+    if len(reduction.matrix) == 1:
+        return Section("Two particles", [Sentence(words), equation(Symbol("r"), shown(reduction.rate))])
+    content = [Sentence(f"{words} a matrix, which acts on the opinion and what is remembered. Its entries are")]
+    content += [equation(Symbol(f"M_{k // reduction.matrix.rows + 1}{k % reduction.matrix.rows + 1}"), shown(value)) for k, value in enumerate(reduction.matrix)]
+    if reduction.oscillates is not None:
+        content += [Sentence("Opinions oscillate if"), reduction.oscillates]
+    if reduction.rate is not None:
+        content += [Sentence("The distance shrinks at the rate"), equation(Symbol("r"), reduction.rate)]
+    return Section("Two particles", content)
 
 
 def lie_section(model: Model, instant: Instant, short: Instant) -> Section:

@@ -4,11 +4,11 @@ import os
 import sys
 import warnings
 
-from liarnum.cli import models, runs
+from liarnum.cli import checks, models, runs
 from liarnum.cli.app import app
 from liarnum.errors import RunError, ScenarioError
 
-__all__ = ["app", "main", "models", "runs"]
+__all__ = ["app", "checks", "main", "models", "runs"]
 
 
 def main() -> None:

@@ -127,6 +127,21 @@ class Solver(Table):
         return round(self.t_end / self.dt)
 
 
+class Claim(Table):
+    """A statement about one meeting with the liar."""
+
+    holds: Expression
+    given: Expression = "True"
+    for_all: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
+
+    @field_validator("for_all")
+    @classmethod
+    def _ordered(cls, ranges: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+        for name in (name for name, (low, high) in ranges.items() if low > high):
+            raise ValueError(f"the range of {name} must go from low to high.")
+        return ranges
+
+
 class Scenario(Table):
     """A checked scenario. It takes the tables of a scenario file as keyword arguments."""
 
@@ -134,10 +149,10 @@ class Scenario(Table):
     liar: list[Liar] = Field(default_factory=list)
     parameters: dict[str, Number] = Field(default_factory=dict)
     solver: Solver
+    claim: list[Claim] = Field(default_factory=list)
 
     def __init__(self, /, **tables: Any) -> None:
-        if isinstance(tables.get("liar"), Mapping | Liar):
-            tables["liar"] = [tables["liar"]]
+        tables |= {key: [tables[key]] for key in ("liar", "claim") if isinstance(tables.get(key), Mapping | Table)}
         try:
             super().__init__(**tables)
         except ValidationError as error:

@@ -5,10 +5,10 @@ from sympy import Integral, Rational, exp
 
 from derive import derivation, x, x_d
 from derive.kinetic.boltzmann import Boltzmann, V, eta_L, eta_T, m, relaxed, rho, sigma
-from derive.kinetic.limit import c_L, c_T, kappa, zeta
+from derive.kinetic.limit import c_L, c_T, zeta
 from derive.kinetic.meeting import Meeting, alpha
 from derive.language.model import Model
-from derive.language.symbols import nu, t, z
+from derive.language.symbols import kappa, nu, t, z
 
 NUMBERS = {
     x_d: Rational(1, 2),

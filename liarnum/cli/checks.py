@@ -1,0 +1,38 @@
+"""The commands that check claims and redraw the paper."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from liarnum.cli.app import OptionalScenario, app
+from liarnum.errors import ScenarioError
+
+
+@app.command()
+def verify(
+    scenario: OptionalScenario = None,
+    json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
+    claim: Annotated[list[str] | None, typer.Option(metavar="KEY", help="Only this entry of the ledger.")] = None,
+) -> None:
+    """Check a scenario's model and claims; without one, the paper's claims."""
+    if scenario and claim:
+        raise ScenarioError("--claim picks from the paper's ledger, so it goes without a scenario.")
+    from liarnum import verification
+    from liarnum.paper.ledger import ledger
+
+    report = verification.verify(scenario) if scenario else ledger(claim or ())
+    print(report.to_json() if json else report)
+    raise typer.Exit(0 if report.ok else 1)
+
+
+@app.command()
+def paper(
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER")],
+    figures: Annotated[list[str] | None, typer.Argument(metavar="[FIGURE]...", help="Numbers from 1 to 18.")] = None,
+) -> None:
+    """Redraw the paper's figures."""
+    from liarnum.paper.figures import redraw
+
+    for path in redraw(figures or (), output):
+        print(path, flush=True)

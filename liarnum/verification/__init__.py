@@ -1,0 +1,61 @@
+"""Checking a model, and claims about it."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from derive.language.model import Model
+from liarnum.errors import ScenarioError
+from liarnum.models.binding import model_for
+from liarnum.models.loader import KEYS, naming_keys
+from liarnum.scenario import Liar, Scenario
+from liarnum.scenario.loading import Source, load, located
+from liarnum.solvers.agents.stepper import clockwork
+from liarnum.verification.findings import Finding, Report
+from liarnum.verification.kinetic import Kinetic
+from liarnum.verification.meetings import MeetingClaim
+from liarnum.verification.runs import Check, RunClaim, claim
+from liarnum.verification.stepping import Stepping
+
+__all__ = ["Report", "claim", "verify"]
+
+
+def verify(scenario: Source | None = None, claims: Iterable[Check] = ()) -> Report:
+    """Check a scenario's model, its `[[claim]]` tables and `claims`. Without a scenario, the paper's ledger."""
+    run_claims = [each if isinstance(each, RunClaim) else claim(each) for each in claims]
+    if scenario is None:
+        if run_claims:
+            raise ScenarioError("claims about runs need a scenario.")
+        from liarnum.paper.ledger import ledger
+
+        return ledger()
+    with located(scenario):
+        return Report(list(_findings(load(scenario), run_claims)))
+
+
+def _findings(scenario: Scenario, run_claims: list[RunClaim]) -> Iterator[Finding]:
+    if scenario.claim and not scenario.liar:
+        raise ScenarioError("claim: it speaks of a meeting with the liar, and the scenario has none.")
+    for each in run_claims:
+        each.ranges(scenario)
+    checked = set()
+    for number, liar in enumerate(scenario.liar or [Liar(goal=0, cost="none")]):
+        model = _model(scenario, liar, scenario.liar_key(number))
+        keys = [f"claim[{k}]" for k in range(1, len(scenario.claim) + 1)]
+        own = [MeetingClaim(each, key, scenario, liar, model) for each, key in zip(scenario.claim, keys, strict=True)]
+        with np.errstate(all="ignore"):
+            found = [] if model in checked else [*Stepping(scenario, liar, model).findings(), *Kinetic(scenario, liar, model).findings()]
+            found += [each.finding() for each in own]
+        checked.add(model)
+        whose = f"{scenario.liar_names[number]}: " if len(scenario.liar) > 1 else ""
+        yield from (finding.about(whose + finding.claim) for finding in found)
+    yield from (each.finding(scenario) for each in run_claims)
+
+
+def _model(scenario: Scenario, liar: Liar, key: str) -> Model:
+    """The liar's model in SymPy. What a run would refuse is refused here too."""
+    population, keys = scenario.population, {**KEYS, "cost": f"{key}.cost"}
+    values = clockwork(scenario) | {"x_d": liar.goal, "dt": scenario.solver.dt or 1.0, "N": max(population.count, 1) + 1}
+    model_for(scenario, "agents", values, keys, kernel=population.kernel, cost=liar.cost)
+    with naming_keys(keys):
+        return Model.read(population.kernel, liar.cost, scenario.parameters, liar.first_cost, population.diffusion)

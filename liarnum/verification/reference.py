@@ -1,0 +1,46 @@
+"""A control problem evaluated straight from its SymPy expressions, with no generated code in between."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sympy import Expr
+
+from derive.algebra.indexed import Entry, Total, outermost
+from derive.control.problem import Problem
+from derive.language.numeric import evaluate
+from derive.language.symbols import Internal, is_parameter
+from liarnum.numerics import Array
+
+Arrays = Mapping[str, Array]
+
+
+def value(expr: Expr, numbers: Mapping[str, Any], arrays: Arrays | None = None, indices: str = "") -> Array:
+    """`expr` with a last axis for each of `indices`. Leading axes of the arrays are broadcast.
+
+    In `numbers`, the names of parameters end in an underscore.
+    """
+    known: dict[Expr, Any] = {}
+    names = {whole: Internal(f"sum{k}") for k, whole in enumerate(outermost(expr, Total))}
+    for whole, name in names.items():
+        outer = indices.replace(whole.index, "_")
+        known[name] = value(whole.summand, numbers, arrays, outer + whole.index).sum(-1)
+    flat = expr.xreplace(names)
+    for symbol in flat.free_symbols - set(known):
+        if isinstance(symbol, Entry):
+            known[symbol] = _aligned((arrays or {})[symbol.family], symbol.indices, indices)
+        else:
+            known[symbol] = numbers[symbol.name + "_" * is_parameter(symbol)]
+    return np.asarray(evaluate(flat, known))
+
+
+def _aligned(array: Array, own: str, indices: str) -> Array:
+    ordered = "".join(index for index in indices if index in own)
+    absent = tuple(k - len(indices) for k, index in enumerate(indices) if index not in own)
+    return np.expand_dims(np.einsum(f"...{own}->...{ordered}", array), absent)
+
+
+def step(problem: Problem, numbers: Mapping[str, Any], arrays: Arrays) -> tuple[dict[str, Array], Array]:
+    """The states after one step, and the stage cost. `arrays` holds the states and the control."""
+    after = {state.family: value(new, numbers, arrays, state.indices) for state, new in problem.step.items()}
+    return after, value(problem.stage_cost, numbers, {**arrays, **{f"{k}_next": v for k, v in after.items()}})

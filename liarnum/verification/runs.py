@@ -1,0 +1,89 @@
+"""Claims about whole runs, written in Python."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from liarnum.errors import RunError, ScenarioError
+from liarnum.results import dataset
+from liarnum.running import solve
+from liarnum.scenario import Scenario
+from liarnum.scenario.loading import check_changes, load
+from liarnum.solvers.base import Watch
+from liarnum.verification.findings import Finding
+from liarnum.verification.search import Ranges, search
+
+Check = Callable[[xr.Dataset], Any]
+
+
+@dataclass(frozen=True)
+class RunClaim:
+    holds: Check
+    for_all: Mapping[str, tuple[float, float]]
+    given: Check | None = None
+    examples: int = 100
+
+    def __call__(self, result: xr.Dataset) -> Any:
+        return self.holds(result)
+
+    def ranges(self, scenario: Scenario) -> Ranges:
+        """The ranges, checked at both ends. A key that takes whole numbers gets only those."""
+        ranges: dict[str, Any] = {}
+        for key, span in self.for_all.items():
+            ends = tuple(span) if isinstance(span, tuple | list) else ()
+            if len(ends) != 2 or not all(isinstance(end, Real) and math.isfinite(end) for end in ends) or ends[0] > ends[1]:
+                raise ScenarioError(f"for_all: {key} takes a range (low, high), not {span!r}.")
+            changed = [load(scenario, {key: end}) for end in ends][0]
+            check_changes(changed, [key])
+            table = getattr(changed, key.split(".")[0])
+            entry = table if isinstance(table, dict) else vars(table[0] if isinstance(table, list) else table)
+            ranges[key] = range(int(ends[0]), int(ends[1]) + 1) if isinstance(entry[key.split(".")[-1]], int) else ends
+        return ranges
+
+    def finding(self, scenario: Scenario) -> Finding:
+        failed: list[str] = []
+
+        def test(changes: dict[str, Any]) -> bool | None:
+            try:
+                result = dataset(solve(changed := load(scenario, changes), Watch()), changed)
+            except RunError as error:
+                failed.append(str(error))
+                return None
+            if self.given and not np.all(self.given(result)):
+                return None
+            try:
+                outcome = self.holds(result)
+            except AssertionError:
+                return False
+            # An empty array is all true, but says nothing.
+            return None if outcome is None or np.size(outcome) == 0 else bool(np.all(outcome))
+
+        found = search(self.ranges(scenario), test, self.examples)
+        if failed:
+            found = replace(found, detail=f"{found.detail} {len(failed)} run(s) failed and do not count: {failed[0]}".strip())
+        return found.about(getattr(self.holds, "__name__", "a claim"))
+
+
+def claim(
+    holds: Check | None = None,
+    /,
+    *,
+    for_all: Mapping[str, tuple[float, float]] | None = None,
+    given: Check | None = None,
+    examples: int = 100,
+) -> Any:
+    """Make a function of a result into a claim for `verify`.
+
+    `for_all` gives a range for any numeric keys of the scenario. The function returns whether the claim
+    holds, or None where it says nothing. Only results for which `given` is true count.
+    """
+
+    def decorate(function: Check) -> RunClaim:
+        return RunClaim(function, dict(for_all or {}), given, examples)
+
+    return decorate(holds) if holds else decorate
