@@ -76,14 +76,22 @@ def ipopt(problem: Problem, lifted: bool) -> Iterator[Callable[[], float]]:
         total = unknown(1, -np.inf, np.inf, truthful.sum()) if lifted else casadi.sum1(x)
         equations += [total - casadi.sum1(x)] * lifted
         moved = x + rate * (1 - x**2) * (problem.goal + above - below + total - (size + 1) * x)
-        truthful = truthful + rate * (1 - truthful**2) * (problem.goal + truthful.sum() - (size + 1) * truthful)
+        truthful = truthful + rate * (1 - truthful**2) * (
+            problem.goal + truthful.sum() - (size + 1) * truthful
+        )
         x = unknown(size, -np.inf, np.inf, truthful) if lifted else moved
         equations += [x - moved] * lifted
         effort = casadi.sum1(above + below) if split else casadi.sumsqr(above) / 2
         objective += rate * (casadi.sumsqr(x - problem.goal) / 2 + problem.nu * effort)
     program = {"x": casadi.vertcat(*unknowns), "f": objective / rate, "g": casadi.vertcat(*equations)}
     for tolerance in (1e-4, 1e-6, 1e-8):
-        options = {"tol": tolerance, "print_level": 0, "sb": "yes", "mu_strategy": "adaptive", "bound_relax_factor": 0}
+        options = {
+            "tol": tolerance,
+            "print_level": 0,
+            "sb": "yes",
+            "mu_strategy": "adaptive",
+            "bound_relax_factor": 0,
+        }
         solver = casadi.nlpsol("plan", "ipopt", program, {"ipopt": options, "print_time": False})
         yield lambda solver=solver: rate * float(solver(x0=guess, lbx=lows, ubx=highs, lbg=0, ubg=0)["f"])  # type: ignore[misc]
 
@@ -94,7 +102,13 @@ def particle_swarm(problem: Problem) -> Callable[[], float]:
 
         size = len(problem.start)
         bounds = (-np.ones(size * problem.steps), np.ones(size * problem.steps))
-        swarm = GlobalBestPSO(100, size * problem.steps, {"c1": 1.49618, "c2": 1.49618, "w": 0.7298}, bounds, bh_strategy="nearest")
+        swarm = GlobalBestPSO(
+            100,
+            size * problem.steps,
+            {"c1": 1.49618, "c2": 1.49618, "w": 0.7298},
+            bounds,
+            bh_strategy="nearest",
+        )
     rate = problem.dt / (size + 1)
 
     def objective(plans: Array) -> Array:

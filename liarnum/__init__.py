@@ -16,7 +16,13 @@ __all__ = ["LiarnumWarning", "Scenario", "ScenarioError", "claim", "plot", "run"
 __version__ = VERSION
 
 # Imported on first use, so that each command loads only the libraries that it needs.
-_HOMES = {"plot": "plots", "run": "running", "Scenario": "scenario", "claim": "verification", "verify": "verification"}
+_HOMES = {
+    "plot": "plots",
+    "run": "running",
+    "Scenario": "scenario",
+    "claim": "verification",
+    "verify": "verification",
+}
 
 
 def __getattr__(name: str) -> Any:

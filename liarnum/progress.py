@@ -27,6 +27,8 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
                 bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
                 bar.add_task(title, total=None)
             label = title if done else f"{title}: getting ready"
-            bar.update(bar.task_ids[0], description=label, completed=done, total=total if done and total else None)
+            bar.update(
+                bar.task_ids[0], description=label, completed=done, total=total if done and total else None
+            )
 
         yield show

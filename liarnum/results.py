@@ -27,7 +27,10 @@ LABELS = {
     "plan": ("time", "When each plan was made."),
     "iterations": ("iterations", "How many the optimisers spent on each plan."),
     "residual": ("residual", "What J could still fall by, to first order; for a swarm, its last gain."),
-    "converged": ("converged", "Whether each plan ended by its tolerance, and not by the limit on iterations."),
+    "converged": (
+        "converged",
+        "Whether each plan ended by its tolerance, and not by the limit on iterations.",
+    ),
     "mean_opinion": ("mean opinion", "The mean of the truth-tellers' opinions."),
     "variance": ("variance", "The variance of the truth-tellers' opinions."),
     "objective": ("objective J", "The sum of dt times the stage cost over all steps, saved or not."),

@@ -20,7 +20,9 @@ def summary(result: xr.Dataset) -> list[tuple[str, str]]:
         rows.append(("objective J", f"{float(result['objective']):.8g}"))
     if "converged" in result:
         done, plans = int(result["converged"].sum()), result.sizes["plan"]
-        rows.append(("plans", f"{done} of {plans} converged, in {int(result['iterations'].sum())} iterations"))
+        rows.append(
+            ("plans", f"{done} of {plans} converged, in {int(result['iterations'].sum())} iterations")
+        )
     if "approximate" in result.attrs:
         rows.append(("approximate", result.attrs["approximate"]))
     if result.attrs.get("partial"):

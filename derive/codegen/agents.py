@@ -110,7 +110,9 @@ class AgentsPart:
     def _bias(self) -> str:
         (charge,) = self.instant.problem.one_step_costate.values()
         doc = "The bias that has the same effect on a lie as a costate of 1 after the step."
-        return numpy_function("bias_per_costate(p: tuple)", doc, self.numbers, [1 / derivative(charge, x_i.sibling("{}_next"))])
+        return numpy_function(
+            "bias_per_costate(p: tuple)", doc, self.numbers, [1 / derivative(charge, x_i.sibling("{}_next"))]
+        )
 
     def sources(self) -> Iterator[str]:
         coupled = self.instant.coupled

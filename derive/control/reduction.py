@@ -37,17 +37,26 @@ def two_particles(problem: Problem) -> Reduction | None:
     costates = {p: _agreed(value) for p, value in problem.one_step_costate.items()}
     condition = _agreed(problem.control_condition).xreplace(costates).xreplace(after)
     rows = [[derivative(expr, unknown) for unknown in (lie, *states)] for expr in (condition, *step.values())]
-    linear = all(coefficients(expr, unknown) for expr in (condition, *step.values()) for unknown in (lie, *states))
+    linear = all(
+        coefficients(expr, unknown) for expr in (condition, *step.values()) for unknown in (lie, *states)
+    )
     if not linear or any(slope.has(Entry, t) for row in rows for slope in row) or tidy(rows[0][0]) == 0:
         return None
     (by_lie, *by_state), *moves = rows
-    matrix = Matrix([[tidy(own - move[0] * told / by_lie) for own, told in zip(move[1:], by_state, strict=True)] for move in moves])
+    matrix = Matrix(
+        [
+            [tidy(own - move[0] * told / by_lie) for own, told in zip(move[1:], by_state, strict=True)]
+            for move in moves
+        ]
+    )
     if len(states) == 1:
         return Reduction(matrix, matrix[0], S.false)
     if sum(map(expanded_terms, matrix)) > 400:
         return Reduction(matrix, None, None)
     root = Internal("lambda")
-    polynomial = sympy.Poly(sympy.cancel((root * sympy.eye(len(states)) - matrix).det(method="berkowitz")), root)
+    polynomial = sympy.Poly(
+        sympy.cancel((root * sympy.eye(len(states)) - matrix).det(method="berkowitz")), root
+    )
     discriminant = tidy(polynomial.discriminant())
     oscillates = sympy.Lt(_sign_part(discriminant), 0, evaluate=False)
     if len(states) > 2:

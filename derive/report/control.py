@@ -143,12 +143,19 @@ def minimum_content(lie: Expr, price: Expr, problem: Minimisation, generated: Mi
 
 def reduction_section(reduction: Reduction | None) -> Section:
     if reduction is None:
-        return Section("Two particles", [Sentence("None is derived: with all agreed, the step is not linear.")])
+        return Section(
+            "Two particles", [Sentence("None is derived: with all agreed, the step is not linear.")]
+        )
     words = "Once all agree, and if no lie is clipped, each step multiplies the distance from rest by"
     if len(reduction.matrix) == 1:
         return Section("Two particles", [Sentence(words), equation(Symbol("r"), shown(reduction.rate))])
-    content = [Sentence(f"{words} a matrix, which acts on the opinion and what is remembered. Its entries are")]
-    content += [equation(Symbol(f"M_{k // reduction.matrix.rows + 1}{k % reduction.matrix.rows + 1}"), shown(value)) for k, value in enumerate(reduction.matrix)]
+    content = [
+        Sentence(f"{words} a matrix, which acts on the opinion and what is remembered. Its entries are")
+    ]
+    content += [
+        equation(Symbol(f"M_{k // reduction.matrix.rows + 1}{k % reduction.matrix.rows + 1}"), shown(value))
+        for k, value in enumerate(reduction.matrix)
+    ]
     if reduction.oscillates is not None:
         content += [Sentence("Opinions oscillate if"), reduction.oscillates]
     if reduction.rate is not None:

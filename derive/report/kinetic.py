@@ -28,7 +28,10 @@ def _positive_inside(expr: Expr) -> bool:
     """Whether `expr` is positive for every goal inside the interval, and for nothing else to be known."""
     series = coefficients(expr, x_d) or ()
     return (
-        expr.free_symbols <= {x_d} and len(series) in (1, 2) and series[0] != 0 and bool(series[0] >= sum(map(abs, series[1:])))
+        expr.free_symbols <= {x_d}
+        and len(series) in (1, 2)
+        and series[0] != 0
+        and bool(series[0] >= sum(map(abs, series[1:])))
     )
 
 

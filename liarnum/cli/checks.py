@@ -13,7 +13,9 @@ from liarnum.errors import ScenarioError
 def verify(
     scenario: OptionalScenario = None,
     json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
-    claim: Annotated[list[str] | None, typer.Option(metavar="KEY", help="Only this entry of the ledger.")] = None,
+    claim: Annotated[
+        list[str] | None, typer.Option(metavar="KEY", help="Only this entry of the ledger.")
+    ] = None,
 ) -> None:
     """Check a scenario's model and claims; without one, the paper's claims."""
     if scenario and claim:
@@ -29,7 +31,9 @@ def verify(
 @app.command()
 def paper(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER")],
-    figures: Annotated[list[str] | None, typer.Argument(metavar="[FIGURE]...", help="Numbers from 1 to 18.")] = None,
+    figures: Annotated[
+        list[str] | None, typer.Argument(metavar="[FIGURE]...", help="Numbers from 1 to 18.")
+    ] = None,
 ) -> None:
     """Redraw the paper's figures."""
     from liarnum.paper.figures import redraw

@@ -49,7 +49,16 @@ def lies(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
 
 def lie_sizes(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
     """Who is lied to, when, and by how much. A truth is black."""
-    lie = result["lie"].isel(time=thinned(max(result.sizes["time"] - 1, 1), 1000), agent=thinned(result.sizes["agent"], 1000))
-    heat_map(axes, lie["time"].values, lie["agent"].values, abs(lie.values - goals[0]), "$|y_i - x_d|$", cmap="inferno")
+    lie = result["lie"].isel(
+        time=thinned(max(result.sizes["time"] - 1, 1), 1000), agent=thinned(result.sizes["agent"], 1000)
+    )
+    heat_map(
+        axes,
+        lie["time"].values,
+        lie["agent"].values,
+        abs(lie.values - goals[0]),
+        "$|y_i - x_d|$",
+        cmap="inferno",
+    )
     axes.set(xlabel="time $t$", ylabel="agent $i$")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))

@@ -30,7 +30,10 @@ class Picture(Figure):
 def panels(columns: int, rows: int = 1, width: float = 4.4, height: float = 3.3) -> tuple[Figure, list[Axes]]:
     figure = Picture(figsize=(width * columns, height * rows), layout="constrained")
     FigureCanvasAgg(figure)
-    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+    axes = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for panel in axes:
+        panel.locator_params(nbins=5)
+    return figure, axes
 
 
 def literal(text: object) -> str:

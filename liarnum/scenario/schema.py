@@ -152,7 +152,9 @@ class Scenario(Table):
     claim: list[Claim] = Field(default_factory=list)
 
     def __init__(self, /, **tables: Any) -> None:
-        tables |= {key: [tables[key]] for key in ("liar", "claim") if isinstance(tables.get(key), Mapping | Table)}
+        tables |= {
+            key: [tables[key]] for key in ("liar", "claim") if isinstance(tables.get(key), Mapping | Table)
+        }
         try:
             super().__init__(**tables)
         except ValidationError as error:

@@ -42,9 +42,16 @@ def _findings(scenario: Scenario, run_claims: list[RunClaim]) -> Iterator[Findin
     for number, liar in enumerate(scenario.liar or [Liar(goal=0, cost="none")]):
         model = _model(scenario, liar, scenario.liar_key(number))
         keys = [f"claim[{k}]" for k in range(1, len(scenario.claim) + 1)]
-        own = [MeetingClaim(each, key, scenario, liar, model) for each, key in zip(scenario.claim, keys, strict=True)]
+        own = [
+            MeetingClaim(each, key, scenario, liar, model)
+            for each, key in zip(scenario.claim, keys, strict=True)
+        ]
         with np.errstate(all="ignore"):
-            found = [] if model in checked else [*Stepping(scenario, liar, model).findings(), *Kinetic(scenario, liar, model).findings()]
+            found = (
+                []
+                if model in checked
+                else [*Stepping(scenario, liar, model).findings(), *Kinetic(scenario, liar, model).findings()]
+            )
             found += [each.finding() for each in own]
         checked.add(model)
         whose = f"{scenario.liar_names[number]}: " if len(scenario.liar) > 1 else ""
@@ -55,7 +62,13 @@ def _findings(scenario: Scenario, run_claims: list[RunClaim]) -> Iterator[Findin
 def _model(scenario: Scenario, liar: Liar, key: str) -> Model:
     """The liar's model in SymPy. What a run would refuse is refused here too."""
     population, keys = scenario.population, {**KEYS, "cost": f"{key}.cost"}
-    values = clockwork(scenario) | {"x_d": liar.goal, "dt": scenario.solver.dt or 1.0, "N": max(population.count, 1) + 1}
+    values = clockwork(scenario) | {
+        "x_d": liar.goal,
+        "dt": scenario.solver.dt or 1.0,
+        "N": max(population.count, 1) + 1,
+    }
     model_for(scenario, "agents", values, keys, kernel=population.kernel, cost=liar.cost)
     with naming_keys(keys):
-        return Model.read(population.kernel, liar.cost, scenario.parameters, liar.first_cost, population.diffusion)
+        return Model.read(
+            population.kernel, liar.cost, scenario.parameters, liar.first_cost, population.diffusion
+        )

@@ -44,7 +44,9 @@ class Finding:
         if self.recorded and not self.ok:
             notes.append(f"UNEXPECTED: the recorded verdict is {self.recorded}")
         lines = [f"{self.verdict:9}{title}{self.claim}{count}", *(" " * 9 + note for note in notes if note)]
-        return "\n".join(textwrap.fill(line, 110, subsequent_indent=" " * 9, break_on_hyphens=False) for line in lines)
+        return "\n".join(
+            textwrap.fill(line, 110, subsequent_indent=" " * 9, break_on_hyphens=False) for line in lines
+        )
 
 
 def skipped(reason: str) -> Finding:
@@ -66,7 +68,13 @@ class Report:
 
     def __repr__(self) -> str:
         verdicts = [finding.verdict for finding in self.findings]
-        tally = ", ".join(f"{verdicts.count(verdict)} {verdict}" for verdict in Verdict if verdict in verdicts)
+        tally = ", ".join(
+            f"{verdicts.count(verdict)} {verdict}" for verdict in Verdict if verdict in verdicts
+        )
         if any(finding.recorded for finding in self.findings):
-            tally += ". Every verdict is the recorded one" if self.ok else ". NOT every verdict is the recorded one"
+            tally += (
+                ". Every verdict is the recorded one"
+                if self.ok
+                else ". NOT every verdict is the recorded one"
+            )
         return "\n".join([*map(str, self.findings), "", f"{tally}."])

@@ -24,7 +24,14 @@ from liarnum.verification.search import search
 
 _COMPUTED = (y, x_next, y_limit)
 _ROUNDING = 2e-13
-_DOMAINS = {"x": (-1, 1), "z": (-1, 1), "x_d": (-1, 1), "nu": (0, np.inf), "kappa": (0, np.inf), "dt": (0, np.inf)}
+_DOMAINS = {
+    "x": (-1, 1),
+    "z": (-1, 1),
+    "x_d": (-1, 1),
+    "nu": (0, np.inf),
+    "kappa": (0, np.inf),
+    "dt": (0, np.inf),
+}
 
 
 def _is_condition(expr: Expr) -> bool:
@@ -35,7 +42,9 @@ def _possible(expr: Expr, values: Mapping[Symbol, Any], trust_ties: bool) -> set
     """The values that a condition could take, were it not for rounding."""
     if expr.is_Add or expr.is_Mul:
         parts = [_possible(arg, values, trust_ties) for arg in expr.args]
-        return {float((np.sum if expr.is_Add else np.prod)([pick(part) for part in parts])) for pick in (min, max)}
+        return {
+            float((np.sum if expr.is_Add else np.prod)([pick(part) for part in parts])) for pick in (min, max)
+        }
     if not isinstance(expr, If):
         return {float(evaluate(expr, values))}
     left, right = expr.args[:2]
@@ -47,7 +56,9 @@ def _possible(expr: Expr, values: Mapping[Symbol, Any], trust_ties: bool) -> set
             float(evaluate(expr.guard, {**values, name: values[name] + sign * _ROUNDING}))
             for name in _COMPUTED if name in values for sign in (1, -1)
         )  # fmt: skip
-        blur = _ROUNDING * (abs(a) + abs(b)) + max((abs(g - (a - b)) for g in moved if np.isfinite(g)), default=0)
+        blur = _ROUNDING * (abs(a) + abs(b)) + max(
+            (abs(g - (a - b)) for g in moved if np.isfinite(g)), default=0
+        )
         outcomes = {bool(evaluate(expr.between(1, 0), values))}
         if np.isnan(a - b) or (abs(a - b) <= blur < np.inf and not (a == b and trust_ties)):
             outcomes = {True, False}
@@ -76,7 +87,14 @@ class MeetingClaim:
         if name := (self.in_limit and obstacle(model, *UNSCALED)) or (self.binary and obstacle(model)):
             raise ScenarioError(f"{key}: a cost that uses {name} has no lie for this claim to speak of.")
         free = {"nu": 0.0, "kappa": 0.0} if liar.lies_freely else {}
-        given = {"x_d": liar.goal, "nu": liar.nu, "kappa": liar.kappa, "dt": scenario.solver.dt, "t": 0.0, "N": 2.0}
+        given = {
+            "x_d": liar.goal,
+            "nu": liar.nu,
+            "kappa": liar.kappa,
+            "dt": scenario.solver.dt,
+            "t": 0.0,
+            "N": 2.0,
+        }
         self.fixed = free | {name: value for name, value in given.items() if value is not None}
         self.ranges = {"x": (-1.0, 1.0), **({"z": (-1.0, 1.0)} if z in self.used else {}), **claim.for_all}
         self._check_names(key, model)
@@ -89,7 +107,11 @@ class MeetingClaim:
             raise ScenarioError(f"{key}.for_all: {name} needs a range here, or a value in the scenario.")
         in_model = {symbol.name for symbol in model.kernel.free_symbols | model.cost.free_symbols}
         for name, (low, high) in self.claim.for_all.items():
-            least, most = (-np.inf, np.inf) if name in self.scenario.parameters else _DOMAINS.get(name, (-np.inf, np.inf))
+            least, most = (
+                (-np.inf, np.inf)
+                if name in self.scenario.parameters
+                else _DOMAINS.get(name, (-np.inf, np.inf))
+            )
             if name in ("N", *map(str, _COMPUTED)) or name not in {*needed, *in_model, *_DOMAINS}:
                 raise ScenarioError(f"{key}.for_all: {name} is nothing that the claim or the model takes in.")
             if low < least or high > most:
@@ -100,10 +122,15 @@ class MeetingClaim:
         scenario = self.scenario.model_copy(update={"parameters": parameters})
         own = self.fixed | {name: value for name, value in example.items() if name not in parameters}
         symbols = self.used | self.meeting.moved.free_symbols | {dt}
-        values = {s: (own | parameters if is_parameter(s) else own).get(s.name, np.nan) for s in symbols - set(_COMPUTED)}
+        values = {
+            s: (own | parameters if is_parameter(s) else own).get(s.name, np.nan)
+            for s in symbols - set(_COMPUTED)
+        }
         if self.binary:
             values[y] = generated_lie(scenario, self.liar, own, in_limit=False)
-            values[x_next] = float(evaluate(self.meeting.moved, values | {z: values[y], alpha: values[dt] / 2}))
+            values[x_next] = float(
+                evaluate(self.meeting.moved, values | {z: values[y], alpha: values[dt] / 2})
+            )
         if self.in_limit:
             values[y_limit] = generated_lie(scenario, self.liar, own, in_limit=True)
         return values

@@ -36,13 +36,19 @@ class RunClaim:
         ranges: dict[str, Any] = {}
         for key, span in self.for_all.items():
             ends = tuple(span) if isinstance(span, tuple | list) else ()
-            if len(ends) != 2 or not all(isinstance(end, Real) and math.isfinite(end) for end in ends) or ends[0] > ends[1]:
+            if (
+                len(ends) != 2
+                or not all(isinstance(end, Real) and math.isfinite(end) for end in ends)
+                or ends[0] > ends[1]
+            ):
                 raise ScenarioError(f"for_all: {key} takes a range (low, high), not {span!r}.")
-            changed = [load(scenario, {key: end}) for end in ends][0]
+            changed = next(load(scenario, {key: end}) for end in ends)
             check_changes(changed, [key])
             table = getattr(changed, key.split(".")[0])
             entry = table if isinstance(table, dict) else vars(table[0] if isinstance(table, list) else table)
-            ranges[key] = range(int(ends[0]), int(ends[1]) + 1) if isinstance(entry[key.split(".")[-1]], int) else ends
+            ranges[key] = (
+                range(int(ends[0]), int(ends[1]) + 1) if isinstance(entry[key.split(".")[-1]], int) else ends
+            )
         return ranges
 
     def finding(self, scenario: Scenario) -> Finding:
@@ -65,7 +71,10 @@ class RunClaim:
 
         found = search(self.ranges(scenario), test, self.examples)
         if failed:
-            found = replace(found, detail=f"{found.detail} {len(failed)} run(s) failed and do not count: {failed[0]}".strip())
+            found = replace(
+                found,
+                detail=f"{found.detail} {len(failed)} run(s) failed and do not count: {failed[0]}".strip(),
+            )
         return found.about(getattr(self.holds, "__name__", "a claim"))
 
 

@@ -37,13 +37,22 @@ def _values(span: tuple[float, float] | range) -> strategies.SearchStrategy[Any]
         size = smallest * (max(high, -low) / smallest) ** u if smallest else 0.0
         near_an_end = (high - low) * 1e-9**u
         even = low + (high - low) * u
-        spread = [even, math.copysign(size, even), even, size if high > 0 else -size, high - near_an_end, low + near_an_end]
+        spread = [
+            even,
+            math.copysign(size, even),
+            even,
+            size if high > 0 else -size,
+            high - near_an_end,
+            low + near_an_end,
+        ]
         chosen = float(f"{spread[kind]:.{digits}g}") if kind < 4 else spread[kind]
         return min(max(chosen, low), high)
 
     digits = strategies.sampled_from([1, 2, 3, 6, 17])
     anywhere = strategies.builds(value, strategies.integers(0, 5), strategies.integers(0, 2**16 - 1), digits)
-    return strategies.integers(0, 7).flatmap(lambda k: anywhere if k else strategies.sampled_from(_corners(span)))
+    return strategies.integers(0, 7).flatmap(
+        lambda k: anywhere if k else strategies.sampled_from(_corners(span))
+    )
 
 
 @contextmanager

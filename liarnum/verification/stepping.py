@@ -38,7 +38,10 @@ class Stepping:
         self.parameters = {f"{name}_": value for name, value in scenario.parameters.items()}
 
     def small(self, example: dict[str, float], steps: int = 2, method: str = "agents") -> Scenario:
-        population = {"kernel": self.scenario.population.kernel, "opinions": [example[name] for name in OPINIONS]}
+        population = {
+            "kernel": self.scenario.population.kernel,
+            "opinions": [example[name] for name in OPINIONS],
+        }
         costs = {"cost": self.liar.cost, "first_cost": self.liar.first_cost}
         return Scenario(
             population=population,
@@ -63,9 +66,13 @@ class Stepping:
 
     def kernels_agree(self, example: dict[str, float]) -> bool | None:
         for scenario, solution, steps in self._runs(example):
-            moved, costs = zip(*(self._step(scenario, k, arrays) for k, arrays in enumerate(steps)), strict=True)
+            moved, costs = zip(
+                *(self._step(scenario, k, arrays) for k, arrays in enumerate(steps)), strict=True
+            )
             found = solution.variables
-            return close(found["opinion"][1][1:], moved, 1e-12) and close(found["objective"][1], example["dt"] * sum(costs), 1e-9)
+            return close(found["opinion"][1][1:], moved, 1e-12) and close(
+                found["objective"][1], example["dt"] * sum(costs), 1e-9
+            )
         return None
 
     def lies_are_best(self, example: dict[str, float]) -> bool | None:
@@ -75,7 +82,9 @@ class Stepping:
                 grid = np.concatenate([_GRID, [example["x_d"]], *arrays.values()])
                 trials = np.where(np.eye(len(OPINIONS), dtype=bool)[:, None], grid[:, None], arrays["y"])
                 told, rivals = (self._step(scenario, k, arrays | {"y": y})[1] for y in (arrays["y"], trials))
-                if not told <= np.min(rivals, where=np.isfinite(rivals), initial=np.inf) + slack * (1 + abs(told)):
+                if not told <= np.min(rivals, where=np.isfinite(rivals), initial=np.inf) + slack * (
+                    1 + abs(told)
+                ):
                     return False
             return True
         return None
@@ -95,17 +104,25 @@ class Stepping:
             return None
         plan = np.random.default_rng(example["seed"]).uniform(-1, 1, (3, course.width))
         # Lies near the opinions are heard under narrow kernels too.
-        plan = np.clip(plan * 0.15 + course.track.states[0, course.places["x"]], -0.99, 0.99) if example["seed"] % 2 else plan
+        plan = (
+            np.clip(plan * 0.15 + course.track.states[0, course.places["x"]], -0.99, 0.99)
+            if example["seed"] % 2
+            else plan
+        )
         return slopes_agree(course, self.problems, {**clockwork(scenario), **self.parameters}, plan)
 
     def findings(self) -> Iterator[Finding]:
         ranges = OPINIONS | SETTINGS
-        yield search(ranges, self.kernels_agree, 100).about("Generated kernels give SymPy's step and objective.")
+        yield search(ranges, self.kernels_agree, 100).about(
+            "Generated kernels give SymPy's step and objective."
+        )
         yield search(ranges, self.lies_are_best, 100).about("No point of a fine grid beats a lie.")
         gradient = search({**ranges, "seed": range(1000)}, self.gradient_agrees, 60)
         yield gradient.about("The gradient agrees with finite differences of SymPy's objective.")
         ranges = {name: span for name, span in ranges.items() if name != "dt"}
-        yield search(ranges, self.stays_inside, 100).about(f"Opinions stay in [-1, 1] at dt = {self.scenario.solver.dt or 1:g}.")
+        yield search(ranges, self.stays_inside, 100).about(
+            f"Opinions stay in [-1, 1] at dt = {self.scenario.solver.dt or 1:g}."
+        )
 
 
 def slopes_agree(course: Any, problems: list[Problem], numbers: dict[str, float], plan: Array) -> bool | None:
@@ -115,7 +132,10 @@ def slopes_agree(course: Any, problems: list[Problem], numbers: dict[str, float]
     """
     nudges = 1e-6 * np.eye(plan.size).reshape(-1, *plan.shape)
     plans = plan + np.concatenate([0 * nudges[:1], nudges, -nudges])
-    arrays = {name: course.track.states[0, place].reshape(course.shapes[name]) for name, place in course.places.items()}
+    arrays = {
+        name: course.track.states[0, place].reshape(course.shapes[name])
+        for name, place in course.places.items()
+    }
     objective = np.zeros(len(plans))
     for k in range(len(plan)):
         problem = problems[min(k, len(problems) - 1)]

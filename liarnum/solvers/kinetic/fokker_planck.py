@@ -97,8 +97,12 @@ def _flux_rates(grid: Grid, drift: Array, right: Array, left: Array) -> None:
         )
         for k in range(10, 1, -1):
             growth = 1.0 + growth * (peclet * (1.0 / k))
-        right[i] = per_width * (grid.shares[0, i] * max(velocity, 0.0) + grid.shares[2, i] * (per_width / growth))
-        left[i] = per_width * (grid.shares[1, i] * max(-velocity, 0.0) + grid.shares[3, i] * (per_width / growth))
+        right[i] = per_width * (
+            grid.shares[0, i] * max(velocity, 0.0) + grid.shares[2, i] * (per_width / growth)
+        )
+        left[i] = per_width * (
+            grid.shares[1, i] * max(-velocity, 0.0) + grid.shares[3, i] * (per_width / growth)
+        )
     right[-1] = left[-1] = 0.0
 
 
@@ -181,7 +185,10 @@ def _evolution(model: KineticModel) -> Compiled:
                 if moved:
                     drift_of(grid, mass, work.spare)
                     for i in range(cells):
-                        work.trend[i], work.drift[i] = (work.spare[i] - work.drift[i]) * (1.0 / dt), work.spare[i]
+                        work.trend[i], work.drift[i] = (
+                            (work.spare[i] - work.drift[i]) * (1.0 / dt),
+                            work.spare[i],
+                        )
                     _rates(grid, work.drift, work.right_before, work.left_before)
                 pieces = max(np.ceil(remaining / (fixed or length) - 1e-6), 1.0)
                 dt = remaining / pieces
@@ -189,8 +196,13 @@ def _evolution(model: KineticModel) -> Compiled:
                 if not gap < np.inf:
                     return -1
                 # Many small errors add up, so a slow change is held to a share of itself.
-                allowed = min(_MOST_ERROR * width**2, _MOST_SHARE * width * change + width**2 * dt / times[-1] + 1e-14)
-                length, moved = dt * min(max(0.9 * np.sqrt(allowed / gap), 0.2), 4.0), fixed > 0.0 or gap <= allowed
+                allowed = min(
+                    _MOST_ERROR * width**2, _MOST_SHARE * width * change + width**2 * dt / times[-1] + 1e-14
+                )
+                length, moved = (
+                    dt * min(max(0.9 * np.sqrt(allowed / gap), 0.2), 4.0),
+                    fixed > 0.0 or gap <= allowed,
+                )
                 if moved:
                     remaining = remaining - dt if pieces > 1.0 else 0.0
                     for i in range(cells):

@@ -36,7 +36,13 @@ class Planner:
 
     def _swarm(self, starts: list[Array]) -> tuple[Array, Outcome]:
         return swarm.search(
-            self.course, starts, self.particles, self.iterations, self.random, self.watch.threads, self._agreed()
+            self.course,
+            starts,
+            self.particles,
+            self.iterations,
+            self.random,
+            self.watch.threads,
+            self._agreed(),
         )
 
     def _descend(self, start: Array) -> tuple[Array, Outcome]:
@@ -62,7 +68,7 @@ class Planner:
         """With jumps or several wells: exact one-step lies, a swarm if it is small enough, and descents."""
         course = self.course
         ranked = self._ranked([*starts, *self.guide.eager_plans(step)])
-        plan, objective, spent = self.guide.improved(step, ranked[0][1], ranked[0][0])
+        plan, _objective, spent = self.guide.improved(step, ranked[0][1], ranked[0][0])
         found = [self._descend(plan)]
         if not np.array_equal(plan, starts[0]):
             found.append(self._descend(starts[0]))
@@ -74,4 +80,6 @@ class Planner:
         plan, outcome = min(found, key=lambda pair: np.nan_to_num(pair[1].objective, nan=np.inf))
         # A descent that a jump has stopped has gone as far as it can.
         settled = outcome.converged or outcome.iterations < self.iterations
-        return plan, outcome._replace(iterations=spent + sum(o.iterations for _, o in found), converged=settled)
+        return plan, outcome._replace(
+            iterations=spent + sum(o.iterations for _, o in found), converged=settled
+        )

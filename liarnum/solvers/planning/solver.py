@@ -64,7 +64,9 @@ def course_for(scenario: Scenario, watch: Watch) -> Course:
     model = model_for(scenario, "plan", values, **texts)
     steps, size = solver.steps if solver.horizon is None else solver.horizon + 1, scenario.population.count
     each = 40 + 2 * len(model.STATES) + 6 * (solver.particles or 0) * (solver.optimiser == "pso")
-    key = "population.size" if size > steps else "solver.t_end" if solver.horizon is None else "solver.horizon"
+    key = (
+        "population.size" if size > steps else "solver.t_end" if solver.horizon is None else "solver.horizon"
+    )
     require_memory({key: float(steps) * size * each})
     course = Course(model, scenario, values, steps, watch.flags)
     opinions = start.opinions(scenario)

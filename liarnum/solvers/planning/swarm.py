@@ -49,7 +49,12 @@ def _move(flock: Flock, limits: Array, stream: np.uint64) -> None:
     low, high, lanes = limits[0], limits[1], flock.position.shape[1]
     before = flock.cost[1]
     for k in range(len(flock.position)):
-        position, velocity, best, leader = flock.position[k], flock.velocity[k], flock.best[k], flock.leader[k]
+        position, velocity, best, leader = (
+            flock.position[k],
+            flock.velocity[k],
+            flock.best[k],
+            flock.leader[k],
+        )
         for lane in range(lanes):
             own, social = draws.uniforms(stream, k * lanes + lane)
             here = before[lane] = position[lane]
@@ -59,7 +64,9 @@ def _move(flock: Flock, limits: Array, stream: np.uint64) -> None:
         for number in range(2, len(limits)):
             kink = limits[number]
             for lane in range(lanes):
-                position[lane] = select((before[lane] - kink) * (position[lane] - kink) < 0.0, kink, position[lane])
+                position[lane] = select(
+                    (before[lane] - kink) * (position[lane] - kink) < 0.0, kink, position[lane]
+                )
 
 
 @inner
@@ -82,9 +89,16 @@ def _remember(flock: Flock, flying: int) -> None:
 def _flight(model: PlanModel) -> Compiled:
     size = len(model.PLAN_NUMBERS)
 
-    def fly(flock: Flock, track: Track, limits: Array, flying: int, stream: int, first: int, last: int) -> None:
+    def fly(
+        flock: Flock, track: Track, limits: Array, flying: int, stream: int, first: int, last: int
+    ) -> None:
         """Iterations `first` to `last`. The very first only looks at where the particles are."""
-        p, steps, states, cost = to_fixed_tuple(track.numbers, size), len(track.costs), flock.states, flock.cost
+        p, steps, states, cost = (
+            to_fixed_tuple(track.numbers, size),
+            len(track.costs),
+            flock.states,
+            flock.cost,
+        )
         width, lanes = len(flock.position) // steps, cost.shape[1]
         for iteration in range(first, last):
             if iteration:
@@ -111,7 +125,7 @@ def _flight(model: PlanModel) -> Compiled:
 
 
 def _flock(course: Course, position: Array, velocity: Array, shared: bool) -> Flock:
-    (size, lanes), track = position.shape, course.track
+    (_size, lanes), track = position.shape, course.track
     return Flock(
         position,
         velocity,
@@ -143,8 +157,13 @@ def search(
     lanes, flocks = _FLOCK if large else particles, []
     for first in range(0, particles, lanes):
         number = np.arange(first, first + lanes)
-        noise = random.uniform(-1, 1, (2, len(seeds), lanes)) * np.array([0.03, 0.3, 1, 2])[number // len(starts) % 4]
-        position = np.clip(seeds[:, number % len(starts)] + noise[0] * (number >= len(starts)), course.low, course.high)
+        noise = (
+            random.uniform(-1, 1, (2, len(seeds), lanes))
+            * np.array([0.03, 0.3, 1, 2])[number // len(starts) % 4]
+        )
+        position = np.clip(
+            seeds[:, number % len(starts)] + noise[0] * (number >= len(starts)), course.low, course.high
+        )
         flocks.append(_flock(course, np.ascontiguousarray(position), noise[1], shared))
     fly, limits = _flight(course.model), np.array([course.low, course.high, *course.kinks])
     streams, history, done = random.integers(2**63, size=len(flocks)).tolist(), [], 0
@@ -156,9 +175,14 @@ def search(
 
     gain, best = np.inf, flocks[0].leader
     with team(min(threads, len(flocks))) as share:
-        while done < iterations and not gain <= _STALL * abs(best[-1]) < np.inf and not course.track.flags[STOP]:
+        while (
+            done < iterations and not gain <= _STALL * abs(best[-1]) < np.inf and not course.track.flags[STOP]
+        ):
             share(leg, len(flocks))
-            done, best = min(done + _LEG, iterations), min((f.leader for f in flocks), key=lambda plan: plan[-1])
+            done, best = (
+                min(done + _LEG, iterations),
+                min((f.leader for f in flocks), key=lambda plan: plan[-1]),
+            )
             for flock in flocks:
                 flock.leader[:] = best
             history.append(float(best[-1]))

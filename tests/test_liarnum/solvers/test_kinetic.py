@@ -252,7 +252,12 @@ def test_the_chosen_step_keeps_up_with_a_weak_liar(rho, cells):
 
 def test_a_jump_in_the_diffusion_is_met_by_a_jump_in_the_density():
     start = {"diffusion": "Piecewise((1, x < 0.3), (0.3, True))"}
-    assert distance(final(study(start=start, t_end=60, cells=500)), liarnum.run(study(start=start, cells=500)).density) < 0.01
+    assert (
+        distance(
+            final(study(start=start, t_end=60, cells=500)), liarnum.run(study(start=start, cells=500)).density
+        )
+        < 0.01
+    )
 
 
 def test_monte_carlo_warns_when_many_meetings_are_called_off():

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracle import COSTS, KERNELS, TABLE_1, Model, scenario
 from scipy.optimize import minimize
 
 import liarnum
@@ -14,11 +13,15 @@ from liarnum.scenario.loading import load
 from liarnum.solvers.base import Watch
 from liarnum.solvers.planning.solver import course_for
 
+from oracle import COSTS, KERNELS, TABLE_1, Model, scenario
+
 kernels, costs = list(KERNELS), list(COSTS)
 
 
 def sparse(dt, **solver):
-    return scenario(cost="sparse", goal=0, nu=0.0155, dt=dt, **{"t_end": 4 * dt, "method": "optimal", **solver})
+    return scenario(
+        cost="sparse", goal=0, nu=0.0155, dt=dt, **{"t_end": 4 * dt, "method": "optimal", **solver}
+    )
 
 
 @pytest.mark.parametrize(
@@ -26,7 +29,9 @@ def sparse(dt, **solver):
     [(0.1, 0.0716664616, [0, 0, 0, 0]), (0.2, 0.1276650797, [5, 0, 0, 0]), (0.5, 0.2160048715, [7, 7, 3, 0])],
 )
 @pytest.mark.parametrize(("optimiser", "tolerance"), [("auto", 1e-9), ("pso", 1e-5)])
-def test_the_sparse_optima_of_an_interior_point_solver_are_reached(dt, objective, counts, optimiser, tolerance):
+def test_the_sparse_optima_of_an_interior_point_solver_are_reached(
+    dt, objective, counts, optimiser, tolerance
+):
     result = liarnum.run(sparse(dt, optimiser=optimiser))
     assert float(result.objective) == pytest.approx(objective, abs=tolerance)
     assert list((result.lie[:-1] != 0).sum("agent")) == counts
@@ -34,7 +39,9 @@ def test_the_sparse_optima_of_an_interior_point_solver_are_reached(dt, objective
 
 
 def test_the_long_optimum_of_an_interior_point_solver_is_reached():
-    result = liarnum.run(scenario(opinions=np.linspace(-0.99, 0.99, 49), goal=0.3, t_end=20, method="optimal"))
+    result = liarnum.run(
+        scenario(opinions=np.linspace(-0.99, 0.99, 49), goal=0.3, t_end=20, method="optimal")
+    )
     assert float(result.objective) == pytest.approx(0.4352977811, abs=1e-9)
 
 
@@ -48,16 +55,22 @@ SMOOTH = [
 
 @pytest.mark.parametrize(("kernel", "cost"), SMOOTH)
 @settings(max_examples=10)
-@given(st.integers(0, 10**6), st.integers(1, 4), st.integers(1, 4), st.floats(0.1, 1), st.sampled_from([0.2, 1]))
+@given(
+    st.integers(0, 10**6), st.integers(1, 4), st.integers(1, 4), st.floats(0.1, 1), st.sampled_from([0.2, 1])
+)
 def test_the_gradient_agrees_with_finite_differences(kernel, cost, seed, size, steps, dt, reach):
     start, *lies = np.random.default_rng(seed).uniform(-reach, reach, (steps + 1, size))
     model, plan = Model(kernel, cost, 0.2, 0.05, dt), np.ravel(lies)
-    course = course_for(load(scenario(kernel, cost, start, 0.2, 0.05, dt=dt, t_end=steps * dt, method="optimal")), Watch())
+    course = course_for(
+        load(scenario(kernel, cost, start, 0.2, 0.05, dt=dt, t_end=steps * dt, method="optimal")), Watch()
+    )
 
     def objective(flat):
         return model.objective(start, flat.reshape(steps, size))
 
-    differences = [(objective(plan + nudge) - objective(plan - nudge)) / 2e-6 for nudge in 1e-6 * np.eye(len(plan))]
+    differences = [
+        (objective(plan + nudge) - objective(plan - nudge)) / 2e-6 for nudge in 1e-6 * np.eye(len(plan))
+    ]
     assert course.objective(plan) == pytest.approx(objective(plan), rel=1e-12)
     np.testing.assert_allclose(course.slopes(plan), [differences] * 2, atol=1e-8, rtol=1e-6)
 
@@ -65,19 +78,38 @@ def test_the_gradient_agrees_with_finite_differences(kernel, cost, seed, size, s
 @pytest.mark.parametrize(("cost", "first_cost"), [("agent_like", "classic"), ("Abs(y - y_prev)", "none")])
 def test_scipy_finds_no_better_plan_with_memory(cost, first_cost):
     model, start = Model("parabolic", cost, 0.2, 0.01, 0.5, first_cost), TABLE_1[:3]
-    result = liarnum.run(scenario(cost=cost, opinions=start, dt=0.5, t_end=1.5, method="optimal", liar={"first_cost": first_cost}))
-    rival = minimize(lambda y: model.objective(start, y.reshape(3, 3)), np.zeros(9), bounds=[(-1, 1)] * 9, method="SLSQP", tol=1e-14)
+    result = liarnum.run(
+        scenario(
+            cost=cost, opinions=start, dt=0.5, t_end=1.5, method="optimal", liar={"first_cost": first_cost}
+        )
+    )
+    rival = minimize(
+        lambda y: model.objective(start, y.reshape(3, 3)),
+        np.zeros(9),
+        bounds=[(-1, 1)] * 9,
+        method="SLSQP",
+        tol=1e-14,
+    )
     assert float(result.objective) == pytest.approx(model.objective(start, result.lie.values[:-1]), rel=1e-12)
     assert float(result.objective) <= rival.fun + 1e-8
     assert ("approximate" in result.attrs) == cost.startswith("Abs")
 
 
 @pytest.mark.filterwarnings("ignore:.*did not converge")
-@pytest.mark.parametrize(("kernel", "cost"), [("bounded_confidence", "classic"), ("parabolic", costs[8]), ("parabolic", costs[11])])
+@pytest.mark.parametrize(
+    ("kernel", "cost"), [("bounded_confidence", "classic"), ("parabolic", costs[8]), ("parabolic", costs[11])]
+)
 @settings(max_examples=10)
-@given(st.lists(st.floats(-1, 1), min_size=1, max_size=5), st.floats(-4, 0), st.sampled_from(["auto", "gradient", "pso"]))
+@given(
+    st.lists(st.floats(-1, 1), min_size=1, max_size=5),
+    st.floats(-4, 0),
+    st.sampled_from(["auto", "gradient", "pso"]),
+)
 def test_a_plan_is_no_worse_than_the_truth_or_the_instantaneous_liar(kernel, cost, start, log_nu, optimiser):
-    model, tables = Model(kernel, cost, 0.2, 10**log_nu, 0.5), scenario(kernel, cost, start, nu=10**log_nu, dt=0.5, t_end=3)
+    model, tables = (
+        Model(kernel, cost, 0.2, 10**log_nu, 0.5),
+        scenario(kernel, cost, start, nu=10**log_nu, dt=0.5, t_end=3),
+    )
     planned = liarnum.run(load(tables, {"solver.method": "optimal", "solver.optimiser": optimiser}))
     rivals = model.objective(start, np.full((6, len(start)), 0.2)), float(liarnum.run(tables).objective)
     assert float(planned.objective) <= min(rivals) + 1e-13
@@ -86,7 +118,9 @@ def test_a_plan_is_no_worse_than_the_truth_or_the_instantaneous_liar(kernel, cos
 
 
 def test_auto_sees_across_a_jump_where_the_gradient_is_blind():
-    tables = scenario("bounded_confidence", opinions=[0.9], goal=0, nu=0.2, dt=0.5, t_end=15, method="optimal")
+    tables = scenario(
+        "bounded_confidence", opinions=[0.9], goal=0, nu=0.2, dt=0.5, t_end=15, method="optimal"
+    )
     model, x, hugging = Model("bounded_confidence", "classic", 0, 0.2, 0.5), np.array([0.9]), []
     for _ in range(30):
         hugging.append(np.maximum(x - 0.2 + 1e-12, 0))
@@ -107,7 +141,10 @@ def test_nmpc_tells_the_first_lies_of_each_plan():
 
 @pytest.mark.parametrize(("kernel", "nu"), [("parabolic", 0.0155), ("bounded_confidence", 0.0225)])
 def test_sparse_tells_fewer_lies_than_the_squared_cost(kernel, nu):
-    runs = (liarnum.run(scenario(kernel, cost, goal=0, nu=nu * k, dt=0.2, t_end=6, method="nmpc")) for cost, k in (("sparse", 1), ("classic", 2)))
+    runs = (
+        liarnum.run(scenario(kernel, cost, goal=0, nu=nu * k, dt=0.2, t_end=6, method="nmpc"))
+        for cost, k in (("sparse", 1), ("classic", 2))
+    )
     few, many = (int((abs(result.lie) > 1e-6).sum()) for result in runs)
     assert 0 < few < many
 
