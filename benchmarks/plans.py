@@ -60,7 +60,8 @@ def ipopt(problem: Problem, lifted: bool) -> Iterator[Callable[[], float]]:
 
     size, split = len(problem.start), problem.cost == "sparse"
     rate, x, objective = problem.dt / (size + 1), casadi.DM(problem.start), 0
-    unknowns, lows, highs, guess, equations = [], [], [], [], []
+    guess: list[float] = []
+    unknowns, lows, highs, equations = [], [], [], []
 
     def unknown(count: int, low: float, high: float, value: Any) -> Any:
         unknowns.append(casadi.SX.sym("u", count))

@@ -54,7 +54,7 @@ class Meeting:
         """The lie as if there were no interval, where one linear condition gives it."""
         if self.lie.case is not Case.LINEAR or len(self.lie.pieces or ()) != 1:
             return None
-        (piece,) = self.lie.pieces or ()
+        (piece,) = self.lie.pieces or []
         slope, curvature = self.lie.parabola(piece)
         return None if curvature == 0 or piece.points else x_d - tidy(slope / curvature)
 

@@ -19,7 +19,12 @@ def numbers(names: Sequence[str], scenario: Scenario, **values: float) -> Array:
 
 
 def model_for(
-    scenario: Scenario, part: str, values: Mapping[str, float], keys: Mapping[str, str] = KEYS, **texts: str
+    scenario: Scenario,
+    part: str,
+    values: Mapping[str, float],
+    keys: Mapping[str, str] = KEYS,
+    /,
+    **texts: str,
 ) -> Any:
     """The module for `texts`. `values` are the goal and the like, which decide where a cost is real."""
     model = load(Request.of(part, scenario.parameters, **texts), scenario.parameters, keys)

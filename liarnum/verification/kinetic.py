@@ -99,8 +99,10 @@ class Kinetic:
 
     def keeps_mass_and_sign(self, example: dict[str, float]) -> bool | None:
         found = self._density(example, method="fokker_planck", t_end=5, cells=101, snapshots=6)
-        return found and bool(
-            found["density"].min() >= 0 and abs(found["density"].mean(1) * 2 - 1).max() < 1e-11
+        return (
+            None
+            if found is None
+            else bool(found["density"].min() >= 0 and abs(found["density"].mean(1) * 2 - 1).max() < 1e-11)
         )
 
     def _drift(self, example: dict[str, float], found: dict[str, Array], density: Array) -> Array:
@@ -151,13 +153,31 @@ class Kinetic:
         )
         weighed = _LISTENER | {"kappa": (1e-3, 100.0)}
         for claim, barred, ranges, test, examples in (
-            ("No point of a fine grid beats a binary lie.", no_meeting, _LISTENER | {"nu": (1e-6, 10.0), "dt": (1e-3, 1.0)}, self.binary_is_best, 200),
+            (
+                "No point of a fine grid beats a binary lie.",
+                no_meeting,
+                _LISTENER | {"nu": (1e-6, 10.0), "dt": (1e-3, 1.0)},
+                self.binary_is_best,
+                200,
+            ),
             ("No point of a fine grid beats a limit lie.", no_limit, weighed, self.limit_is_best, 200),
             ("Binary lies tend to the limit lie.", no_limit, weighed, self.binary_tends_to_limit, 100),
             ("Finite volumes move with SymPy's drift.", no_limit, _WEIGHTS, self.drifts_agree, 12),
-            ("Finite volumes keep mass and sign.", no_limit, _WEIGHTS | {"zeta": (0.0, 1.0)}, self.keeps_mass_and_sign, 30),
-            ("The stationary density has no flux.", no_stationary, _WEIGHTS | {"zeta": (0.02, 0.2)}, self.has_no_flux, 12),
-        ):  # fmt: skip
+            (
+                "Finite volumes keep mass and sign.",
+                no_limit,
+                _WEIGHTS | {"zeta": (0.0, 1.0)},
+                self.keeps_mass_and_sign,
+                30,
+            ),
+            (
+                "The stationary density has no flux.",
+                no_stationary,
+                _WEIGHTS | {"zeta": (0.02, 0.2)},
+                self.has_no_flux,
+                12,
+            ),
+        ):
             finding = barred or search(ranges, test, examples)
             if not finding.ok and not finding.counterexample:
                 finding = skipped("No example had a density that could be computed and resolved.")

@@ -1,6 +1,7 @@
 """A scenario's `[[claim]]` tables: statements about one meeting with the liar."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -65,9 +66,10 @@ def _possible(expr: Expr, values: Mapping[Symbol, Any], trust_ties: bool) -> set
     return set().union(*(_possible(expr.branches[not outcome], values, trust_ties) for outcome in outcomes))
 
 
-def _is_round(value: float) -> bool:
-    """Between such numbers, an exact tie is no accident of rounding."""
-    return abs(value) <= 1000 and value == round(value, 3)
+def _are_round(values: Collection[float]) -> bool:
+    """With few digits and no extreme sizes, an exact tie is no accident of rounding."""
+    extremity = math.prod(max(abs(value), 1 / abs(value)) for value in values if value)
+    return extremity <= 1e9 and all(value == float(f"{value:.3g}") for value in values)
 
 
 class MeetingClaim:
@@ -143,7 +145,7 @@ class MeetingClaim:
         sides = (evaluate(choice.guard, values) for choice in self.holds.atoms(If))
         if not evaluate(self.given, values) or any(np.isnan(side) for side in sides):
             return None
-        return 1 in _possible(self.holds, values, all(map(_is_round, example.values())))
+        return 1 in _possible(self.holds, values, _are_round(example.values()))
 
     def _is_identity(self) -> bool:
         if not isinstance(self.holds, IfEqual) or self.holds.branches != (1, 0):

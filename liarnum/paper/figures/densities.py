@@ -88,12 +88,12 @@ def rivals(study: Study) -> Figure:
 def lyapunov(study: Study) -> Figure:
     figure, axes = panels(3)
     counterexample = {"liar.kappa": 1, "population.zeta": 1e-4, "population.density": TWO_PEAKS}
-    variants = {
+    variants: dict[str, Any] = {
         r"$\kappa = 0.01$": {},
         r"$\kappa = 1$": {"liar.kappa": 1},
         "from two peaks (not in the paper)": counterexample,
     }
-    for panel, (title, changes), kappa in zip(axes, variants.items(), (0.01, 1, None), strict=True):  # type: ignore[misc]
+    for panel, (title, changes), kappa in zip(axes, variants.items(), (0.01, 1, None), strict=True):
         result = study.run(changes)
         panel.plot(
             result["time"], (result["mean_opinion"] + 0.5) ** 2, color=COLOURS[0], label="optimal lies"

@@ -35,6 +35,7 @@ from liarnum.paper.ledger.entries import (
 )
 from liarnum.verification import reference
 from liarnum.verification.findings import Finding
+from liarnum.verification.search import Ranges
 
 p_i, p_j, y_j, y_prev, x_prev, x_next = (
     Element.of(*name.rsplit("_", 1)) for name in ("p_i", "p_j", "y_j", "y_prev_i", "x_prev_j", "x_next_i")
@@ -96,12 +97,25 @@ def _lie(cost: str, key: str, place: str) -> list[Entry]:
     printed = y_i - limit + factor * dt / (nu * N) * (x_next - x_d) * _HEARING
     words = f"The lie for `{cost}`, before clipping, solves the printed equation, for any kernel."
     return [
-        Entry(key, place, Statement(words, PROVED, lambda: _same(_solved(cost).xreplace(_problem(cost).one_step_costate) - printed))),
-        Entry(f"{key}-limit", place, Statement(
-            "As ν grows, that lie tends to the ℓ of Table 2.", PROVED,
-            lambda: _same(_solved(cost) - (y_i - limit), as_nu_grows=True),
-        )),
-    ]  # fmt: skip
+        Entry(
+            key,
+            place,
+            Statement(
+                words,
+                PROVED,
+                lambda: _same(_solved(cost).xreplace(_problem(cost).one_step_costate) - printed),
+            ),
+        ),
+        Entry(
+            f"{key}-limit",
+            place,
+            Statement(
+                "As ν grows, that lie tends to the ℓ of Table 2.",
+                PROVED,
+                lambda: _same(_solved(cost) - (y_i - limit), as_nu_grows=True),
+            ),
+        ),
+    ]
 
 
 def _finite_time(goal: float, **opinions: float) -> bool:
@@ -195,51 +209,200 @@ def _sparse_counts(dt: float) -> np.ndarray:
 
 
 _leader, _follower = sympy.symbols("leader follower")
-_STEPS = {"dt": (0.05, 0.9), "N": range(2, 30)}
+_STEPS: Ranges = {"dt": (0.05, 0.9), "N": range(2, 30)}
 _TABLE_1 = "Table 1"
 
 ENTRIES = [
     Entry(
-        "followers", "§2",
-        Statement("A pull of (x̃_k - x_d) is the consensus pull of the leader x̃_k.", REFUTED, lambda: identity((_leader - x_d) - Model.read("constant", "none").pull(_follower, _leader))),
-        Statement("That pull is (x̃_k - x_i).", PROVED, lambda: identity((_leader - _follower) - Model.read("constant", "none").pull(_follower, _leader))),
+        "followers",
+        "§2",
+        Statement(
+            "A pull of (x̃_k - x_d) is the consensus pull of the leader x̃_k.",
+            REFUTED,
+            lambda: identity((_leader - x_d) - Model.read("constant", "none").pull(_follower, _leader)),
+        ),
+        Statement(
+            "That pull is (x̃_k - x_i).",
+            PROVED,
+            lambda: identity((_leader - _follower) - Model.read("constant", "none").pull(_follower, _leader)),
+        ),
     ),
     Entry(
-        "window", "§2, §5",
-        Statement("The windows |z - x| < R and |z - x| ≤ R are the same kernel.", REFUTED, for_all({"x": OPINION, "z": OPINION, "R": (0.0, 1.0)}, lambda x, z, R: (abs(z - x) < R) == (abs(z - x) <= R))),
-        Statement("The product hears a speaker at the distance R.", HELD, lambda: figures(run({"kernel": "bounded_confidence", "opinions": [0, 0.25, 0.5]}, [], {"R": 0.25}, dt=1, t_end=1)["opinion"][1], [1 / 12, 1 / 4, 5 / 12], 1e-15)),
+        "window",
+        "§2, §5",
+        Statement(
+            "The windows |z - x| < R and |z - x| ≤ R are the same kernel.",
+            REFUTED,
+            for_all(
+                {"x": OPINION, "z": OPINION, "R": (0.0, 1.0)},
+                lambda x, z, R: (abs(z - x) < R) == (abs(z - x) <= R),
+            ),
+        ),
+        Statement(
+            "The product hears a speaker at the distance R.",
+            HELD,
+            lambda: figures(
+                run(
+                    {"kernel": "bounded_confidence", "opinions": [0, 0.25, 0.5]},
+                    [],
+                    {"R": 0.25},
+                    dt=1,
+                    t_end=1,
+                )["opinion"][1],
+                [1 / 12, 1 / 4, 5 / 12],
+                1e-15,
+            ),
+        ),
     ),
     Entry(
-        "costate-equation", "§3.1",
-        Statement("The costate equation holds with the second term of R_ij differentiated by x_j.", REFUTED, lambda: _costate_equation(x_j)),
-        Statement("It holds with that term differentiated by x_i (for P = 1 - x², any N).", PROVED, lambda: _costate_equation(x_i)),
+        "costate-equation",
+        "§3.1",
+        Statement(
+            "The costate equation holds with the second term of R_ij differentiated by x_j.",
+            REFUTED,
+            lambda: _costate_equation(x_j),
+        ),
+        Statement(
+            "It holds with that term differentiated by x_i (for P = 1 - x², any N).",
+            PROVED,
+            lambda: _costate_equation(x_i),
+        ),
     ),
-    Entry("costate", "§3.1", Statement("The one-step costate is -(Δt/N)(x_i' - x_d).", PROVED, lambda: identity(_problem("none").one_step_costate[p_i] + dt / N * (x_next - x_d)))),
-    Entry("free-lie", "§3.1", Statement("Without a cost, the condition is p_i ∂φ/∂y_i = 0.", PROVED, lambda: _same(N * _problem("none").control_condition - p_i * _HEARING))),
-    Entry("finite-time", "§3.1", Statement("Without a cost, consensus at the goal is reached in finite time.", HELD, for_all(dict.fromkeys(("goal", "x_1", "x_2", "x_3"), (-0.95, 0.95)), _finite_time, 60))),
-    Entry("not-bang-bang", "§3.1", Statement("Two halves close enough to the goal hear lies other than ±1 and x_d.", HELD, for_all({"goal": (-0.8, 0.8), "gap": (1e-9, 1e-4), "half": range(1, 6)}, _not_bang_bang, 60))),
+    Entry(
+        "costate",
+        "§3.1",
+        Statement(
+            "The one-step costate is -(Δt/N)(x_i' - x_d).",
+            PROVED,
+            lambda: identity(_problem("none").one_step_costate[p_i] + dt / N * (x_next - x_d)),
+        ),
+    ),
+    Entry(
+        "free-lie",
+        "§3.1",
+        Statement(
+            "Without a cost, the condition is p_i ∂φ/∂y_i = 0.",
+            PROVED,
+            lambda: _same(N * _problem("none").control_condition - p_i * _HEARING),
+        ),
+    ),
+    Entry(
+        "finite-time",
+        "§3.1",
+        Statement(
+            "Without a cost, consensus at the goal is reached in finite time.",
+            HELD,
+            for_all(dict.fromkeys(("goal", "x_1", "x_2", "x_3"), (-0.95, 0.95)), _finite_time, 60),
+        ),
+    ),
+    Entry(
+        "not-bang-bang",
+        "§3.1",
+        Statement(
+            "Two halves close enough to the goal hear lies other than ±1 and x_d.",
+            HELD,
+            for_all({"goal": (-0.8, 0.8), "gap": (1e-9, 1e-4), "half": range(1, 6)}, _not_bang_bang, 60),
+        ),
+    ),
     *_lie("classic", "classic", "§3.2"),
-    Entry("two-particles", "§3.2", Statement("Two particles close in by (1 - Δt/N)/(1 + Δt²/(νN²)) a step.", PROVED, lambda: identity(_rate() - (1 - dt / N) / (1 + dt**2 / (nu * N**2))))),
-    Entry("half-life", "§3.2", Statement("The half-life is t* to within a step, and below that under the truth.", HELD, for_all({**_STEPS, "nu": (1e-4, 10.0)}, _half_life_is_printed, 60))),
-    Entry("bound-on-nu", "§3.2", Statement("The half-life falls by the factor k just when ν meets the printed bound.", HELD, for_all({**_STEPS, "k": (1.1, 20.0), "share": (0.01, 100.0)}, _bound_on_nu))),
+    Entry(
+        "two-particles",
+        "§3.2",
+        Statement(
+            "Two particles close in by (1 - Δt/N)/(1 + Δt²/(νN²)) a step.",
+            PROVED,
+            lambda: identity(_rate() - (1 - dt / N) / (1 + dt**2 / (nu * N**2))),
+        ),
+    ),
+    Entry(
+        "half-life",
+        "§3.2",
+        Statement(
+            "The half-life is t* to within a step, and below that under the truth.",
+            HELD,
+            for_all({**_STEPS, "nu": (1e-4, 10.0)}, _half_life_is_printed, 60),
+        ),
+    ),
+    Entry(
+        "bound-on-nu",
+        "§3.2",
+        Statement(
+            "The half-life falls by the factor k just when ν meets the printed bound.",
+            HELD,
+            for_all({**_STEPS, "k": (1.1, 20.0), "share": (0.01, 100.0)}, _bound_on_nu),
+        ),
+    ),
     *_lie("consistent", "consistent", "§3.3"),
     Entry(
-        "clipping", "§3.3",
-        Statement("The consistent lies are the unconstrained ones, clipped.", REFUTED, lambda: instance(_coupled()[2] <= _coupled()[1] + 1e-12, f"Clipping gives L = {_coupled()[2]:.6f}, but {_coupled()[1]:.6f} can be had.", opinions=_TABLE_1, x_d=0, nu=0.001, dt=0.1)),
-        Statement("There the minimiser is [1, 1, 1, -1, 1, 1, 1, -0.750518, 1, 0.279658], with L = 0.190319 against 0.190845.", HELD, lambda: figures(np.hstack(_coupled()), [1, 1, 1, -1, 1, 1, 1, -0.750518, 1, 0.279658, 0.190319, 0.190845], 2e-6)),
+        "clipping",
+        "§3.3",
+        Statement(
+            "The consistent lies are the unconstrained ones, clipped.",
+            REFUTED,
+            lambda: instance(
+                _coupled()[2] <= _coupled()[1] + 1e-12,
+                f"Clipping gives L = {_coupled()[2]:.6f}, but {_coupled()[1]:.6f} can be had.",
+                opinions=_TABLE_1,
+                x_d=0,
+                nu=0.001,
+                dt=0.1,
+            ),
+        ),
+        Statement(
+            "There the minimiser is [1, 1, 1, -1, 1, 1, 1, -0.750518, 1, 0.279658], with L = 0.190319 against 0.190845.",
+            HELD,
+            lambda: figures(
+                np.hstack(_coupled()),
+                [1, 1, 1, -1, 1, 1, 1, -0.750518, 1, 0.279658, 0.190319, 0.190845],
+                2e-6,
+            ),
+        ),
     ),
     *_lie("time_consistent", "time-consistent", "§3.4"),
-    Entry("oscillation", "§3.4", Statement("Two particles oscillate just when ν < 4Δt²(1 - Δt/N).", PROVED, _oscillation)),
+    Entry(
+        "oscillation",
+        "§3.4",
+        Statement("Two particles oscillate just when ν < 4Δt²(1 - Δt/N).", PROVED, _oscillation),
+    ),
     *_lie("agent_like", "agent-like", "§3.5"),
     Entry(
-        "missing-dot", "§3.5",
-        Statement("Subtracting the expected opinion leads to the printed condition.", REFUTED, lambda: _variant(y_prev + dt * _EXPECTED)),
+        "missing-dot",
+        "§3.5",
+        Statement(
+            "Subtracting the expected opinion leads to the printed condition.",
+            REFUTED,
+            lambda: _variant(y_prev + dt * _EXPECTED),
+        ),
         Statement("Subtracting its rate of change does.", PROVED, lambda: _variant(_EXPECTED)),
     ),
     Entry(
-        "prohibited-consensus", "§3.5",
-        Statement("A large ν prohibits consensus at x_d.", REFUTED, lambda: instance(abs(_agent_like_means()[1] - 0.2) >= 0.01, f"The mean is {_agent_like_means()[1]:.6f} at t = 1000.", opinions=_TABLE_1, x_d=0.2, nu=0.01, dt=0.1)),
-        Statement("It delays it: the mean is 0.300587 at t = 100 and 0.200080 at t = 1000.", HELD, lambda: figures(_agent_like_means(), [0.300587, 0.200080], 2e-6)),
+        "prohibited-consensus",
+        "§3.5",
+        Statement(
+            "A large ν prohibits consensus at x_d.",
+            REFUTED,
+            lambda: instance(
+                abs(_agent_like_means()[1] - 0.2) >= 0.01,
+                f"The mean is {_agent_like_means()[1]:.6f} at t = 1000.",
+                opinions=_TABLE_1,
+                x_d=0.2,
+                nu=0.01,
+                dt=0.1,
+            ),
+        ),
+        Statement(
+            "It delays it: the mean is 0.300587 at t = 100 and 0.200080 at t = 1000.",
+            HELD,
+            lambda: figures(_agent_like_means(), [0.300587, 0.200080], 2e-6),
+        ),
     ),
-    Entry("sparse-step", "§3.6", Statement("With the paper's ν, the sparse liar never lies at Δt = 0.1, and starts with five lies at 0.2.", HELD, lambda: figures([_sparse_counts(0.1).sum(), _sparse_counts(0.2)[0]], [0, 5], 0))),
-]  # fmt: skip
+    Entry(
+        "sparse-step",
+        "§3.6",
+        Statement(
+            "With the paper's ν, the sparse liar never lies at Δt = 0.1, and starts with five lies at 0.2.",
+            HELD,
+            lambda: figures([_sparse_counts(0.1).sum(), _sparse_counts(0.2)[0]], [0, 5], 0),
+        ),
+    ),
+]

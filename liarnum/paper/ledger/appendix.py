@@ -79,38 +79,61 @@ def _damped() -> Finding:
 
 ENTRIES = [
     Entry(
-        "g", "appendix",
+        "g",
+        "appendix",
         Statement("The lie is a root of κ(y - x_d) + ∂φ/∂y.", REFUTED, lambda: _is_root(with_factor=False)),
         Statement("It is one of κ(y - x_d) + (x - x_d) ∂φ/∂y.", HELD, lambda: _is_root(with_factor=True)),
     ),
     Entry(
-        "roots-of-g", "appendix",
-        Statement("The example of g has two roots.", REFUTED, lambda: instance(len(roots := roots_of_g()) == 2, f"It has {len(roots)}.", x=0.972, kappa=0.1)),
-        Statement("It has three: 0, 0.7727 and 0.8547.", HELD, lambda: figures(roots_of_g(), [0, 0.7727, 0.8547], 1e-4)),
+        "roots-of-g",
+        "appendix",
+        Statement(
+            "The example of g has two roots.",
+            REFUTED,
+            lambda: instance(len(roots := roots_of_g()) == 2, f"It has {len(roots)}.", x=0.972, kappa=0.1),
+        ),
+        Statement(
+            "It has three: 0, 0.7727 and 0.8547.",
+            HELD,
+            lambda: figures(roots_of_g(), [0, 0.7727, 0.8547], 1e-4),
+        ),
     ),
     Entry(
-        "f1", "appendix",
-        Statement("F₁, with rows (1, 1), gives the density between two cells.", REFUTED, lambda: _averages(1)),
+        "f1",
+        "appendix",
+        Statement(
+            "F₁, with rows (1, 1), gives the density between two cells.", REFUTED, lambda: _averages(1)
+        ),
         Statement("It does with a factor ½.", HELD, lambda: _averages(0.5)),
     ),
     Entry(
-        "cell-averages", "appendix",
-        Statement("u_i(0) is the integral of the density over cell i.", REFUTED, lambda: _mass(over_width=False)),
+        "cell-averages",
+        "appendix",
+        Statement(
+            "u_i(0) is the integral of the density over cell i.", REFUTED, lambda: _mass(over_width=False)
+        ),
         Statement("It is that integral over Δx.", HELD, lambda: _mass(over_width=True)),
     ),
     Entry(
-        "interval", "appendix",
-        Statement("On the interval [0, 2], D = 1 - x² lies between 0 and 1, as §4.1 asks.", REFUTED, lambda: _diffusion_fits(0, 2)),
+        "interval",
+        "appendix",
+        Statement(
+            "On the interval [0, 2], D = 1 - x² lies between 0 and 1, as §4.1 asks.",
+            REFUTED,
+            lambda: _diffusion_fits(0, 2),
+        ),
         Statement("The interval is [-1, 1].", HELD, lambda: _diffusion_fits(-1, 1)),
     ),
     Entry(
-        "central-flux", "appendix",
+        "central-flux",
+        "appendix",
         Statement("The central flux keeps a density non-negative.", REFUTED, _central),
         Statement("The fitted flux does.", HELD, _fitted),
     ),
     Entry(
-        "algorithm-1", "appendix",
+        "algorithm-1",
+        "appendix",
         Statement("The particles of Algorithm 1 stay in the interval.", REFUTED, _undamped),
         Statement("A damped swarm that is held inside reaches the optimum, J = 0.1276651.", HELD, _damped),
     ),
-]  # fmt: skip
+]

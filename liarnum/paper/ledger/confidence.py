@@ -226,55 +226,171 @@ def _weak_liar() -> Finding:
 
 
 ENTRIES = [
-    Entry("nu-tilde", "§5.1", Statement("ν̃ is where the paper's test for the furthest agent turns.", PROVED, _threshold)),
-    Entry("proposition-5.1", "§5.1", Statement("Under the paper's rule, every ν below ν̃ brings consensus at x_d.", HELD, for_all({**_THREE, "share": (0.01, 0.999)}, _consensus, 30))),
     Entry(
-        "lie-or-truth", "§5.1",
-        Statement("The lie that is best for ν, told if it pays at 2ν, minimises the cost.", REFUTED, for_all({**_THREE, "share": (0.5, 1.5)}, _rule_is_optimal)),
-        Statement("With one cost throughout, the furthest agent is lied to just up to 2ν̃.", HELD, for_all(_THREE, _twice, 60)),
+        "nu-tilde",
+        "§5.1",
+        Statement("ν̃ is where the paper's test for the furthest agent turns.", PROVED, _threshold),
     ),
     Entry(
-        "reaches-all", "§5.1",
-        Statement("A liar who reaches the furthest agent reaches all.", REFUTED, lambda: instance(((lies := rules.lie_or_truth(_CROWD, 0, 0.0033, 0.1, 0.2)) != 0).all() or lies[0] == 0, "The second agent hears the truth.", opinions="0.9, -0.899 and eight at -0.7", R=0.2, dt=0.1, x_d=0, nu=0.0033)),
-        Statement("Each agent has a threshold of their own: there 0.003336 and 0.003288.", HELD, lambda: figures(rules.thresholds(_CROWD, 0, 0.1, 0.2)[:2], [0.003336, 0.003288], 1e-6)),
+        "proposition-5.1",
+        "§5.1",
+        Statement(
+            "Under the paper's rule, every ν below ν̃ brings consensus at x_d.",
+            HELD,
+            for_all({**_THREE, "share": (0.01, 0.999)}, _consensus, 30),
+        ),
     ),
     Entry(
-        "nu-tilde-positive", "§5.1",
+        "lie-or-truth",
+        "§5.1",
+        Statement(
+            "The lie that is best for ν, told if it pays at 2ν, minimises the cost.",
+            REFUTED,
+            for_all({**_THREE, "share": (0.5, 1.5)}, _rule_is_optimal),
+        ),
+        Statement(
+            "With one cost throughout, the furthest agent is lied to just up to 2ν̃.",
+            HELD,
+            for_all(_THREE, _twice, 60),
+        ),
+    ),
+    Entry(
+        "reaches-all",
+        "§5.1",
+        Statement(
+            "A liar who reaches the furthest agent reaches all.",
+            REFUTED,
+            lambda: instance(
+                ((lies := rules.lie_or_truth(_CROWD, 0, 0.0033, 0.1, 0.2)) != 0).all() or lies[0] == 0,
+                "The second agent hears the truth.",
+                opinions="0.9, -0.899 and eight at -0.7",
+                R=0.2,
+                dt=0.1,
+                x_d=0,
+                nu=0.0033,
+            ),
+        ),
+        Statement(
+            "Each agent has a threshold of their own: there 0.003336 and 0.003288.",
+            HELD,
+            lambda: figures(rules.thresholds(_CROWD, 0, 0.1, 0.2)[:2], [0.003336, 0.003288], 1e-6),
+        ),
+    ),
+    Entry(
+        "nu-tilde-positive",
+        "§5.1",
         Statement("ν̃ is above Δt(1 - Δt/2N - Δt)/(N(R - |x_K - x_d|)²).", REFUTED, _positive(squared=False)),
         Statement("It is above R² times that, and so positive.", HELD, _positive(squared=True)),
     ),
     Entry(
-        "nu-tilde-rises", "§5.1",
-        Statement("ν̃ increases with R.", REFUTED, lambda: instance(np.diff(values := _by_radius())[0] > 0, f"It falls from {values[0]:.7f} to {values[1]:.7f}.", opinions="Table 1", R="0.2699, 0.2701", dt=0.1, x_d=0)),
-        Statement("It does while the furthest agent's neighbours stay the same.", HELD, for_all(_THREE, _rises)),
+        "nu-tilde-rises",
+        "§5.1",
+        Statement(
+            "ν̃ increases with R.",
+            REFUTED,
+            lambda: instance(
+                np.diff(values := _by_radius())[0] > 0,
+                f"It falls from {values[0]:.7f} to {values[1]:.7f}.",
+                opinions="Table 1",
+                R="0.2699, 0.2701",
+                dt=0.1,
+                x_d=0,
+            ),
+        ),
+        Statement(
+            "It does while the furthest agent's neighbours stay the same.", HELD, for_all(_THREE, _rises)
+        ),
     ),
-    Entry("inner-region", "§5.2", Statement("Within r₁κ/(κ + 1) of the goal, y = x_d - (x - x_d)/κ.", HELD, for_all({"x_d": (-0.8, 0.8), "kappa": (0.01, 10.0), "share": OPINION}, _inner_region))),
-    Entry("piecewise-linear", "§5.2", Statement("y(x) is piecewise linear at κ = 0, and not at κ = 0.15.", HELD, lambda: instance(_straight(0) < 1e-12 < 1e-6 < _straight(0.15), f"It is {_straight(0):.0e} and {_straight(0.15):.0e} from a line."))),
     Entry(
-        "continuation", "§5.2",
+        "inner-region",
+        "§5.2",
+        Statement(
+            "Within r₁κ/(κ + 1) of the goal, y = x_d - (x - x_d)/κ.",
+            HELD,
+            for_all({"x_d": (-0.8, 0.8), "kappa": (0.01, 10.0), "share": OPINION}, _inner_region),
+        ),
+    ),
+    Entry(
+        "piecewise-linear",
+        "§5.2",
+        Statement(
+            "y(x) is piecewise linear at κ = 0, and not at κ = 0.15.",
+            HELD,
+            lambda: instance(
+                _straight(0) < 1e-12 < 1e-6 < _straight(0.15),
+                f"It is {_straight(0):.0e} and {_straight(0.15):.0e} from a line.",
+            ),
+        ),
+    ),
+    Entry(
+        "continuation",
+        "§5.2",
         Statement("Continuation finds y(x).", REFUTED, _continuation),
-        Statement("It follows a root. At κ = 1 a lie pays within 0.424 and it lies to all; at κ = 0.15 both reach all.", HELD, _reaches),
+        Statement(
+            "It follows a root. At κ = 1 a lie pays within 0.424 and it lies to all; at κ = 0.15 both reach all.",
+            HELD,
+            _reaches,
+        ),
     ),
     Entry(
-        "fade", "§5.2",
+        "fade",
+        "§5.2",
         Statement("1 - 3t² - 2t³ joins 1 to 0.", REFUTED, lambda: _joins(1 - 3 * _s**2 - 2 * _s**3, 0)),
         Statement("1 - 3t² + 2t³ does, with one continuous derivative.", PROVED, lambda: _joins(_FADE, 1)),
     ),
     Entry(
-        "fade-smoothness", "§5.2",
+        "fade-smoothness",
+        "§5.2",
         Statement("The smoothed kernel is C².", REFUTED, lambda: _joins(_FADE, 2)),
         Statement("It is C¹.", PROVED, lambda: _joins(_FADE, 1)),
     ),
     Entry(
-        "lyapunov", "§5.2",
+        "lyapunov",
+        "§5.2",
         Statement("(m - x_d)² never grows.", REFUTED, _lyapunov),
-        Statement("From a uniform start it does not grow while lies reach everyone, for κ up to 0.1.", HELD, for_all({"kappa": (0.01, 0.1)}, _lyapunov_from_uniform, 5)),
+        Statement(
+            "From a uniform start it does not grow while lies reach everyone, for κ up to 0.1.",
+            HELD,
+            for_all({"kappa": (0.01, 0.1)}, _lyapunov_from_uniform, 5),
+        ),
     ),
-    Entry("lyapunov-uniform", "§5.2", Statement("At κ = 1 it falls from a uniform start, as Figure 15 shows.", REFUTED, for_all({"kappa": (1.0, 1.0)}, _lyapunov_from_uniform, 1)), Statement("It does under the lies of Algorithm 2, which reach everyone.", HELD, _lyapunov_by_continuation)),
     Entry(
-        "compromise", "§6",
-        Statement("Two liars compromise only if half their distance is below r₂.", REFUTED, lambda: instance(_compromise() < 0.5, f"By t = 400, {_compromise():.0%} lie within 0.15 of the middle.", goals="±0.25", r2=0.2, kappa=0.01, rho=0.05, zeta=0.002)),
-        Statement("Liars who lie freely enough compromise from further apart.", HELD, lambda: instance(_compromise() > 0.9, "That example has one cluster, at 0.")),
+        "lyapunov-uniform",
+        "§5.2",
+        Statement(
+            "At κ = 1 it falls from a uniform start, as Figure 15 shows.",
+            REFUTED,
+            for_all({"kappa": (1.0, 1.0)}, _lyapunov_from_uniform, 1),
+        ),
+        Statement(
+            "It does under the lies of Algorithm 2, which reach everyone.", HELD, _lyapunov_by_continuation
+        ),
     ),
-    Entry("weak-liar", "§6", Statement("A weak liar can do better beside a strong one than alone.", HELD, _weak_liar)),
-]  # fmt: skip
+    Entry(
+        "compromise",
+        "§6",
+        Statement(
+            "Two liars compromise only if half their distance is below r₂.",
+            REFUTED,
+            lambda: instance(
+                _compromise() < 0.5,
+                f"By t = 400, {_compromise():.0%} lie within 0.15 of the middle.",
+                goals="±0.25",
+                r2=0.2,
+                kappa=0.01,
+                rho=0.05,
+                zeta=0.002,
+            ),
+        ),
+        Statement(
+            "Liars who lie freely enough compromise from further apart.",
+            HELD,
+            lambda: instance(_compromise() > 0.9, "That example has one cluster, at 0."),
+        ),
+    ),
+    Entry(
+        "weak-liar",
+        "§6",
+        Statement("A weak liar can do better beside a strong one than alone.", HELD, _weak_liar),
+    ),
+]

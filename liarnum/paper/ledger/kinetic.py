@@ -232,55 +232,244 @@ _PAIR = {"x": OPINION, "z": OPINION, "alpha": _STEP}
 _POWERS = {"a": OPINION, "b": OPINION, "p": (4.0, 6.0)}
 
 ENTRIES = [
-    Entry("binary-lie", "§4", Statement("After a lie the opinion is x + αPγ(x_d - x).", PROVED, lambda: identity(_after_lie() - x - alpha * P * _gamma * (x_d - x)))),
-    Entry("half-speed", "§4", Statement("The binary model moves at half the speed of the agents' model.", HELD, _half_speed)),
-    Entry("proposition-4.1", "§4", Statement("The lie needs no clipping under the two printed bounds on ν.", PROVED, _sharp_bounds)),
-    Entry("proposition-4.1-simple", "§4", Statement("Nor under ν ≥ α(1 + |x_d|)/(1 - |x_d|).", HELD, for_all({"x": OPINION, "x_d": (-0.999, 0.999), "alpha": _STEP, "excess": (1.0, 100.0)}, _unclipped))),
     Entry(
-        "contraction", "§4.1",
-        Statement("Two truth-tellers' distance shrinks by |1 - 2α| or better.", REFUTED, for_all(_PAIR, lambda x, z, alpha: _distance_after(x, z, alpha) <= (1 - 2 * alpha) * abs(x - z) + 1e-14)),
+        "binary-lie",
+        "§4",
+        Statement(
+            "After a lie the opinion is x + αPγ(x_d - x).",
+            PROVED,
+            lambda: identity(_after_lie() - x - alpha * P * _gamma * (x_d - x)),
+        ),
+    ),
+    Entry(
+        "half-speed",
+        "§4",
+        Statement("The binary model moves at half the speed of the agents' model.", HELD, _half_speed),
+    ),
+    Entry(
+        "proposition-4.1",
+        "§4",
+        Statement("The lie needs no clipping under the two printed bounds on ν.", PROVED, _sharp_bounds),
+    ),
+    Entry(
+        "proposition-4.1-simple",
+        "§4",
+        Statement(
+            "Nor under ν ≥ α(1 + |x_d|)/(1 - |x_d|).",
+            HELD,
+            for_all(
+                {"x": OPINION, "x_d": (-0.999, 0.999), "alpha": _STEP, "excess": (1.0, 100.0)}, _unclipped
+            ),
+        ),
+    ),
+    Entry(
+        "contraction",
+        "§4.1",
+        Statement(
+            "Two truth-tellers' distance shrinks by |1 - 2α| or better.",
+            REFUTED,
+            for_all(
+                _PAIR,
+                lambda x, z, alpha: _distance_after(x, z, alpha) <= (1 - 2 * alpha) * abs(x - z) + 1e-14,
+            ),
+        ),
         Statement("The factor is |1 - α(P(x) + P(x'))|.", PROVED, _contraction),
     ),
-    Entry("never-apart", "§4.1", Statement("For α ≤ 1/2 that distance never grows.", HELD, for_all(_PAIR, lambda x, z, alpha: _distance_after(x, z, alpha) <= abs(x - z) + 1e-15))),
-    Entry("liar-contraction", "§4.1", Statement("A lie multiplies the distance from x_d by ν(1 - αP)/(ν + α²P²).", PROVED, lambda: identity(_after_lie() - x_d - nu * (1 - alpha * P) / (nu + alpha**2 * P**2) * (x - x_d)))),
-    Entry("proposition-4.2", "§4.1", Statement("Noise within the printed bounds keeps opinions in the interval.", HELD, for_all({**_MEETING, "noise": OPINION}, _inside, 500))),
-    Entry("mean", "§4.2", Statement("For constant P the mean relaxes to x_d at the rate ρη_L αPγ.", PROVED, _mean_solution)),
-    Entry("second-moment", "§4.2", Statement("Without noise, the second moment follows the printed equation, and tends to x_d².", PROVED, _second_moment)),
     Entry(
-        "scaled-moments", "§4.3",
-        Statement("The scaled moment equations hold with two denominators κ + εP.", REFUTED, lambda: _scaled_moments(kappa + epsilon * P)),
+        "never-apart",
+        "§4.1",
+        Statement(
+            "For α ≤ 1/2 that distance never grows.",
+            HELD,
+            for_all(_PAIR, lambda x, z, alpha: _distance_after(x, z, alpha) <= abs(x - z) + 1e-15),
+        ),
+    ),
+    Entry(
+        "liar-contraction",
+        "§4.1",
+        Statement(
+            "A lie multiplies the distance from x_d by ν(1 - αP)/(ν + α²P²).",
+            PROVED,
+            lambda: identity(_after_lie() - x_d - nu * (1 - alpha * P) / (nu + alpha**2 * P**2) * (x - x_d)),
+        ),
+    ),
+    Entry(
+        "proposition-4.2",
+        "§4.1",
+        Statement(
+            "Noise within the printed bounds keeps opinions in the interval.",
+            HELD,
+            for_all({**_MEETING, "noise": OPINION}, _inside, 500),
+        ),
+    ),
+    Entry(
+        "mean",
+        "§4.2",
+        Statement("For constant P the mean relaxes to x_d at the rate ρη_L αPγ.", PROVED, _mean_solution),
+    ),
+    Entry(
+        "second-moment",
+        "§4.2",
+        Statement(
+            "Without noise, the second moment follows the printed equation, and tends to x_d².",
+            PROVED,
+            _second_moment,
+        ),
+    ),
+    Entry(
+        "scaled-moments",
+        "§4.3",
+        Statement(
+            "The scaled moment equations hold with two denominators κ + εP.",
+            REFUTED,
+            lambda: _scaled_moments(kappa + epsilon * P),
+        ),
         Statement("They hold with κ + εP².", PROVED, lambda: _scaled_moments(kappa + epsilon * P**2)),
     ),
-    Entry("limit-moments", "§4.3", Statement("As ε → 0 they tend to the printed equations.", PROVED, _limit_moments)),
     Entry(
-        "normal-noise", "§4.3",
-        Statement("The noise may be normal, and so take any value, without harm to Proposition 4.2.", REFUTED, for_all({**_MEETING, "noise": (-10.0, 10.0)}, _inside)),
-        Statement("It must be bounded, as uniform noise is.", HELD, for_all({**_MEETING, "noise": OPINION}, _inside)),
+        "limit-moments",
+        "§4.3",
+        Statement("As ε → 0 they tend to the printed equations.", PROVED, _limit_moments),
     ),
-    Entry("proposition-4.3", "§4.4", Statement("The remainder vanishes with ε, at the order δ/2 or better.", HELD, _remainder_order)),
     Entry(
-        "power-of-a-sum", "§4.4",
-        Statement("|a + b|^p ≤ |a|^p + |b|^p, as that proof uses.", REFUTED, for_all(_POWERS, lambda a, b, p: abs(a + b) ** p <= abs(a) ** p + abs(b) ** p + 1e-14)),
-        Statement("It takes the factor 2^(p-1).", HELD, for_all(_POWERS, lambda a, b, p: abs(a + b) ** p <= 2 ** (p - 1) * (abs(a) ** p + abs(b) ** p) * (1 + 1e-14))),
+        "normal-noise",
+        "§4.3",
+        Statement(
+            "The noise may be normal, and so take any value, without harm to Proposition 4.2.",
+            REFUTED,
+            for_all({**_MEETING, "noise": (-10.0, 10.0)}, _inside),
+        ),
+        Statement(
+            "It must be bounded, as uniform noise is.", HELD, for_all({**_MEETING, "noise": OPINION}, _inside)
+        ),
     ),
-    Entry("drifts", "§4.4", Statement("The drifts are P(m - x) and P(1 + P/κ)(x_d - x), and the diffusion is as printed.", PROVED, lambda: identity(_drift("c") - P * (m - x) / c_T - rho / c_L * P * (1 + P / kappa) * (x_d - x), Limit(_meeting()).diffusion - _B * zeta / 2 * _shape**2))),
-    Entry("density-constant", "§4.5", Statement("For constant P and unclipped lies, f^A has no flux.", PROVED, lambda: _no_flux("c", _log_f_constant(P / zeta + P**2 / (kappa * zeta) * rho / (c_L / c_T + rho))))),
-    Entry("density-constant-truthful", "§4.5", Statement("Nor has its limit as κ grows.", PROVED, lambda: _no_flux("c", _log_f_constant(P / zeta), truthful=True))),
     Entry(
-        "density-parabolic", "§4.5",
-        Statement("For P = D = 1 - x², the density with the exponent -(x² - 2x_d x)/(B c_L κζ) has no flux.", REFUTED, lambda: _no_flux("parabolic", _log_f_parabolic(S.One))),
-        Statement("With a factor ρ in that exponent it has none, if the mean is x_d.", PROVED, lambda: _no_flux("parabolic", _log_f_parabolic(rho))),
+        "proposition-4.3",
+        "§4.4",
+        Statement("The remainder vanishes with ε, at the order δ/2 or better.", HELD, _remainder_order),
     ),
-    Entry("density-parabolic-truthful", "§4.5", Statement("Its limit as κ grows has no flux, if the mean is x_d.", PROVED, lambda: _no_flux("parabolic", _log_f_parabolic(S.Zero), truthful=True))),
     Entry(
-        "stationary-mean", "§4.5",
-        Statement("The mean tends to x_d for every P(x).", REFUTED, lambda: instance(abs((mean := _stationary("parabolic", 0.5, 3)[0]) - 0.5) < 1e-3, f"The stationary mean is {mean:.6f}.", P="1 - x**2", x_d=0.5, kappa=3, rho=0.5, zeta=0.1)),
-        Statement("There it is 0.685659, at κ = 10 it is 0.705076, and for P = 1 with clipped lies (κ = 0.1) 0.467646. The printed density is 0.618 off in L1, and 0.114 at x_d = 0, κ = 1.", HELD, _true_means),
+        "power-of-a-sum",
+        "§4.4",
+        Statement(
+            "|a + b|^p ≤ |a|^p + |b|^p, as that proof uses.",
+            REFUTED,
+            for_all(_POWERS, lambda a, b, p: abs(a + b) ** p <= abs(a) ** p + abs(b) ** p + 1e-14),
+        ),
+        Statement(
+            "It takes the factor 2^(p-1).",
+            HELD,
+            for_all(
+                _POWERS,
+                lambda a, b, p: abs(a + b) ** p <= 2 ** (p - 1) * (abs(a) ** p + abs(b) ** p) * (1 + 1e-14),
+            ),
+        ),
     ),
-    Entry("several-liars", "§6", Statement("For constant P and unclipped lies, the mean relaxes to the printed weighted mean of the goals.", PROVED, _several_liars)),
     Entry(
-        "minus-a-third", "§6",
-        Statement("The two liars of Figure 16 leave the mean at -1/3.", REFUTED, lambda: instance(abs((mean := _two_liars(0.1)) + 1 / 3) < 1e-3, f"With lies in [-1, 1] it is {mean:.6f}.", zeta=0.1, kappa=0.1)),
-        Statement("It is -0.381434 at ζ = 0.1 and -0.461333 at ζ = 0.01; -1/3 needs lies that are never clipped, as at κ = 3.", HELD, lambda: figures([_two_liars(0.1), _two_liars(0.01), _two_liars(0.1, 3)], [-0.381434, -0.461333, -1 / 3], 2e-6)),
+        "drifts",
+        "§4.4",
+        Statement(
+            "The drifts are P(m - x) and P(1 + P/κ)(x_d - x), and the diffusion is as printed.",
+            PROVED,
+            lambda: identity(
+                _drift("c") - P * (m - x) / c_T - rho / c_L * P * (1 + P / kappa) * (x_d - x),
+                Limit(_meeting()).diffusion - _B * zeta / 2 * _shape**2,
+            ),
+        ),
     ),
-]  # fmt: skip
+    Entry(
+        "density-constant",
+        "§4.5",
+        Statement(
+            "For constant P and unclipped lies, f^A has no flux.",
+            PROVED,
+            lambda: _no_flux(
+                "c", _log_f_constant(P / zeta + P**2 / (kappa * zeta) * rho / (c_L / c_T + rho))
+            ),
+        ),
+    ),
+    Entry(
+        "density-constant-truthful",
+        "§4.5",
+        Statement(
+            "Nor has its limit as κ grows.",
+            PROVED,
+            lambda: _no_flux("c", _log_f_constant(P / zeta), truthful=True),
+        ),
+    ),
+    Entry(
+        "density-parabolic",
+        "§4.5",
+        Statement(
+            "For P = D = 1 - x², the density with the exponent -(x² - 2x_d x)/(B c_L κζ) has no flux.",
+            REFUTED,
+            lambda: _no_flux("parabolic", _log_f_parabolic(S.One)),
+        ),
+        Statement(
+            "With a factor ρ in that exponent it has none, if the mean is x_d.",
+            PROVED,
+            lambda: _no_flux("parabolic", _log_f_parabolic(rho)),
+        ),
+    ),
+    Entry(
+        "density-parabolic-truthful",
+        "§4.5",
+        Statement(
+            "Its limit as κ grows has no flux, if the mean is x_d.",
+            PROVED,
+            lambda: _no_flux("parabolic", _log_f_parabolic(S.Zero), truthful=True),
+        ),
+    ),
+    Entry(
+        "stationary-mean",
+        "§4.5",
+        Statement(
+            "The mean tends to x_d for every P(x).",
+            REFUTED,
+            lambda: instance(
+                abs((mean := _stationary("parabolic", 0.5, 3)[0]) - 0.5) < 1e-3,
+                f"The stationary mean is {mean:.6f}.",
+                P="1 - x**2",
+                x_d=0.5,
+                kappa=3,
+                rho=0.5,
+                zeta=0.1,
+            ),
+        ),
+        Statement(
+            "There it is 0.685659, at κ = 10 it is 0.705076, and for P = 1 with clipped lies (κ = 0.1) 0.467646. The printed density is 0.618 off in L1, and 0.114 at x_d = 0, κ = 1.",
+            HELD,
+            _true_means,
+        ),
+    ),
+    Entry(
+        "several-liars",
+        "§6",
+        Statement(
+            "For constant P and unclipped lies, the mean relaxes to the printed weighted mean of the goals.",
+            PROVED,
+            _several_liars,
+        ),
+    ),
+    Entry(
+        "minus-a-third",
+        "§6",
+        Statement(
+            "The two liars of Figure 16 leave the mean at -1/3.",
+            REFUTED,
+            lambda: instance(
+                abs((mean := _two_liars(0.1)) + 1 / 3) < 1e-3,
+                f"With lies in [-1, 1] it is {mean:.6f}.",
+                zeta=0.1,
+                kappa=0.1,
+            ),
+        ),
+        Statement(
+            "It is -0.381434 at ζ = 0.1 and -0.461333 at ζ = 0.01; -1/3 needs lies that are never clipped, as at κ = 3.",
+            HELD,
+            lambda: figures(
+                [_two_liars(0.1), _two_liars(0.01), _two_liars(0.1, 3)], [-0.381434, -0.461333, -1 / 3], 2e-6
+            ),
+        ),
+    ),
+]
