@@ -1,15 +1,17 @@
 """Run the benchmarks and print one Markdown table."""
 
+import logging
 import os
 import sys
 from importlib import import_module
 
-GROUPS = ("agents", "densities", "plans")
+GROUPS = ("agents", "densities", "confidence", "plans", "threads", "startup", "scaling")
 
 
 def main() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
+    logging.disable(logging.INFO)  # some peers chatter
     groups = sys.argv[1:] or GROUPS
     if unknown := set(groups) - set(GROUPS):
         sys.exit(f"Unknown group {unknown.pop()!r}. Choose from {', '.join(GROUPS)}.")

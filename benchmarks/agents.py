@@ -1,22 +1,24 @@
-"""The instantaneous liar, beside NumPy. Every peer finds the same lies and adds up J as well."""
+"""The instantaneous liar, beside NumPy and a loop written by hand. Every peer finds the same lies and adds up J as well."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+import numba
 import numpy as np
 
 from benchmarks.harness import Row, agree, race, solver
 from liarnum.numerics import Array
 
 GOAL, NU, DT, RADIUS = 0.3, 1e-6, 0.1, 0.2
+BETA, UNSTRUCTURED_NU = 2.0, 0.01
 
 
 def scenario(size: int, steps: int, kernel: str = "parabolic", cost: str = "classic") -> dict[str, Any]:
     return {
         "population": {"kernel": kernel, "size": size},
         "liar": {"goal": GOAL, "cost": cost, "nu": NU},
-        "parameters": {"R": RADIUS},
+        "parameters": {"R": RADIUS, "beta": BETA},
         "solver": {"dt": DT, "t_end": steps * DT, "snapshots": 2},
     }
 
@@ -91,14 +93,91 @@ def compare(
     )
 
 
+def hand_written(size: int, steps: int, beta: float = 0.0) -> tuple[Array, float]:
+    x = start(size)
+    return x, _hand_loop(x, steps, GOAL, NU, DT, beta) if beta else _hand_loop(x, steps, GOAL, NU, DT, None)
+
+
+@numba.njit(fastmath=True, error_model="numpy")
+def _hand_loop(x: Array, steps: int, goal: float, nu: float, dt: float, beta: float | None) -> float:
+    """`parabolic` with (y - x_d)²/2 + β(y - x)²/2, in one fused pass a step. It keeps no lies and checks nothing."""
+    count = len(x) + 1.0
+    rate, total, objective = dt / count, x.sum(), 0.0
+    for _ in range(steps):
+        pull, total = total + goal, 0.0
+        for i in range(len(x)):
+            gain, offset = rate * (1 - x[i] * x[i]), x[i] - goal
+            miss = offset + gain * (pull - count * x[i])
+            if beta is None:
+                lie = -gain * miss / (nu + gain * gain)
+            else:
+                lie = (nu * beta * offset - gain * miss) / (nu * (1 + beta) + gain * gain)
+            lie = min(max(lie, -1 - goal), 1 - goal)
+            miss += gain * lie
+            objective += miss * miss + nu * (
+                lie * lie if beta is None else lie * lie + beta * (lie - offset) ** 2
+            )
+            x[i] = miss + goal
+            total += x[i]
+    return objective * rate / 2
+
+
+def pull_by_pairs(x: Array, weight: Callable[[Array], Array]) -> Array:
+    """All pairs, a few rows at a time so that they stay in the cache."""
+    gaps = (x - rows[:, None] for rows in np.array_split(x, len(x) // 4))
+    return np.concatenate([np.einsum("ij,ij->i", weight(gap), gap) for gap in gaps])
+
+
+def numpy_unstructured(size: int, steps: int) -> tuple[Array, float]:
+    """The lie by Newton's method from the truth. With this many agents it is so small that one well holds it."""
+
+    def weight(gap: Array) -> Array:
+        square = gap * gap
+        square *= 9
+        square += 1
+        return np.reciprocal(square, out=square)
+
+    x, objective, rate = start(size), 0.0, DT / (size + 1)
+    for _ in range(steps):
+        miss, y = x - GOAL + rate * pull_by_pairs(x, weight), np.full(size, GOAL)
+        for _ in range(5):
+            w = weight(y - x)
+            y = GOAL - (miss + rate * w * (y - x)) * rate * w * (2 * w - 1) / UNSTRUCTURED_NU
+        x = GOAL + miss + rate * weight(y - x) * (y - x)
+        objective += ((x - GOAL) ** 2 + UNSTRUCTURED_NU * (y - GOAL) ** 2).sum()
+    return x, objective * rate / 2
+
+
+def unstructured(size: int, steps: int) -> dict[str, Any]:
+    tables = scenario(size, steps, "1/(1 + 9*(z - x)**2)")
+    tables["liar"]["nu"] = UNSTRUCTURED_NU
+    return tables
+
+
 def rows() -> Iterator[Row]:
     yield compare("`classic`", "NumPy, O(n)", scenario(10**6, 200), numpy_classic, 5)
     yield compare("`classic`", "NumPy, O(n)", scenario(50, 20_000), numpy_classic, 100)
-    bounded = scenario(10**4, 200, "bounded_confidence")
-    yield compare(
-        "`bounded_confidence`",
-        "NumPy, sort and sums",
-        bounded,
+    for size, steps in ((10**4, 5000), (10**6, 500)):
+        yield compare("`classic`", "numba by hand", scenario(size, steps), hand_written, 1 / 1.5)
+        typed = scenario(size, steps, cost="(y - x_d)**2/2 + beta*(y - x)**2/2")
+        yield compare("typed quadratic", "numba by hand", typed, partial(hand_written, beta=BETA), 1 / 1.5)
+    costs = ("classic", "consistent", "time_consistent", "agent_like", "sparse")
+    classic, *others = race(*(solver(scenario(10**5, 300, cost=cost)) for cost in costs))[0]
+    for cost, seconds in zip(costs[1:], others, strict=True):
+        yield Row(
+            f"`{cost}`, 100,000 agents, per agent-step", "`classic`", seconds / 3e7, classic / 3e7, 1 / 20
+        )
+
+    bounded, by_sorting = (
+        scenario(10**4, 200, "bounded_confidence"),
         partial(numpy_bounded, pull=pull_by_sorting),
-        3,
     )
+    row = compare("`bounded_confidence`", "NumPy, sort and sums", bounded, by_sorting, 5)
+    yield row
+    by_pairs = partial(numpy_bounded, pull=partial(pull_by_pairs, weight=lambda gap: abs(gap) <= RADIUS))
+    # A step of n × n costs the same at any time, so a few stand for the run.
+    slow = compare(
+        "`bounded_confidence`", "NumPy, n × n", scenario(10**4, 3, "bounded_confidence"), by_pairs, 1000
+    )
+    yield slow._replace(ours=row.ours)
+    yield compare("`1/(1 + 9*(z - x)**2)`", "NumPy, n × n", unstructured(10**4, 3), numpy_unstructured, 10)

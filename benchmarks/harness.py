@@ -46,7 +46,7 @@ def race(*jobs: Callable[[], Any], seconds: float = 2.0) -> tuple[list[float], l
     """Each job's best time and its answer. After a warm-up they take turns, to see the same machine."""
     answers = [job() for job in jobs]
     best, started, rounds = [np.inf] * len(jobs), time.perf_counter(), 0
-    while rounds < 3 or time.perf_counter() - started < seconds:
+    while rounds < 2 or time.perf_counter() - started < seconds:
         for k, job in enumerate(jobs):
             turn = time.perf_counter()
             while (start := time.perf_counter()) - turn < 0.05:

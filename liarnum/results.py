@@ -47,8 +47,11 @@ def provenance(scenario: Scenario) -> dict[str, Any]:
 
 
 def dataset(solution: Solution, scenario: Scenario) -> xr.Dataset:
+    # Off the fast path, xarray imports Dask to ask whether the data are its, which takes a second.
     variables = {
-        name: xr.Variable(dims, np.arange(len(v)) if isinstance(v, range) else v, labelled(name))
+        name: xr.Variable(
+            dims, np.arange(len(v)) if isinstance(v, range) else np.asarray(v), labelled(name), fastpath=True
+        )
         for name, (dims, v) in solution.variables.items()
     }
     notes = {"warnings": "\n".join(solution.warnings)} if solution.warnings else {}

@@ -6,25 +6,25 @@ import xarray as xr
 
 
 def summary(result: xr.Dataset) -> list[tuple[str, str]]:
-    last = result.isel(time=-1) if "time" in result.dims else result
-    final = "final " * ("time" in result.dims)
+    last = {name: variable.values.flat[-1] for name, variable in result.variables.items() if variable.size}
+    final = "final " * ("time" in last)
     rows = [
-        (f"{final}mean", f"{float(last['mean_opinion']):.6f}"),
-        (f"{final}spread", f"{math.sqrt(max(float(last['variance']), 0)):.6f} (standard deviation)"),
+        (f"{final}mean", f"{last['mean_opinion']:.6f}"),
+        (f"{final}spread", f"{math.sqrt(max(last['variance'], 0)):.6f} (standard deviation)"),
     ]
-    if "consensus_time" in result:
-        time = float(result["consensus_time"])
-        reached = f"not reached by t = {float(last['time']):g}" if math.isnan(time) else f"at t = {time:g}"
-        rows.append(("consensus", reached))
-    if "objective" in result:
-        rows.append(("objective J", f"{float(result['objective']):.8g}"))
-    if "converged" in result:
-        done, plans = int(result["converged"].sum()), result.sizes["plan"]
+    if "consensus_time" in last:
+        time = last["consensus_time"]
         rows.append(
-            ("plans", f"{done} of {plans} converged, in {int(result['iterations'].sum())} iterations")
+            ("consensus", f"not reached by t = {last['time']:g}" if math.isnan(time) else f"at t = {time:g}")
         )
-    if "approximate" in result.attrs:
-        rows.append(("approximate", result.attrs["approximate"]))
+    if "objective" in last:
+        rows.append(("objective J", f"{last['objective']:.8g}"))
+    if "converged" in last:
+        converged, iterations = (result.variables[name].values for name in ("converged", "iterations"))
+        rows.append(
+            ("plans", f"{converged.sum()} of {len(converged)} converged, in {iterations.sum()} iterations")
+        )
+    rows += [(note, result.attrs[note]) for note in ("approximate", "search") if note in result.attrs]
     if result.attrs.get("partial"):
-        rows.append(("partial", f"stopped at t = {float(last['time']):g}" if final else "stopped early"))
+        rows.append(("partial", f"stopped at t = {last['time']:g}" if final else "stopped early"))
     return rows

@@ -1,7 +1,7 @@
 """The kinks of a cost, as an optimiser of many lies at once has to treat them.
 
 A kink at a fixed value of one lie is met exactly, with one-sided slopes. A kink that joins two unknowns
-stalls such methods, so it is rounded off over a width that the optimiser then tightens.
+or moves with time stalls such methods, so it is rounded off over a width that the optimiser then tightens.
 """
 
 from sympy import Expr, S, Symbol
@@ -10,7 +10,7 @@ from derive.algebra.calculus import derivative, switches
 from derive.algebra.indexed import Entry
 from derive.algebra.pieces import edges, line
 from derive.language.switches import If, IfEqual, IfLess, Magnitude, Sign, Switch
-from derive.language.symbols import OPINIONS, Internal, y, y_j
+from derive.language.symbols import OPINIONS, Internal, sum_j, t, y, y_j
 
 #: Widths of the rounding: of kinks between lies of one step, and of those that involve earlier steps.
 width_within, width_across = (Internal(name, nonnegative=True) for name in ("width_within", "width_across"))
@@ -20,7 +20,7 @@ def rounded(cost: Expr) -> Expr:
     """A cost of the language with each joining kink rounded off. At width 0 it is unchanged."""
     if not cost.args or isinstance(cost, Sign):
         return cost
-    if cost.is_Pow and cost.exp.is_Number and cost.exp > 1 and isinstance(cost.base, Magnitude):
+    if cost.is_Pow and cost.exp.is_Number and cost.exp >= 2 and isinstance(cost.base, Magnitude):
         return cost
     kept = 2 if isinstance(cost, If) else 0
     result = cost.func(*cost.args[:kept], *map(rounded, cost.args[kept:]))
@@ -28,7 +28,8 @@ def rounded(cost: Expr) -> Expr:
         return result
     guard = cost.unfolded.guard
     unknowns = [symbol for symbol in OPINIONS if guard.has(symbol)]
-    if unknowns in ([], [y], [y_j]) or (bend := _bend(cost, unknowns)) == 0:
+    fixed = unknowns in ([y], [y_j]) and not guard.has(sum_j, t)
+    if fixed or not unknowns or (bend := _bend(cost, unknowns)) == 0:
         return result
     width = width_within if guard.has(y_j) else width_across
     near = Magnitude(guard)
@@ -53,7 +54,7 @@ def fixed_kinks(expr: Expr, control: Entry) -> list[Expr]:
     for entry in sorted((e for e in expr.atoms(Entry) if e.family == control.family), key=str):
         own = [s for s in switches(expr, entry) if s.unfolded.guard.atoms(Entry) == {entry}]
         found += [edge.expr for switch in own for edge in edges(switch, entry) if edge.solved]
-    return [place for place in dict.fromkeys(found) if not place.atoms(Entry)]
+    return [place for place in dict.fromkeys(found) if not place.has(Entry, t)]
 
 
 def one_sided(slope: Expr, control: Entry, shift: Expr) -> Expr:

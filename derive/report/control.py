@@ -187,7 +187,7 @@ def lie_section(model: Model, instant: Instant, short: Instant) -> Section:
         where = "in every method" if smoothed.has(width_within) else "when several steps are planned at once"
         content.append(
             Sentence(
-                f"A kink joins two unknowns. It is rounded off {where}, and that minimum is approximate."
+                f"A kink joins two unknowns, or moves with time. It is rounded off {where}, and that minimum is approximate."
             )
         )
     methods = [how for method, how in _METHODS.items() if any(s.method == method for s in sums.statements)]

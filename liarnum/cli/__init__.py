@@ -1,5 +1,7 @@
 """The `liarnum` command. Libraries are imported by the commands that need them, so that help is instant."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -17,6 +19,9 @@ def main() -> None:
         if hasattr(stream, "reconfigure") and stream.encoding.lower() != "utf-8":
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+    # Imports and SymPy make many objects and little garbage; and none need be collected at the end.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except ScenarioError as error:

@@ -172,7 +172,13 @@ def algorithm_2(
 
 
 def central_volumes(
-    kernel: Kernel, liars: Sequence[tuple[float, Array]], zeta: float, f: Array, t_end: float, dt: float
+    kernel: Kernel,
+    liars: Sequence[tuple[float, Array]],
+    zeta: float,
+    f: Array,
+    t_end: float,
+    dt: float,
+    average: float = 0.5,
 ) -> Array:
     """The appendix's scheme, with D = 1 - x² and c_T = c_L = 1. Each liar is ρ and the lies at the centres."""
     width = 2 / len(f)
@@ -184,8 +190,10 @@ def central_volumes(
     flux = np.zeros(len(f) + 1)
     for _ in range(round(t_end / dt)):
         carried = heard * f
-        flux[1:-1] = (interaction @ f * (f[1:] + f[:-1]) + carried[1:] + carried[:-1]) / 2 - np.diff(
-            spread * f
+        flux[1:-1] = (
+            average * (interaction @ f) * (f[1:] + f[:-1])
+            + (carried[1:] + carried[:-1]) / 2
+            - np.diff(spread * f)
         )
         f = f - dt / width * np.diff(flux)
     return f

@@ -19,7 +19,10 @@ def paths(axes: Axes, result: xr.Dataset, name: str, goals: list[float]) -> None
     time, values = result["time"].values, result[name].values
     if values.shape[1] <= MOST_LINES:
         colours = colormaps["viridis"](0.45 * (result["opinion"].values[0] + 1))
-        lines = [np.column_stack([time, path]) for path in values.T]
+        # A lie holds for its whole step.
+        held = name == "lie" and len(time) <= 200
+        along, drawn = (np.repeat(time, 2)[1:], np.repeat(values, 2, axis=0)[:-1]) if held else (time, values)
+        lines = [np.column_stack([along, path]) for path in drawn.T]
         axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.8))
         # A value with no neighbour in time draws no line.
         told = np.pad(np.isfinite(values), ((1, 1), (0, 0)))

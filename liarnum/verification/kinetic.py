@@ -9,7 +9,7 @@ from sympy import Expr
 from derive.kinetic.limit import UNSCALED, Limit
 from derive.kinetic.meeting import Meeting, obstacle
 from derive.language.model import Model
-from liarnum.errors import ScenarioError
+from liarnum.errors import RunError, ScenarioError
 from liarnum.models.binding import model_for, numbers
 from liarnum.numerics import Array
 from liarnum.running import solve
@@ -17,7 +17,7 @@ from liarnum.scenario import Liar, Scenario
 from liarnum.solvers.base import Watch
 from liarnum.solvers.kinetic.voices import Voice
 from liarnum.verification import reference
-from liarnum.verification.findings import Finding, skipped
+from liarnum.verification.findings import Finding, Verdict, skipped
 from liarnum.verification.search import search
 
 _GRID = np.linspace(-1, 1, 4001)
@@ -94,6 +94,10 @@ class Kinetic:
         )
         try:
             return {name: values for name, (_, values) in solve(scenario, Watch()).variables.items()}
+        except RunError:
+            if solver["method"] != "stationary":  # which may rightly find that there is no density
+                raise
+            return None
         except ScenarioError:
             return None
 
@@ -178,7 +182,10 @@ class Kinetic:
                 12,
             ),
         ):
-            finding = barred or search(ranges, test, examples)
-            if not finding.ok and not finding.counterexample:
-                finding = skipped("No example had a density that could be computed and resolved.")
+            try:
+                finding = barred or search(ranges, test, examples)
+            except RunError as error:
+                finding = Finding(Verdict.REFUTED, f"The run failed: {error}")
+            if finding.verdict is Verdict.UNTESTED and test == self.has_no_flux:
+                finding = skipped("No example had a stationary density that the cells resolve.")
             yield finding.about(claim)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from derive.kinetic.meeting import Meeting, alpha, obstacle
 from derive.language.model import Model, with_kernel
 from derive.language.numeric import evaluate
 from derive.language.parser import parse
-from derive.language.switches import If, IfEqual
+from derive.language.switches import If, IfEqual, Magnitude
 from derive.language.symbols import UNDEFINED, VOCABULARY, declare, dt, is_parameter, x_next, y, y_limit, z
 from liarnum.errors import ScenarioError
 from liarnum.models.loader import naming_keys
@@ -39,6 +40,15 @@ def _is_condition(expr: Expr) -> bool:
     return expr in (0, 1) or (isinstance(expr, If) and all(map(_is_condition, expr.branches)))
 
 
+def _bulk(expr: Expr, values: Mapping[Symbol, Any]) -> float:
+    """How large `expr` would be if nothing in it cancelled. Rounding is in proportion to that."""
+    if expr.is_Add or expr.is_Mul or isinstance(expr, Magnitude):
+        return float((np.prod if expr.is_Mul else np.sum)([_bulk(arg, values) for arg in expr.args]))
+    if expr.is_Pow and expr.exp.is_Number and expr.exp > 0:
+        return float(np.power(_bulk(expr.base, values), float(expr.exp)))
+    return abs(float(evaluate(expr, values)))
+
+
 def _possible(expr: Expr, values: Mapping[Symbol, Any], trust_ties: bool) -> set[float]:
     """The values that a condition could take, were it not for rounding."""
     if expr.is_Add or expr.is_Mul:
@@ -57,11 +67,12 @@ def _possible(expr: Expr, values: Mapping[Symbol, Any], trust_ties: bool) -> set
             float(evaluate(expr.guard, {**values, name: values[name] + sign * _ROUNDING}))
             for name in _COMPUTED if name in values for sign in (1, -1)
         )  # fmt: skip
-        blur = _ROUNDING * (abs(a) + abs(b)) + max(
+        blur = _ROUNDING * (_bulk(left, values) + _bulk(right, values)) + max(
             (abs(g - (a - b)) for g in moved if np.isfinite(g)), default=0
         )
+        trusted = trust_ties or (left.is_Atom and right.is_Atom and not expr.guard.has(*_COMPUTED))
         outcomes = {bool(evaluate(expr.between(1, 0), values))}
-        if np.isnan(a - b) or (abs(a - b) <= blur < np.inf and not (a == b and trust_ties)):
+        if np.isnan(a - b) or (abs(a - b) <= blur < np.inf and not (a == b and trusted)):
             outcomes = {True, False}
     return set().union(*(_possible(expr.branches[not outcome], values, trust_ties) for outcome in outcomes))
 
@@ -99,6 +110,7 @@ class MeetingClaim:
         }
         self.fixed = free | {name: value for name, value in given.items() if value is not None}
         self.ranges = {"x": (-1.0, 1.0), **({"z": (-1.0, 1.0)} if z in self.used else {}), **claim.for_all}
+        self.undecided = 0
         self._check_names(key, model)
 
     def _check_names(self, key: str, model: Model) -> None:
@@ -114,7 +126,9 @@ class MeetingClaim:
                 if name in self.scenario.parameters
                 else _DOMAINS.get(name, (-np.inf, np.inf))
             )
-            if name in ("N", *map(str, _COMPUTED)) or name not in {*needed, *in_model, *_DOMAINS}:
+            if name in ("N", *map(str, _COMPUTED)) or name not in {*needed, *in_model, *_DOMAINS} - (
+                {"kappa"} - needed
+            ):
                 raise ScenarioError(f"{key}.for_all: {name} is nothing that the claim or the model takes in.")
             if low < least or high > most:
                 raise ScenarioError(f"{key}.for_all: {name} lies between {least} and {most}.")
@@ -142,10 +156,16 @@ class MeetingClaim:
             values = self._values(example)
         except ScenarioError:
             return None
-        sides = (evaluate(choice.guard, values) for choice in self.holds.atoms(If))
-        if not evaluate(self.given, values) or any(np.isnan(side) for side in sides):
+        if not evaluate(self.given, values):
             return None
-        return 1 in _possible(self.holds, values, _are_round(example.values()))
+        if evaluate(self.holds, values) and not any(
+            np.isnan(evaluate(c.guard, values)) for c in self.holds.atoms(If)
+        ):
+            return True
+        if 1 not in _possible(self.holds, values, _are_round(example.values())):
+            return False
+        self.undecided += 1
+        return None
 
     def _is_identity(self) -> bool:
         if not isinstance(self.holds, IfEqual) or self.holds.branches != (1, 0):
@@ -159,4 +179,9 @@ class MeetingClaim:
             values = self._values(dict(found.counterexample))  # type: ignore[arg-type]
             there = ", ".join(f"{name} = {values[name]:.12g}" for name in _COMPUTED if name in values)
             found = Finding(found.verdict, there and f"There, {there}.", found.examples, found.counterexample)
+        elif self.undecided:
+            note = (
+                f"{self.undecided} more could not be decided: undefined there, or false only within rounding."
+            )
+            found = replace(found, detail=f"{found.detail} {note}".strip())
         return found.about(self.claim.holds + f", given {self.claim.given}" * (self.claim.given != "True"))

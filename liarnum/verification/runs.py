@@ -15,7 +15,7 @@ from liarnum.running import solve
 from liarnum.scenario import Scenario
 from liarnum.scenario.loading import check_changes, load
 from liarnum.solvers.base import Watch
-from liarnum.verification.findings import Finding
+from liarnum.verification.findings import Finding, Verdict
 from liarnum.verification.search import Ranges, search
 
 Check = Callable[[xr.Dataset], Any]
@@ -42,7 +42,7 @@ class RunClaim:
                 or ends[0] > ends[1]
             ):
                 raise ScenarioError(f"for_all: {key} takes a range (low, high), not {span!r}.")
-            changed = next(load(scenario, {key: end}) for end in ends)
+            changed, _ = (load(scenario, {key: end}) for end in ends)
             check_changes(changed, [key])
             table = getattr(changed, key.split(".")[0])
             entry = table if isinstance(table, dict) else vars(table[0] if isinstance(table, list) else table)
@@ -53,6 +53,7 @@ class RunClaim:
 
     def finding(self, scenario: Scenario) -> Finding:
         failed: list[str] = []
+        name = getattr(self.holds, "__name__", "without a name")
 
         def test(changes: dict[str, Any]) -> bool | None:
             try:
@@ -67,15 +68,23 @@ class RunClaim:
             except AssertionError:
                 return False
             # An empty array is all true, but says nothing.
-            return None if outcome is None or np.size(outcome) == 0 else bool(np.all(outcome))
+            if outcome is None or np.size(outcome) == 0:
+                return None
+            if np.asarray(outcome).dtype != bool:
+                raise ScenarioError(
+                    f"the claim {name} must return booleans or None, not {type(outcome).__name__}."
+                )
+            return bool(np.all(outcome))
 
         found = search(self.ranges(scenario), test, self.examples)
+        if found.verdict is Verdict.UNTESTED:
+            found = replace(found, detail=f"{found.detail} (A claim that returns None says nothing.)")
         if failed:
             found = replace(
                 found,
                 detail=f"{found.detail} {len(failed)} run(s) failed and do not count: {failed[0]}".strip(),
             )
-        return found.about(getattr(self.holds, "__name__", "a claim"))
+        return found.about(name)
 
 
 def claim(
@@ -93,6 +102,6 @@ def claim(
     """
 
     def decorate(function: Check) -> RunClaim:
-        return RunClaim(function, dict(for_all or {}), given, examples)
+        return RunClaim(function, dict(for_all or {}), given, max(1, examples))
 
     return decorate(holds) if holds else decorate

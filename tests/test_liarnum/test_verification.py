@@ -65,6 +65,8 @@ def test_a_fault_planted_in_a_generated_module_is_caught(monkeypatch, kernel, pa
         ({"holds": "Abs(x_next - x_d) < Abs(x - x_d)", "given": "x != x_d and Abs(x) < 1"}, "held"),
         ({"holds": "Abs(y) < 1", "given": "nu < 1e-5 and Abs(x_d) < 0.5"}, "refuted"),
         ({"holds": "x_next == x + dt*P(x, y)*(y - x)/2"}, "proved"),
+        ({"holds": "exp(x) - 1 - x >= 0 and (x + z)**2 - x**2 - z**2 - 2*x*z >= 0"}, "held"),
+        ({"holds": "x > 0 and sqrt(x) >= 0", "given": "x != 0"}, "refuted"),
         ({"holds": "y == 7", "given": "nu > 11"}, "untested"),
         ({"holds": "(y_limit - x_d)*(x - x_d) <= 0", "for_all": {"kappa": [0, 5]}}, "held"),
         (
@@ -119,6 +121,11 @@ def test_claims_about_whole_runs():
     )
     report = liarnum.verify(scenario(cost="time_consistent"), claims=[bounded, never_exaggerates, vacuous])
     assert [str(f.verdict) for f in report.findings[-3:]] == ["held", "refuted", "untested"] and not report.ok
+
+
+def test_a_claim_must_return_booleans():
+    with pytest.raises(liarnum.ScenarioError, match="must return booleans"):
+        liarnum.claim(lambda result: result.variance.max()).finding(load(scenario()))
 
 
 def test_the_command_exits_with_1_when_a_claim_is_refuted(command, tmp_path):

@@ -81,12 +81,13 @@ def sparse(study: Study) -> Figure:
         }
         results = {f"$\\ell_{power}$, {name}": ours for power, ours in runs.items()}
         results |= {
-            f"$\\ell_{k}$, Algorithm 1": _planned_by_algorithm_1(kernel, nu, k, ours)
+            f"$\\ell_{k}$, {name}, Algorithm 1": _planned_by_algorithm_1(kernel, nu, k, ours)
             for k, ours in runs.items()
         }
         for title, result in results.items():
             agents.lie_sizes(panel := next(remaining), result, study.goals)
-            panel.set_title(title, fontsize=10)
+            panel.collections[0].set_clim(0, 1)
+            panel.set_title(title, fontsize=9)
     return figure
 
 
@@ -115,11 +116,15 @@ def threshold(study: Study) -> Figure:
     ours = study.run(changes)
     results = ours, _under(*_LIE_OR_TRUTH, study, changes, ours)
     for panel, (result, name) in zip(
-        figure.axes, ((r, n) for r in results for n in ("opinion", "lie")), strict=True
+        figure.axes[:4], ((r, n) for r in results for n in ("opinion", "lie")), strict=True
     ):
         panel.plot(
             result["time"], result[name][:, abs(start).argmax()], "k--", linewidth=1.3, label="agent $K$"
         )
+        if name == "lie":
+            start_up = panel.inset_axes((0.55, 0.1, 0.4, 0.28), ylim=(-1, 1), title="the first steps")
+            start_up.step(result["time"][:40], result[name][:40, abs(start).argmax()], "k--", where="post")
+            start_up.title.set_fontsize(8)
     figure.axes[0].legend(loc="upper right")
     return figure
 

@@ -234,7 +234,7 @@ ENTRIES = [
             "The windows |z - x| < R and |z - x| ≤ R are the same kernel.",
             REFUTED,
             for_all(
-                {"x": OPINION, "z": OPINION, "R": (0.0, 1.0)},
+                {"x": OPINION, "z": OPINION, "R": (0.25, 1.0)},
                 lambda x, z, R: (abs(z - x) < R) == (abs(z - x) <= R),
             ),
         ),

@@ -28,8 +28,16 @@ def roots_of_g() -> Array:
 
 
 def _averages(weight: float) -> Finding:
-    """Whether `weight` times the sum of two neighbouring cells is the density between them."""
-    return for_all({"f": (0.1, 10.0)}, lambda f: weight * (f + f) == f, 10)()
+    """With P = 1 and no noise, the variance of the uniform density starts to fall at the rate 2/3."""
+    x, f = centres(501), np.full(501, 0.5)
+    after = rules.central_volumes(lambda a, b: 1 + 0 * (a + b), [], 0, f, 1e-3, 1e-3, weight)
+    rate = float((f - after) @ x**2) * 2 / len(x) / 1e-3
+    return instance(
+        abs(rate - 2 / 3) < 0.01,
+        f"The variance falls at the rate {rate:.3f}, where it should be 2/3.",
+        P=1,
+        f="uniform",
+    )
 
 
 def _mass(over_width: bool) -> Finding:

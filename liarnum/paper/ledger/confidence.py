@@ -61,6 +61,15 @@ def _threshold() -> Finding:
     )
 
 
+def _turns(R: float, dt: float, **opinions: float) -> bool:
+    x = np.array(list(opinions.values()))
+    below, above = (
+        rules.lie_or_truth(x, 0, k * rules.nu_tilde(x, 0, dt, R), dt, R)[abs(x).argmax()]
+        for k in (0.999, 1.001)
+    )
+    return bool(below != 0 and above == 0)
+
+
 def _told(x: Array, nu: float, dt: float, R: float) -> Array:
     return run(
         {"kernel": "bounded_confidence", "opinions": x}, {"goal": 0, "nu": nu}, {"R": R}, dt=dt, t_end=dt
@@ -221,7 +230,7 @@ def _weak_liar() -> Finding:
     )
     return instance(
         helped > alone,
-        f"The mass near its goal is {alone:.3f} alone, and {helped:.3f} beside the other (κ = 1, ζ = 0.0001).",
+        f"The mass near its goal is {alone:.3f} alone, and {helped:.3f} beside the other (κ = 1, ζ = 0.0001, t = 400).",
     )
 
 
@@ -230,6 +239,11 @@ ENTRIES = [
         "nu-tilde",
         "§5.1",
         Statement("ν̃ is where the paper's test for the furthest agent turns.", PROVED, _threshold),
+    ),
+    Entry(
+        "nu-tilde-rule",
+        "§5.1",
+        Statement("The paper's rule lies to that agent just below ν̃.", HELD, for_all(_THREE, _turns)),
     ),
     Entry(
         "proposition-5.1",
@@ -358,7 +372,7 @@ ENTRIES = [
         "lyapunov-uniform",
         "§5.2",
         Statement(
-            "At κ = 1 it falls from a uniform start, as Figure 15 shows.",
+            "At κ = 1 it falls from a uniform start, as in Figure 15 (with our ρ = 0.05, ζ = 0.001).",
             REFUTED,
             for_all({"kappa": (1.0, 1.0)}, _lyapunov_from_uniform, 1),
         ),

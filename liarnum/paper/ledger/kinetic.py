@@ -68,8 +68,8 @@ def _inside(x: float, z: float, P: float, alpha: float, nu: float, noise: float)
 
 
 def _remainder(scale: float, delta: float, kappa: float) -> float:
-    """R₂ for the test function |x|^(2+δ), bounded by taking its size inside the integral; uniform f, x_d = 0.3."""
-    x, noise = np.meshgrid(np.linspace(-1, 1, 1000), np.sqrt(0.3 * scale) * np.linspace(-1, 1, 40))
+    """R₂ for the test function |x|^(2+δ), for the worst density, with x_d = 0.3 and ζ = 0.1."""
+    x, noise = np.meshgrid(np.linspace(-1, 1, 1001), np.sqrt(0.3 * scale) * np.linspace(-1, 1, 40))
     shape = 1 - x**2
     jump = scale * shape * (kappa + shape) / (kappa + scale * shape**2) * (0.3 - x) + noise * shape
     power = 2 + delta
@@ -78,12 +78,12 @@ def _remainder(scale: float, delta: float, kappa: float) -> float:
         + power * x * abs(x) ** delta * jump
         + power * (power - 1) * abs(x) ** delta * jump**2 / 2
     )
-    return float(abs(abs(x + jump) ** power - taylor).mean() / scale)
+    return float(abs(abs(x + jump) ** power - taylor).mean(axis=0).max() / scale)
 
 
 def _remainder_order() -> Finding:
     orders = {
-        (delta, weight): np.log10(_remainder(1e-3, delta, weight) / _remainder(1e-4, delta, weight))
+        (delta, weight): np.log10(_remainder(1e-6, delta, weight) / _remainder(1e-7, delta, weight))
         for delta in (0.25, 0.5, 1.0)
         for weight in (0.1, 10.0)
     }

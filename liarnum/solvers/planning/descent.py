@@ -128,11 +128,18 @@ def _descender(model: PlanModel) -> Compiled:
         backward(track, plan, work.up, work.down)
         residual, steepest = _steepest(plan, work)
         scale, newest, known, calm = 0.1 / steepest, 0, 0, 0
+        at_restart = np.inf
         for iteration in range(most):
             promise = _direction(work, newest, known, scale)
             calm = calm + 1 if known > 0 and promise <= tolerance * abs(objective) else 0
-            if residual <= 1e-16 * abs(objective) + 0.01 * tolerance or calm == 2 or is_set(track.flags):
-                return objective, iteration, residual, True
+            if residual <= 1e-16 * abs(objective) + 0.01 * tolerance or is_set(track.flags):
+                return objective, iteration, residual, not is_set(track.flags)
+            if calm == 2:
+                # One steep control can make the memory promise too little. It is believed if a fresh one agrees.
+                if residual <= 1e-5 * abs(objective) or objective >= at_restart - tolerance * abs(objective):
+                    return objective, iteration, residual, residual <= 1e-3 * abs(objective) + 1e-11
+                scale, known, calm, at_restart = 0.1 / steepest, 0, 0, objective
+                continue
             length, accepted, row = scale, False, (newest + 1) % MEMORY
             value = bend = size = 0.0
             while not accepted:
@@ -199,4 +206,7 @@ class Descent:
                     *descend(course.track, plan, self.work, max(tolerance, 1e-6 * width), iterations)
                 )
                 spent += outcome.iterations
-        return outcome._replace(objective=course.objective(plan), iterations=spent)
+        # Across so narrow a width the slope need not vanish, so only the limit on iterations tells.
+        return outcome._replace(
+            objective=course.objective(plan), iterations=spent, converged=outcome.iterations < iterations
+        )

@@ -97,10 +97,16 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
     per_plan = {"plan": np.arange(len(outcomes)) * solver.dt, "iterations": iterations, "residual": residuals}
     solution.variables |= {name: (("plan",), v) for name, v in (per_plan | {"converged": converged}).items()}
     if not converged.all():
+        ran_out = iterations[~converged].max() >= (solver.iterations or 0)
+        advice = (
+            "Raise solver.iterations." if ran_out else "The search stalled; try another solver.optimiser."
+        )
         solution.warnings.append(
             f"{(~converged).sum()} of {len(outcomes)} plan(s) did not converge (residual up to "
-            f"{residuals[~converged].max():.2g}). Raise solver.iterations, or try another solver.optimiser."
+            f"{residuals[~converged].max():.2g}). {advice}"
         )
+    if not planner.guide.single_well:
+        solution.attributes["search"] = "The cost may have jumps or several wells: plans are the best found."
     if course.model.ROUNDED and solver.optimiser != "pso":
         solution.attributes |= APPROXIMATE
     return solution

@@ -176,3 +176,24 @@ def test_memory_is_proportional_to_agents_times_steps():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert result.converged.all() and peak < 40 * 8 * 10**6
+
+
+@pytest.mark.parametrize(
+    ("cost", "effort", "nu"),
+    [
+        ("Max(0, sum_j((y_j - x_d)**2) - 1/2)", lambda s: np.maximum(0, ((s.y - 0.2) ** 2).sum() - 0.5), 0.1),
+        ("Abs(y - x_d - sin(t)/3)", lambda s: abs(s.y - 0.2 - np.sin(s.t) / 3), 0.02),
+    ],
+)
+def test_kinks_that_join_all_lies_or_move_do_not_stall_a_plan(monkeypatch, cost, effort, nu):
+    monkeypatch.setitem(COSTS, cost, effort)
+    model, start = Model("parabolic", cost, 0.2, nu, 0.5), [-0.6, -0.1, 0.8]
+    result = liarnum.run(scenario(cost=cost, opinions=start, nu=nu, dt=0.5, t_end=2, method="optimal"))
+    rival = minimize(
+        lambda y: model.objective(start, y.reshape(4, 3)),
+        np.zeros(12),
+        bounds=[(-1, 1)] * 12,
+        method="SLSQP",
+        tol=1e-14,
+    )
+    assert float(result.objective) <= rival.fun + 1e-7 and "approximate" in result.attrs

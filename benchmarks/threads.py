@@ -1,0 +1,22 @@
+"""Two threads beside one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks import agents, densities, plans
+from benchmarks.harness import Row, agree, race, solver
+
+
+def rows() -> Iterator[Row]:
+    swarm = plans.scenario(plans.LONG._replace(steps=20), optimiser="pso", particles=256, iterations=100)
+    small = agents.scenario(50, 20_000)
+    for what, tables, target in (
+        ("pair sums, 10,000 agents", agents.unstructured(10**4, 5), 1.6),
+        ("Monte Carlo, 1,000,000 particles", densities.scenario("boltzmann", t_end=1, snapshots=2), 1.6),
+        ("swarm, 256 particles in 980 unknowns", swarm, 1.6),
+        ("`classic`, 50 agents", small, 1 / 1.05),
+    ):
+        (two, one), results = race(solver(tables, threads=2), solver(tables, threads=1), seconds=3)
+        agree(*(np.asarray(result["mean_opinion"]) for result in results), 0)
+        yield Row(f"{what}, two threads", "one thread", two, one, target)
