@@ -88,41 +88,37 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """ν·((y - yᵢ⁻)/dt - S2ᵢ/N)²/2 + dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}/N + dt²·(y -
-    xᵢ)²·{1 if |y - xᵢ| ≤ R; 0 otherwise}²/(2·N²)"""
-    x_d, N, R_, dt, nu, S2_i, x_free_i, x_i, y_prev_i = s
-    c0 = 1.0 / N
-    c1 = y - x_i
-    c2 = select(abs(c1) <= R_, 1.0, 0.0)
+    """ν·((y - yᵢ⁻)/dt - S2ᵢ/N)²/2 + (xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}·heedᵢ + (y -
+    xᵢ)²·{1 if |y - xᵢ| ≤ R; 0 otherwise}²·heedᵢ²/2"""
+    x_d, N, R_, dt, nu, S2_i, heed_i, x_free_i, x_i, y_prev_i = s
+    c0 = y - x_i
+    c1 = select(abs(c0) <= R_, 1.0, 0.0)
     return (
-        0.5 * nu * (1.0 / dt * (y - y_prev_i) - c0 * S2_i)**2 + 0.5 * dt**2 / N**2 * c1**2 * c2**2
-        + c0 * dt * c1 * c2 * (x_free_i - x_d)
+        0.5 * nu * (1.0 / dt * (y - y_prev_i) - 1.0 / N * S2_i)**2 + 0.5 * heed_i**2 * c0**2 * c1**2
+        + heed_i * c0 * c1 * (x_free_i - x_d)
     )
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, N, R_, dt, nu, S2_i, x_free_i, x_i, y_prev_i = s
+    x_d, N, R_, dt, nu, S2_i, heed_i, x_free_i, x_i, y_prev_i = s
     c0 = 1.0 / dt
-    c1 = 1.0 / N
-    c2 = c0 * nu * (c0 * (x_d - y_prev_i) - c1 * S2_i)
-    c3 = nu / dt**2
-    c4 = -NUDGE
-    c5 = -R_
-    c6 = 1.0 / N**2
-    c7 = dt**2
+    c1 = c0 * nu * (c0 * (x_d - y_prev_i) - 1.0 / N * S2_i)
+    c2 = nu / dt**2
+    c3 = -NUDGE
+    c4 = -R_
     best = contest(x_d, agent_price(x_d, s))
-    slope = c2
-    curvature = c3
-    y = confined(vertex(slope, curvature, x_d), -1.0, min(1.0, x_i + c4 + c5))
+    slope = c1
+    curvature = c2
+    y = confined(vertex(slope, curvature, x_d), -1.0, min(1.0, x_i + c3 + c4))
     best = better(best, y, agent_price(y, s))
-    slope = c2 + c1 * dt * (x_free_i - x_d) + c6 * c7 * (x_d - x_i)
-    curvature = c3 + c6 * c7
-    y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + c5), min(1.0, x_i + c4 + R_))
+    slope = c1 + heed_i * (x_free_i + heed_i * (x_d - x_i) - x_d)
+    curvature = heed_i**2 + c2
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + c4), min(1.0, x_i + c3 + R_))
     best = better(best, y, agent_price(y, s))
-    slope = c2
-    curvature = c3
+    slope = c1
+    curvature = c2
     y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + R_), 1.0)
     best = better(best, y, agent_price(y, s))
     return best[0]
@@ -138,10 +134,12 @@ def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S2_all = crowd.sums[1]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
     S2_i = S2_all[i]
     y_prev_i = y_prev_all[i]
-    s = (x_d, N, R_, dt, nu, S2_i, x_free_i, x_i, y_prev_i)
+    s = (x_d, N, R_, dt, nu, S2_i, heed_i, x_free_i, x_i, y_prev_i)
     return agent_lie(s)
 
 
@@ -155,16 +153,18 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S2_all = crowd.sums[1]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
     S2_i = S2_all[i]
     y_prev_i = y_prev_all[i]
-    s = (x_d, N, R_, dt, nu, S2_i, x_free_i, x_i, y_prev_i)
+    s = (x_d, N, R_, dt, nu, S2_i, heed_i, x_free_i, x_i, y_prev_i)
     return agent_price(y, s)
 
 
 @formula
 def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L, if told y."""
+    """Agent i's next opinion if told y, and N times that agent's share of L."""
     _, x_d, nu, dt, N, _, _, R_ = p
     x_all = crowd.x
     y_prev_all = crowd.y_prev
@@ -173,12 +173,13 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i
     c1 = y - x_i
-    x_next_i = x_i + c0 * dt * S1_i + c0 * dt * c1 * select(abs(c1) <= R_, 1.0, 0.0)
+    x_next_i = x_free_i + heed_i * c1 * select(abs(c1) <= R_, 1.0, 0.0)
     S2_i = S2_all[i]
     y_prev_i = y_prev_all[i]
-    c2 = 1.0 / N
-    return x_next_i, c2 * (0.5 * nu * (1.0 / dt * (y - y_prev_i) - c2 * S2_i)**2 + 0.5 * (x_next_i - x_d)**2)
+    return x_next_i, 0.5 * nu * (1.0 / dt * (y - y_prev_i) - 1.0 / N * S2_i)**2 + 0.5 * (x_next_i - x_d)**2
 
 
 BARS_MEETING = 'y_prev'

@@ -83,30 +83,28 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """ν·(y - x_d)²/2 + dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}/N + dt²·(y - xᵢ)²·{1 if |y
-    - xᵢ| ≤ R; 0 otherwise}²/(2·N²)"""
-    x_d, N, R_, dt, nu, x_free_i, x_i = s
+    """ν·(y - x_d)²/2 + (xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}·heedᵢ + (y - xᵢ)²·{1 if |y -
+    xᵢ| ≤ R; 0 otherwise}²·heedᵢ²/2"""
+    x_d, R_, nu, heed_i, x_free_i, x_i = s
     c0 = -x_d
     c1 = y - x_i
     c2 = select(abs(c1) <= R_, 1.0, 0.0)
-    return 0.5 * nu * (c0 + y)**2 + 0.5 * dt**2 / N**2 * c1**2 * c2**2 + dt / N * c1 * c2 * (x_free_i + c0)
+    return 0.5 * nu * (c0 + y)**2 + 0.5 * heed_i**2 * c1**2 * c2**2 + heed_i * c1 * c2 * (x_free_i + c0)
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, N, R_, dt, nu, x_free_i, x_i = s
+    x_d, R_, nu, heed_i, x_free_i, x_i = s
     c0 = -NUDGE
     c1 = -R_
-    c2 = 1.0 / N**2
-    c3 = dt**2
     best = contest(x_d, agent_price(x_d, s))
     slope = 0.0
     curvature = nu
     y = confined(vertex(slope, curvature, x_d), -1.0, min(1.0, x_i + c0 + c1))
     best = better(best, y, agent_price(y, s))
-    slope = c2 * c3 * (x_d - x_i) + dt / N * (x_free_i - x_d)
-    curvature = nu + c2 * c3
+    slope = heed_i * (x_free_i + heed_i * (x_d - x_i) - x_d)
+    curvature = heed_i**2 + nu
     y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + c1), min(1.0, x_i + c0 + R_))
     best = better(best, y, agent_price(y, s))
     slope = 0.0
@@ -124,8 +122,10 @@ def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
-    s = (x_d, N, R_, dt, nu, x_free_i, x_i)
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
+    s = (x_d, R_, nu, heed_i, x_free_i, x_i)
     return agent_lie(s)
 
 
@@ -137,24 +137,28 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
-    s = (x_d, N, R_, dt, nu, x_free_i, x_i)
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
+    s = (x_d, R_, nu, heed_i, x_free_i, x_i)
     return agent_price(y, s)
 
 
 @formula
 def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L, if told y."""
+    """Agent i's next opinion if told y, and N times that agent's share of L."""
     _, x_d, nu, dt, N, _, _, R_ = p
     x_all = crowd.x
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i
     c1 = y - x_i
-    x_next_i = x_i + c0 * dt * S1_i + c0 * dt * c1 * select(abs(c1) <= R_, 1.0, 0.0)
+    x_next_i = x_free_i + heed_i * c1 * select(abs(c1) <= R_, 1.0, 0.0)
     c2 = -x_d
-    return x_next_i, 1.0 / N * (0.5 * nu * (c2 + y)**2 + 0.5 * (x_next_i + c2)**2)
+    return x_next_i, 0.5 * nu * (c2 + y)**2 + 0.5 * (x_next_i + c2)**2
 
 
 BARS_MEETING = None
@@ -289,6 +293,7 @@ def kernel_edges(x: Array, p: tuple) -> list:
 DRIFT_SUMS = 1
 DRIFT_SORTS = 2
 IGNORES_SPEAKER = False
+CONVOLVES = True
 
 
 @formula

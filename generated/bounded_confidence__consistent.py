@@ -83,39 +83,37 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}/N + ν·(n - 1)·(y - x_d)²/(2·N) + ν·(y -
-    x_d)·(n·x_d - M2 - x_d + yᵢ)/N + dt²·(y - xᵢ)²·{1 if |y - xᵢ| ≤ R; 0 otherwise}²/(2·N²)"""
-    x_d, M2, N, R_, dt, n, nu, x_free_i, x_i, y_i = s
+    """(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}·heedᵢ + (y - xᵢ)²·{1 if |y - xᵢ| ≤ R; 0
+    otherwise}²·heedᵢ²/2 + ν·(n - 1)·(y - x_d)²/(2·N) + ν·(y - x_d)·(n·x_d - M2 - x_d + yᵢ)/N"""
+    x_d, M2, N, R_, n, nu, heed_i, x_free_i, x_i, y_i = s
     c0 = 1.0 / N
     c1 = -x_d
     c2 = c1 + y
     c3 = y - x_i
     c4 = select(abs(c3) <= R_, 1.0, 0.0)
     return (
-        c0 * nu * c2 * (y_i + c1 + n * x_d - M2) + 0.5 * c0 * nu * (n - 1.0) * c2**2
-        + 0.5 * dt**2 / N**2 * c3**2 * c4**2 + c0 * dt * c3 * c4 * (x_free_i + c1)
+        0.5 * heed_i**2 * c3**2 * c4**2 + heed_i * c3 * c4 * (x_free_i + c1) + c0 * nu * c2 * (y_i + c1
+        + n * x_d - M2) + 0.5 * c0 * nu * (n - 1.0) * c2**2
     )
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, M2, N, R_, dt, n, nu, x_free_i, x_i, y_i = s
+    x_d, M2, N, R_, n, nu, heed_i, x_free_i, x_i, y_i = s
     c0 = 1.0 / N
     c1 = -x_d
     c2 = c0 * nu * (y_i + c1 + n * x_d - M2)
     c3 = c0 * nu * (n - 1.0)
     c4 = -NUDGE
     c5 = -R_
-    c6 = 1.0 / N**2
-    c7 = dt**2
     best = contest(x_d, agent_price(x_d, s))
     slope = c2
     curvature = c3
     y = confined(vertex(slope, curvature, x_d), -1.0, min(1.0, x_i + c4 + c5))
     best = better(best, y, agent_price(y, s))
-    slope = c2 + c0 * dt * (x_free_i + c1) + c6 * c7 * (x_d - x_i)
-    curvature = c3 + c6 * c7
+    slope = c2 + heed_i * (x_free_i + c1 + heed_i * (x_d - x_i))
+    curvature = heed_i**2 + c3
     y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + c5), min(1.0, x_i + c4 + R_))
     best = better(best, y, agent_price(y, s))
     slope = c2
@@ -134,9 +132,11 @@ def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
     y_i = y_all[i]
-    s = (x_d, M2, N, R_, dt, n, nu, x_free_i, x_i, y_i)
+    s = (x_d, M2, N, R_, n, nu, heed_i, x_free_i, x_i, y_i)
     return agent_lie(s)
 
 
@@ -149,15 +149,17 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
     y_i = y_all[i]
-    s = (x_d, M2, N, R_, dt, n, nu, x_free_i, x_i, y_i)
+    s = (x_d, M2, N, R_, n, nu, heed_i, x_free_i, x_i, y_i)
     return agent_price(y, s)
 
 
 @formula
 def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L, if told y."""
+    """Agent i's next opinion if told y, and N times that agent's share of L."""
     _, x_d, nu, dt, N, n, _, R_, M1, M2 = p
     x_all = crowd.x
     y_all = crowd.y
@@ -165,11 +167,12 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i
     c1 = y - x_i
-    x_next_i = x_i + c0 * dt * S1_i + c0 * dt * c1 * select(abs(c1) <= R_, 1.0, 0.0)
+    x_next_i = x_free_i + heed_i * c1 * select(abs(c1) <= R_, 1.0, 0.0)
     y_i = y_all[i]
-    c2 = 1.0 / N
-    return x_next_i, c2 * (0.25 * c2 * nu * (M1 + n * y_i**2 - 2.0 * M2 * y_i) + 0.5 * (x_next_i - x_d)**2)
+    return x_next_i, 0.25 * nu / N * (M1 + n * y_i**2 - 2.0 * M2 * y_i) + 0.5 * (x_next_i - x_d)**2
 
 
 @formula
@@ -238,7 +241,9 @@ def lie_in_field(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
     s = (x_d, N, R_, dt, field, n, nu, x_free_i, x_i)
     return field_lie(s)
 

@@ -83,27 +83,25 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}/N + dt²·(y - xᵢ)²·{1 if |y - xᵢ| ≤ R; 0
-    otherwise}²/(2·N²)"""
-    x_d, N, R_, dt, x_free_i, x_i = s
+    """(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}·heedᵢ + (y - xᵢ)²·{1 if |y - xᵢ| ≤ R; 0
+    otherwise}²·heedᵢ²/2"""
+    x_d, R_, heed_i, x_free_i, x_i = s
     c0 = y - x_i
     c1 = select(abs(c0) <= R_, 1.0, 0.0)
-    return 0.5 * dt**2 / N**2 * c0**2 * c1**2 + dt / N * c0 * c1 * (x_free_i - x_d)
+    return 0.5 * heed_i**2 * c0**2 * c1**2 + heed_i * c0 * c1 * (x_free_i - x_d)
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, N, R_, dt, x_free_i, x_i = s
+    x_d, R_, heed_i, x_free_i, x_i = s
     c0 = -NUDGE
     c1 = -R_
-    c2 = 1.0 / N**2
-    c3 = dt**2
     best = contest(x_d, agent_price(x_d, s))
     y = confined(x_d, -1.0, min(1.0, x_i + c0 + c1))
     best = better(best, y, agent_price(y, s))
-    slope = c2 * c3 * (x_d - x_i) + dt / N * (x_free_i - x_d)
-    curvature = c2 * c3
+    slope = heed_i * (x_free_i + heed_i * (x_d - x_i) - x_d)
+    curvature = heed_i**2
     y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + c1), min(1.0, x_i + c0 + R_))
     best = better(best, y, agent_price(y, s))
     y = confined(x_d, max(-1.0, x_i + NUDGE + R_), 1.0)
@@ -119,8 +117,10 @@ def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
-    s = (x_d, N, R_, dt, x_free_i, x_i)
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
+    s = (x_d, R_, heed_i, x_free_i, x_i)
     return agent_lie(s)
 
 
@@ -132,23 +132,27 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
-    s = (x_d, N, R_, dt, x_free_i, x_i)
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
+    s = (x_d, R_, heed_i, x_free_i, x_i)
     return agent_price(y, s)
 
 
 @formula
 def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L, if told y."""
+    """Agent i's next opinion if told y, and N times that agent's share of L."""
     _, x_d, _, dt, N, _, _, R_ = p
     x_all = crowd.x
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i
     c1 = y - x_i
-    x_next_i = x_i + c0 * dt * S1_i + c0 * dt * c1 * select(abs(c1) <= R_, 1.0, 0.0)
-    return x_next_i, 0.5 / N * (x_next_i - x_d)**2
+    x_next_i = x_free_i + heed_i * c1 * select(abs(c1) <= R_, 1.0, 0.0)
+    return x_next_i, 0.5 * (x_next_i - x_d)**2
 
 
 BARS_MEETING = None
@@ -273,6 +277,7 @@ def kernel_edges(x: Array, p: tuple) -> list:
 DRIFT_SUMS = 1
 DRIFT_SORTS = 2
 IGNORES_SPEAKER = False
+CONVOLVES = True
 
 
 @formula

@@ -83,57 +83,54 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """ν·|y - x_d| + dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}/N + dt²·(y - xᵢ)²·{1 if |y -
-    xᵢ| ≤ R; 0 otherwise}²/(2·N²)"""
-    x_d, N, R_, dt, nu, x_free_i, x_i = s
+    """ν·|y - x_d| + (xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}·heedᵢ + (y - xᵢ)²·{1 if |y - xᵢ|
+    ≤ R; 0 otherwise}²·heedᵢ²/2"""
+    x_d, R_, nu, heed_i, x_free_i, x_i = s
     c0 = -x_d
     c1 = y - x_i
     c2 = select(abs(c1) <= R_, 1.0, 0.0)
-    return nu * abs(c0 + y) + 0.5 * dt**2 / N**2 * c1**2 * c2**2 + dt / N * c1 * c2 * (x_free_i + c0)
+    return nu * abs(c0 + y) + 0.5 * heed_i**2 * c1**2 * c2**2 + heed_i * c1 * c2 * (x_free_i + c0)
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, N, R_, dt, nu, x_free_i, x_i = s
+    x_d, R_, nu, heed_i, x_free_i, x_i = s
     c0 = -nu
     c1 = min(1.0, x_d)
     c2 = -NUDGE
     c3 = -R_
     c4 = x_i + c2 + c3
-    c5 = dt / N * (x_free_i - x_d)
-    c6 = 1.0 / N**2
-    c7 = dt**2
-    c8 = c6 * c7 * (x_d - x_i)
-    c9 = c6 * c7
-    c10 = x_i + NUDGE + c3
-    c11 = x_i + c2 + R_
-    c12 = x_i + NUDGE + R_
-    c13 = max(-1.0, x_d)
+    c5 = heed_i * (x_free_i + heed_i * (x_d - x_i) - x_d)
+    c6 = heed_i**2
+    c7 = x_i + NUDGE + c3
+    c8 = x_i + c2 + R_
+    c9 = x_i + NUDGE + R_
+    c10 = max(-1.0, x_d)
     best = contest(x_d, agent_price(x_d, s))
     slope = c0
     curvature = 0.0
     y = confined(vertex(slope, curvature, x_d), -1.0, min(c1, c4))
     best = better(best, y, agent_price(y, s))
-    slope = c0 + c5 + c8
-    curvature = c9
-    y = confined(vertex(slope, curvature, x_d), max(-1.0, c10), min(c1, c11))
+    slope = c0 + c5
+    curvature = c6
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, c7), min(c1, c8))
     best = better(best, y, agent_price(y, s))
     slope = c0
     curvature = 0.0
-    y = confined(vertex(slope, curvature, x_d), max(-1.0, c12), c1)
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, c9), c1)
     best = better(best, y, agent_price(y, s))
     slope = nu
     curvature = 0.0
-    y = confined(vertex(slope, curvature, x_d), c13, min(1.0, c4))
+    y = confined(vertex(slope, curvature, x_d), c10, min(1.0, c4))
     best = better(best, y, agent_price(y, s))
-    slope = c5 + c8 + nu
-    curvature = c9
-    y = confined(vertex(slope, curvature, x_d), max(c13, c10), min(1.0, c11))
+    slope = c5 + nu
+    curvature = c6
+    y = confined(vertex(slope, curvature, x_d), max(c10, c7), min(1.0, c8))
     best = better(best, y, agent_price(y, s))
     slope = nu
     curvature = 0.0
-    y = confined(vertex(slope, curvature, x_d), max(c13, c12), 1.0)
+    y = confined(vertex(slope, curvature, x_d), max(c10, c9), 1.0)
     best = better(best, y, agent_price(y, s))
     return best[0]
 
@@ -146,8 +143,10 @@ def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
-    s = (x_d, N, R_, dt, nu, x_free_i, x_i)
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
+    s = (x_d, R_, nu, heed_i, x_free_i, x_i)
     return agent_lie(s)
 
 
@@ -159,24 +158,28 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
-    s = (x_d, N, R_, dt, nu, x_free_i, x_i)
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
+    s = (x_d, R_, nu, heed_i, x_free_i, x_i)
     return agent_price(y, s)
 
 
 @formula
 def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L, if told y."""
+    """Agent i's next opinion if told y, and N times that agent's share of L."""
     _, x_d, nu, dt, N, _, _, R_ = p
     x_all = crowd.x
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i
     c1 = y - x_i
-    x_next_i = x_i + c0 * dt * S1_i + c0 * dt * c1 * select(abs(c1) <= R_, 1.0, 0.0)
+    x_next_i = x_free_i + heed_i * c1 * select(abs(c1) <= R_, 1.0, 0.0)
     c2 = -x_d
-    return x_next_i, 1.0 / N * (nu * abs(c2 + y) + 0.5 * (x_next_i + c2)**2)
+    return x_next_i, nu * abs(c2 + y) + 0.5 * (x_next_i + c2)**2
 
 
 BARS_MEETING = None
@@ -353,6 +356,7 @@ def kernel_edges(x: Array, p: tuple) -> list:
 DRIFT_SUMS = 1
 DRIFT_SORTS = 2
 IGNORES_SPEAKER = False
+CONVOLVES = True
 
 
 @formula

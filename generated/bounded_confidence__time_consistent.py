@@ -84,35 +84,33 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """ν·(y - yᵢ⁻)²/(2·dt²) + dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}/N + dt²·(y - xᵢ)²·{1
-    if |y - xᵢ| ≤ R; 0 otherwise}²/(2·N²)"""
-    x_d, N, R_, dt, nu, x_free_i, x_i, y_prev_i = s
+    """(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}·heedᵢ + (y - xᵢ)²·{1 if |y - xᵢ| ≤ R; 0
+    otherwise}²·heedᵢ²/2 + ν·(y - yᵢ⁻)²/(2·dt²)"""
+    x_d, R_, dt, nu, heed_i, x_free_i, x_i, y_prev_i = s
     c0 = y - x_i
     c1 = select(abs(c0) <= R_, 1.0, 0.0)
     return (
-        0.5 * nu / dt**2 * (y - y_prev_i)**2 + 0.5 * dt**2 / N**2 * c0**2 * c1**2
-        + dt / N * c0 * c1 * (x_free_i - x_d)
+        0.5 * heed_i**2 * c0**2 * c1**2 + 0.5 * nu / dt**2 * (y - y_prev_i)**2 + heed_i * c0 * c1 * (x_free_i
+        - x_d)
     )
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, N, R_, dt, nu, x_free_i, x_i, y_prev_i = s
+    x_d, R_, dt, nu, heed_i, x_free_i, x_i, y_prev_i = s
     c0 = 1.0 / dt**2
     c1 = c0 * nu * (x_d - y_prev_i)
     c2 = c0 * nu
     c3 = -NUDGE
     c4 = -R_
-    c5 = 1.0 / N**2
-    c6 = dt**2
     best = contest(x_d, agent_price(x_d, s))
     slope = c1
     curvature = c2
     y = confined(vertex(slope, curvature, x_d), -1.0, min(1.0, x_i + c3 + c4))
     best = better(best, y, agent_price(y, s))
-    slope = c1 + c5 * c6 * (x_d - x_i) + dt / N * (x_free_i - x_d)
-    curvature = c2 + c5 * c6
+    slope = c1 + heed_i * (x_free_i + heed_i * (x_d - x_i) - x_d)
+    curvature = heed_i**2 + c2
     y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + c4), min(1.0, x_i + c3 + R_))
     best = better(best, y, agent_price(y, s))
     slope = c1
@@ -131,9 +129,11 @@ def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
     y_prev_i = y_prev_all[i]
-    s = (x_d, N, R_, dt, nu, x_free_i, x_i, y_prev_i)
+    s = (x_d, R_, dt, nu, heed_i, x_free_i, x_i, y_prev_i)
     return agent_lie(s)
 
 
@@ -146,15 +146,17 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
     y_prev_i = y_prev_all[i]
-    s = (x_d, N, R_, dt, nu, x_free_i, x_i, y_prev_i)
+    s = (x_d, R_, dt, nu, heed_i, x_free_i, x_i, y_prev_i)
     return agent_price(y, s)
 
 
 @formula
 def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L, if told y."""
+    """Agent i's next opinion if told y, and N times that agent's share of L."""
     _, x_d, nu, dt, N, _, _, R_ = p
     x_all = crowd.x
     y_prev_all = crowd.y_prev
@@ -162,10 +164,12 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i
     c1 = y - x_i
-    x_next_i = x_i + c0 * dt * S1_i + c0 * dt * c1 * select(abs(c1) <= R_, 1.0, 0.0)
+    x_next_i = x_free_i + heed_i * c1 * select(abs(c1) <= R_, 1.0, 0.0)
     y_prev_i = y_prev_all[i]
-    return x_next_i, 1.0 / N * (0.5 * nu / dt**2 * (y - y_prev_i)**2 + 0.5 * (x_next_i - x_d)**2)
+    return x_next_i, 0.5 * nu / dt**2 * (y - y_prev_i)**2 + 0.5 * (x_next_i - x_d)**2
 
 
 BARS_MEETING = 'y_prev'

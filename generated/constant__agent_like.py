@@ -64,29 +64,25 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """ν·((y - yᵢ⁻)/dt - (M2 - n·yᵢ⁻)/N)²/2 + dt·(xᵢ° - x_d)·(y - xᵢ)/N + dt²·(y - xᵢ)²/(2·N²)"""
-    x_d, M2, N, dt, n, nu, x_free_i, x_i, y_prev_i = s
+    """ν·((y - yᵢ⁻)/dt - (M2 - n·yᵢ⁻)/N)²/2 + (xᵢ° - x_d)·(y - xᵢ)·heedᵢ + (y - xᵢ)²·heedᵢ²/2"""
+    x_d, M2, N, dt, n, nu, heed_i, x_free_i, x_i, y_prev_i = s
     c0 = y - x_i
-    c1 = 1.0 / N
     return (
-        0.5 * nu * (1.0 / dt * (y - y_prev_i) - c1 * (M2 - n * y_prev_i))**2 + 0.5 * dt**2 / N**2 * c0**2
-        + c1 * dt * c0 * (x_free_i - x_d)
+        0.5 * heed_i**2 * c0**2 + 0.5 * nu * (1.0 / dt * (y - y_prev_i) - 1.0 / N * (M2 - n * y_prev_i))**2
+        + heed_i * c0 * (x_free_i - x_d)
     )
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, M2, N, dt, n, nu, x_free_i, x_i, y_prev_i = s
-    c0 = 1.0 / N
-    c1 = 1.0 / N**2
-    c2 = dt**2
-    c3 = 1.0 / dt
+    x_d, M2, N, dt, n, nu, heed_i, x_free_i, x_i, y_prev_i = s
+    c0 = 1.0 / dt
     slope = (
-        c0 * dt * (x_free_i - x_d) + c1 * c2 * (x_d - x_i) + c3 * nu * (c3 * (x_d - y_prev_i) - c0 * (M2
+        heed_i * (x_free_i + heed_i * (x_d - x_i) - x_d) + c0 * nu * (c0 * (x_d - y_prev_i) - 1.0 / N * (M2
         - n * y_prev_i))
     )
-    curvature = c1 * c2 + nu / dt**2
+    curvature = heed_i**2 + nu / dt**2
     y = admissible(vertex(slope, curvature, x_d))
     return y
 
@@ -98,9 +94,11 @@ def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     x_all = crowd.x
     y_prev_all = crowd.y_prev
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * (M1 - n * x_i)
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * (M1 - n * x_i) + bias
     y_prev_i = y_prev_all[i]
-    s = (x_d, M2, N, dt, n, nu, x_free_i, x_i, y_prev_i)
+    s = (x_d, M2, N, dt, n, nu, heed_i, x_free_i, x_i, y_prev_i)
     return agent_lie(s)
 
 
@@ -111,26 +109,29 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     x_all = crowd.x
     y_prev_all = crowd.y_prev
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * (M1 - n * x_i)
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * (M1 - n * x_i) + bias
     y_prev_i = y_prev_all[i]
-    s = (x_d, M2, N, dt, n, nu, x_free_i, x_i, y_prev_i)
+    s = (x_d, M2, N, dt, n, nu, heed_i, x_free_i, x_i, y_prev_i)
     return agent_price(y, s)
 
 
 @formula
 def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L, if told y."""
+    """Agent i's next opinion if told y, and N times that agent's share of L."""
     _, x_d, nu, dt, N, n, _, M1, M2 = p
     x_all = crowd.x
     y_prev_all = crowd.y_prev
     x_i = x_all[i]
     c0 = 1.0 / N
-    x_next_i = x_i + c0 * dt * (y - x_i) + c0 * dt * (M1 - n * x_i)
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * (M1 - n * x_i)
+    x_next_i = x_free_i + heed_i * (y - x_i)
     y_prev_i = y_prev_all[i]
-    c1 = 1.0 / N
     return (
-        x_next_i, c1 * (0.5 * nu * (1.0 / dt * (y - y_prev_i) - c1 * (M2 - n * y_prev_i))**2 + 0.5 * (x_next_i
-        - x_d)**2)
+        x_next_i, 0.5 * nu * (1.0 / dt * (y - y_prev_i) - 1.0 / N * (M2 - n * y_prev_i))**2 + 0.5 * (x_next_i
+        - x_d)**2
     )
 
 

@@ -60,21 +60,19 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """ν·(y - x_d)²/2 + dt·(xᵢ° - x_d)·(y - xᵢ)/N + dt²·(y - xᵢ)²/(2·N²)"""
-    x_d, N, dt, nu, x_free_i, x_i = s
+    """ν·(y - x_d)²/2 + (xᵢ° - x_d)·(y - xᵢ)·heedᵢ + (y - xᵢ)²·heedᵢ²/2"""
+    x_d, nu, heed_i, x_free_i, x_i = s
     c0 = -x_d
     c1 = y - x_i
-    return 0.5 * nu * (c0 + y)**2 + 0.5 * dt**2 / N**2 * c1**2 + dt / N * c1 * (x_free_i + c0)
+    return 0.5 * heed_i**2 * c1**2 + 0.5 * nu * (c0 + y)**2 + heed_i * c1 * (x_free_i + c0)
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, N, dt, nu, x_free_i, x_i = s
-    c0 = 1.0 / N**2
-    c1 = dt**2
-    slope = c0 * c1 * (x_d - x_i) + dt / N * (x_free_i - x_d)
-    curvature = nu + c0 * c1
+    x_d, nu, heed_i, x_free_i, x_i = s
+    slope = heed_i * (x_free_i + heed_i * (x_d - x_i) - x_d)
+    curvature = heed_i**2 + nu
     y = admissible(vertex(slope, curvature, x_d))
     return y
 
@@ -85,8 +83,10 @@ def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     _, x_d, nu, dt, N, n, _, M1 = p
     x_all = crowd.x
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * (M1 - n * x_i)
-    s = (x_d, N, dt, nu, x_free_i, x_i)
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * (M1 - n * x_i) + bias
+    s = (x_d, nu, heed_i, x_free_i, x_i)
     return agent_lie(s)
 
 
@@ -96,21 +96,25 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     _, x_d, nu, dt, N, n, _, M1 = p
     x_all = crowd.x
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * (M1 - n * x_i)
-    s = (x_d, N, dt, nu, x_free_i, x_i)
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * (M1 - n * x_i) + bias
+    s = (x_d, nu, heed_i, x_free_i, x_i)
     return agent_price(y, s)
 
 
 @formula
 def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L, if told y."""
+    """Agent i's next opinion if told y, and N times that agent's share of L."""
     _, x_d, nu, dt, N, n, _, M1 = p
     x_all = crowd.x
     x_i = x_all[i]
     c0 = 1.0 / N
-    x_next_i = x_i + c0 * dt * (y - x_i) + c0 * dt * (M1 - n * x_i)
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * (M1 - n * x_i)
+    x_next_i = x_free_i + heed_i * (y - x_i)
     c1 = -x_d
-    return x_next_i, 1.0 / N * (0.5 * nu * (c1 + y)**2 + 0.5 * (x_next_i + c1)**2)
+    return x_next_i, 0.5 * nu * (c1 + y)**2 + 0.5 * (x_next_i + c1)**2
 
 
 BARS_MEETING = None
@@ -214,6 +218,7 @@ def kernel_edges(x: Array, p: tuple) -> list:
 DRIFT_SUMS = 0
 DRIFT_SORTS = 0
 IGNORES_SPEAKER = True
+CONVOLVES = False
 
 
 @formula

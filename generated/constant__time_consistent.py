@@ -60,21 +60,19 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """ν·(y - yᵢ⁻)²/(2·dt²) + dt·(xᵢ° - x_d)·(y - xᵢ)/N + dt²·(y - xᵢ)²/(2·N²)"""
-    x_d, N, dt, nu, x_free_i, x_i, y_prev_i = s
+    """(xᵢ° - x_d)·(y - xᵢ)·heedᵢ + (y - xᵢ)²·heedᵢ²/2 + ν·(y - yᵢ⁻)²/(2·dt²)"""
+    x_d, dt, nu, heed_i, x_free_i, x_i, y_prev_i = s
     c0 = y - x_i
-    return 0.5 * dt**2 / N**2 * c0**2 + 0.5 * nu / dt**2 * (y - y_prev_i)**2 + dt / N * c0 * (x_free_i - x_d)
+    return 0.5 * heed_i**2 * c0**2 + heed_i * c0 * (x_free_i - x_d) + 0.5 * nu / dt**2 * (y - y_prev_i)**2
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, N, dt, nu, x_free_i, x_i, y_prev_i = s
+    x_d, dt, nu, heed_i, x_free_i, x_i, y_prev_i = s
     c0 = 1.0 / dt**2
-    c1 = 1.0 / N**2
-    c2 = dt**2
-    slope = c0 * nu * (x_d - y_prev_i) + c1 * c2 * (x_d - x_i) + dt / N * (x_free_i - x_d)
-    curvature = c0 * nu + c1 * c2
+    slope = heed_i * (x_free_i + heed_i * (x_d - x_i) - x_d) + c0 * nu * (x_d - y_prev_i)
+    curvature = heed_i**2 + c0 * nu
     y = admissible(vertex(slope, curvature, x_d))
     return y
 
@@ -86,9 +84,11 @@ def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     x_all = crowd.x
     y_prev_all = crowd.y_prev
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * (M1 - n * x_i)
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * (M1 - n * x_i) + bias
     y_prev_i = y_prev_all[i]
-    s = (x_d, N, dt, nu, x_free_i, x_i, y_prev_i)
+    s = (x_d, dt, nu, heed_i, x_free_i, x_i, y_prev_i)
     return agent_lie(s)
 
 
@@ -99,23 +99,27 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     x_all = crowd.x
     y_prev_all = crowd.y_prev
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * (M1 - n * x_i)
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * (M1 - n * x_i) + bias
     y_prev_i = y_prev_all[i]
-    s = (x_d, N, dt, nu, x_free_i, x_i, y_prev_i)
+    s = (x_d, dt, nu, heed_i, x_free_i, x_i, y_prev_i)
     return agent_price(y, s)
 
 
 @formula
 def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L, if told y."""
+    """Agent i's next opinion if told y, and N times that agent's share of L."""
     _, x_d, nu, dt, N, n, _, M1 = p
     x_all = crowd.x
     y_prev_all = crowd.y_prev
     x_i = x_all[i]
     c0 = 1.0 / N
-    x_next_i = x_i + c0 * dt * (y - x_i) + c0 * dt * (M1 - n * x_i)
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * (M1 - n * x_i)
+    x_next_i = x_free_i + heed_i * (y - x_i)
     y_prev_i = y_prev_all[i]
-    return x_next_i, 1.0 / N * (0.5 * nu / dt**2 * (y - y_prev_i)**2 + 0.5 * (x_next_i - x_d)**2)
+    return x_next_i, 0.5 * nu / dt**2 * (y - y_prev_i)**2 + 0.5 * (x_next_i - x_d)**2
 
 
 BARS_MEETING = 'y_prev'

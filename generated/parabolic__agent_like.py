@@ -64,33 +64,25 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """ν·((y - yᵢ⁻)/dt - (1 - yᵢ⁻²)·(M2 - n·yᵢ⁻)/N)²/2 + dt·(1 - xᵢ²)·(xᵢ° - x_d)·(y - xᵢ)/N + dt²·(1 -
-    xᵢ²)²·(y - xᵢ)²/(2·N²)"""
-    x_d, M2, N, dt, n, nu, x_free_i, x_i, y_prev_i = s
-    c0 = 1.0 / N
-    c1 = y - x_i
-    c2 = 1.0 - x_i**2
+    """ν·((y - yᵢ⁻)/dt - (1 - yᵢ⁻²)·(M2 - n·yᵢ⁻)/N)²/2 + (xᵢ° - x_d)·(y - xᵢ)·heedᵢ + (y - xᵢ)²·heedᵢ²/2"""
+    x_d, M2, N, dt, n, nu, heed_i, x_free_i, x_i, y_prev_i = s
+    c0 = y - x_i
     return (
-        0.5 * nu * (1.0 / dt * (y - y_prev_i) - c0 * (1.0 - y_prev_i**2) * (M2 - n * y_prev_i))**2
-        + 0.5 * dt**2 / N**2 * c1**2 * c2**2 + c0 * dt * c1 * c2 * (x_free_i - x_d)
+        0.5 * heed_i**2 * c0**2 + 0.5 * nu * (1.0 / dt * (y - y_prev_i) - 1.0 / N * (1.0 - y_prev_i**2) * (M2
+        - n * y_prev_i))**2 + heed_i * c0 * (x_free_i - x_d)
     )
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, M2, N, dt, n, nu, x_free_i, x_i, y_prev_i = s
-    c0 = 1.0 / N
-    c1 = 1.0 - x_i**2
-    c2 = 1.0 / N**2
-    c3 = dt**2
-    c4 = c1**2
-    c5 = 1.0 / dt
+    x_d, M2, N, dt, n, nu, heed_i, x_free_i, x_i, y_prev_i = s
+    c0 = 1.0 / dt
     slope = (
-        c5 * nu * (c5 * (x_d - y_prev_i) - c0 * (1.0 - y_prev_i**2) * (M2 - n * y_prev_i))
-        + c0 * dt * c1 * (x_free_i - x_d) + c2 * c3 * c4 * (x_d - x_i)
+        heed_i * (x_free_i + heed_i * (x_d - x_i) - x_d) + c0 * nu * (c0 * (x_d - y_prev_i) - 1.0 / N * (1.0
+        - y_prev_i**2) * (M2 - n * y_prev_i))
     )
-    curvature = nu / dt**2 + c2 * c3 * c4
+    curvature = heed_i**2 + nu / dt**2
     y = admissible(vertex(slope, curvature, x_d))
     return y
 
@@ -102,9 +94,12 @@ def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     x_all = crowd.x
     y_prev_all = crowd.y_prev
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * (1.0 - x_i**2) * (M1 - n * x_i)
+    c0 = 1.0 / N
+    c1 = 1.0 - x_i**2
+    heed_i = c0 * dt * c1
+    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + bias
     y_prev_i = y_prev_all[i]
-    s = (x_d, M2, N, dt, n, nu, x_free_i, x_i, y_prev_i)
+    s = (x_d, M2, N, dt, n, nu, heed_i, x_free_i, x_i, y_prev_i)
     return agent_lie(s)
 
 
@@ -115,27 +110,31 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     x_all = crowd.x
     y_prev_all = crowd.y_prev
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * (1.0 - x_i**2) * (M1 - n * x_i)
+    c0 = 1.0 / N
+    c1 = 1.0 - x_i**2
+    heed_i = c0 * dt * c1
+    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + bias
     y_prev_i = y_prev_all[i]
-    s = (x_d, M2, N, dt, n, nu, x_free_i, x_i, y_prev_i)
+    s = (x_d, M2, N, dt, n, nu, heed_i, x_free_i, x_i, y_prev_i)
     return agent_price(y, s)
 
 
 @formula
 def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L, if told y."""
+    """Agent i's next opinion if told y, and N times that agent's share of L."""
     _, x_d, nu, dt, N, n, _, M1, M2 = p
     x_all = crowd.x
     y_prev_all = crowd.y_prev
     x_i = x_all[i]
     c0 = 1.0 / N
     c1 = 1.0 - x_i**2
-    x_next_i = x_i + c0 * dt * c1 * (y - x_i) + c0 * dt * c1 * (M1 - n * x_i)
+    heed_i = c0 * dt * c1
+    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i)
+    x_next_i = x_free_i + heed_i * (y - x_i)
     y_prev_i = y_prev_all[i]
-    c2 = 1.0 / N
     return (
-        x_next_i, c2 * (0.5 * nu * (1.0 / dt * (y - y_prev_i) - c2 * (1.0 - y_prev_i**2) * (M2
-        - n * y_prev_i))**2 + 0.5 * (x_next_i - x_d)**2)
+        x_next_i, 0.5 * nu * (1.0 / dt * (y - y_prev_i) - 1.0 / N * (1.0 - y_prev_i**2) * (M2
+        - n * y_prev_i))**2 + 0.5 * (x_next_i - x_d)**2
     )
 
 

@@ -60,24 +60,19 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """ν·(y - x_d)²/2 + dt·(1 - xᵢ²)·(xᵢ° - x_d)·(y - xᵢ)/N + dt²·(1 - xᵢ²)²·(y - xᵢ)²/(2·N²)"""
-    x_d, N, dt, nu, x_free_i, x_i = s
+    """ν·(y - x_d)²/2 + (xᵢ° - x_d)·(y - xᵢ)·heedᵢ + (y - xᵢ)²·heedᵢ²/2"""
+    x_d, nu, heed_i, x_free_i, x_i = s
     c0 = -x_d
     c1 = y - x_i
-    c2 = 1.0 - x_i**2
-    return 0.5 * nu * (c0 + y)**2 + 0.5 * dt**2 / N**2 * c1**2 * c2**2 + dt / N * c1 * c2 * (x_free_i + c0)
+    return 0.5 * heed_i**2 * c1**2 + 0.5 * nu * (c0 + y)**2 + heed_i * c1 * (x_free_i + c0)
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, N, dt, nu, x_free_i, x_i = s
-    c0 = 1.0 - x_i**2
-    c1 = 1.0 / N**2
-    c2 = dt**2
-    c3 = c0**2
-    slope = dt / N * c0 * (x_free_i - x_d) + c1 * c2 * c3 * (x_d - x_i)
-    curvature = nu + c1 * c2 * c3
+    x_d, nu, heed_i, x_free_i, x_i = s
+    slope = heed_i * (x_free_i + heed_i * (x_d - x_i) - x_d)
+    curvature = heed_i**2 + nu
     y = admissible(vertex(slope, curvature, x_d))
     return y
 
@@ -88,8 +83,11 @@ def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     _, x_d, nu, dt, N, n, _, M1 = p
     x_all = crowd.x
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * (1.0 - x_i**2) * (M1 - n * x_i)
-    s = (x_d, N, dt, nu, x_free_i, x_i)
+    c0 = 1.0 / N
+    c1 = 1.0 - x_i**2
+    heed_i = c0 * dt * c1
+    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + bias
+    s = (x_d, nu, heed_i, x_free_i, x_i)
     return agent_lie(s)
 
 
@@ -99,22 +97,27 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     _, x_d, nu, dt, N, n, _, M1 = p
     x_all = crowd.x
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * (1.0 - x_i**2) * (M1 - n * x_i)
-    s = (x_d, N, dt, nu, x_free_i, x_i)
+    c0 = 1.0 / N
+    c1 = 1.0 - x_i**2
+    heed_i = c0 * dt * c1
+    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + bias
+    s = (x_d, nu, heed_i, x_free_i, x_i)
     return agent_price(y, s)
 
 
 @formula
 def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L, if told y."""
+    """Agent i's next opinion if told y, and N times that agent's share of L."""
     _, x_d, nu, dt, N, n, _, M1 = p
     x_all = crowd.x
     x_i = x_all[i]
     c0 = 1.0 / N
     c1 = 1.0 - x_i**2
-    x_next_i = x_i + c0 * dt * c1 * (y - x_i) + c0 * dt * c1 * (M1 - n * x_i)
+    heed_i = c0 * dt * c1
+    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i)
+    x_next_i = x_free_i + heed_i * (y - x_i)
     c2 = -x_d
-    return x_next_i, 1.0 / N * (0.5 * nu * (c2 + y)**2 + 0.5 * (x_next_i + c2)**2)
+    return x_next_i, 0.5 * nu * (c2 + y)**2 + 0.5 * (x_next_i + c2)**2
 
 
 BARS_MEETING = None
@@ -223,6 +226,7 @@ def kernel_edges(x: Array, p: tuple) -> list:
 DRIFT_SUMS = 0
 DRIFT_SORTS = 0
 IGNORES_SPEAKER = True
+CONVOLVES = False
 
 
 @formula

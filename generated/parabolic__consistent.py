@@ -58,32 +58,27 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """dt·(1 - xᵢ²)·(xᵢ° - x_d)·(y - xᵢ)/N + ν·(n - 1)·(y - x_d)²/(2·N) + ν·(y - x_d)·(n·x_d - M3 - x_d +
-    yᵢ)/N + dt²·(1 - xᵢ²)²·(y - xᵢ)²/(2·N²)"""
-    x_d, M3, N, dt, n, nu, x_free_i, x_i, y_i = s
-    c0 = 1.0 / N
+    """(xᵢ° - x_d)·(y - xᵢ)·heedᵢ + (y - xᵢ)²·heedᵢ²/2 + ν·(n - 1)·(y - x_d)²/(2·N) + ν·(y - x_d)·(n·x_d -
+    M3 - x_d + yᵢ)/N"""
+    x_d, M3, N, n, nu, heed_i, x_free_i, x_i, y_i = s
+    c0 = y - x_i
     c1 = -x_d
-    c2 = c1 + y
-    c3 = y - x_i
-    c4 = 1.0 - x_i**2
+    c2 = 1.0 / N
+    c3 = c1 + y
     return (
-        c0 * nu * c2 * (y_i + c1 + n * x_d - M3) + 0.5 * c0 * nu * (n - 1.0) * c2**2
-        + 0.5 * dt**2 / N**2 * c3**2 * c4**2 + c0 * dt * c3 * c4 * (x_free_i + c1)
+        0.5 * heed_i**2 * c0**2 + heed_i * c0 * (x_free_i + c1) + c2 * nu * c3 * (y_i + c1 + n * x_d - M3)
+        + 0.5 * c2 * nu * (n - 1.0) * c3**2
     )
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, M3, N, dt, n, nu, x_free_i, x_i, y_i = s
-    c0 = 1.0 / N
-    c1 = -x_d
-    c2 = 1.0 - x_i**2
-    c3 = 1.0 / N**2
-    c4 = dt**2
-    c5 = c2**2
-    slope = c0 * nu * (y_i + c1 + n * x_d - M3) + c0 * dt * c2 * (x_free_i + c1) + c3 * c4 * c5 * (x_d - x_i)
-    curvature = c0 * nu * (n - 1.0) + c3 * c4 * c5
+    x_d, M3, N, n, nu, heed_i, x_free_i, x_i, y_i = s
+    c0 = -x_d
+    c1 = 1.0 / N
+    slope = heed_i * (x_free_i + c0 + heed_i * (x_d - x_i)) + c1 * nu * (y_i + c0 + n * x_d - M3)
+    curvature = heed_i**2 + c1 * nu * (n - 1.0)
     y = admissible(vertex(slope, curvature, x_d))
     return y
 
@@ -95,9 +90,12 @@ def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     x_all = crowd.x
     y_all = crowd.y
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * (1.0 - x_i**2) * (M1 - n * x_i)
+    c0 = 1.0 / N
+    c1 = 1.0 - x_i**2
+    heed_i = c0 * dt * c1
+    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + bias
     y_i = y_all[i]
-    s = (x_d, M3, N, dt, n, nu, x_free_i, x_i, y_i)
+    s = (x_d, M3, N, n, nu, heed_i, x_free_i, x_i, y_i)
     return agent_lie(s)
 
 
@@ -108,25 +106,29 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     x_all = crowd.x
     y_all = crowd.y
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * (1.0 - x_i**2) * (M1 - n * x_i)
+    c0 = 1.0 / N
+    c1 = 1.0 - x_i**2
+    heed_i = c0 * dt * c1
+    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + bias
     y_i = y_all[i]
-    s = (x_d, M3, N, dt, n, nu, x_free_i, x_i, y_i)
+    s = (x_d, M3, N, n, nu, heed_i, x_free_i, x_i, y_i)
     return agent_price(y, s)
 
 
 @formula
 def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L, if told y."""
+    """Agent i's next opinion if told y, and N times that agent's share of L."""
     _, x_d, nu, dt, N, n, _, M1, M2, M3 = p
     x_all = crowd.x
     y_all = crowd.y
     x_i = x_all[i]
     c0 = 1.0 / N
     c1 = 1.0 - x_i**2
-    x_next_i = x_i + c0 * dt * c1 * (y - x_i) + c0 * dt * c1 * (M1 - n * x_i)
+    heed_i = c0 * dt * c1
+    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i)
+    x_next_i = x_free_i + heed_i * (y - x_i)
     y_i = y_all[i]
-    c2 = 1.0 / N
-    return x_next_i, c2 * (0.25 * c2 * nu * (M2 + n * y_i**2 - 2.0 * M3 * y_i) + 0.5 * (x_next_i - x_d)**2)
+    return x_next_i, 0.25 * nu / N * (M2 + n * y_i**2 - 2.0 * M3 * y_i) + 0.5 * (x_next_i - x_d)**2
 
 
 @formula
@@ -178,7 +180,10 @@ def lie_in_field(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     _, x_d, nu, dt, N, n, field, M1, _, _ = p
     x_all = crowd.x
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * (1.0 - x_i**2) * (M1 - n * x_i)
+    c0 = 1.0 / N
+    c1 = 1.0 - x_i**2
+    heed_i = c0 * dt * c1
+    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + bias
     s = (x_d, N, dt, field, n, nu, x_free_i, x_i)
     return field_lie(s)
 

@@ -43,17 +43,17 @@ def agents_window1_series(d: float, s: tuple) -> tuple:
     r1_, r2_ = s
     c0 = abs(d)
     c1 = -r1_
-    c2 = c1 + r2_
-    c3 = 1.0 / c2**3
-    c4 = c0 + c1
-    c5 = 1.0 / c2**2
-    c6 = c4**2
-    c7 = select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c3 * c4**3 - 3.0 * c5 * c6, 0.0))
+    c2 = c0 + c1
+    c3 = c2**2
+    c4 = (1.0 / (c1 + r2_))
+    c5 = c4**2
+    c6 = c4**3
+    c7 = select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0))
     c8 = select(d < 0.0, -1.0, 1.0)
-    c9 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c6 * c8 - 6.0 * c5 * c4 * c8, 0.0))
+    c9 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c8 - 6.0 * c5 * c2 * c8, 0.0))
     c10 = c8**2
-    c11 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c10 * c4 - 3.0 * c5 * c10, 0.0))
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c3 * c8**3, 0.0))
+    c11 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c10 * c2 - 3.0 * c5 * c10, 0.0))
+    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c8**3, 0.0))
     return c7 * d, c7 + c9 * d, c9 + c11 * d, c11 + c12 * d, c12
 
 
@@ -95,30 +95,30 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| - r1)²/(r2 - r1)² + 2·(|y - xᵢ| -
-    r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0 otherwise}/N + ν·(n - 1)·(y - x_d)²/(2·N) + ν·(y - x_d)·(n·x_d -
-    M2 - x_d + yᵢ)/N + dt²·(y - xᵢ)²·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| - r1)²/(r2 - r1)² + 2·(|y -
-    xᵢ| - r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0 otherwise}²/(2·N²)"""
-    x_d, M2, N, dt, n, nu, r1_, r2_, x_free_i, x_i, y_i = s
+    """(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| - r1)²/(r2 - r1)² + 2·(|y - xᵢ| - r1)³/(r2
+    - r1)³ if |y - xᵢ| < r2; 0 otherwise}·heedᵢ + (y - xᵢ)²·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| -
+    r1)²/(r2 - r1)² + 2·(|y - xᵢ| - r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0 otherwise}²·heedᵢ²/2 + ν·(n -
+    1)·(y - x_d)²/(2·N) + ν·(y - x_d)·(n·x_d - M2 - x_d + yᵢ)/N"""
+    x_d, M2, N, n, nu, r1_, r2_, heed_i, x_free_i, x_i, y_i = s
     c0 = 1.0 / N
     c1 = -x_d
     c2 = c1 + y
     c3 = y - x_i
     c4 = abs(c3)
     c5 = -r1_
-    c6 = c5 + r2_
+    c6 = (1.0 / (c5 + r2_))
     c7 = c4 + c5
-    c8 = select(c4 <= r1_, 1.0, select(c4 < r2_, 1.0 + 2.0 / c6**3 * c7**3 - 3.0 / c6**2 * c7**2, 0.0))
+    c8 = select(c4 <= r1_, 1.0, select(c4 < r2_, 1.0 + 2.0 * c6**3 * c7**3 - 3.0 * c6**2 * c7**2, 0.0))
     return (
-        c0 * nu * c2 * (y_i + c1 + n * x_d - M2) + 0.5 * c0 * nu * (n - 1.0) * c2**2
-        + 0.5 * dt**2 / N**2 * c3**2 * c8**2 + c0 * dt * c3 * c8 * (x_free_i + c1)
+        0.5 * heed_i**2 * c3**2 * c8**2 + heed_i * c3 * c8 * (x_free_i + c1) + c0 * nu * c2 * (y_i + c1
+        + n * x_d - M2) + 0.5 * c0 * nu * (n - 1.0) * c2**2
     )
 
 
 @formula
 def agent_series(y: float, s: tuple) -> tuple:
     """The price's Taylor coefficients at y."""
-    x_d, M2, N, dt, n, nu, r1_, r2_, x_free_i, x_i, y_i = s
+    x_d, M2, N, n, nu, r1_, r2_, heed_i, x_free_i, x_i, y_i = s
     c0 = 1.0 / N
     c1 = n - 1.0
     c2 = -x_d
@@ -128,47 +128,40 @@ def agent_series(y: float, s: tuple) -> tuple:
     c6 = y - x_i
     c7 = abs(c6)
     c8 = -r1_
-    c9 = c8 + r2_
-    c10 = 1.0 / c9**3
+    c9 = (1.0 / (c8 + r2_))
+    c10 = c9**2
     c11 = c7 + c8
-    c12 = 1.0 / c9**2
-    c13 = c11**2
-    c14 = select(c7 <= r1_, 1.0, select(c7 < r2_, 1.0 + 2.0 * c10 * c11**3 - 3.0 * c12 * c13, 0.0))
-    c15 = 1.0 / N**2
-    c16 = dt**2
-    c17 = c6**2
-    c18 = c14**2
-    c19 = select(c6 < 0.0, -1.0, 1.0)
-    c20 = select(c7 <= r1_, 0.0, select(c7 < r2_, 6.0 * c10 * c13 * c19 - 6.0 * c12 * c11 * c19, 0.0))
-    c21 = c19**2
-    c22 = select(c7 <= r1_, 0.0, select(c7 < r2_, 6.0 * c10 * c11 * c21 - 3.0 * c12 * c21, 0.0))
-    c23 = c20**2
-    c24 = 2.0 * c14 * c22
-    c25 = c23 + c24
-    c26 = select(c7 <= r1_, 0.0, select(c7 < r2_, 2.0 * c10 * c19**3, 0.0))
-    c27 = c14 * c26
-    c28 = c20 * c22
-    c29 = c27 + c28
-    c30 = c22**2
-    c31 = 2.0 * c20 * c26
-    c32 = c30 + c31
-    c33 = c26**2
+    c12 = c11**2
+    c13 = c9**3
+    c14 = select(c7 <= r1_, 1.0, select(c7 < r2_, 1.0 + 2.0 * c13 * c11**3 - 3.0 * c10 * c12, 0.0))
+    c15 = heed_i**2
+    c16 = c6**2
+    c17 = c14**2
+    c18 = select(c6 < 0.0, -1.0, 1.0)
+    c19 = select(c7 <= r1_, 0.0, select(c7 < r2_, 6.0 * c13 * c12 * c18 - 6.0 * c10 * c11 * c18, 0.0))
+    c20 = c18**2
+    c21 = select(c7 <= r1_, 0.0, select(c7 < r2_, 6.0 * c13 * c11 * c20 - 3.0 * c10 * c20, 0.0))
+    c22 = c19**2 + 2.0 * c14 * c21
+    c23 = select(c7 <= r1_, 0.0, select(c7 < r2_, 2.0 * c13 * c18**3, 0.0))
+    c24 = c14 * c23 + c19 * c21
+    c25 = c21**2 + 2.0 * c19 * c23
+    c26 = c23**2
     return (
-        0.5 * c0 * c1 * nu * c3**2 + c0 * nu * c3 * c4 + 0.5 * c15 * c16 * c17 * c18
-        + c0 * dt * c14 * c5 * c6, c0 * nu * c4 + c0 * dt * (c14 * c5 + c20 * c5 * c6) + c15 * c16 * (c18 * c6
-        + c14 * c17 * c20) + c0 * c1 * nu * c3, 0.5 * c0 * c1 * nu + c0 * dt * (c20 * c5 + c22 * c5 * c6)
-        + 0.5 * c15 * c16 * (c18 + c17 * c25 + 4.0 * c14 * c20 * c6), c0 * dt * (c22 * c5 + c26 * c5 * c6)
-        + c15 * c16 * (c14 * c20 + c17 * c29 + c25 * c6), 0.5 * c15 * c16 * (c23 + c24 + c17 * c32
-        + 4.0 * c29 * c6) + c0 * dt * c26 * c5, c15 * c16 * (c27 + c28 + c32 * c6 + c17 * c22 * c26),
-        0.5 * c15 * c16 * (c30 + c31 + c17 * c33 + 4.0 * c22 * c26 * c6), c15 * c16 * (c22 * c26 + c33 * c6),
-        0.5 * c15 * c16 * c33, 0.0
+        0.5 * c15 * c16 * c17 + heed_i * c14 * c5 * c6 + 0.5 * c0 * c1 * nu * c3**2 + c0 * nu * c3 * c4,
+        heed_i * c14 * c5 + c0 * nu * c4 + c15 * c17 * c6 + heed_i * c19 * c5 * c6 + c0 * c1 * nu * c3
+        + c14 * c15 * c16 * c19, 0.5 * c15 * c17 + heed_i * c19 * c5 + 0.5 * c0 * c1 * nu
+        + 0.5 * c15 * c16 * c22 + heed_i * c21 * c5 * c6 + 2.0 * c14 * c15 * c19 * c6, heed_i * c21 * c5
+        + c14 * c15 * c19 + c15 * c16 * c24 + c15 * c22 * c6 + heed_i * c23 * c5 * c6, 0.5 * c15 * c22
+        + heed_i * c23 * c5 + 0.5 * c15 * c16 * c25 + 2.0 * c15 * c24 * c6, c15 * c24 + c15 * c25 * c6
+        + c15 * c16 * c21 * c23, 0.5 * c15 * c25 + 0.5 * c15 * c16 * c26 + 2.0 * c15 * c21 * c23 * c6,
+        c15 * c21 * c23 + c15 * c26 * c6, 0.5 * c15 * c26, 0.0
     )
 
 
 @formula
 def agent_edge(after: float, s: tuple) -> float:
     """The next place where the formula may change."""
-    _, _, _, _, _, _, r1_, r2_, _, x_i, _ = s
+    _, _, _, _, _, r1_, r2_, _, _, x_i, _ = s
     edge = np.inf
     edge = nearer(edge, x_i - r1_, after)
     edge = nearer(edge, x_i + r1_, after)
@@ -190,9 +183,11 @@ def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
     y_i = y_all[i]
-    s = (x_d, M2, N, dt, n, nu, r1_, r2_, x_free_i, x_i, y_i)
+    s = (x_d, M2, N, n, nu, r1_, r2_, heed_i, x_free_i, x_i, y_i)
     return agent_lie(s)
 
 
@@ -205,15 +200,17 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
     y_i = y_all[i]
-    s = (x_d, M2, N, dt, n, nu, r1_, r2_, x_free_i, x_i, y_i)
+    s = (x_d, M2, N, n, nu, r1_, r2_, heed_i, x_free_i, x_i, y_i)
     return agent_price(y, s)
 
 
 @formula
 def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L, if told y."""
+    """Agent i's next opinion if told y, and N times that agent's share of L."""
     _, x_d, nu, dt, N, n, _, r1_, r2_, M1, M2 = p
     x_all = crowd.x
     y_all = crowd.y
@@ -221,18 +218,19 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i
     c1 = y - x_i
     c2 = abs(c1)
     c3 = -r1_
-    c4 = c3 + r2_
+    c4 = (1.0 / (c3 + r2_))
     c5 = c2 + c3
     x_next_i = (
-        x_i + c0 * dt * S1_i + c0 * dt * c1 * select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0
-        + 2.0 / c4**3 * c5**3 - 3.0 / c4**2 * c5**2, 0.0))
+        x_free_i + heed_i * c1 * select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c4**3 * c5**3
+        - 3.0 * c4**2 * c5**2, 0.0))
     )
     y_i = y_all[i]
-    c6 = 1.0 / N
-    return x_next_i, c6 * (0.25 * c6 * nu * (M1 + n * y_i**2 - 2.0 * M2 * y_i) + 0.5 * (x_next_i - x_d)**2)
+    return x_next_i, 0.25 * nu / N * (M1 + n * y_i**2 - 2.0 * M2 * y_i) + 0.5 * (x_next_i - x_d)**2
 
 
 @formula
@@ -261,9 +259,9 @@ def field_price(y: float, s: tuple) -> float:
     c1 = y - x_i
     c2 = abs(c1)
     c3 = -r1_
-    c4 = c3 + r2_
+    c4 = (1.0 / (c3 + r2_))
     c5 = c2 + c3
-    c6 = select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 / c4**3 * c5**3 - 3.0 / c4**2 * c5**2, 0.0))
+    c6 = select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c4**3 * c5**3 - 3.0 * c4**2 * c5**2, 0.0))
     return (
         0.5 * c0 * n * nu * y**2 + 0.5 * dt**2 / N**2 * c1**2 * c6**2 + c0 * dt * c1 * c6 * (x_free_i - x_d)
         - c0 * field * nu * y
@@ -279,24 +277,24 @@ def field_series(y: float, s: tuple) -> tuple:
     c2 = y - x_i
     c3 = abs(c2)
     c4 = -r1_
-    c5 = c4 + r2_
-    c6 = 1.0 / c5**3
+    c5 = (1.0 / (c4 + r2_))
+    c6 = c5**2
     c7 = c3 + c4
-    c8 = 1.0 / c5**2
-    c9 = c7**2
-    c10 = select(c3 <= r1_, 1.0, select(c3 < r2_, 1.0 + 2.0 * c6 * c7**3 - 3.0 * c8 * c9, 0.0))
+    c8 = c7**2
+    c9 = c5**3
+    c10 = select(c3 <= r1_, 1.0, select(c3 < r2_, 1.0 + 2.0 * c9 * c7**3 - 3.0 * c6 * c8, 0.0))
     c11 = 1.0 / N**2
     c12 = dt**2
     c13 = c2**2
     c14 = c10**2
     c15 = select(c2 < 0.0, -1.0, 1.0)
-    c16 = select(c3 <= r1_, 0.0, select(c3 < r2_, 6.0 * c6 * c15 * c9 - 6.0 * c8 * c15 * c7, 0.0))
+    c16 = select(c3 <= r1_, 0.0, select(c3 < r2_, 6.0 * c9 * c15 * c8 - 6.0 * c6 * c15 * c7, 0.0))
     c17 = c15**2
-    c18 = select(c3 <= r1_, 0.0, select(c3 < r2_, 6.0 * c6 * c17 * c7 - 3.0 * c8 * c17, 0.0))
+    c18 = select(c3 <= r1_, 0.0, select(c3 < r2_, 6.0 * c9 * c17 * c7 - 3.0 * c6 * c17, 0.0))
     c19 = c16**2
     c20 = 2.0 * c10 * c18
     c21 = c19 + c20
-    c22 = select(c3 <= r1_, 0.0, select(c3 < r2_, 2.0 * c6 * c15**3, 0.0))
+    c22 = select(c3 <= r1_, 0.0, select(c3 < r2_, 2.0 * c9 * c15**3, 0.0))
     c23 = c10 * c22
     c24 = c16 * c18
     c25 = c23 + c24
@@ -340,7 +338,9 @@ def lie_in_field(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
     s = (x_d, N, dt, field, n, nu, r1_, r2_, x_free_i, x_i)
     return field_lie(s)
 
@@ -370,17 +370,17 @@ def plan_window1_series(d: float, s: tuple) -> tuple:
     r1_, r2_ = s
     c0 = abs(d)
     c1 = -r1_
-    c2 = c1 + r2_
-    c3 = 1.0 / c2**3
-    c4 = c0 + c1
-    c5 = 1.0 / c2**2
-    c6 = c4**2
-    c7 = select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c3 * c4**3 - 3.0 * c5 * c6, 0.0))
+    c2 = c0 + c1
+    c3 = c2**2
+    c4 = (1.0 / (c1 + r2_))
+    c5 = c4**2
+    c6 = c4**3
+    c7 = select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0))
     c8 = select(d < 0.0, -1.0, 1.0)
-    c9 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c6 * c8 - 6.0 * c5 * c4 * c8, 0.0))
+    c9 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c8 - 6.0 * c5 * c2 * c8, 0.0))
     c10 = c8**2
-    c11 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c10 * c4 - 3.0 * c5 * c10, 0.0))
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c3 * c8**3, 0.0))
+    c11 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c10 * c2 - 3.0 * c5 * c10, 0.0))
+    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c8**3, 0.0))
     return c7 * d, c7 + c9 * d, c9 + c11 * d, c11 + c12 * d, c12
 
 
@@ -408,22 +408,22 @@ def plan_window2_series(d: float, s: tuple) -> tuple:
     r1_, r2_ = s
     c0 = abs(d)
     c1 = -r1_
-    c2 = c1 + r2_
-    c3 = 1.0 / c2**3
-    c4 = c0 + c1
-    c5 = 1.0 / c2**2
-    c6 = c4**2
+    c2 = c0 + c1
+    c3 = c2**2
+    c4 = (1.0 / (c1 + r2_))
+    c5 = c4**2
+    c6 = c4**3
     c7 = np.sign(-d)
-    c8 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c6 * c7 - 6.0 * c5 * c4 * c7, 0.0))
+    c8 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c7 - 6.0 * c5 * c2 * c7, 0.0))
     c9 = select(d < 0.0, -1.0, 1.0)
-    c10 = select(c0 <= r1_, 0.0, select(c0 < r2_, 12.0 * c3 * c4 * c7 * c9 - 6.0 * c5 * c7 * c9, 0.0))
+    c10 = select(c0 <= r1_, 0.0, select(c0 < r2_, 12.0 * c6 * c2 * c7 * c9 - 6.0 * c5 * c7 * c9, 0.0))
     c11 = c9**2
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c11 * c7, 0.0))
+    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c11 * c7, 0.0))
     return (
-        select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c3 * c4**3 - 3.0 * c5 * c6, 0.0)) - c8 * d,
-        select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c6 * c9 - 6.0 * c5 * c4 * c9, 0.0)) - c8 - c10 * d,
-        select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c11 * c4 - 3.0 * c5 * c11, 0.0)) - c10 - c12 * d,
-        select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c3 * c9**3, 0.0)) - c12
+        select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0)) - c8 * d,
+        select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c9 - 6.0 * c5 * c2 * c9, 0.0)) - c8 - c10 * d,
+        select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c11 * c2 - 3.0 * c5 * c11, 0.0)) - c10 - c12 * d,
+        select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c9**3, 0.0)) - c12
     )
 
 
@@ -451,22 +451,22 @@ def plan_window3_series(d: float, s: tuple) -> tuple:
     r1_, r2_ = s
     c0 = abs(d)
     c1 = -r1_
-    c2 = c1 + r2_
-    c3 = 1.0 / c2**3
-    c4 = c0 + c1
-    c5 = 1.0 / c2**2
-    c6 = c4**2
+    c2 = c0 + c1
+    c3 = c2**2
+    c4 = (1.0 / (c1 + r2_))
+    c5 = c4**2
+    c6 = c4**3
     c7 = np.sign(d)
-    c8 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c5 * c4 * c7 - 6.0 * c3 * c6 * c7, 0.0))
+    c8 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c5 * c2 * c7 - 6.0 * c6 * c3 * c7, 0.0))
     c9 = select(d < 0.0, -1.0, 1.0)
-    c10 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c5 * c7 * c9 - 12.0 * c3 * c4 * c7 * c9, 0.0))
+    c10 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c5 * c7 * c9 - 12.0 * c6 * c2 * c7 * c9, 0.0))
     c11 = c9**2
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, -6.0 * c3 * c11 * c7, 0.0))
+    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, -6.0 * c6 * c11 * c7, 0.0))
     return (
-        c8 * d - select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c3 * c4**3 - 3.0 * c5 * c6, 0.0)), c8
-        + c10 * d - select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c6 * c9 - 6.0 * c5 * c4 * c9, 0.0)),
-        c10 + c12 * d - select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c11 * c4 - 3.0 * c5 * c11, 0.0)),
-        c12 - select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c3 * c9**3, 0.0))
+        c8 * d - select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0)), c8
+        + c10 * d - select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c9 - 6.0 * c5 * c2 * c9, 0.0)),
+        c10 + c12 * d - select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c11 * c2 - 3.0 * c5 * c11, 0.0)),
+        c12 - select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c9**3, 0.0))
     )
 
 
@@ -509,11 +509,11 @@ def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter
         c0 = y_i - x_i
         c1 = abs(c0)
         c2 = -r1_
-        c3 = c2 + r2_
+        c3 = (1.0 / (c2 + r2_))
         c4 = c1 + c2
         x_next_all[i] = (
-            x_i + dt / N * (S1_i + c0 * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 / c3**3 * c4**3
-            - 3.0 / c3**2 * c4**2, 0.0)))
+            x_i + dt / N * (S1_i + c0 * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 * c3**3 * c4**3
+            - 3.0 * c3**2 * c4**2, 0.0)))
         )
     M1 = M2 = M3 = 0.0
     for i in range(count_n):
@@ -555,11 +555,11 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
                 c0 = x_j - x_i
                 c1 = abs(c0)
                 c2 = -r1_
-                c3 = c2 + r2_
+                c3 = (1.0 / (c2 + r2_))
                 c4 = c1 + c2
                 S1_all[i, lane] = (
-                    S1_i + c0 * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 / c3**3 * c4**3
-                    - 3.0 / c3**2 * c4**2, 0.0))
+                    S1_i + c0 * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 * c3**3 * c4**3
+                    - 3.0 * c3**2 * c4**2, 0.0))
                 )
     for i in range(count_n):
         for lane in range(lanes):
@@ -569,11 +569,11 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
             c5 = y_i - x_i
             c6 = abs(c5)
             c7 = -r1_
-            c8 = c7 + r2_
+            c8 = (1.0 / (c7 + r2_))
             c9 = c6 + c7
             x_next_all[i, lane] = (
-                x_i + dt / N * (S1_i + c5 * select(c6 <= r1_, 1.0, select(c6 < r2_, 1.0 + 2.0 / c8**3 * c9**3
-                - 3.0 / c8**2 * c9**2, 0.0)))
+                x_i + dt / N * (S1_i + c5 * select(c6 <= r1_, 1.0, select(c6 < r2_, 1.0 + 2.0 * c8**3 * c9**3
+                - 3.0 * c8**2 * c9**2, 0.0)))
             )
     for lane in range(lanes):
         M1_all[0, lane] = 0.0
@@ -639,20 +639,20 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         c1 = y_i - x_i
         c2 = abs(c1)
         c3 = -r1_
-        c4 = c3 + r2_
-        c5 = 1.0 / c4**3
+        c4 = (1.0 / (c3 + r2_))
+        c5 = c4**2
         c6 = c2 + c3
-        c7 = 1.0 / c4**2
-        c8 = c6**2
-        c9 = select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c5 * c6**3 - 3.0 * c7 * c8, 0.0))
+        c7 = c6**2
+        c8 = c4**3
+        c9 = select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c8 * c6**3 - 3.0 * c5 * c7, 0.0))
         c10 = np.sign(c1)
         c11 = (
             dt * nu / N**2 * (n * y_i - M1) - c0 * dt * p_i * (c9 + c1 * select(c2 <= r1_, 0.0,
-            select(c2 < r2_, 6.0 * c5 * c10 * c8 - 6.0 * c7 * c10 * c6, 0.0)))
+            select(c2 < r2_, 6.0 * c8 * c10 * c7 - 6.0 * c5 * c10 * c6, 0.0)))
         )
         p_prev_all[i] = (
             p_i + c0 * dt * S1_i + c0 * dt * S2_i * p_i + c0 * dt * p_i * (c1 * select(c2 <= r1_, 0.0,
-            select(c2 < r2_, 6.0 * c7 * c10 * c6 - 6.0 * c5 * c10 * c8, 0.0)) - c9)
+            select(c2 < r2_, 6.0 * c5 * c10 * c6 - 6.0 * c8 * c10 * c7, 0.0)) - c9)
         )
         up_all[i] = c11
         down_all[i] = c11

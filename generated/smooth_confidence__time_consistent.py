@@ -44,17 +44,17 @@ def agents_window1_series(d: float, s: tuple) -> tuple:
     r1_, r2_ = s
     c0 = abs(d)
     c1 = -r1_
-    c2 = c1 + r2_
-    c3 = 1.0 / c2**3
-    c4 = c0 + c1
-    c5 = 1.0 / c2**2
-    c6 = c4**2
-    c7 = select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c3 * c4**3 - 3.0 * c5 * c6, 0.0))
+    c2 = c0 + c1
+    c3 = c2**2
+    c4 = (1.0 / (c1 + r2_))
+    c5 = c4**2
+    c6 = c4**3
+    c7 = select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0))
     c8 = select(d < 0.0, -1.0, 1.0)
-    c9 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c6 * c8 - 6.0 * c5 * c4 * c8, 0.0))
+    c9 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c8 - 6.0 * c5 * c2 * c8, 0.0))
     c10 = c8**2
-    c11 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c10 * c4 - 3.0 * c5 * c10, 0.0))
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c3 * c8**3, 0.0))
+    c11 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c10 * c2 - 3.0 * c5 * c10, 0.0))
+    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c8**3, 0.0))
     return c7 * d, c7 + c9 * d, c9 + c11 * d, c11 + c12 * d, c12
 
 
@@ -96,74 +96,67 @@ def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """ν·(y - yᵢ⁻)²/(2·dt²) + dt·(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| - r1)²/(r2 -
-    r1)² + 2·(|y - xᵢ| - r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0 otherwise}/N + dt²·(y - xᵢ)²·{1 if |y - xᵢ|
-    ≤ r1; 1 - 3·(|y - xᵢ| - r1)²/(r2 - r1)² + 2·(|y - xᵢ| - r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0
-    otherwise}²/(2·N²)"""
-    x_d, N, dt, nu, r1_, r2_, x_free_i, x_i, y_prev_i = s
+    """(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| - r1)²/(r2 - r1)² + 2·(|y - xᵢ| - r1)³/(r2
+    - r1)³ if |y - xᵢ| < r2; 0 otherwise}·heedᵢ + (y - xᵢ)²·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| -
+    r1)²/(r2 - r1)² + 2·(|y - xᵢ| - r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0 otherwise}²·heedᵢ²/2 + ν·(y -
+    yᵢ⁻)²/(2·dt²)"""
+    x_d, dt, nu, r1_, r2_, heed_i, x_free_i, x_i, y_prev_i = s
     c0 = y - x_i
     c1 = abs(c0)
     c2 = -r1_
-    c3 = c2 + r2_
+    c3 = (1.0 / (c2 + r2_))
     c4 = c1 + c2
-    c5 = select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 / c3**3 * c4**3 - 3.0 / c3**2 * c4**2, 0.0))
+    c5 = select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 * c3**3 * c4**3 - 3.0 * c3**2 * c4**2, 0.0))
     return (
-        0.5 * nu / dt**2 * (y - y_prev_i)**2 + 0.5 * dt**2 / N**2 * c0**2 * c5**2
-        + dt / N * c0 * c5 * (x_free_i - x_d)
+        0.5 * heed_i**2 * c0**2 * c5**2 + 0.5 * nu / dt**2 * (y - y_prev_i)**2 + heed_i * c0 * c5 * (x_free_i
+        - x_d)
     )
 
 
 @formula
 def agent_series(y: float, s: tuple) -> tuple:
     """The price's Taylor coefficients at y."""
-    x_d, N, dt, nu, r1_, r2_, x_free_i, x_i, y_prev_i = s
+    x_d, dt, nu, r1_, r2_, heed_i, x_free_i, x_i, y_prev_i = s
     c0 = 1.0 / dt**2
     c1 = y - y_prev_i
-    c2 = 1.0 / N
-    c3 = x_free_i - x_d
-    c4 = y - x_i
-    c5 = abs(c4)
-    c6 = -r1_
-    c7 = c6 + r2_
-    c8 = 1.0 / c7**3
-    c9 = c5 + c6
-    c10 = 1.0 / c7**2
-    c11 = c9**2
-    c12 = select(c5 <= r1_, 1.0, select(c5 < r2_, 1.0 + 2.0 * c8 * c9**3 - 3.0 * c10 * c11, 0.0))
-    c13 = 1.0 / N**2
-    c14 = dt**2
-    c15 = c4**2
-    c16 = c12**2
-    c17 = select(c4 < 0.0, -1.0, 1.0)
-    c18 = select(c5 <= r1_, 0.0, select(c5 < r2_, 6.0 * c8 * c11 * c17 - 6.0 * c10 * c17 * c9, 0.0))
-    c19 = c17**2
-    c20 = select(c5 <= r1_, 0.0, select(c5 < r2_, 6.0 * c8 * c19 * c9 - 3.0 * c10 * c19, 0.0))
-    c21 = c18**2
-    c22 = 2.0 * c12 * c20
-    c23 = c21 + c22
-    c24 = select(c5 <= r1_, 0.0, select(c5 < r2_, 2.0 * c8 * c17**3, 0.0))
-    c25 = c12 * c24
-    c26 = c18 * c20
-    c27 = c25 + c26
-    c28 = c20**2
-    c29 = 2.0 * c18 * c24
-    c30 = c28 + c29
-    c31 = c24**2
+    c2 = x_free_i - x_d
+    c3 = y - x_i
+    c4 = abs(c3)
+    c5 = -r1_
+    c6 = (1.0 / (c5 + r2_))
+    c7 = c6**2
+    c8 = c4 + c5
+    c9 = c8**2
+    c10 = c6**3
+    c11 = select(c4 <= r1_, 1.0, select(c4 < r2_, 1.0 + 2.0 * c10 * c8**3 - 3.0 * c7 * c9, 0.0))
+    c12 = heed_i**2
+    c13 = c3**2
+    c14 = c11**2
+    c15 = select(c3 < 0.0, -1.0, 1.0)
+    c16 = select(c4 <= r1_, 0.0, select(c4 < r2_, 6.0 * c10 * c15 * c9 - 6.0 * c7 * c15 * c8, 0.0))
+    c17 = c15**2
+    c18 = select(c4 <= r1_, 0.0, select(c4 < r2_, 6.0 * c10 * c17 * c8 - 3.0 * c7 * c17, 0.0))
+    c19 = c16**2 + 2.0 * c11 * c18
+    c20 = select(c4 <= r1_, 0.0, select(c4 < r2_, 2.0 * c10 * c15**3, 0.0))
+    c21 = c11 * c20 + c16 * c18
+    c22 = c18**2 + 2.0 * c16 * c20
+    c23 = c20**2
     return (
-        0.5 * c0 * nu * c1**2 + 0.5 * c13 * c14 * c15 * c16 + c2 * dt * c12 * c3 * c4, c0 * nu * c1
-        + c13 * c14 * (c16 * c4 + c12 * c15 * c18) + c2 * dt * (c12 * c3 + c18 * c3 * c4), 0.5 * c0 * nu
-        + 0.5 * c13 * c14 * (c16 + c15 * c23 + 4.0 * c12 * c18 * c4) + c2 * dt * (c18 * c3 + c20 * c3 * c4),
-        c13 * c14 * (c12 * c18 + c15 * c27 + c23 * c4) + c2 * dt * (c20 * c3 + c24 * c3 * c4),
-        0.5 * c13 * c14 * (c21 + c22 + c15 * c30 + 4.0 * c27 * c4) + c2 * dt * c24 * c3, c13 * c14 * (c25
-        + c26 + c30 * c4 + c15 * c20 * c24), 0.5 * c13 * c14 * (c28 + c29 + c15 * c31 + 4.0 * c20 * c24 * c4),
-        c13 * c14 * (c20 * c24 + c31 * c4), 0.5 * c13 * c14 * c31, 0.0
+        0.5 * c0 * nu * c1**2 + 0.5 * c12 * c13 * c14 + heed_i * c11 * c2 * c3, heed_i * c11 * c2
+        + c0 * nu * c1 + c12 * c14 * c3 + heed_i * c16 * c2 * c3 + c11 * c12 * c13 * c16, 0.5 * c0 * nu
+        + 0.5 * c12 * c14 + heed_i * c16 * c2 + 0.5 * c12 * c13 * c19 + heed_i * c18 * c2 * c3
+        + 2.0 * c11 * c12 * c16 * c3, heed_i * c18 * c2 + c11 * c12 * c16 + c12 * c13 * c21 + c12 * c19 * c3
+        + heed_i * c2 * c20 * c3, 0.5 * c12 * c19 + heed_i * c2 * c20 + 0.5 * c12 * c13 * c22
+        + 2.0 * c12 * c21 * c3, c12 * c21 + c12 * c22 * c3 + c12 * c13 * c18 * c20, 0.5 * c12 * c22
+        + 0.5 * c12 * c13 * c23 + 2.0 * c12 * c18 * c20 * c3, c12 * c18 * c20 + c12 * c23 * c3,
+        0.5 * c12 * c23, 0.0
     )
 
 
 @formula
 def agent_edge(after: float, s: tuple) -> float:
     """The next place where the formula may change."""
-    _, _, _, _, r1_, r2_, _, x_i, _ = s
+    _, _, _, r1_, r2_, _, _, x_i, _ = s
     edge = np.inf
     edge = nearer(edge, x_i - r1_, after)
     edge = nearer(edge, x_i + r1_, after)
@@ -185,9 +178,11 @@ def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
     y_prev_i = y_prev_all[i]
-    s = (x_d, N, dt, nu, r1_, r2_, x_free_i, x_i, y_prev_i)
+    s = (x_d, dt, nu, r1_, r2_, heed_i, x_free_i, x_i, y_prev_i)
     return agent_lie(s)
 
 
@@ -200,15 +195,17 @@ def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + bias + dt / N * S1_i
+    c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + bias
     y_prev_i = y_prev_all[i]
-    s = (x_d, N, dt, nu, r1_, r2_, x_free_i, x_i, y_prev_i)
+    s = (x_d, dt, nu, r1_, r2_, heed_i, x_free_i, x_i, y_prev_i)
     return agent_price(y, s)
 
 
 @formula
 def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
-    """Agent i's next opinion and share of L, if told y."""
+    """Agent i's next opinion if told y, and N times that agent's share of L."""
     _, x_d, nu, dt, N, _, _, r1_, r2_ = p
     x_all = crowd.x
     y_prev_all = crowd.y_prev
@@ -216,17 +213,19 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
+    heed_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i
     c1 = y - x_i
     c2 = abs(c1)
     c3 = -r1_
-    c4 = c3 + r2_
+    c4 = (1.0 / (c3 + r2_))
     c5 = c2 + c3
     x_next_i = (
-        x_i + c0 * dt * S1_i + c0 * dt * c1 * select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0
-        + 2.0 / c4**3 * c5**3 - 3.0 / c4**2 * c5**2, 0.0))
+        x_free_i + heed_i * c1 * select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c4**3 * c5**3
+        - 3.0 * c4**2 * c5**2, 0.0))
     )
     y_prev_i = y_prev_all[i]
-    return x_next_i, 1.0 / N * (0.5 * nu / dt**2 * (y - y_prev_i)**2 + 0.5 * (x_next_i - x_d)**2)
+    return x_next_i, 0.5 * nu / dt**2 * (y - y_prev_i)**2 + 0.5 * (x_next_i - x_d)**2
 
 
 BARS_MEETING = 'y_prev'
@@ -248,17 +247,17 @@ def plan_window1_series(d: float, s: tuple) -> tuple:
     r1_, r2_ = s
     c0 = abs(d)
     c1 = -r1_
-    c2 = c1 + r2_
-    c3 = 1.0 / c2**3
-    c4 = c0 + c1
-    c5 = 1.0 / c2**2
-    c6 = c4**2
-    c7 = select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c3 * c4**3 - 3.0 * c5 * c6, 0.0))
+    c2 = c0 + c1
+    c3 = c2**2
+    c4 = (1.0 / (c1 + r2_))
+    c5 = c4**2
+    c6 = c4**3
+    c7 = select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0))
     c8 = select(d < 0.0, -1.0, 1.0)
-    c9 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c6 * c8 - 6.0 * c5 * c4 * c8, 0.0))
+    c9 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c8 - 6.0 * c5 * c2 * c8, 0.0))
     c10 = c8**2
-    c11 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c10 * c4 - 3.0 * c5 * c10, 0.0))
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c3 * c8**3, 0.0))
+    c11 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c10 * c2 - 3.0 * c5 * c10, 0.0))
+    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c8**3, 0.0))
     return c7 * d, c7 + c9 * d, c9 + c11 * d, c11 + c12 * d, c12
 
 
@@ -286,22 +285,22 @@ def plan_window2_series(d: float, s: tuple) -> tuple:
     r1_, r2_ = s
     c0 = abs(d)
     c1 = -r1_
-    c2 = c1 + r2_
-    c3 = 1.0 / c2**3
-    c4 = c0 + c1
-    c5 = 1.0 / c2**2
-    c6 = c4**2
+    c2 = c0 + c1
+    c3 = c2**2
+    c4 = (1.0 / (c1 + r2_))
+    c5 = c4**2
+    c6 = c4**3
     c7 = np.sign(-d)
-    c8 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c6 * c7 - 6.0 * c5 * c4 * c7, 0.0))
+    c8 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c7 - 6.0 * c5 * c2 * c7, 0.0))
     c9 = select(d < 0.0, -1.0, 1.0)
-    c10 = select(c0 <= r1_, 0.0, select(c0 < r2_, 12.0 * c3 * c4 * c7 * c9 - 6.0 * c5 * c7 * c9, 0.0))
+    c10 = select(c0 <= r1_, 0.0, select(c0 < r2_, 12.0 * c6 * c2 * c7 * c9 - 6.0 * c5 * c7 * c9, 0.0))
     c11 = c9**2
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c11 * c7, 0.0))
+    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c11 * c7, 0.0))
     return (
-        select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c3 * c4**3 - 3.0 * c5 * c6, 0.0)) - c8 * d,
-        select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c6 * c9 - 6.0 * c5 * c4 * c9, 0.0)) - c8 - c10 * d,
-        select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c11 * c4 - 3.0 * c5 * c11, 0.0)) - c10 - c12 * d,
-        select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c3 * c9**3, 0.0)) - c12
+        select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0)) - c8 * d,
+        select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c9 - 6.0 * c5 * c2 * c9, 0.0)) - c8 - c10 * d,
+        select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c11 * c2 - 3.0 * c5 * c11, 0.0)) - c10 - c12 * d,
+        select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c9**3, 0.0)) - c12
     )
 
 
@@ -329,22 +328,22 @@ def plan_window3_series(d: float, s: tuple) -> tuple:
     r1_, r2_ = s
     c0 = abs(d)
     c1 = -r1_
-    c2 = c1 + r2_
-    c3 = 1.0 / c2**3
-    c4 = c0 + c1
-    c5 = 1.0 / c2**2
-    c6 = c4**2
+    c2 = c0 + c1
+    c3 = c2**2
+    c4 = (1.0 / (c1 + r2_))
+    c5 = c4**2
+    c6 = c4**3
     c7 = np.sign(d)
-    c8 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c5 * c4 * c7 - 6.0 * c3 * c6 * c7, 0.0))
+    c8 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c5 * c2 * c7 - 6.0 * c6 * c3 * c7, 0.0))
     c9 = select(d < 0.0, -1.0, 1.0)
-    c10 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c5 * c7 * c9 - 12.0 * c3 * c4 * c7 * c9, 0.0))
+    c10 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c5 * c7 * c9 - 12.0 * c6 * c2 * c7 * c9, 0.0))
     c11 = c9**2
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, -6.0 * c3 * c11 * c7, 0.0))
+    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, -6.0 * c6 * c11 * c7, 0.0))
     return (
-        c8 * d - select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c3 * c4**3 - 3.0 * c5 * c6, 0.0)), c8
-        + c10 * d - select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c6 * c9 - 6.0 * c5 * c4 * c9, 0.0)),
-        c10 + c12 * d - select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c3 * c11 * c4 - 3.0 * c5 * c11, 0.0)),
-        c12 - select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c3 * c9**3, 0.0))
+        c8 * d - select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0)), c8
+        + c10 * d - select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c9 - 6.0 * c5 * c2 * c9, 0.0)),
+        c10 + c12 * d - select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c11 * c2 - 3.0 * c5 * c11, 0.0)),
+        c12 - select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c9**3, 0.0))
     )
 
 
@@ -389,11 +388,11 @@ def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter
         c0 = y_i - x_i
         c1 = abs(c0)
         c2 = -r1_
-        c3 = c2 + r2_
+        c3 = (1.0 / (c2 + r2_))
         c4 = c1 + c2
         x_next_all[i] = (
-            x_i + dt / N * (S1_i + c0 * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 / c3**3 * c4**3
-            - 3.0 / c3**2 * c4**2, 0.0)))
+            x_i + dt / N * (S1_i + c0 * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 * c3**3 * c4**3
+            - 3.0 * c3**2 * c4**2, 0.0)))
         )
         y_prev_next_all[i] = y_i
     M1 = M2 = 0.0
@@ -433,11 +432,11 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
                 c0 = x_j - x_i
                 c1 = abs(c0)
                 c2 = -r1_
-                c3 = c2 + r2_
+                c3 = (1.0 / (c2 + r2_))
                 c4 = c1 + c2
                 S1_all[i, lane] = (
-                    S1_i + c0 * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 / c3**3 * c4**3
-                    - 3.0 / c3**2 * c4**2, 0.0))
+                    S1_i + c0 * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 * c3**3 * c4**3
+                    - 3.0 * c3**2 * c4**2, 0.0))
                 )
     for i in range(count_n):
         for lane in range(lanes):
@@ -447,11 +446,11 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
             c5 = y_i - x_i
             c6 = abs(c5)
             c7 = -r1_
-            c8 = c7 + r2_
+            c8 = (1.0 / (c7 + r2_))
             c9 = c6 + c7
             x_next_all[i, lane] = (
-                x_i + dt / N * (S1_i + c5 * select(c6 <= r1_, 1.0, select(c6 < r2_, 1.0 + 2.0 / c8**3 * c9**3
-                - 3.0 / c8**2 * c9**2, 0.0)))
+                x_i + dt / N * (S1_i + c5 * select(c6 <= r1_, 1.0, select(c6 < r2_, 1.0 + 2.0 * c8**3 * c9**3
+                - 3.0 * c8**2 * c9**2, 0.0)))
             )
             y_prev_next_all[i, lane] = y_i
     for lane in range(lanes):
@@ -509,21 +508,21 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         c1 = y_i - x_i
         c2 = abs(c1)
         c3 = -r1_
-        c4 = c3 + r2_
-        c5 = 1.0 / c4**3
+        c4 = (1.0 / (c3 + r2_))
+        c5 = c4**2
         c6 = c2 + c3
-        c7 = 1.0 / c4**2
-        c8 = c6**2
-        c9 = select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c5 * c6**3 - 3.0 * c7 * c8, 0.0))
+        c7 = c6**2
+        c8 = c4**3
+        c9 = select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c8 * c6**3 - 3.0 * c5 * c7, 0.0))
         c10 = np.sign(c1)
         c11 = 1.0 / dt**2
         c12 = (
             c0 * dt * nu * select(t <= 0.0, 0.0, c11 * (y_i - y_prev_i)) - p_y_prev_i - c0 * dt * p_i * (c9
-            + c1 * select(c2 <= r1_, 0.0, select(c2 < r2_, 6.0 * c5 * c10 * c8 - 6.0 * c7 * c10 * c6, 0.0)))
+            + c1 * select(c2 <= r1_, 0.0, select(c2 < r2_, 6.0 * c8 * c10 * c7 - 6.0 * c5 * c10 * c6, 0.0)))
         )
         p_prev_all[i] = (
             p_i + c0 * dt * S1_i + c0 * dt * S2_i * p_i + c0 * dt * p_i * (c1 * select(c2 <= r1_, 0.0,
-            select(c2 < r2_, 6.0 * c7 * c10 * c6 - 6.0 * c5 * c10 * c8, 0.0)) - c9)
+            select(c2 < r2_, 6.0 * c5 * c10 * c6 - 6.0 * c8 * c10 * c7, 0.0)) - c9)
         )
         p_y_prev_prev_all[i] = -c0 * dt * nu * select(t <= 0.0, 0.0, c11 * (y_prev_i - y_i))
         up_all[i] = c12

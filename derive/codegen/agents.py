@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from sympy import Expr, S
+
 from derive.algebra.calculus import derivative
 from derive.algebra.indexed import Entry, Total
 from derive.algebra.pieces import edges
@@ -15,10 +17,11 @@ from derive.control.instant import Instant, field, per_agent, x_free
 from derive.control.liar import liar_problem, x_i, y_i
 from derive.control.minimise import Case, Minimisation
 from derive.language.model import Model
-from derive.language.symbols import Internal, N, y
+from derive.language.symbols import Internal, y
 
 _AGENT = "i: int, crowd: Crowd, p: tuple"
 _bias = Internal("bias", real=True)
+_heed = x_i.sibling("heed")
 
 
 class AgentsPart:
@@ -27,12 +30,14 @@ class AgentsPart:
         self.instant = instant = Instant(problem)
         self.sums = sums = Sums()
         self.free = sums.lowered(instant.free_step)
-        self.lie = instant.lowered_lie(sums)
+        # The part of the push that no lie changes gets a name, so that the kernels compute it once.
+        self.heed, rest = instant.push.as_independent(y, as_Add=False)
+        self.push = _heed * rest
+        self.lie = instant.lowered_lie(sums, self.push)
         self.mean_field = instant.mean_field(sums) if instant.coupled else None
         own = per_agent(problem.effort)
         effort = sums.lowered(own) if instant.coupled else sums.lowered(instant.effort, moving=(y,))
-        self.x_next = self.free + instant.push
-        self.stage = (per_agent(problem.distance).xreplace({x_i: x_i.sibling("{}_next")}) + effort) / N
+        self.stage = per_agent(problem.distance).xreplace({x_i: x_i.sibling("{}_next")}) + effort
         used = [
             self.free,
             self.lie.price,
@@ -60,11 +65,17 @@ class AgentsPart:
             function.line(f"crowd.numbers[{self.numbers.index(moment)}] = {moment}")
         return function.source()
 
+    def _listening(self, signature: str, doc: str, bias: Expr) -> Function:
+        function = self._for_agent(signature, doc)
+        heed, free = function.values(self.heed, self.free)
+        function.line(f"{_heed} = {heed}")
+        function.line(f"{x_free} = {free}" + f" + {bias}" * bool(bias))
+        function.known |= {_heed, x_free}
+        return function
+
     def _situated(self, signature: str, doc: str, argmin: Argmin) -> Function:
         """A function that starts by gathering the `s` of `argmin` for agent i."""
-        function = self._for_agent(signature, doc)
-        function.line(f"{x_free} = {function.values(self.free + _bias)[0]}")
-        function.known.add(x_free)
+        function = self._listening(signature, doc, _bias)
         function.line(f"s = {argmin.situation(function)}")
         return function
 
@@ -90,7 +101,9 @@ class AgentsPart:
             term = self._for_agent(f"field_term(y: float, {_AGENT}) -> float", "What y adds to that moment.")
             yield term.returns(self.mean_field.term).source()
             return
-        piece = self._for_agent(f"piece({_AGENT}) -> tuple", "The smooth piece that holds agent i's lie.")
+        piece = self._listening(
+            f"piece({_AGENT}) -> tuple", "The smooth piece that holds agent i's lie.", S.Zero
+        )
         piece.line("ends = (-1.0, 1.0)")
         own = [e.expr for e in edges(self.lie.price, y) if e.solved and not e.over]
         for place in piece.values(y_i, *(place for place in own if not self.sums.uses(place, "y")))[1:]:
@@ -99,11 +112,12 @@ class AgentsPart:
         yield piece.source()
 
     def _outcome(self) -> str:
-        function = self._for_agent(
-            f"outcome(y: float, {_AGENT}) -> tuple", "Agent i's next opinion and share of L, if told y."
+        doc = "Agent i's next opinion if told y, and N times that agent's share of L."
+        function, x_next = (
+            self._listening(f"outcome(y: float, {_AGENT}) -> tuple", doc, S.Zero),
+            x_i.sibling("{}_next"),
         )
-        x_next = x_i.sibling("{}_next")
-        function.line(f"{x_next} = {function.values(self.x_next)[0]}")
+        function.line(f"{x_next} = {function.values(x_free + self.push)[0]}")
         function.known.add(x_next)
         return function.returns(x_next, self.stage).source()
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import reduce
 from typing import Protocol
 
-from sympy import Expr, S, Symbol
+from sympy import Add, Expr, S, Symbol
 
 from derive.algebra.convexity import nonnegative
 from derive.algebra.indexed import SIZE, Entry, Total, free_indices
@@ -65,10 +65,23 @@ class Argmin:
         yield from next_edge(self, problem.edges, y)
         yield f"{name}_lie = {_SEARCHES[problem.case]}({name}_price, {name}_series, {name}_edge)"
 
+    @staticmethod
+    def _lowest_point(lie: Function, curvature: Expr, ends: str) -> str:
+        upwards, any_way = "vertex(slope, curvature, x_d)", f"lowest(slope, curvature, x_d, {ends})"
+        doubtful = Add(*(term for term in Add.make_args(curvature) if not nonnegative(term)))
+        if nonnegative(curvature):
+            return upwards
+        # A test on parameters alone is made once, outside the loop over agents.
+        return (
+            f"{upwards} if {lie.printer.doprint(doubtful)} >= 0.0 else {any_way}"
+            if lie.printer.is_steady(doubtful)
+            else any_way
+        )
+
     def _closed_form(self, pieces: list[Piece]) -> Function:
         lie = self.function("lie(s: tuple) -> float", "The minimiser, from the parabola on each piece.")
         alone = len(pieces) == 1 and not pieces[0].points
-        rows = [(*self.problem.parabola(piece), *interior(piece)) for piece in pieces]
+        rows = [(*map(_nested, self.problem.parabola(piece)), *interior(piece)) for piece in pieces]
         points = list(dict.fromkeys(point for piece in pieces for point in piece.points if point != x_d))
         values = iter(lie.values(*(value for row in rows for value in row), *points))
         enter = "return y" if alone else f"best = better(best, y, {self.name}_price(y, s))"
@@ -81,10 +94,7 @@ class Argmin:
             else:
                 lie.line(f"slope = {shape[0]}")
                 lie.line(f"curvature = {shape[1]}")
-                upwards = nonnegative(curvature)
-                point = (
-                    "vertex(slope, curvature, x_d)" if upwards else f"lowest(slope, curvature, x_d, {ends})"
-                )
+                point = self._lowest_point(lie, curvature, ends)
             lie.line(
                 f"y = confined({point}, {ends})" if piece.lows or piece.highs else f"y = admissible({point})"
             )
@@ -95,6 +105,23 @@ class Argmin:
         if not alone:
             lie.line("return best[0]")
         return lie
+
+
+def _nested(expr: Expr) -> Expr:
+    """With the commonest factor of its terms drawn out, as in Horner's scheme."""
+    shares = [
+        symbol
+        for term in Add.make_args(expr)
+        for symbol in term.as_powers_dict()
+        if isinstance(symbol, Entry)
+    ]
+    common = max(sorted(set(shares), key=str), key=shares.count, default=None)
+    having = [
+        term for term in Add.make_args(expr) if common and term.as_powers_dict().get(common, S.Zero) in (1, 2)
+    ]
+    return (
+        expr - Add(*having) + common * Add(*(term / common for term in having)) if len(having) > 1 else expr
+    )
 
 
 def interior(piece: Piece) -> tuple[Expr, Expr]:

@@ -8,17 +8,18 @@ from __future__ import annotations
 
 import re
 import textwrap
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
-from sympy import Expr, Symbol
+from sympy import Expr, Pow, Symbol
 from sympy.simplify.cse_main import tree_cse
 
 from derive.algebra.indexed import SIZE, Entry, Total, outermost, renamed, unused_index
-from derive.codegen.printer import ScalarPrinter, identifier
+from derive.codegen.printer import Reciprocal, ScalarPrinter, identifier
 from derive.language.symbols import Internal
 
 #: The name of each group's size as an integer. As a float it is one of the numbers.
@@ -56,6 +57,14 @@ def _wrapped(line: str) -> str:
     terms = re.sub(r"(?<!,) (?![-+] )", "\0", value)
     body = textwrap.fill(terms, _WIDTH, initial_indent=inner, subsequent_indent=inner, **_WHOLE_WORDS)
     return f"{indent}{target}(\n{body}\n{indent})".replace("\0", " ")
+
+
+def _with_shared_divisions(exprs: Sequence[Expr]) -> list[Expr]:
+    """Several negative powers of one base, as powers of its reciprocal: a division takes long."""
+    powers = {p for expr in exprs for p in expr.atoms(Pow) if p.exp.is_Integer and p.exp < 0 and p.base.args}
+    bases = Counter(power.base for power in powers)
+    shared = {power: Reciprocal(power.base) ** -power.exp for power in powers if bases[power.base] > 1}
+    return [expr.xreplace(shared) for expr in exprs]
 
 
 class Function:
@@ -111,7 +120,7 @@ class Function:
         for entry in sorted({e for expr in exprs for e in expr.atoms(Entry)} - self.known, key=str):
             self.line(f"{entry} = {self.element(entry)}")
             self.known.add(entry)
-        common, reduced = tree_cse(list(exprs), self._temporaries)
+        common, reduced = tree_cse(_with_shared_divisions(exprs), self._temporaries)
         for name, value in common:
             if self.printer.is_steady(value):
                 self.printer.steady.add(name)

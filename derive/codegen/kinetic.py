@@ -54,7 +54,10 @@ def _peer_drift(limit: Limit, numbers: list[sympy.Symbol]) -> Iterator[str]:
     with function.loops("i"):
         function.store({drift: value})
     yield constants(
-        DRIFT_SUMS=len(rows), DRIFT_SORTS=len(windows.sorted), IGNORES_SPEAKER=limit.ignores_speaker
+        DRIFT_SUMS=len(rows),
+        DRIFT_SORTS=len(windows.sorted),
+        IGNORES_SPEAKER=limit.ignores_speaker,
+        CONVOLVES=bool(rows) and not sympy.expand_mul(limit.peers.drift.xreplace({z: x + y})).has(x),
     )
     yield from windows.sources()
     yield function.source()

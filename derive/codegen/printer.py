@@ -15,6 +15,15 @@ def identifier(symbol: Symbol) -> str:
     return symbol.name + "_" * is_parameter(symbol)
 
 
+class Reciprocal(Expr):
+    """1/x, in a form that SymPy does not merge with its own powers."""
+
+    is_commutative = True
+
+    def _numba(self, printer: "ScalarPrinter") -> str:
+        return f"({printer.doprint(1 / self.args[0])})"
+
+
 def _divides(factor: Expr) -> bool:
     return bool(factor.is_Pow and factor.exp.is_Number and factor.exp < 0)
 

@@ -51,11 +51,14 @@ class Instant:
         """The value of `x_free`: hearing one's own opinion moves nobody."""
         return self.problem.step[x_i].xreplace({y_i: x_i})
 
+    def gain_of(self, push: Expr) -> Expr:
+        """What `push` adds to N times the distance. Subtracting the two distances would lose digits."""
+        series = coefficients(per_agent(self.problem.distance), x_i, x_free) or ()
+        return Add(*(c * push**k for k, c in enumerate(series) if k))
+
     @cached_property
     def gain(self) -> Expr:
-        """What the push adds to N times the distance. Subtracting the two distances would lose digits."""
-        series = coefficients(per_agent(self.problem.distance), x_i, x_free) or ()
-        return Add(*(c * self.push**k for k, c in enumerate(series) if k))
+        return self.gain_of(self.push)
 
     @cached_property
     def coupled(self) -> bool:
@@ -83,9 +86,12 @@ class Instant:
         share = self.gain + per_agent(self.problem.effort).xreplace({y_i: y})
         return convex(share, y) and convex(share, y_i.at("j"))
 
-    def lowered_lie(self, sums: Sums) -> Minimisation:
+    def lowered_lie(self, sums: Sums, push: Expr | None = None) -> Minimisation:
+        """With names for the sums. `push` may stand for the push in a shorter form."""
         effort = sums.lowered(self.effort, moving=(y,))
-        return Minimisation(self.gain + (_without_constant(effort) if self.coupled else effort))
+        return Minimisation(
+            self.gain_of(push or self.push) + (_without_constant(effort) if self.coupled else effort)
+        )
 
     def mean_field(self, sums: Sums) -> MeanField | None:
         """The effort linearised in the moments of the lies, if one of them decides the slopes."""

@@ -12,7 +12,7 @@ from liarnum.numerics import Array, Crowd, Sorter
 Numbers = tuple[float, ...]
 
 #: Positions in `AGENT_NUMBERS`, `PLAN_NUMBERS` and `KINETIC_NUMBERS`.
-T, GOAL, NU, DT = range(4)
+T, GOAL, NU, DT, HEADS = range(5)
 #: The position of the mean field in `AGENT_NUMBERS`.
 FIELD = 6
 
@@ -56,7 +56,7 @@ class AgentsModel(Module, Protocol):
         """What `lie` minimises."""
 
     def outcome(self, y: float, i: int, crowd: Crowd, p: Numbers) -> tuple[float, float]:
-        """Agent i's opinion after hearing y, and that agent's share of the stage cost."""
+        """Agent i's opinion after hearing y, and N times that agent's share of the stage cost."""
 
     def refresh(self, crowd: Crowd, p: Numbers) -> None:
         """Compute the sums that depend on the lies."""
@@ -119,6 +119,7 @@ class KineticModel(Module, Protocol):
     DRIFT_SUMS: int
     DRIFT_SORTS: int
     IGNORES_SPEAKER: bool  # the kernel does
+    CONVOLVES: bool  # the peers' drift does not factor, but depends on the difference of opinions alone
 
     def moved(self, x: float, z: float, p: Numbers) -> float:
         """The opinion x after hearing z."""
@@ -138,7 +139,7 @@ class KineticModel(Module, Protocol):
     def scaled(self, p: Numbers) -> list[float]:
         """In NumPy: dt, nu and the noise's deviation in a meeting, and the rates of peers and of the liar."""
 
-    def from_peer(self, x: Array, z: Array | float, p: Numbers) -> list[Array]:
+    def from_peer(self, x: Array | float, z: Array | float, p: Numbers) -> list[Array]:
         """In NumPy: the drift and the diffusion that peers at z add to the Fokker-Planck equation."""
 
     def from_liar(self, x: Array, y: Array, p: Numbers) -> list[Array]:

@@ -13,9 +13,10 @@ from liarnum.numerics.compiling import Compiled, inner
 from liarnum.numerics.intrinsics import scratch
 from liarnum.numerics.roots import newton, stationary_points
 
-#: A scan looks at this many points for each unit of length, and at no fewer than `_FEWEST` in a piece.
+#: A scan looks at this many points for each unit of length, in batches that vectorise.
 SCAN_DENSITY = 96
-_FEWEST = 12
+_BATCH = 16
+_ROW = (0.0,) * (_BATCH + 1)
 _JUMP = 1e-10
 
 
@@ -106,7 +107,7 @@ def scan_search(price: Compiled, series: Compiled, edge: Compiled) -> Compiled:
             if not (falls_in or (at_b[1] > 0.0 and not at_a[0] <= at_b[0])):
                 break
             middle = 0.5 * (a + b)
-            at_middle = series(middle, s)
+            at_middle = series(middle, s)[:2]
             if falls_in:
                 go_right = at_middle[1] < 0.0 and at_middle[0] <= at_a[0]
             else:
@@ -117,20 +118,27 @@ def scan_search(price: Compiled, series: Compiled, edge: Compiled) -> Compiled:
                 b, at_b = middle, at_middle
         return np.nan
 
-    find_well = inner(well, price)
+    find_well = inner(well, price, inline=False)
 
     def scan(best: Contest, low: float, high: float, s: Any) -> Contest:
-        points = _FEWEST + int(SCAN_DENSITY * (high - low))
-        a, at_a = low, series(low, s)
-        for k in range(1, points + 1):
-            # The points crowd towards the ends, where derive has put the centres of narrow wells.
-            share = k / points
-            b = low + (high - low) * share * share * (3.0 - 2.0 * share)
-            at_b = series(b, s)
-            y = find_well(a, b, at_a, at_b, s)
-            if not np.isnan(y):
-                best = better(best, y, price(y, s))
-            a, at_a = b, at_b
+        batches = 1 + int(SCAN_DENSITY * (high - low) / _BATCH + 0.5)
+        places, values, slopes = scratch(_ROW), scratch(_ROW), scratch(_ROW)
+        places[_BATCH] = low
+        values[_BATCH], slopes[_BATCH], _ = series(low, s)
+        for batch in range(batches):
+            places[0], values[0], slopes[0] = places[_BATCH], values[_BATCH], slopes[_BATCH]
+            for k in range(1, _BATCH + 1):
+                # The points crowd towards the ends, where derive has put the centres of narrow wells.
+                share = (batch * _BATCH + k) * (1.0 / (batches * _BATCH))
+                places[k] = low + (high - low) * share * share * (3.0 - 2.0 * share)
+                values[k], slopes[k], _ = series(places[k], s)
+            for k in range(_BATCH):
+                at_a, at_b = (values[k], slopes[k]), (values[k + 1], slopes[k + 1])
+                if (at_b[1] < 0.0 and at_b[0] <= at_a[0]) or (at_a[1] > 0.0 and at_a[0] <= at_b[0]):
+                    continue
+                y = find_well(places[k], places[k + 1], at_a, at_b, s)
+                if not np.isnan(y):
+                    best = better(best, y, price(y, s))
         return best
 
     return _by_pieces(price, edge, inner(scan, price))

@@ -39,8 +39,8 @@ def test_a_generated_module_can_be_imported_and_called(tmp_path):
     (path := tmp_path / "mine.py").write_text(source("classic", "constant"), encoding="utf-8")
     spec = importlib.util.spec_from_file_location("mine", path)
     spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    x_d, N, dt, nu, x_free, x = 0.0, 2.0, 1.0, 0.25, 0.5, 0.5
-    assert module.agent_lie((x_d, N, dt, nu, x_free, x)) == pytest.approx(-0.25)
+    x_d, nu, heed, x_free, x = 0.0, 0.25, 0.5, 0.5, 0.5
+    assert module.agent_lie((x_d, nu, heed, x_free, x)) == pytest.approx(-0.25)
 
 
 def test_integers_enter_kernels_as_floats():

@@ -10,7 +10,7 @@ from liarnum.models.protocol import AgentsModel, Numbers
 from liarnum.numerics import Crowd, admissible
 from liarnum.numerics.compiling import Compiled, inner
 from liarnum.numerics.intrinsics import add, is_set, largest, smallest
-from liarnum.solvers.agents.record import COST, HIGHEST, LOWEST, SLACK, Record
+from liarnum.solvers.agents.record import COST, HIGHEST, LOWEST, ROW, SLACK, Record
 from liarnum.solvers.base import STOP
 
 
@@ -26,7 +26,7 @@ class Variant(NamedTuple):
     @property
     def block(self) -> int:
         """Agents are served in blocks that stay in the first-level cache, or that are quick to stop after."""
-        return 32 if self.model.PAIRWISE or not self.model.CLOSED_FORM else 1024
+        return 32 if self.model.PAIRWISE or not self.model.CLOSED_FORM else 2048
 
     @property
     def settles(self) -> bool:
@@ -63,15 +63,14 @@ def server(variant: Variant) -> Callable[..., None]:
 
     def choice(crowd: Crowd, record: Record, step: int, i: int, p: Numbers) -> float:
         model.pair_sums(i, crowd, p)
-        y = crowd.y[i] = model.lie(bias(record, step, i), i, crowd, p) if lies else crowd.x[i]
-        return y
+        return model.lie(bias(record, step, i), i, crowd, p) if lies else crowd.x[i]
 
     choose = inner(choice, variant.tag)
 
     def serve(crowd: Crowd, record: Record, step: int, move: bool, first: int, last: int) -> None:
         """Move the agents of some blocks; or only choose their lies, where those are settled first."""
         p, x = to_fixed_tuple(crowd.numbers, size), crowd.x
-        moved = x if in_place else crowd.x_next
+        moved, saving = x if in_place else crowd.x_next, record.saved[int(record.totals[ROW])] == step
         for block in range(first, last):
             if not in_place and is_set(record.flags):
                 return
@@ -79,13 +78,17 @@ def server(variant: Variant) -> Callable[..., None]:
             start, end = np.uint64(block * width), np.uint64(min((block + 1) * width, len(x)))
             if ahead and not move:
                 for i in range(start, end):
-                    choose(crowd, record, step, i, p)
+                    crowd.y[i] = choose(crowd, record, step, i, p)
             if not move:
                 continue
+            # Lies that nobody will read go to one block, over and over, and stay in the cache.
+            back = np.uint64(0 if saving else (block - first) * width)
             cost, highest, lowest = 0.0, -1.0, 1.0
             for i in range(start, end):
                 y = choose(crowd, record, step, i, p) if at_once else crowd.y[i]
                 opinion, share = model.outcome(y, i, crowd, p)
+                if at_once:  # only now: after a store, what the two calls share would be computed again
+                    crowd.y[i - back] = y
                 if remembers:
                     crowd.y_prev[i] = y
                 if remembers and in_place:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from liarnum.errors import RunError
-from liarnum.models.protocol import DT, GOAL, T
+from liarnum.models.protocol import DT, GOAL, HEADS, T
 from liarnum.numerics import Array, Crowd
 from liarnum.numerics.intrinsics import is_set
 from liarnum.scenario import Scenario
@@ -65,7 +65,7 @@ def finish(crowd: Crowd, record: Record, step: int) -> bool:
         for i in range(record.lies.shape[1]):
             record.lies[row, i] = crowd.y[i]
         totals[ROW] = row + 1
-    totals[OBJECTIVE] += crowd.numbers[DT] * cost
+    totals[OBJECTIVE] += crowd.numbers[DT] / crowd.numbers[HEADS] * cost
     if max(highest - goal, goal - lowest) < CONSENSUS and not totals[AGREED] >= 0.0:
         totals[AGREED] = step + 1
     record.flags[DONE] = step + 1

@@ -31,6 +31,8 @@ from liarnum.solvers.kinetic.voices import (
 #: A step's first-order error may be so many squared cell widths, so that time keeps pace with space,
 #: and so many cell widths times the change that the step makes.
 _MOST_ERROR, _MOST_SHARE = 16.0, 12.0
+#: Over fewer cells than this to each side, a convolution beats running sums.
+_LONGEST_REACH = 400
 
 
 class Work(NamedTuple):
@@ -55,6 +57,8 @@ class Grid(NamedTuple):
     shares: Array  # the diffusion left and right of each face: over that at the face, and then as it is
     cut_cells: Array  # for each edge of the kernel and each face, the cell that the edge cuts
     cut_drifts: Array  # and what the midpoint rule misses there
+    taps: Array  # the drift at a face from the cells around it, where a convolution is quicker
+    padded: Array
     sums: Array
     sorter: Sorter
     numbers: Array
@@ -80,10 +84,38 @@ def _grid(peers: Voice, liars: list[Voice], cells: int) -> Grid:
         left = np.clip(places - centres[cut] + width / 2, 0, width)
         parts = left * pull(places - left / 2) + (width - left) * pull(places + (width - left) / 2)
         missed = np.nan_to_num(parts / width - pull(centres[cut]), posinf=0, neginf=0)
+        taps = np.empty(0)
+        if model.CONVOLVES:
+            taps = model.from_peer(0.0, (np.arange(-cells, cells) + 0.5) * width, peers.p)[0]
+            reach = int(abs(np.flatnonzero(taps) - cells + 0.5).max(initial=0) + 1)
+            quicker = reach < _LONGEST_REACH or not model.DRIFT_SORTS
+            taps = np.pad(taps[cells - reach : cells + reach], -2 * reach % 4 // 2) if quicker else taps[:0]
     sums, sorter = np.zeros((model.DRIFT_SUMS, cells)), Sorter.of(model.DRIFT_SORTS, cells)
     return Grid(
-        centres, faces, liar_drift, diffusion, shares, cut, missed + 0 * places, sums, sorter, peers.numbers
+        centres,
+        faces,
+        liar_drift,
+        diffusion,
+        shares,
+        cut,
+        missed + 0 * places,
+        taps,
+        np.zeros(cells + len(taps)),
+        sums,
+        sorter,
+        peers.numbers,
     )
+
+
+@inner
+def _convolve(taps: Array, padded: Array, mass: Array, drift: Array) -> None:
+    middle = padded[len(taps) // 2 - 1 :]
+    for i in range(len(mass)):
+        middle[i], drift[i] = mass[i], 0.0
+    for k in range(0, len(taps), 4):
+        a, b, c, d, near = taps[k], taps[k + 1], taps[k + 2], taps[k + 3], padded[k:]
+        for i in range(len(mass)):
+            drift[i] += a * near[i] + b * near[i + 1] + c * near[i + 2] + d * near[i + 3]
 
 
 def _flux_rates(grid: Grid, drift: Array, right: Array, left: Array) -> None:
@@ -134,17 +166,20 @@ _implicit_step = inner(_implicit, inline=False)
 
 
 @cache
-def _evolution(model: KineticModel) -> Compiled:
+def _evolution(model: KineticModel, convolves: bool) -> Compiled:
     size = len(model.KINETIC_NUMBERS)
 
     def peer_drift(grid: Grid, mass: Array, drift: Array) -> None:
         p = to_fixed_tuple(grid.numbers, size)
-        model.peer_drift(grid.faces, grid.centres, mass, drift, grid.sums, grid.sorter, p)
+        if convolves:
+            _convolve(grid.taps, grid.padded, mass, drift)
+        else:
+            model.peer_drift(grid.faces, grid.centres, mass, drift, grid.sums, grid.sorter, p)
         for edge in range(len(grid.cut_cells)):
             for i in range(len(mass)):
                 drift[i] += grid.cut_drifts[edge, i] * mass[np.uint64(grid.cut_cells[edge, i])]
 
-    drift_of = inner(peer_drift, model, inline=False)
+    drift_of = inner(peer_drift, model, convolves, inline=False)
 
     def attempt(grid: Grid, mass: Array, dt: float, work: Work) -> tuple[float, float]:
         """One step into `work.second`. Returns the gap between its stages, and the change that it makes."""
@@ -167,7 +202,7 @@ def _evolution(model: KineticModel) -> Compiled:
             gap, change = add(gap, abs(second[i] - euler[i])), add(change, abs(second[i] - mass[i]))
         return gap, change
 
-    try_step = inner(attempt, model)
+    try_step = inner(attempt, model, convolves)
 
     def evolve(grid: Grid, masses: Array, times: Array, fixed: float, work: Work, flags: Array) -> int:
         """Fill the rows of `masses` from the first. Returns the last row filled, or -1 after a NaN."""
@@ -210,7 +245,7 @@ def _evolution(model: KineticModel) -> Compiled:
             flags[DONE] = row
         return len(times) - 1
 
-    return entry(evolve, model)
+    return entry(evolve, model, convolves)
 
 
 def solve(scenario: Scenario, watch: Watch) -> Solution:
@@ -220,7 +255,9 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
     grid, masses = _grid(peers, liars, cells), np.empty((len(times), cells))
     masses[0], watch.total = start.cell_averages(scenario, cells) * width, len(times) - 1
     work = Work(*np.zeros((len(Work._fields), cells)))
-    last = _evolution(peers.model)(grid, masses, times, solver.dt or 0.0, work, watch.flags)
+    last = _evolution(peers.model, len(grid.taps) > 0)(
+        grid, masses, times, solver.dt or 0.0, work, watch.flags
+    )
     if last < 0:
         raise RunError("population.kernel: it is infinite or undefined for some pair of opinions.")
     masses, x = masses[: last + 1], grid.centres

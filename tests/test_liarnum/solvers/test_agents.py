@@ -60,7 +60,9 @@ def test_no_point_of_a_fine_grid_beats_the_generated_lie(kernel, cost, start, go
             1 + abs(best)
         )
         np.testing.assert_allclose(model.step(x[k], y[k]), x[k + 1], rtol=0, atol=1e-12)
-    assert float(result.objective) == pytest.approx(model.objective(start, y[:2]), rel=1e-10, abs=1e-12)
+    # At the stored opinions: recomputed ones may differ in the last digit, and fall across a jump.
+    objective = dt * sum(model.stage_cost(k, x[k], y[k], x[0], y[0]) for k in range(2))
+    assert float(result.objective) == pytest.approx(objective, rel=1e-10, abs=1e-12)
 
 
 def test_coupled_lies_are_the_minimiser_and_not_the_clipped_ones():
