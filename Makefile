@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test bench clean
+.PHONY: run test wheel bench clean
 
 run: .venv/package
 	mkdir -p out
@@ -14,7 +14,10 @@ test: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n auto --dist loadgroup
+	$(BIN)/pytest -n auto
+
+wheel:
+	PYTHON=$(PYTHON) tests/check_wheel.sh
 
 bench: .venv/bench
 	$(BIN)/python -m benchmarks

@@ -10,9 +10,10 @@ if TYPE_CHECKING:
     from liarnum.plots import plot
     from liarnum.running import run
     from liarnum.scenario import Scenario
+    from liarnum.sweeps import sweep
     from liarnum.verification import claim, verify
 
-__all__ = ["LiarnumWarning", "Scenario", "ScenarioError", "claim", "plot", "run", "verify"]
+__all__ = ["LiarnumWarning", "Scenario", "ScenarioError", "claim", "plot", "run", "sweep", "verify"]
 __version__ = VERSION
 
 # Imported on first use, so that each command loads only the libraries that it needs.
@@ -20,6 +21,7 @@ _HOMES = {
     "plot": "plots",
     "run": "running",
     "Scenario": "scenario",
+    "sweep": "sweeps",
     "claim": "verification",
     "verify": "verification",
 }

@@ -33,6 +33,11 @@ LABELS = {
     ),
     "mean_opinion": ("mean opinion", "The mean of the truth-tellers' opinions."),
     "variance": ("variance", "The variance of the truth-tellers' opinions."),
+    "final_mean": ("final mean", "The mean opinion at the end of each run."),
+    "final_variance": ("final variance", "The variance at the end of each run."),
+    "failed": ("failed", "Whether this point of the sweep failed."),
+    "error": ("error", "Why this point failed; empty if it ran."),
+    "notes": ("notes", "This point's warnings and remarks."),
     "objective": ("objective J", "The sum of dt times the stage cost over all steps, saved or not."),
     "consensus_time": ("time to consensus", "When all were first within 0.01 of the goal; NaN if never."),
 }
@@ -58,7 +63,7 @@ def dataset(solution: Solution, scenario: Scenario) -> xr.Dataset:
     return xr.Dataset(variables, attrs={**provenance(scenario), **solution.attributes, **notes})
 
 
-def scenario_in(result: xr.Dataset) -> dict[str, Any]:
+def scenario_in(result: Any) -> dict[str, Any]:
     """The tables of the scenario that gave `result`."""
     try:
         tables = json.loads(result.attrs["scenario"])
@@ -78,11 +83,12 @@ def save(result: xr.Dataset, path: Path) -> None:
         result.to_netcdf(draft, engine="h5netcdf")
 
 
-def open_result(path: Path) -> xr.Dataset:
+def open_result(path: Path, lazily: bool = False) -> xr.Dataset:
+    """With `lazily`, values are read when asked for, and the caller closes it."""
     if not path.is_file():
         raise ScenarioError("cannot read it: there is no such file.")
     try:
-        result = xr.load_dataset(path, engine="h5netcdf")
+        result = (xr.open_dataset if lazily else xr.load_dataset)(path, engine="h5netcdf")
     except (OSError, ValueError, KeyError, RuntimeError):
         raise ScenarioError(
             "this is not a result of liarnum, or it is damaged: it does not open as NetCDF."

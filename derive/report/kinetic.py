@@ -146,7 +146,7 @@ def _stationary(limit: Limit, closed: Expr | None) -> Content:
             yield Sentence("No elementary form was found for the integral, so it is left as a quadrature.")
         elif not closed.has(stationary.C):
             yield Sentence(
-                "Each stretch with one formula has its own constant, such that the density times the diffusion is continuous."
+                "Each stretch has a constant of its own, which keeps the density times the diffusion continuous."
             )
         yield Sentence("The mass is 1, and the mean is not assumed but solves")
         yield equation(m, Integral(x * f(x), (x, -1, 1)))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from liarnum.cli.app import ScenarioFile, Settings, app, check_outputs, scenario_from
+from liarnum.cli.app import ScenarioFile, Settings, app, assignment, check_outputs, scenario_from
 from liarnum.errors import ScenarioError
 
 if TYPE_CHECKING:
@@ -76,7 +76,9 @@ def run(scenario: ScenarioFile, output: Output = None, plot: Plot = None, settin
 @app.command()
 def plot(
     result: Annotated[Path, typer.Argument(metavar="RESULT.nc")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.png", help="A .png, .pdf or .svg.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="OUT.png", help="A .png, .pdf, .svg or .gif.")
+    ],
 ) -> None:
     """Draw a saved result."""
     from liarnum.plots import save_picture
@@ -87,3 +89,32 @@ def plot(
     with located(result):
         save_picture(open_result(result), output)
     print(f"{'picture':14}{output}")
+
+
+@app.command()
+def sweep(
+    scenario: ScenarioFile,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY=VALUES", help="As in liar.nu=0.1,0.2, or a range: lin:0:1:11, log:1e-4:1:9, 1..20."
+        ),
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.nc")],
+    plot: Plot = None,
+    summaries: Annotated[bool, typer.Option("--summaries", help="Keep single numbers alone.")] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+) -> None:
+    """Run a scenario over a grid of values. After an interruption, the same command resumes."""
+    varied = dict(assignment(text, "--vary") for text in vary)
+    if len(varied) < len(vary):
+        raise ScenarioError("--vary names a key twice. Give all its values at once: liar.nu=0.1,0.2.")
+    check_outputs(scenario, output, plot)
+    from liarnum.sweeps import sweeping
+
+    with sweeping(scenario, varied, summaries, None, scheduler) as result:
+        failures = int(result["failed"].sum())
+        deliver(result, [("points", f"{result['failed'].size}, of which {failures} failed")], output, plot)
+    raise typer.Exit(1 if failures else 0)

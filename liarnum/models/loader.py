@@ -29,6 +29,12 @@ KEYS = {
 }
 
 
+@cache
+def built_in_names() -> frozenset[str]:
+    """Of kernels and costs alike."""
+    return frozenset(name for path in GENERATED.glob("[a-z]*__*.py") for name in path.stem.split("__"))
+
+
 @dataclass(frozen=True)
 class Request:
     """A part of a model: the text for each role, and the parameters that the texts may use."""

@@ -1,5 +1,6 @@
 """Pictures of results."""
 
+import json
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -8,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from liarnum.plots import agents, densities
+from liarnum.plots import agents, animation, densities, sweeps
 from liarnum.plots.style import panels, save
 from liarnum.results import open_result, scenario_in
 from liarnum.scenario.loading import located
@@ -19,12 +20,21 @@ def plot(result: xr.Dataset | str | os.PathLike[str]) -> Figure:
     if isinstance(result, str | os.PathLike):
         with located(result):
             result = open_result(Path(result))
-    goals = [liar["goal"] for liar in scenario_in(result).get("liar", [])]
+    goals = _goals(result)
+    if "sweep" in result.attrs and any(key in result.dims for key in json.loads(result.attrs["sweep"])):
+        return sweeps.overview(result)
     views = _views(result)
     figure, axes = panels(len(views))
     for view, panel in zip(views, axes, strict=True):
         view(panel, result, goals)
     return figure
+
+
+def _goals(result: xr.Dataset) -> list[float]:
+    """One point of a sweep has its own goal as a coordinate."""
+    picked = result.variables.get("liar.goal")
+    own = float(picked) if picked is not None and picked.ndim == 0 else None
+    return [liar["goal"] if own is None else own for liar in scenario_in(result).get("liar", [])]
 
 
 def _views(result: xr.Dataset) -> Sequence[Callable[[Axes, xr.Dataset, list[float]], None]]:
@@ -35,4 +45,7 @@ def _views(result: xr.Dataset) -> Sequence[Callable[[Axes, xr.Dataset, list[floa
 
 
 def save_picture(result: xr.Dataset, path: Path) -> None:
-    save(plot(result), path)
+    if path.suffix.lower() == ".gif":
+        animation.animate(result, _goals(result), path)
+    else:
+        save(plot(result), path)

@@ -33,6 +33,8 @@ def evolution(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
 
 def stationary_for(result: xr.Dataset) -> xr.Dataset | None:
     """The stationary density of the result's scenario, if it has one."""
+    if "sweep" in result.attrs:  # its scenario is the first point's
+        return None
     try:
         scenario = Scenario(**{**scenario_in(result), "solver": {"method": "stationary"}})
         return dataset(solve(scenario, Watch()), scenario)

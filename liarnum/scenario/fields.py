@@ -1,11 +1,15 @@
 """The kinds of value in a scenario, and pydantic's complaints in our words."""
 
+import re
 import reprlib
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from liarnum.models.loader import built_in_names
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -28,7 +32,8 @@ def _listed(value: Any) -> Any:
 
 def _text(value: Any) -> str:
     if isinstance(value, str):
-        return value.strip()
+        name = re.sub(r"[- ]", "_", unicodedata.normalize("NFKC", value).strip(" .").casefold())
+        return name if name in built_in_names() else value.strip()
     from derive.language.text import spelled
 
     return spelled(value)

@@ -16,7 +16,7 @@ from liarnum.models.loader import Request
 from liarnum.models.loader import load as load_model
 from liarnum.scenario.fields import suggestion
 from liarnum.scenario.schema import Scenario
-from liarnum.scenario.text import read_bytes, readings
+from liarnum.scenario.text import is_result, read_bytes, readings
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -73,10 +73,21 @@ def tables_of(source: Source) -> dict[str, Any]:
     """The unchecked tables, in a copy that may be changed."""
     if isinstance(source, Scenario):
         return source.tables()
+    if isinstance(source, str | os.PathLike) and is_result(Path(source)):
+        from liarnum.results import open_result, scenario_in
+
+        with open_result(Path(source), lazily=True) as result:
+            return scenario_in(result)
+    if hasattr(source, "attrs"):
+        from liarnum.results import scenario_in
+
+        return scenario_in(source)
     if isinstance(source, str | os.PathLike):
         source = _toml(readings(read_bytes(Path(source), LARGEST_SCENARIO))[0])
     if not isinstance(source, Mapping):
-        raise ScenarioError(f"a scenario is a path, a dict or a Scenario, not {type(source).__name__}.")
+        raise ScenarioError(
+            f"a scenario is a path, a dict, a Scenario or a result, not {type(source).__name__}."
+        )
 
     def table(value: Any) -> Any:
         if isinstance(value, BaseModel):
@@ -114,11 +125,39 @@ def load(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
     """The checked scenario, with `changes` such as {"liar.nu": 0.1}."""
     if isinstance(source, Scenario) and not changes:
         return source
+    return Scenario(**_changed(source, changes or {}))
+
+
+def _changed(source: Source, changes: Mapping[str, Any]) -> dict[str, Any]:
     tables = tables_of(source)
-    for key, value in (changes or {}).items():
+    for key, value in changes.items():
         for table in holders(tables, key):
             table[key.rsplit(".", 1)[1]] = value
-    return Scenario(**tables)
+    population = tables.get("population")
+    if (
+        isinstance(source, str | os.PathLike)
+        and isinstance(population, dict)
+        and isinstance(population.get("file"), str)
+    ):
+        # Windows writes backslashes, and the file lies beside the scenario.
+        population["file"] = str(
+            Path(source).parent / os.path.expanduser(population["file"].replace("\\", "/"))
+        )
+    return tables
+
+
+def study_tables(source: Source, varied: Mapping[str, list[Any]]) -> dict[str, Any]:
+    """The tables that the points of a sweep share. A file of opinions is read once, unless the population varies."""
+    tables = _changed(source, {})
+    for key in varied:
+        holders(tables, key)
+    if "population.file" in varied:
+        raise ScenarioError("population.file: a sweep varies numbers and expressions, not the file.")
+    if not any(key.startswith("population.") for key in varied) and "file" in tables.get("population", ()):
+        tables["population"] = load(tables, {key: values[0] for key, values in varied.items()}).tables()[
+            "population"
+        ]
+    return tables
 
 
 def check_changes(scenario: Scenario, keys: Iterable[str]) -> None:

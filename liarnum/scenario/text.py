@@ -1,6 +1,7 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+from contextlib import suppress
 from pathlib import Path
 
 from liarnum.errors import ScenarioError
@@ -14,22 +15,28 @@ _MARKS = (
 )
 
 
+def is_result(path: Path) -> bool:
+    """Whether the file is NetCDF, whatever its name."""
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(4) == b"\x89HDF"
+    return False
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
+    chunks: list[bytes] = []
     try:
-        if path.is_dir():
-            raise ScenarioError("this is a folder, not a file.")
+        size = path.stat().st_size  # a pipe has none, and is measured as it is read
         with path.open("rb") as file:
-            data = b"" if (too_large := path.stat().st_size > limit) else file.read(min(limit, 2**20))
-            while not too_large and (more := file.read(2**24)):
-                data += more
-                too_large = len(data) > limit
+            while size <= limit and (chunk := file.read(2**20)):
+                chunks.append(chunk)
+                size = max(size, 2**20 * (len(chunks) - 1) + len(chunk))
     except (OSError, ValueError) as error:
-        if isinstance(error, ScenarioError):
-            raise
         raise ScenarioError(f"cannot read it: {getattr(error, 'strerror', error)}.") from None
-    if too_large:
+    if size > limit:
         raise ScenarioError(f"the file is larger than the limit of {limit // 10**6} MB.")
-    return data
+    return b"".join(chunks)
 
 
 def readings(data: bytes) -> list[str]:

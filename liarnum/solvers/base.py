@@ -83,9 +83,8 @@ def require_memory(floats: dict[str, float]) -> None:
     needed = 8 * sum(floats.values())
     if needed > 10**7 and needed > (limit := _memory_limit()):
         key = max(floats, key=lambda name: floats[name])
-        raise ScenarioError(
-            f"{key}: the run would need {needed / 1e9:.3g} GB of memory, and may have {limit / 1e9:.3g}."
-        )
+        need = f"this would need {needed / 1e9:.3g} GB of memory, and may have {limit / 1e9:.3g}"
+        raise ScenarioError(f"{key}: {need}. {'Keep only those.' if key == 'summaries' else 'Lower it.'}")
 
 
 def snapshot_count(steps: int, snapshots: int | None, floats_each: int) -> int:

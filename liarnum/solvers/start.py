@@ -13,6 +13,11 @@ _FINE = 2**14
 
 def _masses(scenario: Scenario, cuts: Array) -> tuple[Array, Array]:
     """A mesh that holds `cuts`, and the share of the density on each of its intervals."""
+    if heights := scenario.population.histogram:
+        mesh = np.union1d(cuts, np.linspace(-1, 1, len(heights) + 1))
+        cells = np.minimum(((mesh[1:] + mesh[:-1] + 2) / 4 * len(heights)).astype(int), len(heights) - 1)
+        masses = np.array(heights)[cells] * np.diff(mesh)
+        return mesh, masses / masses.sum()
     model: DensityModel = model_for(scenario, "density", {}, density=str(scenario.population.density))
     p = tuple(numbers(model.DENSITY_NUMBERS, scenario))
     with np.errstate(all="ignore"):
@@ -48,7 +53,7 @@ def cell_averages(scenario: Scenario, cells: int) -> Array:
     population, faces = scenario.population, np.linspace(-1, 1, cells + 1)
     if population.opinions is not None:
         return np.histogram(population.opinions, faces, density=True)[0]
-    if population.density is None:
+    if population.density is None and population.histogram is None:
         return np.full(cells, 0.5)
     mesh, masses = _masses(scenario, faces)
     return np.add.reduceat(masses, np.searchsorted(mesh, faces[:-1])) * cells / 2
@@ -60,7 +65,7 @@ def opinions(scenario: Scenario) -> Array:
     if population.opinions is not None:
         return np.array(population.opinions)
     random = np.random.default_rng(scenario.solver.seed)
-    if population.density is None:
+    if population.density is None and population.histogram is None:
         return random.uniform(-1, 1, population.count)
     mesh, masses = _masses(scenario, np.empty(0))
     return np.interp(random.random(population.count), np.append(0, np.cumsum(masses)), mesh)

@@ -70,7 +70,7 @@ def test_a_bad_scenario_gets_one_clear_message(changes, message):
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline):
     (path := tmp_path / "s.toml").write_bytes(
-        TEXT.replace("\n", newline).replace('"parabolic"', "“parabolic”").encode(encoding)
+        TEXT.replace("\n", newline).replace('"parabolic"', "“Parabolic”").encode(encoding)
     )
     plain = scenario(opinions=[-0.5, 0.25], goal=0.3) | {"parameters": {}}
     assert load(path) == liarnum.Scenario(**plain)
