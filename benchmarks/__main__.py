@@ -5,7 +5,7 @@ import os
 import sys
 from importlib import import_module
 
-GROUPS = ("agents", "densities", "confidence", "plans", "threads", "startup", "scaling")
+GROUPS = ("agents", "densities", "confidence", "plans", "rewiring", "threads", "startup", "scaling")
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""The instantaneous liar, beside NumPy and a loop written by hand. Every peer finds the same lies and adds up J as well."""
+"""The instantaneous liar, beside NumPy and a loop written by hand. Each peer finds the same lies and J."""
 
 from collections.abc import Callable, Iterator
 from functools import partial

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from benchmarks import agents, densities, plans
 from benchmarks.harness import Row, agree, race, solver
 
@@ -18,5 +16,5 @@ def rows() -> Iterator[Row]:
         ("`classic`, 50 agents", small, 1 / 1.05),
     ):
         (two, one), results = race(solver(tables, threads=2), solver(tables, threads=1), seconds=3)
-        agree(*(np.asarray(result["mean_opinion"]) for result in results), 0)
+        agree(results[0]["mean_opinion"], results[1]["mean_opinion"], 0)
         yield Row(f"{what}, two threads", "one thread", two, one, target)

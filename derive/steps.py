@@ -8,28 +8,35 @@ from sympy import Eq, Expr
 from derive.algebra.indexed import shown
 from derive.control.instant import Instant, x_free
 from derive.control.liar import liar_problem
+from derive.control.problem import Problem
 from derive.control.reduction import Reduction, two_particles
+from derive.control.steering import KINDS
 from derive.kinetic.limit import UNSCALED, Limit
 from derive.kinetic.meeting import Meeting, obstacle
 from derive.kinetic.stationary import closed_form, quadrature
+from derive.language.errors import ExpressionError
 from derive.language.model import Model
 from derive.report import control, kinetic
 from derive.report.control import Optimality
-from derive.report.document import Section, equation, render
+from derive.report.document import Section, render
 
 
 class Derivation:
     """Each step is a SymPy object, derived when first asked for. `print` it, or show it in a notebook.
 
-    Agents' quantities are `Indexed`: `x_next[i]` follows the step and `y_prev[i]` precedes it.
+    Agents' quantities are `Indexed`: `x_next[i]` follows the step and `y_prev[i]` precedes it. The
+    steps about lies are None for the other ways to steer.
     """
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        self._problem = liar_problem(model, model.cost)
+    def __init__(self, model: Model, kind: str | None = None) -> None:
+        self._model, self._kind = model, kind
+        self._problem = self._problem_of(model)
         self._instant = Instant(self._problem)
         self._limit = Limit(Meeting(model))
-        self._has_limit = not obstacle(model, *UNSCALED)
+        self._has_limit = not (kind or obstacle(model, *UNSCALED))
+
+    def _problem_of(self, model: Model) -> Problem:
+        return KINDS[self._kind](model) if self._kind else liar_problem(model, model.cost)
 
     @cached_property
     def hamiltonian(self) -> Expr:
@@ -41,23 +48,27 @@ class Derivation:
 
     @cached_property
     def one_step_costate(self) -> Eq:
-        """With it, the control's condition says that the stage cost is stationary."""
-        return equation(*map(shown, next(iter(self._problem.one_step_costate.items()))))
+        """With it, the control's condition says that the stage cost is stationary. One equation a state."""
+        return control.equations(
+            (shown(p), shown(value)) for p, value in self._problem.one_step_costate.items()
+        )
 
     @cached_property
-    def lie(self) -> Expr:
+    def lie(self) -> Expr | None:
         """The best lie to agent i: a closed form where there is one, else an unevaluated arg min."""
+        if self._kind:
+            return None
         return shown(self._instant.lie.minimiser.xreplace({x_free: self._instant.free_step}))
 
     @cached_property
     def two_particles(self) -> Reduction | None:
         """The `matrix`, `rate` and condition `oscillates` once all agree. None unless that is linear."""
-        return two_particles(self._problem)
+        return None if self._kind else two_particles(self._problem)
 
     @cached_property
     def binary_lie(self) -> Expr | None:
         """The lie in one meeting, with alpha = dt/2."""
-        return None if obstacle(self._model) else shown(self._limit.meeting.lie.minimiser)
+        return None if self._kind or obstacle(self._model) else shown(self._limit.meeting.lie.minimiser)
 
     @cached_property
     def limit_lie(self) -> Expr | None:
@@ -90,9 +101,13 @@ class Derivation:
         return closed_form(self._limit) if self._has_stationary else None
 
     def _sections(self) -> Iterator[Section]:
-        yield control.model_section(self._model)
-        short = liar_problem(control.in_short(self._model), self._model.cost)
+        short = self._problem_of(control.in_short(self._model))
+        yield (
+            control.steering_section(self._model, short) if self._kind else control.model_section(self._model)
+        )
         yield from control.problem_sections(short)
+        if self._kind:
+            return
         yield control.lie_section(self._model, self._instant, Instant(short))
         yield control.reduction_section(self.two_particles)
         yield from kinetic.sections(self._model, self._limit, self._closed_form)
@@ -114,10 +129,19 @@ def derivation(
     parameters: Iterable[object] = (),
     diffusion: str | Expr = "1 - x**2",
     first_cost: str | Expr = "none",
+    *,
+    control: str | None = None,
+    targeted: bool = False,
+    speed: str | Expr = "u**2",
+    target: str | Expr = "(u + 1)/2",
 ) -> Derivation:
     """Derive a model. Each expression is a name of the catalogue, text or SymPy.
 
-    `parameters` names the numbers in them. Raises `ExpressionError` for bad input.
+    `parameters` names the numbers in them. `control` puts "media", "leaders" or "rewiring" in the liar's
+    place. Raises `ExpressionError` for bad input.
     """
     names = [parameters] if isinstance(parameters, str) else parameters
-    return Derivation(Model.read(kernel, cost, names, first_cost, diffusion))
+    kind = control and "targeted_" * targeted + control
+    if kind and kind not in KINDS:
+        raise ExpressionError("choose media (which may be targeted), leaders or rewiring.", "control")
+    return Derivation(Model.read(kernel, cost, names, first_cost, diffusion, speed, target), kind)

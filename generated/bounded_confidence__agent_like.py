@@ -191,6 +191,7 @@ PLAN_SUMS = 6
 PLAN_SORTS = 3
 STATES = {'x': ('n',), 'x_prev': ('n',), 'y_prev': ('n',)}
 CONTROL = ('y', ('n',))
+SMOOTH = False
 ROUNDED = ()
 
 

@@ -334,6 +334,7 @@ PLAN_SUMS = 3
 PLAN_SORTS = 1
 STATES = {'x': ('n',)}
 CONTROL = ('y', ('n',))
+SMOOTH = False
 ROUNDED = ()
 
 

@@ -241,9 +241,7 @@ def lie_in_field(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     S1_all = crowd.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    c0 = 1.0 / N
-    heed_i = c0 * dt
-    x_free_i = x_i + c0 * dt * S1_i + bias
+    x_free_i = x_i + dt / N * S1_i + bias
     s = (x_d, N, R_, dt, field, n, nu, x_free_i, x_i)
     return field_lie(s)
 
@@ -263,6 +261,7 @@ PLAN_SUMS = 5
 PLAN_SORTS = 1
 STATES = {'x': ('n',)}
 CONTROL = ('y', ('n',))
+SMOOTH = False
 ROUNDED = ()
 
 

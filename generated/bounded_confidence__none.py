@@ -318,6 +318,7 @@ PLAN_SUMS = 2
 PLAN_SORTS = 1
 STATES = {'x': ('n',)}
 CONTROL = ('y', ('n',))
+SMOOTH = False
 ROUNDED = ()
 
 

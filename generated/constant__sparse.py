@@ -269,6 +269,7 @@ PLAN_SUMS = 3
 PLAN_SORTS = 0
 STATES = {'x': ('n',)}
 CONTROL = ('y', ('n',))
+SMOOTH = False
 ROUNDED = ()
 
 

@@ -147,6 +147,7 @@ PLAN_SUMS = 4
 PLAN_SORTS = 0
 STATES = {'x': ('n',), 'x_prev': ('n',), 'y_prev': ('n',)}
 CONTROL = ('y', ('n',))
+SMOOTH = False
 ROUNDED = ()
 
 

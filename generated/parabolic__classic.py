@@ -250,6 +250,7 @@ PLAN_SUMS = 3
 PLAN_SORTS = 0
 STATES = {'x': ('n',)}
 CONTROL = ('y', ('n',))
+SMOOTH = True
 ROUNDED = ()
 
 

@@ -180,10 +180,7 @@ def lie_in_field(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
     _, x_d, nu, dt, N, n, field, M1, _, _ = p
     x_all = crowd.x
     x_i = x_all[i]
-    c0 = 1.0 / N
-    c1 = 1.0 - x_i**2
-    heed_i = c0 * dt * c1
-    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + bias
+    x_free_i = x_i + dt / N * (1.0 - x_i**2) * (M1 - n * x_i) + bias
     s = (x_d, N, dt, field, n, nu, x_free_i, x_i)
     return field_lie(s)
 
@@ -203,6 +200,7 @@ PLAN_SUMS = 5
 PLAN_SORTS = 0
 STATES = {'x': ('n',)}
 CONTROL = ('y', ('n',))
+SMOOTH = True
 ROUNDED = ()
 
 

@@ -246,6 +246,7 @@ PLAN_SUMS = 2
 PLAN_SORTS = 0
 STATES = {'x': ('n',)}
 CONTROL = ('y', ('n',))
+SMOOTH = True
 ROUNDED = ()
 
 

@@ -277,6 +277,7 @@ PLAN_SUMS = 3
 PLAN_SORTS = 0
 STATES = {'x': ('n',)}
 CONTROL = ('y', ('n',))
+SMOOTH = False
 ROUNDED = ()
 
 

@@ -134,6 +134,7 @@ PLAN_SUMS = 3
 PLAN_SORTS = 0
 STATES = {'x': ('n',), 'y_prev': ('n',)}
 CONTROL = ('y', ('n',))
+SMOOTH = False
 ROUNDED = ()
 
 

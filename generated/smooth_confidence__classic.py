@@ -501,6 +501,7 @@ PLAN_SUMS = 3
 PLAN_SORTS = 1
 STATES = {'x': ('n',)}
 CONTROL = ('y', ('n',))
+SMOOTH = False
 ROUNDED = ()
 
 

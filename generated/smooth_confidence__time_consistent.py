@@ -237,6 +237,7 @@ PLAN_SUMS = 3
 PLAN_SORTS = 1
 STATES = {'x': ('n',), 'y_prev': ('n',)}
 CONTROL = ('y', ('n',))
+SMOOTH = False
 ROUNDED = ()
 
 

@@ -31,6 +31,11 @@ LABELS = {
         "converged",
         "Whether each plan ended by its tolerance, and not by the limit on iterations.",
     ),
+    "other": ("other agent", "The agent who is heard."),
+    "leader": ("leader", "The leaders, in the order given."),
+    "control": ("control", "The control u from this time on. NaN at the last time."),
+    "leader_opinion": ("leader's opinion", "Each leader's opinion."),
+    "weight": ("weight", "How far each agent listens to each other one."),
     "mean_opinion": ("mean opinion", "The mean of the truth-tellers' opinions."),
     "variance": ("variance", "The variance of the truth-tellers' opinions."),
     "final_mean": ("final mean", "The mean opinion at the end of each run."),
@@ -75,6 +80,16 @@ def scenario_in(result: Any) -> dict[str, Any]:
             f"this result was saved by liarnum {result.attrs.get('liarnum_version')}. Upgrade to open it."
         )
     return tables
+
+
+def rerun_tables(result: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The scenario inside a result, and the changes that lead to the point of a sweep that it is."""
+    tables, keys = scenario_in(result), json.loads(result.attrs.get("sweep", "[]"))
+    if any(key not in result.variables or result[key].size > 1 for key in keys):
+        raise ScenarioError(
+            f"this is a sweep over {', '.join(keys)}. To run one point again, pick it with .sel()."
+        )
+    return tables, {key: result[key].item() for key in keys}
 
 
 def save(result: xr.Dataset, path: Path) -> None:

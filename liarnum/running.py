@@ -35,7 +35,8 @@ def run(scenario: Source) -> xr.Dataset:
 
 
 def solve(scenario: Scenario, watch: Watch) -> Solution:
-    module, function = METHODS[scenario.solver.method].solver.split(":")
+    # Without exact lies to tell, one step is a plan like any other.
+    module, function = METHODS["nmpc" if scenario.control else scenario.solver.method].solver.split(":")
     try:
         return getattr(import_module(f"liarnum.solvers.{module}"), function)(scenario, watch)
     except MemoryError:

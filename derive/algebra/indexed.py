@@ -8,10 +8,10 @@ from functools import cache
 from sympy import Basic, Expr, Indexed, IndexedBase, S, Sum, Symbol, Tuple
 
 from derive.language.switches import plain
-from derive.language.symbols import Internal, n
+from derive.language.symbols import Internal, M, n
 
 #: The letters that index each group, by the size of the group.
-LETTERS = {n: "ijkhgfedrsvwqozyxut"}
+LETTERS = {n: "ijkhrsvgfdwqzyxut", M: "aeo"}
 SIZE = {letter: size for size, letters in LETTERS.items() for letter in letters}
 
 

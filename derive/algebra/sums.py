@@ -19,7 +19,7 @@ from derive.algebra.convexity import nonnegative
 from derive.algebra.indexed import LETTERS, SIZE, Entry, Total, factored, free_indices, outermost, renamed
 from derive.algebra.pieces import edges
 from derive.language.switches import If, Larger, Switch
-from derive.language.symbols import Internal
+from derive.language.symbols import Internal, n
 
 MOST_TERMS = 40
 _ADDITIVE = (sympy.exp, sympy.sin, sympy.cos, sympy.sinh, sympy.cosh)
@@ -112,7 +112,11 @@ class Sums:
         if len(free) != 1 or summand.has(*moving):
             return front * Total(summand, index)
         (own,) = free
-        if self.windows and (found := self._windowed(summand, own, index, is_own)) is not None:
+        if (
+            self.windows
+            and SIZE[own] == SIZE[index] == n
+            and (found := self._windowed(summand, own, index, is_own)) is not None
+        ):
             return front * found
         i = _first(own)
         j = next(letter for letter in LETTERS[SIZE[index]] if letter != i)

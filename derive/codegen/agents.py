@@ -1,8 +1,8 @@
 """The part of a module that the instantaneous liar runs on. `liarnum.models.protocol` says what it holds."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
-from sympy import Expr, S
+from sympy import Expr, S, Tuple
 
 from derive.algebra.calculus import derivative
 from derive.algebra.indexed import Entry, Total
@@ -65,17 +65,17 @@ class AgentsPart:
             function.line(f"crowd.numbers[{self.numbers.index(moment)}] = {moment}")
         return function.source()
 
-    def _listening(self, signature: str, doc: str, bias: Expr) -> Function:
+    def _listening(self, signature: str, doc: str, bias: Expr, needed: Container[Expr]) -> Function:
         function = self._for_agent(signature, doc)
-        heed, free = function.values(self.heed, self.free)
-        function.line(f"{_heed} = {heed}")
-        function.line(f"{x_free} = {free}" + f" + {bias}" * bool(bias))
-        function.known |= {_heed, x_free}
+        values = {name: value for name, value in ((_heed, self.heed), (x_free, self.free)) if name in needed}
+        for name, source in zip(values, function.values(*values.values()), strict=True):
+            function.line(f"{name} = {source}" + f" + {bias}" * (name == x_free and bool(bias)))
+        function.known |= set(values)
         return function
 
     def _situated(self, signature: str, doc: str, argmin: Argmin) -> Function:
         """A function that starts by gathering the `s` of `argmin` for agent i."""
-        function = self._listening(signature, doc, _bias)
+        function = self._listening(signature, doc, _bias, argmin.scalars)
         function.line(f"s = {argmin.situation(function)}")
         return function
 
@@ -101,12 +101,15 @@ class AgentsPart:
             term = self._for_agent(f"field_term(y: float, {_AGENT}) -> float", "What y adds to that moment.")
             yield term.returns(self.mean_field.term).source()
             return
-        piece = self._listening(
-            f"piece({_AGENT}) -> tuple", "The smooth piece that holds agent i's lie.", S.Zero
-        )
+        own = [
+            e.expr
+            for e in edges(self.lie.price, y)
+            if e.solved and not e.over and not self.sums.uses(e.expr, "y")
+        ]
+        doc = "The smooth piece that holds agent i's lie."
+        piece = self._listening(f"piece({_AGENT}) -> tuple", doc, S.Zero, Tuple(*own).free_symbols)
         piece.line("ends = (-1.0, 1.0)")
-        own = [e.expr for e in edges(self.lie.price, y) if e.solved and not e.over]
-        for place in piece.values(y_i, *(place for place in own if not self.sums.uses(place, "y")))[1:]:
+        for place in piece.values(y_i, *own)[1:]:
             piece.line(f"ends = narrowed(ends, {place}, y_i)")
         piece.line("return ends")
         yield piece.source()
@@ -114,7 +117,7 @@ class AgentsPart:
     def _outcome(self) -> str:
         doc = "Agent i's next opinion if told y, and N times that agent's share of L."
         function, x_next = (
-            self._listening(f"outcome(y: float, {_AGENT}) -> tuple", doc, S.Zero),
+            self._listening(f"outcome(y: float, {_AGENT}) -> tuple", doc, S.Zero, (_heed, x_free)),
             x_i.sibling("{}_next"),
         )
         function.line(f"{x_next} = {function.values(x_free + self.push)[0]}")

@@ -8,8 +8,8 @@ from derive.algebra.pieces import edges, landmarks
 from derive.codegen.function import Function, Scope
 from derive.codegen.part import constants, names, parameters
 from derive.codegen.printer import ArrayPrinter
-from derive.language.domain import Hazard
-from derive.language.symbols import OPINIONS, N, dt, sum_j, t, x, x_d
+from derive.language.domain import SAMPLED, Hazard
+from derive.language.symbols import N, dt, sum_j, t, x, x_d
 from derive.report.text import one_line
 
 
@@ -29,7 +29,7 @@ def checks(roles: dict[str, Expr], hazards: Sequence[tuple[str, Hazard]]) -> Ite
     if hazards:
         numbers = [t, x_d, dt, N, *own]
         yield constants(HAZARD_NUMBERS=names(numbers))
-        arguments = "".join(f"{opinion}: Array, " for opinion in OPINIONS)
+        arguments = "".join(f"{opinion}: Array, " for opinion in SAMPLED)
         # With all peers alike, a sum is a multiple of its summand.
         where = [hazard.where.replace(sum_j, lambda summand: (N - 1) * summand) for _, hazard in hazards]
         yield numpy_function(

@@ -105,6 +105,8 @@ class Function:
 
     def element(self, entry: Entry) -> str:
         """Where `entry` is stored. A matrix lies row by row in a flat array."""
+        if entry.family == "delta":  # Kronecker's
+            return f"1.0 * ({' == '.join(entry.indices)})"
         position = "0"
         for index in entry.indices:
             position = index if position == "0" else f"{position} * {COUNT[SIZE[index]]} + {index}"

@@ -10,6 +10,7 @@ from derive.codegen.part import constants
 from derive.codegen.plan import PlanPart
 from derive.control.kinks import rounded
 from derive.control.liar import liar_problem
+from derive.control.steering import KINDS
 from derive.language.catalogue import COSTS, KERNELS
 from derive.language.model import Model, pending_hazards, read
 from derive.language.switches import IfAtMost
@@ -82,7 +83,17 @@ def requested_module(part: str, texts: dict[str, str], parameters: Iterable[str]
     """The source of a module with one part, for the text of each role."""
     if part == "density":
         return _density_module(texts["density"], parameters)
-    return model_module(Model.read(parameters=parameters, **texts), [part])
+    roles = {role: text for role, text in texts.items() if role != "control"}
+    model = Model.read(parameters=parameters, **roles)
+    return steering_module(model, texts["control"]) if "control" in texts else model_module(model, [part])
+
+
+def steering_module(model: Model, kind: str) -> str:
+    """The source of the module for one of the other ways to steer."""
+    problem = KINDS[kind](model)
+    roles = {"kernel": model.kernel, "speed": model.speed, "target": model.target}
+    formulas = {"kernel": model.kernel, **{f"d{state}/dt": rate for state, rate in problem.rates.items()}}
+    return assemble(formulas, [*checks(roles, model.hazards), *PlanPart(problem).sources()])
 
 
 def _density_module(source: str, parameters: Iterable[str]) -> str:

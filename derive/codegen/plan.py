@@ -7,7 +7,7 @@ from itertools import groupby
 from sympy import Expr, S, Symbol
 
 from derive.algebra.calculus import partial
-from derive.algebra.indexed import SIZE, Entry
+from derive.algebra.indexed import SIZE, Entry, Total
 from derive.algebra.sums import Sums
 from derive.codegen.argmin import NUDGE
 from derive.codegen.function import COUNT, Function, Scope, array, tuple_source
@@ -15,6 +15,8 @@ from derive.codegen.part import CLOCKWORK, constants, names, parameters
 from derive.codegen.sums import Windows, compute
 from derive.control.kinks import fixed_kinks, one_sided, width_across, width_within
 from derive.control.problem import Problem
+from derive.language.switches import Switch
+from derive.language.symbols import Internal
 
 _cost = Entry.of("cost", "")
 _STEP = "state: Array, control: Array, after: Array"
@@ -25,7 +27,9 @@ class PlanPart:
         self.problem = problem
         self.whole = problem.hamiltonian
         self.sizes = list(dict.fromkeys(SIZE[index] for state in problem.states for index in state.indices))
-        own = [width_within, width_across, *self.sizes, *parameters(self.whole)]
+        bound = {whole.args[1] for whole in self.whole.atoms(Total)}
+        others = sorted(self.whole.atoms(Internal) - self.whole.atoms(Entry) - bound, key=str)
+        own = [width_within, width_across, *self.sizes, *others, *parameters(self.whole)]
         self.numbers: list[Symbol] = list(dict.fromkeys([*CLOCKWORK, *own]))
         self.windows = Windows("plan")
         self.rows = 0
@@ -107,7 +111,7 @@ class PlanPart:
         control = self.problem.control
         doc = "The control at rest, its bounds, and the values at which the cost has a kink."
         function = Function("control_range(p: tuple) -> tuple", doc, Scope(self.numbers, "p"), decorator="")
-        places = [control.rest, control.low, control.high, *fixed_kinks(self.problem.effort, control.entry)]
+        places = [control.rest, control.low, control.high, *fixed_kinks(self.whole, control.entry)]
         function.line(f"return {tuple_source(function.values(*map(S, places)))}")
         return function.source()
 
@@ -123,6 +127,7 @@ class PlanPart:
             PLAN_SORTS=len(self.windows.sorted),
             STATES=dict(map(layout, self.problem.states)),
             CONTROL=layout(self.problem.control.entry),
+            SMOOTH=not self.whole.has(Switch),
             ROUNDED=tuple(width.name for width in (width_within, width_across) if self.whole.has(width)),
         )
         yield from self.windows.sources()

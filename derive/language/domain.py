@@ -9,10 +9,12 @@ from sympy import Expr, S
 
 from derive.language.numeric import evaluate
 from derive.language.switches import If, IfLess, Magnitude, plain
-from derive.language.symbols import OPINIONS, UNDEFINED, N, dt, is_parameter, t, x_d
+from derive.language.symbols import OPINIONS, UNDEFINED, N, dt, is_parameter, t, u, x_d
 from derive.language.text import spelled
 
 _ROUNDING = 1e-12
+#: What ranges over [-1, 1].
+SAMPLED = (*OPINIONS, u)
 
 
 class Hazard(NamedTuple):
@@ -64,7 +66,7 @@ def certain(hazard: Hazard) -> bool:
     # Half of the opinions lie on a lattice, where they meet each other and round numbers exactly.
     values = {
         opinion: np.append(random.integers(-20, 21, samples) / 20, random.uniform(-1, 1, samples))
-        for opinion in OPINIONS
+        for opinion in SAMPLED
     }
     shape = (scenarios, 1)
     values[x_d] = random.integers(-19, 20, shape) / 20

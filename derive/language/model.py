@@ -66,19 +66,24 @@ class Model:
     cost: Expr
     first_cost: Expr
     diffusion: Expr
+    speed: Expr
+    target: Expr
     hazards: tuple[tuple[str, Hazard], ...]
 
     @classmethod
     def read(
         cls,
         kernel: object,
-        cost: object,
+        cost: object = "none",
         parameters: Iterable[object] = (),
         first_cost: object = "none",
         diffusion: object = "1 - x**2",
+        speed: object = "u**2",
+        target: object = "(u + 1)/2",
     ) -> "Model":
         declared = declare(parameters)
         sources = {"kernel": kernel, "cost": cost, "first_cost": first_cost, "diffusion": diffusion}
+        sources |= {"speed": speed, "target": target}
         expressions: dict[str, Expr] = {}
         pending = []
         for role, source in sources.items():

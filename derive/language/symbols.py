@@ -19,7 +19,8 @@ P = Function("P", real=True)
 sum_j = Function("sum_j", real=True)
 
 # Being positive sets these apart from parameters, which are only real.
-nu, n = symbols("nu n", positive=True)
+nu, n, M = symbols("nu n M", positive=True)  # n counts truth-tellers, and M leaders
+u = Internal("u", real=True)  # the control of a weight in a network
 
 
 class Prohibitive(AtomicExpr):
@@ -58,6 +59,7 @@ VOCABULARY = {
     "diffusion": (x,),
     "density": (x,),
 }
+VOCABULARY["speed"] = VOCABULARY["target"] = (u,)
 VOCABULARY["first_cost"] = tuple(name for name in VOCABULARY["cost"] if name not in MEMORY)
 #: Claims about one meeting have some names more. Parameters win over those.
 x_next, y_limit = Internal("x_next", real=True), Internal("y_limit", real=True)

@@ -1,6 +1,6 @@
 """The report on the agents' problem: from the Hamiltonian to the lie."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
@@ -42,10 +42,15 @@ class Optimality(NamedTuple):
     state: Eq
 
 
+def equations(sides: Iterable[tuple[Expr, Expr]]) -> Basic:
+    """One equation, or a tuple of several."""
+    rows = [equation(*pair) for pair in sides]
+    return rows[0] if len(rows) == 1 else sympy.Tuple(*rows)
+
+
 def optimality(problem: Problem) -> Optimality:
     def motion(rates: dict[Entry, Expr]) -> Basic:
-        equations = [equation(Derivative(shown(entry), t), shown(rate)) for entry, rate in rates.items()]
-        return equations[0] if len(equations) == 1 else sympy.Tuple(*equations)
+        return equations((Derivative(shown(entry), t), shown(rate)) for entry, rate in rates.items())
 
     control = equation(shown(problem.control_condition), S.Zero)
     return Optimality(control, motion(problem.costate_rates), motion(problem.state_rates))
@@ -64,12 +69,28 @@ def model_section(model: Model) -> Section:
     return Section("Model", content)
 
 
+def steering_section(model: Model, problem: Problem) -> Section:
+    content = [
+        Sentence("A listener {} gives way to a speaker {} by the kernel", x, z),
+        equation(P(x, z), shown(model.kernel)),
+        Sentence(
+            "There are {} agents. The control {} steers them to the goal {} through",
+            n,
+            shown(problem.control.entry),
+            x_d,
+        ),
+        *(equation(Derivative(shown(state), t), shown(rate)) for state, rate in problem.rates.items()),
+        Sentence("There is no liar, so no lie, no meeting and no kinetic limit is derived."),
+    ]
+    return Section("Model", content)
+
+
 def problem_sections(problem: Problem) -> Iterator[Section]:
     yield Section("Hamiltonian", [equation(H, shown(problem.hamiltonian))])
     conditions, control = optimality(problem), shown(problem.control.entry)
 
-    def listed(equations: Basic) -> list[Basic]:
-        return [equations] if equations.is_Equality else list(equations)
+    def listed(rows: Basic) -> list[Basic]:
+        return [rows] if rows.is_Equality else list(rows)
 
     content = [
         Sentence(
@@ -187,7 +208,7 @@ def lie_section(model: Model, instant: Instant, short: Instant) -> Section:
         where = "in every method" if smoothed.has(width_within) else "when several steps are planned at once"
         content.append(
             Sentence(
-                f"A kink joins two unknowns, or moves with time. It is rounded off {where}, and that minimum is approximate."
+                f"A kink joins two unknowns or moves. It is rounded off {where}; that minimum is approximate."
             )
         )
     methods = [how for method, how in _METHODS.items() if any(s.method == method for s in sums.statements)]

@@ -26,7 +26,9 @@ class _Printer(LatexPrinter):
         indices = "".join(map(str, entry.indices))
         if mark in _MARKS:
             return f"{{{stem}_{{{indices}}}{_MARKS[mark]}}}"
-        return f"{{{stem}^{{({mark})}}_{{{indices}}}}}" if stem else f"{mark}_{{{indices}}}"
+        return (
+            f"{{{stem}^{{({mark})}}_{{{indices}}}}}" if stem else f"{self._print(Symbol(mark))}_{{{indices}}}"
+        )
 
     def _print_Function(self, call: Expr, exp: str | None = None) -> str:
         if call.func.__name__ not in _HEADS:

@@ -11,7 +11,7 @@ from derive.algebra.indexed import shown
 from derive.language.symbols import is_parameter, sum_j, t
 
 _RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
-_LOWERED = str.maketrans("ijkhaeo", "ᵢⱼₖₕₐₑₒ")
+_LOWERED = str.maketrans("ijkhrsvaeo", "ᵢⱼₖₕᵣₛᵥₐₑₒ")
 _RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
 _OWN = {
     *"nmpfgijsABCEHLV",
@@ -60,7 +60,8 @@ class TextPrinter(StrPrinter):
     def _print_Indexed(self, entry: Indexed) -> str:
         stem, _, mark = entry.base.name.rpartition("_")
         indices = "".join(map(str, entry.indices)).translate(_LOWERED)
-        return stem + indices + _MARKS[mark] if mark in _MARKS else entry.base.name + indices
+        name = greek_unicode.get(entry.base.name, entry.base.name)
+        return stem + indices + _MARKS[mark] if mark in _MARKS else name + indices
 
     def _print_Function(self, call: Expr) -> str:
         arguments = self.stringify(call.args, ", ")

@@ -20,6 +20,13 @@ class Format(StrEnum):
     python = "python"
 
 
+class Steering(StrEnum):
+    media = "media"
+    targeted_media = "targeted_media"
+    leaders = "leaders"
+    rewiring = "rewiring"
+
+
 def _models(scenario: Path | None) -> list[dict[str, Any]]:
     """The arguments of a derivation for each liar of the scenario."""
     if scenario is None:
@@ -30,15 +37,18 @@ def _models(scenario: Path | None) -> list[dict[str, Any]]:
         "parameters": list(checked.parameters),
         "diffusion": checked.population.diffusion,
     }
+    if checked.control:
+        return [{**common, **checked.control.texts()}]
     costs = dict.fromkeys((liar.cost, liar.first_cost) for liar in checked.liar) or [("none", "none")]
     return [{**common, "cost": cost, "first_cost": first} for cost, first in costs]
 
 
 def _source(model: dict[str, Any]) -> str:
-    from derive.codegen.module import model_module
+    from derive.codegen.module import model_module, steering_module
     from derive.language.model import Model
 
-    return model_module(Model.read(**model))
+    read = Model.read(**{role: value for role, value in model.items() if role != "control"})
+    return steering_module(read, model["control"]) if "control" in model else model_module(read)
 
 
 @app.command()
@@ -47,6 +57,9 @@ def derive(
     kernel: Annotated[str | None, typer.Option(help="A name, or an expression in x and z.")] = None,
     cost: Annotated[str | None, typer.Option(help="A name, or an expression in y, x and x_d.")] = None,
     parameter: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Declare a number.")] = None,
+    control: Annotated[
+        Steering | None, typer.Option(help="Another way to steer, in the place of a liar.")
+    ] = None,
     diffusion: Annotated[str | None, typer.Option(help="An expression in x.")] = None,
     format: Annotated[Format, typer.Option(help="`python` is the generated module.")] = Format.text,
 ) -> None:
@@ -55,7 +68,7 @@ def derive(
     from liarnum.models.loader import KEYS, naming_keys
     from liarnum.scenario.loading import located
 
-    options = {"kernel": kernel, "cost": cost, "diffusion": diffusion}
+    options = {"kernel": kernel, "cost": cost, "diffusion": diffusion, "control": control and control.value}
     given = {role: text for role, text in options.items() if text is not None}
     keys = {
         **KEYS,
@@ -64,6 +77,8 @@ def derive(
     }
     for model in _models(scenario)[: 1 if cost else None]:
         model |= {**given, "parameters": [*model["parameters"], *(parameter or ())]}
+        if cost and "control" in model:
+            raise ScenarioError("--cost is a cost of lying, and with a control nobody lies.")
         try:
             with located(scenario), naming_keys(keys):
                 print(

@@ -1,5 +1,6 @@
 """The commands that start from a scenario and end in a result or a picture."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -63,7 +64,9 @@ def run(scenario: ScenarioFile, output: Output = None, plot: Plot = None, settin
         with located(scenario):
             result = run_checked(checked)
     except Interrupted as stop:
-        if stop.result is not None:
+        if stop.result is None:
+            print("Stopped before there was anything to save.", file=sys.stderr)
+        else:
             # An earlier, whole result is worth more than this one.
             beside = scenario.with_suffix(".partial.nc") if not output else output.with_suffix(".partial.nc")
             deliver(
@@ -111,10 +114,22 @@ def sweep(
     varied = dict(assignment(text, "--vary") for text in vary)
     if len(varied) < len(vary):
         raise ScenarioError("--vary names a key twice. Give all its values at once: liar.nu=0.1,0.2.")
+    if plot and (plot.suffix.lower() == ".gif" or len(varied.keys() - {"solver.seed"}) > 2):
+        raise ScenarioError(
+            f"{plot}: a sweep is drawn as a still picture, over at most two keys beside seeds."
+        )
     check_outputs(scenario, output, plot)
     from liarnum.sweeps import sweeping
 
-    with sweeping(scenario, varied, summaries, None, scheduler) as result:
-        failures = int(result["failed"].sum())
-        deliver(result, [("points", f"{result['failed'].size}, of which {failures} failed")], output, plot)
+    try:
+        with sweeping(scenario, varied, summaries, None, scheduler) as result:
+            failures = int(result["failed"].sum())
+            deliver(
+                result, [("points", f"{result['failed'].size}, of which {failures} failed")], output, plot
+            )
+    except KeyboardInterrupt:
+        print(
+            "Stopped. The finished points are kept, and the same command goes on from them.", file=sys.stderr
+        )
+        raise
     raise typer.Exit(1 if failures else 0)

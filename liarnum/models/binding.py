@@ -42,6 +42,6 @@ def model_for(
 
 @cache
 def _opinions() -> Array:
-    """Samples of the language's seven opinions. On the lattice they meet each other and the ends."""
+    """Samples of the language's seven opinions and of u. On the lattice they meet each other and the ends."""
     random = np.random.default_rng(0)
-    return np.hstack([random.integers(-20, 21, (7, 1000)) / 20, random.uniform(-1, 1, (7, 1000))])
+    return np.hstack([random.integers(-20, 21, (8, 1000)) / 20, random.uniform(-1, 1, (8, 1000))])

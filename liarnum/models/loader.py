@@ -26,6 +26,7 @@ _LOCK = threading.RLock()
 KEYS = {
     **{role: f"population.{role}" for role in ("kernel", "diffusion", "density")},
     **{role: f"liar.{role}" for role in ("cost", "first_cost")},
+    **{role: f"control.{role}" for role in ("speed", "target")},
 }
 
 

@@ -1,6 +1,7 @@
 """All that a solver knows of a generated module.
 
-A module has three parts, and a run has only the one it needs generated. Compiled functions take
+A liar's module has three parts; another way to steer has the plan part alone.
+The parts are independent, and a run has only the one it needs generated. Compiled functions take
 `p`, the tuple of the numbers that the part's `..._NUMBERS` names; parameters end in an underscore there.
 """
 
@@ -79,6 +80,7 @@ class PlanModel(Module, Protocol):
     PLAN_SORTS: int
     STATES: dict[str, tuple[str, ...]]  # the arrays of a state, in order, with the names of their sizes
     CONTROL: tuple[str, tuple[str, ...]]
+    SMOOTH: bool  # neither the step nor the cost has a kink or a jump
     ROUNDED: tuple[str, ...]  # the numbers that are widths over which kinks are rounded off
 
     def control_range(self, p: Numbers) -> Numbers:

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from liarnum.plots import agents, animation, densities, sweeps
+from liarnum.plots import agents, animation, densities, steering, sweeps
 from liarnum.plots.style import panels, save
 from liarnum.results import open_result, scenario_in
 from liarnum.scenario.loading import located
@@ -32,13 +32,16 @@ def plot(result: xr.Dataset | str | os.PathLike[str]) -> Figure:
 
 def _goals(result: xr.Dataset) -> list[float]:
     """One point of a sweep has its own goal as a coordinate."""
-    picked = result.variables.get("liar.goal")
-    own = float(picked) if picked is not None and picked.ndim == 0 else None
-    return [liar["goal"] if own is None else own for liar in scenario_in(result).get("liar", [])]
+    tables = scenario_in(result)
+    picked = [result.variables[key] for key in ("liar.goal", "control.goal") if key in result.variables]
+    steerers = [tables["control"]] if "control" in tables else tables.get("liar", [])
+    return [float(picked[0]) if picked and picked[0].ndim == 0 else table["goal"] for table in steerers]
 
 
 def _views(result: xr.Dataset) -> Sequence[Callable[[Axes, xr.Dataset, list[float]], None]]:
     lies = "lie" in result
+    if "control" in result:
+        return [steering.opinions, steering.control] + [steering.weights] * ("weight" in result)
     if "density" in result:
         return [densities.evolution] * ("time" in result.dims) + [densities.profile] + [densities.lies] * lies
     return [agents.opinions] + [agents.lies] * lies + [agents.lie_sizes] * (lies and "plan" in result.dims)

@@ -17,10 +17,11 @@ def paths(axes: Axes, result: xr.Dataset, name: str, goals: list[float]) -> None
     """A line for each agent, coloured by starting opinion; a heat map where lines would be too many."""
     result = result.isel(time=thinned(result.sizes["time"], 2000))
     time, values = result["time"].values, result[name].values
+    reach = float(np.nanmax(abs(values), initial=1e-9 if name == "control" else 1.0))
     if values.shape[1] <= MOST_LINES:
         colours = colormaps["viridis"](0.45 * (result["opinion"].values[0] + 1))
         # A lie holds for its whole step.
-        held = name == "lie" and len(time) <= 200
+        held = name != "opinion" and len(time) <= 200
         along, drawn = (np.repeat(time, 2)[1:], np.repeat(values, 2, axis=0)[:-1]) if held else (time, values)
         lines = [np.column_stack([along, path]) for path in drawn.T]
         axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.8))
@@ -28,14 +29,17 @@ def paths(axes: Axes, result: xr.Dataset, name: str, goals: list[float]) -> None
         told = np.pad(np.isfinite(values), ((1, 1), (0, 0)))
         rows, agents = np.nonzero(told[1:-1] & ~told[:-2] & ~told[2:])
         axes.scatter(time[rows], values[rows, agents], s=5, c=colours[agents], linewidths=0)
-        axes.set_ylim(-1.05, 1.05)
+        axes.set_ylim(-1.05 * reach, 1.05 * reach)
     else:
-        counts = np.array([np.histogram(row[np.isfinite(row)], 100, (-1, 1))[0] for row in values])
+        counts = np.array([np.histogram(row[np.isfinite(row)], 100, (-reach, reach))[0] for row in values])
         shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-        centres = np.linspace(-0.99, 0.99, 100)
+        centres = np.linspace(-0.99, 0.99, 100) * reach
         heat_map(axes, time, centres, shares, "share of agents", cmap="Blues", norm=PowerNorm(0.4, 0))
     mark_goals(axes, goals)
-    axes.set(xlabel="time $t$", ylabel={"opinion": "opinion $x_i$", "lie": "lie $y_i$"}[name])
+    axes.set(
+        xlabel="time $t$",
+        ylabel={"opinion": "opinion $x_i$", "lie": "lie $y_i$", "control": "control $u_i$"}[name],
+    )
     if time[-1] > time[0]:
         axes.set_xlim(time[0], time[-1])
 

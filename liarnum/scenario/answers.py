@@ -74,7 +74,9 @@ def _named(head: list[Row], name: str) -> tuple[int, int]:
             f"it has no column {name!r}. {suggestion(name, names) if names else 'It has no header.'}"
         )
     # A title may repeat the name; the header is the widest row that holds it.
-    place, cells = max(matches, key=lambda match: sum(map(bool, match[1])))
+    place, cells = max(
+        matches[:1] if is_number(name) else matches, key=lambda match: sum(map(bool, match[1]))
+    )
     if cells.count(wanted) > 1:
         raise ScenarioError(f"row {head[place][0]} has two columns {name!r}. Give the column's number.")
     return place, cells.index(wanted)
@@ -107,7 +109,7 @@ def _unnamed(head: list[Row], number: int | None) -> tuple[int, int]:
     return header, numeric[0] if number is None else number - 1
 
 
-def _cells(rows: Iterable[Row], column: Column) -> Iterator[tuple[int, str]]:
+def _cells(rows: Iterable[Row], column: Column, aligned: bool) -> Iterator[tuple[int, str]]:
     rows = iter(rows)
     head = list(itertools.islice(itertools.dropwhile(lambda row: not any(row[1]), rows), HEAD))
     place, position = _named(head, column) if isinstance(column, str) else _unnamed(head, column)
@@ -124,20 +126,37 @@ def _cells(rows: Iterable[Row], column: Column) -> Iterator[tuple[int, str]]:
                 f"row {number} has {len(cells)} cells and the table {width} columns, so its answer is unclear. "
                 "Quote cells that hold the separator or a decimal comma."
             )
-        elif cells == header or cells[0].startswith("# "):
+        elif cells == header or (
+            cells[0].startswith("#") and sum(map(bool, cells)) == 1 and not _is_answer(cells[0])
+        ):
             continue
-        elif started or width == 1 or not all(map(str.strip, cells)) or any(map(_is_answer, cells)):
-            # Until then, full rows of words are the question's text under the header.
+        elif aligned and len(cells) < width:
+            raise ScenarioError(
+                f"row {number} has too few cells, and spaces do not show which is blank. Write NA."
+            )
+        elif (
+            not started
+            and width > 1
+            and "".join(cells[position : position + 1]).strip()
+            and not any(map(_is_answer, cells))
+        ):
+            warn(
+                f"Row {number} holds only words ({cells[position].strip()[:40]!r}), and is taken for part of the header."
+            )
+        else:
             yield from ((gap, "") for gap in gaps)
             yield number, cells[position] if position < len(cells) else ""
             started, gaps = True, []
 
 
-def answers(rows: Iterable[Row], column: Column, scale: tuple[float, float]) -> Answers:
-    """The column's numbers, all on the scale."""
+def answers(
+    rows: Iterable[Row], column: Column, scale: tuple[float, float], aligned: bool = False
+) -> Answers:
+    """The column's numbers, all on the scale. Cells that are `aligned` by spaces cannot be blank."""
     low, high = sorted(scale)
-    values, missing, doubtful, decimals = [], 0, {}, set()
-    for row, cell in _cells(rows, column):
+    values, missing, decimals = [], 0, set()
+    doubtful: dict[str, tuple[int, str]] = {}
+    for row, cell in _cells(rows, column, aligned):
         if (text := tidied(cell)) in _MISSING:
             missing += 1
             continue
@@ -159,5 +178,5 @@ def answers(rows: Iterable[Row], column: Column, scale: tuple[float, float]) -> 
                 f"row {row}: in {text}, {mark!r} may mark thousands or decimals. Save numbers without grouping."
             )
     if not values:
-        raise ScenarioError("the column holds no answers.")
+        raise NoSuchColumn("the column holds no answers.")
     return Answers(values, missing)

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -16,31 +17,24 @@ _WHOLE_LINE = "\x1f"  # a separator that no export holds
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:
-    lines = io.StringIO(text)
-    reader = csv.reader(
-        map(str.strip, lines) if separator == " " else lines, delimiter=separator, skipinitialspace=True
-    )
+    lines, copy = itertools.tee(map(str.strip, io.StringIO(text)) if separator == " " else io.StringIO(text))
+    reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
     try:
         for cells in reader:
-            # An open quote would swallow all later rows without a word.
-            if any(
-                cell.count("\n") > 100
-                or (
-                    cell.endswith("\n")
-                    and not text.rstrip().endswith('"')
-                    and reader.line_num >= text.count("\n")
-                )
-                for cell in cells
-            ):
-                raise csv.Error("a quote is never closed")
-            yield reader.line_num, cells
+            own = list(itertools.islice(copy, reader.line_num - number + 1))
+            if len(own) > 1:  # a stray quote would swallow later rows without a word
+                next(csv.reader(own, delimiter=separator, skipinitialspace=True, strict=True))
+            yield number, cells
+            number = reader.line_num + 1
     except csv.Error as error:
-        raise ScenarioError(f"near row {reader.line_num}: {error}.") from None
+        raise ScenarioError(f"row {number}: a quote is never closed, or a cell is huge ({error}).") from None
 
 
 def _splits(text: str, separator: str) -> bool:
     """Whether most rows have several cells."""
-    widths = Counter(len(cells) for _, cells in itertools.islice(_rows(text, separator), HEAD) if any(cells))
+    widths: Counter[int] = Counter()
+    with suppress(ScenarioError):  # under the wrong separator, quotes need not match
+        widths.update(len(cells) for _, cells in itertools.islice(_rows(text, separator), HEAD) if any(cells))
     return 2 * widths[1] < widths.total()
 
 
@@ -57,20 +51,31 @@ def _could_be_two_columns(text: str, scale: tuple[float, float]) -> bool:
     )
 
 
+def _as_one_column(text: str, column: Column, scale: tuple[float, float]) -> Answers | None:
+    """The reading in which all commas are decimal ones, if that is the one to take."""
+    try:
+        single = answers(_rows(text, _WHOLE_LINE), column, scale)
+    except ScenarioError:
+        return None
+    if column == 1 and _could_be_two_columns(text, (-math.inf, math.inf)):
+        if not is_number(text.lstrip().partition(",")[0]):
+            return None  # a header names both columns
+        raise ScenarioError(
+            "its commas may be decimal ones or part two columns. Add a header, and name the column."
+        )
+    return None if column is None and _could_be_two_columns(text, scale) else single
+
+
 def _from_text(text: str, column: Column, scale: tuple[float, float]) -> Answers:
     def read(separator: str) -> Answers:
-        return answers(_rows(text, separator), column, scale)
+        return answers(_rows(text, separator), column, scale, aligned=separator == " ")
 
     if declared := re.match(r'\s*"?sep=(.)"?[\t;,]*\n', text, re.IGNORECASE):
         text = "\n" + text[declared.end() :]
         return read(declared[1] if declared[1] != '"' else ",")
     separators = [s for s in "\t;|," if _splits(text, s)] or [_WHOLE_LINE]
-    if separators == [","] and not isinstance(column, int):
-        # The commas may be decimal ones, in a single column.
-        with suppress(ScenarioError):
-            single = read(_WHOLE_LINE)
-            if column is not None or not _could_be_two_columns(text, scale):
-                return single
+    if separators == [","] and (single := _as_one_column(text, column, scale)):
+        return single
     errors: list[ScenarioError] = []
     for separator in [*separators, *[" "] * (separators == [_WHOLE_LINE])]:
         try:

@@ -26,7 +26,11 @@ def _number(value: Any) -> Any:
     return value.strip().replace("−", "-") if isinstance(value, str) else value
 
 
-def _listed(value: Any) -> Any:
+def folded(word: object) -> str:
+    return str(word).strip().lower().replace("-", "_")
+
+
+def listed(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
@@ -47,7 +51,7 @@ Opinion = Annotated[Number, Field(ge=-1, le=1)]
 Numbers = Annotated[
     list[Annotated[float, Field(allow_inf_nan=False)]],
     Field(min_length=1, fail_fast=True),
-    BeforeValidator(_listed),
+    BeforeValidator(listed),
 ]
 Expression = Annotated[str, BeforeValidator(_text)]
 

@@ -33,7 +33,7 @@ def _from_workbook(data: bytes, column: Column, scale: Scale, sheet: str | None)
     from openpyxl import load_workbook
 
     found, errors = {}, []
-    with _opening("an .xlsx workbook"):
+    with _opening("an .xlsx workbook, the one kind of archive that is read"):
         if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > LARGEST_FILE:
             raise ScenarioError(
                 f"unpacked, it is larger than the limit of {LARGEST_FILE // 10**6} MB. Save it as CSV."
@@ -51,6 +51,11 @@ def _from_workbook(data: bytes, column: Column, scale: Scale, sheet: str | None)
                 found[page.title] = answers(enumerate(cells, 1), column, scale)
             except NoSuchColumn as error:
                 errors.append(error)
+            except ScenarioError as error:
+                advice = " If it is the wrong sheet, set population.sheet." * (
+                    len(book.worksheets) > 1 and sheet is None
+                )
+                raise ScenarioError(f"sheet {page.title}: {error}{advice}") from None
     if len({tuple(each.values) for each in found.values()}) > 1:
         raise ScenarioError(f"the sheets {', '.join(found)} all have answers. Set population.sheet.")
     if not found:
@@ -113,8 +118,7 @@ def start_from(file: str, column: Column, scale: Scale | None, sheet: str | None
     except ScenarioError as error:
         raise ScenarioError(f"population.file: {file}: {error}") from None
     if found.missing:
-        warn(
-            f"{path.name}: {found.missing} blank or NA answer{'s' * (found.missing > 1)} left out; {len(found.values)} remain."
-        )
+        count = f"{found.missing} blank or NA answer{'s' * (found.missing > 1)}"
+        warn(f"{path.name}: {count} left out; {len(found.values)} remain.")
     scaled = [min(max((2 * value - low - high) / (high - low), -1.0), 1.0) for value in found.values]
     return {"opinions": scaled if scale else found.values}

@@ -18,7 +18,8 @@ from liarnum.scenario.fields import suggestion
 from liarnum.scenario.schema import Scenario
 from liarnum.scenario.text import is_result, read_bytes, readings
 
-Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+#: A path, a dict, a Scenario, or a result with its scenario inside.
+Source = str | os.PathLike[str] | Mapping[Any, Any] | Scenario
 
 LARGEST_SCENARIO = 20 * 10**6
 # What word processors put in the place of typed characters.
@@ -74,14 +75,14 @@ def tables_of(source: Source) -> dict[str, Any]:
     if isinstance(source, Scenario):
         return source.tables()
     if isinstance(source, str | os.PathLike) and is_result(Path(source)):
-        from liarnum.results import open_result, scenario_in
+        from liarnum.results import open_result
 
         with open_result(Path(source), lazily=True) as result:
-            return scenario_in(result)
+            return tables_of(result)
     if hasattr(source, "attrs"):
-        from liarnum.results import scenario_in
+        from liarnum.results import rerun_tables
 
-        return scenario_in(source)
+        return _changed(*rerun_tables(source))
     if isinstance(source, str | os.PathLike):
         source = _toml(readings(read_bytes(Path(source), LARGEST_SCENARIO))[0])
     if not isinstance(source, Mapping):
@@ -166,10 +167,10 @@ def check_changes(scenario: Scenario, keys: Iterable[str]) -> None:
     population = scenario.population
     texts = [population.kernel, population.diffusion, population.density or ""]
     texts += [text for liar in scenario.liar for text in (liar.cost, liar.first_cost)]
+    texts += scenario.control.texts().values() if scenario.control else ()
     for name in (name for name in changed if not any(name in text for text in texts)):
         request = Request.of("agents", {}, kernel=population.kernel, cost="none")
         if not (request.built_in() and name in load_model(request, {}).PARAMETERS):
             others = [other for other in scenario.parameters if other != name]
-            warn(
-                f"parameters.{name} has no effect: no expression uses it. {suggestion(name, others) * bool(others)}".strip()
-            )
+            advice = f" {suggestion(name, others)}" if others else ""
+            warn(f"parameters.{name} has no effect: no expression uses it.{advice}")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
@@ -14,95 +13,21 @@ from liarnum.scenario.fields import (
     Expression,
     NonNegative,
     Number,
-    Numbers,
     Opinion,
     Positive,
     Table,
     Whole,
     complaint,
+    folded,
     suggestion,
 )
 from liarnum.scenario.methods import METHODS, REQUIRED
+from liarnum.scenario.population import Population
+from liarnum.scenario.steering import Control
 
-MOST_AGENTS = 10**9
 MOST_STEPS = 10**9
 MOST_CELLS = 10**6
 _RESERVED = {"x", "z", "y", "x_d", "y_prev", "dt", "N", "t", "P", "sum_j", "x_j", "y_j", "x_j_prev"}
-
-
-def _folded(word: object) -> str:
-    return str(word).strip().lower().replace("-", "_")
-
-
-class Population(Table):
-    kernel: Expression
-    size: Annotated[Whole, Field(ge=1, le=MOST_AGENTS)] | None = None
-    density: Expression | None = None
-    opinions: Numbers | None = None
-    histogram: Numbers | None = None
-    # These four are read once, and leave `opinions` or `histogram` in their place.
-    file: str | None = None
-    column: str | int | None = None
-    scale: tuple[Number, Number] | None = None
-    sheet: str | None = None
-    zeta: NonNegative | None = None
-    diffusion: Expression = "1 - x**2"
-    c_T: Positive = 1.0
-
-    @field_validator("histogram")
-    @classmethod
-    def _has_mass(cls, heights: list[float] | None) -> list[float] | None:
-        if heights and not (min(heights) >= 0 and 0 < sum(heights) < float("inf")):
-            raise ValueError("its heights must not be negative, nor all zero.")
-        return heights
-
-    @field_validator("opinions")
-    @classmethod
-    def _inside(cls, opinions: list[float] | None) -> list[float] | None:
-        if opinions and not -1 <= min(opinions) <= max(opinions) <= 1:
-            place, value = next((k, v) for k, v in enumerate(opinions, 1) if abs(v) > 1)
-            raise ValueError(f"opinions lie in [-1, 1], but number {place} is {value:g}.")
-        return opinions
-
-    @field_validator("file", mode="before")
-    @classmethod
-    def _path(cls, file: Any) -> Any:
-        return os.fspath(file) if isinstance(file, os.PathLike) else file
-
-    @model_validator(mode="after")
-    def _one_start(self) -> Population:
-        starts = [
-            key for key in ("opinions", "density", "histogram", "file") if getattr(self, key) is not None
-        ]
-        if len(starts) > 1:
-            raise ValueError(f"give {starts[0]} or {starts[1]}, not both.")
-        for key in ("column", "scale", "sheet"):
-            if getattr(self, key) is not None and self.file is None:
-                raise ValueError(f"{key} goes with a file.")
-        if self.scale and not 0 < abs(self.scale[1] - self.scale[0]) < 1e300:
-            raise ValueError("scale takes two different ends, like [1, 7].")
-        if isinstance(self.column, int) and self.column < 1:
-            raise ValueError("columns are counted from 1.")
-        if self.opinions is not None and self.size not in (None, len(self.opinions)):
-            raise ValueError(
-                f"size is {self.size}, but there are {len(self.opinions)} opinions. Leave size out."
-            )
-        return self
-
-    def read(self) -> dict[str, Any]:
-        """The table, with the file's content in the place of the file."""
-        from liarnum.scenario.files import start_from
-
-        table = self.model_dump(exclude_none=True, exclude={"file", "column", "scale", "sheet"})
-        return (
-            table | start_from(self.file, self.column, self.scale, self.sheet)
-            if self.file is not None
-            else table
-        )
-
-    @property
-    def count(self) -> int:
-        return len(self.opinions) if self.opinions else self.size or 0
 
 
 class Liar(Table):
@@ -128,7 +53,7 @@ class Solver(Table):
     seed: Annotated[Whole, Field(ge=0)] = 0
     snapshots: Annotated[Whole, Field(ge=2, le=MOST_STEPS)] | None = None
     horizon: Annotated[Whole, Field(ge=0, le=MOST_STEPS)] | None = None
-    optimiser: Annotated[Literal["auto", "gradient", "pso"], BeforeValidator(_folded)] | None = None
+    optimiser: Annotated[Literal["auto", "gradient", "pso"], BeforeValidator(folded)] | None = None
     particles: Annotated[Whole, Field(ge=3, le=10**6)] | None = None
     iterations: Annotated[Whole, Field(ge=1, le=MOST_STEPS)] | None = None
     cells: Annotated[Whole, Field(ge=3, le=MOST_CELLS)] | None = None
@@ -139,7 +64,7 @@ class Solver(Table):
     def _keys_of_the_method(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        name = _folded(data.get("method", "agents"))
+        name = folded(data.get("method", "agents"))
         if name not in METHODS:
             raise ValueError(f"unknown method {name[:40]!r}. {suggestion(name, METHODS)}")
         own = {"seed": 0, **METHODS[name].keys}
@@ -187,6 +112,7 @@ class Scenario(Table):
 
     population: Population
     liar: list[Liar] = Field(default_factory=list)
+    control: Control | None = None
     parameters: dict[str, Number] = Field(default_factory=dict)
     solver: Solver
     claim: list[Claim] = Field(default_factory=list)
@@ -218,6 +144,13 @@ class Scenario(Table):
 
     def _check(self) -> None:
         name, method = self.solver.method, METHODS[self.solver.method]
+        if self.control:
+            if self.liar:
+                raise ScenarioError("control: it takes the place of the liar. Give one or the other.")
+            self.control.check(name, self.population.count)
+            if self.control.kind == "rewiring" and (name == "agents" or self.solver.horizon == 0):
+                cause = "rewiring reaches opinions one step late, so a single step sees no use in it"
+                raise ScenarioError(f"solver.method: {cause}. Use nmpc with a horizon, or optimal.")
         if method.counted and not self.population.count:
             raise ScenarioError("population: give a size, or opinions.")
         if len(self.liar) > 1 and not method.kinetic:
@@ -236,6 +169,14 @@ class Scenario(Table):
                 raise ScenarioError(f"{key}.max_lies: only the method agents can keep to it, not {name}.")
         for key in (key for key, value in needed.items() if value is None):
             raise ScenarioError(f"{key}: is missing; the method {name} needs it.")
+
+    def step_numbers(self) -> dict[str, float]:
+        """What a model of agents takes from the scenario, beside parameters."""
+        size = self.population.count
+        values = {"dt": self.solver.dt or 0.0, "n": size, "N": size + len(self.liar)}
+        if self.control:
+            return values | self.control.sizes_and_numbers()
+        return values | ({"x_d": self.liar[0].goal, "nu": self.liar[0].nu or 0.0} if self.liar else {})
 
     def liar_key(self, number: int) -> str:
         """How messages name a liar's table."""

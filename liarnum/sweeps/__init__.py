@@ -129,7 +129,7 @@ def _run(grid: Grid, store: Store, summaries: bool, client: Any, scheduler: str 
                     done[number] = failed(error)
             for future in wait(running, 0.1, FIRST_COMPLETED).done:
                 number, _ = running.pop(future)
-                point = done[number] = failed(error) if (error := future.exception()) else future.result()
+                point = done[number] = failed(lost) if (lost := future.exception()) else future.result()
                 if point.variables:
                     store.put(number, point)
                     require_memory(

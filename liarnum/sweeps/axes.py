@@ -10,6 +10,7 @@ from liarnum.errors import ScenarioError
 from liarnum.scenario.loading import typed_value
 
 MOST_POINTS = 100_000
+_WHOLE = ("size", "seed", "snapshots", "horizon", "particles", "iterations", "cells", "max_lies")
 _FORMS = "Give values like 0.1,0.2 or a range like lin:0:1:11, log:1e-4:1:9 or 1..20."
 
 
@@ -32,7 +33,7 @@ def _from_text(key: str, text: str) -> Iterable[Any]:
         return map(typed_value, _split(text))
     try:
         kind, low, high, count = text.split(":")
-        space = {"lin": np.linspace, "log": np.geomspace}[kind]
+        space: Any = {"lin": np.linspace, "log": np.geomspace}[kind]
         if not np.isfinite([float(low), float(high)]).all() or (
             kind == "log" and float(low) * float(high) <= 0
         ):
@@ -59,7 +60,9 @@ def _plain(value: Any) -> Any:
 def axis(key: str, given: Any) -> list[Any]:
     """The values of one key: all numbers, or all text."""
     if isinstance(given, str):
-        given = _from_text(key, given.strip())
+        spaced, given = ":" in given, _from_text(key, given.strip())
+        if spaced and key.rpartition(".")[2] in _WHOLE and not key.startswith("parameters."):
+            given = dict.fromkeys(map(round, given))
     if not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
         given = [given]
     values = [_plain(value) for value, _ in zip(given, range(MOST_POINTS + 1), strict=False)]

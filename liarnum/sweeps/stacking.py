@@ -50,12 +50,12 @@ def stacked(axes: Mapping[str, list[Any]], points: Sequence[Solution]) -> xr.Dat
         for name in arrays.keys() & point.variables.keys():
             dims, values = point.variables[name]
             if dims == layout[name]:
-                arrays[name][(number, *np.ix_(*(places[dim] for dim in dims)))] = values
+                arrays[name][number, ...][np.ix_(*(places[dim] for dim in dims))] = values
     variables = {
         name: ((*axes, *layout[name]), array.reshape(*shape, *sizes[name]), labelled(name))
         for name, array in arrays.items()
     }
-    notes = {
+    notes: dict[str, list[Any]] = {
         "error": [str(point.attributes.get("error", "")) for point in points],
         "failed": ["error" in point.attributes for point in points],
         "notes": [

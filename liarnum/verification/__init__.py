@@ -10,11 +10,11 @@ from liarnum.models.binding import model_for
 from liarnum.models.loader import KEYS, naming_keys
 from liarnum.scenario import Liar, Scenario
 from liarnum.scenario.loading import Source, load, located
-from liarnum.solvers.agents.stepper import clockwork
 from liarnum.verification.findings import Finding, Report
 from liarnum.verification.kinetic import Kinetic
 from liarnum.verification.meetings import MeetingClaim
 from liarnum.verification.runs import Check, RunClaim, claim
+from liarnum.verification.steering import Steering
 from liarnum.verification.stepping import Stepping
 
 __all__ = ["Report", "claim", "verify"]
@@ -39,7 +39,9 @@ def _findings(scenario: Scenario, run_claims: list[RunClaim]) -> Iterator[Findin
     for each in run_claims:
         each.ranges(scenario)
     checked = set()
-    for number, liar in enumerate(scenario.liar or [Liar(goal=0, cost="none")]):
+    if scenario.control:
+        yield from Steering(scenario).findings()
+    for number, liar in enumerate(scenario.liar or [Liar(goal=0, cost="none")] * (not scenario.control)):
         model = _model(scenario, liar, scenario.liar_key(number))
         keys = [f"claim[{k}]" for k in range(1, len(scenario.claim) + 1)]
         own = [
@@ -62,7 +64,7 @@ def _findings(scenario: Scenario, run_claims: list[RunClaim]) -> Iterator[Findin
 def _model(scenario: Scenario, liar: Liar, key: str) -> Model:
     """The liar's model in SymPy. What a run would refuse is refused here too."""
     population, keys = scenario.population, {**KEYS, "cost": f"{key}.cost"}
-    values = clockwork(scenario) | {
+    values = scenario.step_numbers() | {
         "x_d": liar.goal,
         "dt": scenario.solver.dt or 1.0,
         "N": max(population.count, 1) + 1,

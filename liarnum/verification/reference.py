@@ -27,7 +27,9 @@ def value(expr: Expr, numbers: Mapping[str, Any], arrays: Arrays | None = None, 
         known[name] = value(whole.summand, numbers, arrays, outer + whole.index).sum(-1)
     flat = expr.xreplace(names)
     for symbol in flat.free_symbols - set(known):
-        if isinstance(symbol, Entry):
+        if isinstance(symbol, Entry) and symbol.family == "delta":
+            known[symbol] = _aligned(np.eye(int(numbers["n"])), symbol.indices, indices)
+        elif isinstance(symbol, Entry):
             known[symbol] = _aligned((arrays or {})[symbol.family], symbol.indices, indices)
         else:
             known[symbol] = numbers[symbol.name + "_" * is_parameter(symbol)]

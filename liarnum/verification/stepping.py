@@ -12,7 +12,6 @@ from liarnum.errors import RunError, ScenarioError
 from liarnum.numerics import Array
 from liarnum.running import solve
 from liarnum.scenario import Liar, Scenario
-from liarnum.solvers.agents.stepper import clockwork
 from liarnum.solvers.base import Watch
 from liarnum.solvers.planning.solver import course_for
 from liarnum.verification import reference
@@ -51,7 +50,7 @@ class Stepping:
         )
 
     def _step(self, scenario: Scenario, k: int, arrays: dict[str, Array]) -> tuple[Array, Array]:
-        numbers = {**clockwork(scenario), **self.parameters, "t": k * (scenario.solver.dt or 0)}
+        numbers = {**scenario.step_numbers(), **self.parameters, "t": k * (scenario.solver.dt or 0)}
         after, cost = reference.step(self.problems[min(k, 1)], numbers, arrays)
         return after["x"], cost
 
@@ -109,7 +108,7 @@ class Stepping:
             if example["seed"] % 2
             else plan
         )
-        return slopes_agree(course, self.problems, {**clockwork(scenario), **self.parameters}, plan)
+        return slopes_agree(course, self.problems, {**scenario.step_numbers(), **self.parameters}, plan)
 
     def findings(self) -> Iterator[Finding]:
         ranges = OPINIONS | SETTINGS
@@ -139,7 +138,7 @@ def slopes_agree(course: Any, problems: list[Problem], numbers: dict[str, float]
     objective = np.zeros(len(plans))
     for k in range(len(plan)):
         problem = problems[min(k, len(problems) - 1)]
-        arrays[problem.control.entry.family] = plans[:, k].reshape(-1, *course.control_shape)
+        arrays[problem.control.entry.family] = plans[:, k].reshape((len(plans), *course.control_shape))
         after, cost = reference.step(problem, numbers | {"t": k * numbers["dt"]}, arrays)
         remembered = {state.family: arrays[source.family] for state, source in problems[-1].memory.items()}
         arrays, objective = after | remembered, objective + numbers["dt"] * cost

@@ -35,6 +35,7 @@ def read(path, content, **keys):
         "id größe\n1   1\n2   2.5\n3   7\n4   4\n",
     ],
 )
+@pytest.mark.filterwarnings("ignore:Row . holds only words")
 def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
     assert read(tmp_path / "a.csv", text.encode(encoding), column="größe", scale=[1, 7]) == EXPECTED
 
@@ -71,7 +72,12 @@ ROWS = [["Survey"], [], ["id", " Q7"], [1, 1], [2, "2,5"], [3, 7], [4, 4.0]]
 
 
 def test_workbooks_and_arrays(tmp_path):
-    assert read(tmp_path / "a.xlsx", workbook([["notes"]], ROWS), column="q7", scale=[1, 7]) == EXPECTED
+    assert (
+        read(
+            tmp_path / "a.xlsx", workbook([["q7", "how far do you agree?"]], ROWS), column="q7", scale=[1, 7]
+        )
+        == EXPECTED
+    )
     assert (
         read(tmp_path / "a.xlsx", workbook(ROWS[:-1], ROWS), column="q7", scale=[1, 7], sheet="Sheet2")
         == EXPECTED
@@ -81,6 +87,14 @@ def test_workbooks_and_arrays(tmp_path):
         read(tmp_path / "a.npy", array([[9, 7], [9, 5.5], [9, 1], [9, 4]]), column=2, scale=[7, 1])
         == EXPECTED
     )
+
+
+def test_no_answer_is_lost_without_a_word(tmp_path):
+    path, keys = tmp_path / "a.csv", {"scale": [1, 7]}
+    assert read(path, "q\n1,0\n2,5\n7,0\n4,0", column=1, **keys) == EXPECTED
+    assert read(path, 'note,q\n# too few,1\n"x\n",2.5\n# a comment\na,7\nb,4', column="q", **keys) == EXPECTED
+    with pytest.warns(liarnum.LiarnumWarning, match="Row 2 holds only words"):
+        assert read(path, "id,q\n,Response\n1,1\n2,2.5\n3,7\n4,4", column="q", **keys) == EXPECTED
 
 
 def test_missing_answers_are_left_out_and_counted(tmp_path):
@@ -106,6 +120,9 @@ def test_missing_answers_are_left_out_and_counted(tmp_path):
         ("3x\n4\n", {}, "row 1"),
         ("(3)\n4\n", {}, "row 1"),
         ("#DIV/0!\n4\n", {}, "row 1"),
+        ('id,q,c\n1,3,"nice\n2,4,ok\n3,5,"good"\n4,6,x', {"column": "q"}, "row 2: a quote"),
+        ("3,5\n4,25\n", {"column": 1}, "decimal ones or part two columns"),
+        ("id p q\n1 3 4\n2   5\n", {"column": "p"}, "row 3 has too few cells"),
         ("", {}, "no numbers"),
         (workbook(ROWS[:-1], ROWS), {"column": "q7"}, "Set population.sheet"),
         (workbook(ROWS)[:200], {}, "damaged"),

@@ -61,6 +61,14 @@ def test_each_point_equals_the_single_run_even_where_shapes_differ():
         assert (point.objective, point.final_mean) == (single.objective, single.mean_opinion[-1])
 
 
+def test_one_point_of_a_sweep_runs_again():
+    result = liarnum.sweep(scenario(), {"liar.nu": [0.1, 0.2]})
+    assert liarnum.run(result.sel({"liar.nu": 0.2})).objective == result.objective[1]
+    with pytest.raises(liarnum.ScenarioError, match=r"pick it with \.sel"):
+        liarnum.run(result)
+    assert axis("population.size", "log:10:1000:4") == [10, 46, 215, 1000]
+
+
 def test_a_failed_point_is_recorded_and_the_others_go_on():
     with pytest.warns(liarnum.LiarnumWarning, match="2 of 3 points failed"):
         result = liarnum.sweep(scenario("constant", t_end=9), {"solver.dt": [-1, 3, 0.5]}, summaries=True)

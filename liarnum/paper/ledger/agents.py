@@ -349,7 +349,7 @@ ENTRIES = [
             ),
         ),
         Statement(
-            "There the minimiser is [1, 1, 1, -1, 1, 1, 1, -0.750518, 1, 0.279658], with L = 0.190319 against 0.190845.",
+            "The minimiser is [1, 1, 1, -1, 1, 1, 1, -0.750518, 1, 0.279658]; L is 0.190319 against 0.190845.",
             HELD,
             lambda: figures(
                 np.hstack(_coupled()),

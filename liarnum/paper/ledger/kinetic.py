@@ -437,7 +437,8 @@ ENTRIES = [
             ),
         ),
         Statement(
-            "There it is 0.685659, at κ = 10 it is 0.705076, and for P = 1 with clipped lies (κ = 0.1) 0.467646. The printed density is 0.618 off in L1, and 0.114 at x_d = 0, κ = 1.",
+            "There it is 0.685659, at κ = 10 it is 0.705076, and for P = 1 with clipped lies "
+            "(κ = 0.1) 0.467646. The printed density is 0.618 off in L1, and 0.114 at x_d = 0, κ = 1.",
             HELD,
             _true_means,
         ),
@@ -465,7 +466,7 @@ ENTRIES = [
             ),
         ),
         Statement(
-            "It is -0.381434 at ζ = 0.1 and -0.461333 at ζ = 0.01; -1/3 needs lies that are never clipped, as at κ = 3.",
+            "It is -0.381434 at ζ = 0.1 and -0.461333 at ζ = 0.01; -1/3 needs unclipped lies, as at κ = 3.",
             HELD,
             lambda: figures(
                 [_two_liars(0.1), _two_liars(0.01), _two_liars(0.1, 3)], [-0.381434, -0.461333, -1 / 3], 2e-6

@@ -23,13 +23,6 @@ from liarnum.solvers.planning.course import Course
 _WORTH_SHARING = 300_000
 
 
-def clockwork(scenario: Scenario) -> dict[str, float]:
-    """The numbers that a scenario of agents gives its models."""
-    size, liars = scenario.population.count, scenario.liar
-    values = {"dt": scenario.solver.dt or 0.0, "n": size, "N": size + len(liars)}
-    return values | ({"x_d": liars[0].goal, "nu": liars[0].nu or 0.0} if liars else {})
-
-
 def _no_revision(crowd: Crowd, log: Record, step: int, most_lies: int) -> None:
     pass
 
@@ -56,7 +49,7 @@ class Stage:
     """The steps that one cost governs."""
 
     def __init__(self, scenario: Scenario, watch: Watch, cost: str, key: str) -> None:
-        self.scenario, self.watch, self.values = scenario, watch, clockwork(scenario)
+        self.scenario, self.watch, self.values = scenario, watch, scenario.step_numbers()
         self.texts = {"kernel": scenario.population.kernel, "cost": cost}
         self.keys = {**KEYS, "cost": key}
         self.model: AgentsModel = model_for(scenario, "agents", self.values, self.keys, **self.texts)

@@ -112,6 +112,11 @@ class Course:
         for name, place in self.places.items():
             self.track.states[0, place] = state[name].ravel()
 
+    def advance(self, steps: int) -> None:
+        """Start anew from where the last plan that was evaluated is after `steps` steps."""
+        self.track.states[0] = self.track.states[steps]
+        self.track.numbers[T] += steps * self.track.numbers[DT]
+
     def set_number(self, name: str, value: float) -> None:
         self.track.numbers[self.model.PLAN_NUMBERS.index(name)] = value
 

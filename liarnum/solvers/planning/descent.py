@@ -169,7 +169,7 @@ def _descender(model: PlanModel) -> Compiled:
                 work.weights[0, row] = 1.0 / bend
             else:
                 known, scale = 0, min(4.0 * scale, 1e200)
-        return objective, most, residual, False
+        return objective, most, residual, residual <= 1e-4 * abs(objective)
 
     return entry(descend, model)
 

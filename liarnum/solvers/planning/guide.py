@@ -1,7 +1,5 @@
 """Plans made of exact one-step lies. They see across jumps and between wells, where a gradient is blind."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from liarnum.models.protocol import NU
@@ -16,13 +14,15 @@ _ROUNDS = 40
 
 
 class Guide:
+    rest_is_stationary = False
+
     def __init__(self, scenario: Scenario, watch: Watch, course: Course) -> None:
         self.course, self.stepper, self.nu = course, Stepper(scenario, watch), course.track.numbers[NU]
         self.stepper.start(np.zeros(course.width), course.rest)
         self.record = Record.of(np.arange(course.steps + 1), course.width, watch.flags)
         self.single_well = all(stage.model.SINGLE_WELL for stage in self.stepper.stages)
 
-    def lies(self, step: int, eagerness: float = 1.0, bias: Array | None = None) -> Array:
+    def plan(self, step: int, eagerness: float = 1.0, bias: Array | None = None) -> Array:
         """The instantaneous liar's plan from the course's start, if the cost weighed `eagerness` times less."""
         course, stepper = self.course, self.stepper
         record = self.record if bias is None else self.record._replace(bias=bias)
@@ -36,11 +36,6 @@ class Guide:
         stepper.run(record, step, step + course.steps)
         return record.lies[:-1].flatten()
 
-    def eager_plans(self, step: int) -> Iterator[Array]:
-        """A lie goes on paying in later steps, much as if it cost less."""
-        for eagerness in np.geomspace(1, 2 * self.course.steps, 2 + self.course.steps.bit_length())[1:]:
-            yield self.lies(step, eagerness)
-
     def improved(self, step: int, plan: Array, objective: float) -> tuple[Array, float, int]:
         """Pontryagin's iteration: exact lies that answer to the costate, which follows them with damping."""
         course, crowd = self.course, self.stepper.stages[-1].crowd
@@ -52,7 +47,7 @@ class Guide:
 
         bias, rounds, failures = bias_under(plan), 0, 0
         while rounds < _ROUNDS and failures < 4:
-            trial = self.lies(step, bias=bias)
+            trial = self.plan(step, bias=bias)
             value, rounds = course.objective(trial), rounds + 1
             failures = 0 if value < objective - 1e-9 * abs(objective) else failures + 1
             if value < objective:

@@ -8,6 +8,7 @@ from liarnum.solvers.base import Watch
 from liarnum.solvers.planning import swarm
 from liarnum.solvers.planning.course import Course
 from liarnum.solvers.planning.descent import Descent, Outcome
+from liarnum.solvers.planning.greedy import Greedy, awakened
 from liarnum.solvers.planning.guide import Guide
 
 #: The truth-tellers agree once their opinions, and what they remember, lie this close together.
@@ -19,12 +20,12 @@ _SWARM_UNKNOWNS, _SWARM_PAIRS = 100, 4000
 class Planner:
     def __init__(self, scenario: Scenario, watch: Watch, course: Course) -> None:
         solver = scenario.solver
-        self.course, self.watch, self.optimiser = course, watch, solver.optimiser
-        self.particles, self.iterations = solver.particles or 0, solver.iterations or 0
-        self.guide = Guide(scenario, watch, course)
+        self.course, self.watch, self.optimiser = course, watch, solver.optimiser or "auto"
+        self.particles, self.iterations = solver.particles or 100, solver.iterations or 500
         self.descent = Descent(course) if self.optimiser != "pso" else None
         self.random = np.random.default_rng([solver.seed, 2])
         self.rest = np.full(course.steps * course.width, course.rest)
+        self.guide = Guide(scenario, watch, course) if scenario.liar else Greedy(scenario, course)
 
     def _ranked(self, plans: list[Array]) -> list[tuple[float, Array]]:
         values = (value if abs(value) < np.inf else np.inf for value in map(self.course.objective, plans))
@@ -48,18 +49,29 @@ class Planner:
     def _descend(self, start: Array) -> tuple[Array, Outcome]:
         assert self.descent
         plan = start.copy()
-        return plan, self.descent.minimise(plan, iterations=self.iterations, widths=self.course.model.ROUNDED)
+        # A single step is cheap, and is solved to the last digits.
+        tolerance = 1e-12 if self.course.steps > 1 else 1e-24
+        return plan, self.descent.minimise(plan, tolerance, self.iterations, self.course.model.ROUNDED)
+
+    def _descend_awake(self, start: Array) -> tuple[Array, Outcome]:
+        """Where rest is a trap, controls that lie there are stirred, and once more after the descent."""
+        if not self.guide.rest_is_stationary:
+            return self._descend(start)
+        found = [self._descend(awakened(self.course, start))]
+        found.append(self._descend(awakened(self.course, found[0][0])))
+        plan, outcome = min(found, key=lambda pair: pair[1].objective)
+        return plan, outcome._replace(iterations=sum(each.iterations for _, each in found))
 
     def plan(self, step: int, last: Array | None = None) -> tuple[Array, Outcome]:
         """The best plan found from the course's start. It is no worse than the truth or the one-step lies."""
         width = self.course.width
         shifted = [] if last is None else [np.concatenate([last[width:], last[-width:]])]
-        ranked = self._ranked([self.rest, self.guide.lies(step), *shifted])
+        ranked = self._ranked([self.rest, self.guide.plan(step), *shifted])
         floor, start = ranked[0]
         if self.optimiser == "pso":
             plan, outcome = self._swarm([plan for _, plan in ranked])
         elif self.optimiser == "gradient" or self.guide.single_well:
-            plan, outcome = self._descend(start)
+            plan, outcome = self._descend_awake(start)
         else:
             plan, outcome = self._explore(step, [plan for _, plan in ranked])
         return (start, outcome._replace(objective=floor)) if outcome.objective > floor else (plan, outcome)
@@ -67,9 +79,11 @@ class Planner:
     def _explore(self, step: int, starts: list[Array]) -> tuple[Array, Outcome]:
         """With jumps or several wells: exact one-step lies, a swarm if it is small enough, and descents."""
         course = self.course
-        ranked = self._ranked([*starts, *self.guide.eager_plans(step)])
+        # A push goes on paying in later steps, much as if it cost less.
+        eagerness = np.geomspace(1, 2 * course.steps, 2 + course.steps.bit_length())[1:]
+        ranked = self._ranked([*starts, *(self.guide.plan(step, each) for each in eagerness)])
         plan, _objective, spent = self.guide.improved(step, ranked[0][1], ranked[0][0])
-        found = [self._descend(plan)]
+        found = [self._descend_awake(plan)]
         if not np.array_equal(plan, starts[0]):
             found.append(self._descend(starts[0]))
         unknowns = course.steps * (1 if self._agreed() else course.width)

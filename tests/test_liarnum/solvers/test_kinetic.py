@@ -197,7 +197,8 @@ def test_monte_carlo_stays_inside_and_is_the_same_on_any_number_of_threads():
 
 def test_ten_million_particles_fit_in_a_gigabyte():
     tables = study(start={"size": 10**7}, method="boltzmann", t_end=0.02, snapshots=2)
-    script = f"import liarnum; liarnum.run({tables}); print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    peak = "open('/proc/self/status').read().split('VmHWM:')[1].split()[0]"
+    script = f"import liarnum; liarnum.run({tables}); print({peak})"
     assert int(python("-c", script).stdout) < 10**6
 
 

@@ -1,0 +1,74 @@
+"""Rewiring 50 agents over 200 steps, half a million unknowns, beside L-BFGS-B with a NumPy costate."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeResult, minimize
+
+from benchmarks.harness import Row, agree, race
+from liarnum.numerics import Array
+from liarnum.scenario.loading import load
+from liarnum.solvers.base import Watch
+from liarnum.solvers.planning.greedy import awakened
+from liarnum.solvers.planning.planner import Planner
+from liarnum.solvers.planning.solver import course_for
+
+SIZE, STEPS, DT, GOAL, NU = 50, 200, 0.1, 0.3, 0.01
+START, APART = np.linspace(-0.98, 0.98, SIZE), 1 - np.eye(SIZE)
+
+
+def objective(flat: Array) -> tuple[float, Array]:
+    """J and its gradient, under `parabolic`."""
+    u = flat.reshape(STEPS, SIZE, SIZE)
+    speed, target = DT * APART * u * u, (u + 1) / 2
+    w, x, degree, heard = np.ones((STEPS + 1, SIZE, SIZE)), *np.empty((3, STEPS + 1, SIZE))
+    x[0] = START
+    for k in range(STEPS):
+        degree[k] = w[k].sum(1)
+        heard[k] = w[k] @ x[k] / degree[k]
+        x[k + 1] = x[k] + DT * (1 - x[k] ** 2) * (heard[k] - x[k])
+        w[k + 1] = w[k] + speed[k] * (target[k] - w[k])
+    p, q = np.zeros(SIZE), np.zeros((STEPS + 1, SIZE, SIZE))
+    for k in reversed(range(STEPS)):
+        p = p + DT * (x[k + 1] - GOAL)
+        share = DT * p * (1 - x[k] ** 2) / degree[k]
+        q[k] = q[k + 1] * (1 - speed[k]) + share[:, None] * (x[k] - heard[k][:, None])
+        p = p * (1 - 2 * DT * x[k] * (heard[k] - x[k])) - share * degree[k] + share @ w[k]
+    gradient = q[1:] * (2 * DT * APART * u * (target - w[:-1]) + speed / 2) + DT * NU * u
+    return DT * (((x[1:] - GOAL) ** 2).sum() + NU * flat @ flat) / 2, gradient.ravel()
+
+
+def rows() -> Iterator[Row]:
+    scenario = load(
+        {
+            "population": {"kernel": "parabolic", "opinions": START},
+            "control": {"kind": "rewiring", "goal": GOAL, "nu": NU},
+            "solver": {"method": "optimal", "dt": DT, "t_end": STEPS * DT},
+        }
+    )
+    course = course_for(scenario, watch := Watch(threads=1))
+    planner = Planner(scenario, watch, course)
+    (ours,), ((plan, outcome),) = race(lambda: planner.plan(0), seconds=0)
+    agree(objective(plan)[0], outcome.objective, 1e-9)
+
+    # The peer gets our first guess, and stops as soon as it is within a millionth of our J.
+    def stop_when_level(intermediate_result: OptimizeResult) -> None:
+        if intermediate_result.fun <= outcome.objective * (1 + 1e-6):
+            raise StopIteration
+
+    guess, started = awakened(course, planner.rest), time.perf_counter()
+    options = {"maxcor": 5, "gtol": 0, "ftol": 1e-12, "maxiter": 400}
+    found = minimize(
+        objective,
+        guess,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(-1, 1),
+        options=options,
+        callback=stop_when_level,
+    )
+    theirs = time.perf_counter() - started
+    assert outcome.objective <= found.fun * (1 + 1e-6), (outcome, found.fun)
+    what = f"rewiring, 50 agents over 200 steps (J = {outcome.objective:.5f})"
+    yield Row(what, f"L-BFGS-B, NumPy costate (J = {found.fun:.5f})", ours, theirs, 10)

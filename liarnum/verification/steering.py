@@ -1,0 +1,79 @@
+"""Checks of the other ways to steer."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from derive.control.steering import KINDS
+from derive.language.model import Model
+from liarnum.errors import RunError
+from liarnum.running import solve
+from liarnum.scenario import Scenario
+from liarnum.scenario.loading import load
+from liarnum.solvers.base import Watch
+from liarnum.solvers.planning.solver import course_for
+from liarnum.verification import reference
+from liarnum.verification.findings import Finding, skipped
+from liarnum.verification.search import search
+from liarnum.verification.stepping import OPINIONS, SETTINGS, slopes_agree
+
+
+class Steering:
+    def __init__(self, scenario: Scenario) -> None:
+        assert scenario.control
+        self.scenario, self.control, texts = scenario, scenario.control, scenario.control.texts()
+        course_for(
+            self.small(dict.fromkeys((*OPINIONS, *SETTINGS), 0.5), 2), Watch()
+        )  # bad input is refused here
+        kind = texts.pop("control")
+        self.problem = KINDS[kind](
+            Model.read(scenario.population.kernel, parameters=scenario.parameters, **texts)
+        )
+
+    def small(self, example: dict[str, Any], steps: int) -> Scenario:
+        tables = {
+            "population": {
+                "kernel": self.scenario.population.kernel,
+                "opinions": [example[name] for name in OPINIONS],
+            },
+            "control": self.control.model_dump()
+            | {"goal": example["x_d"], "nu": example["nu"], "weights": None},
+            "solver": {"method": "optimal", "dt": example["dt"], "t_end": steps * example["dt"]},
+        }
+        return load({**tables, "parameters": self.scenario.parameters})
+
+    def _numbers(self, scenario: Scenario) -> dict[str, float]:
+        return scenario.step_numbers() | {f"{name}_": value for name, value in scenario.parameters.items()}
+
+    def gradient_agrees(self, example: dict[str, Any]) -> bool | None:
+        course = course_for(scenario := self.small(example, 3), Watch())
+        plan = np.random.default_rng(example["seed"]).uniform(-0.9, 0.9, (3, course.width))
+        return slopes_agree(course, [self.problem], self._numbers(scenario), plan)
+
+    def control_is_best(self, example: dict[str, Any]) -> bool | None:
+        scenario, dt = self.small(example, 1), example["dt"]
+        course = course_for(scenario, Watch())
+        try:
+            found = solve(scenario, Watch()).variables["control"][1][0]
+        except RunError:
+            return None
+        offsets = np.outer([-1, 1], 10.0 ** np.arange(-4, 3)).ravel()
+        moves = np.multiply.outer(offsets, np.eye(course.width)).reshape((-1, *course.control_shape))
+        arrays = {name: course.track.states[0, place] for name, place in course.places.items()}
+        told, rivals = (
+            reference.step(self.problem, self._numbers(scenario), arrays | {"u": u})[1]
+            for u in (found, found + moves)
+        )
+        return bool(dt * told <= dt * rivals.min() + 1e-11)
+
+    def findings(self) -> Iterator[Finding]:
+        ranges = OPINIONS | SETTINGS
+        gradient = search({**ranges, "seed": range(1000)}, self.gradient_agrees, 60)
+        yield gradient.about(
+            "Generated kernels give SymPy's objective, and its gradient by finite differences."
+        )
+        late = skipped("Rewiring reaches opinions one step late.")
+        best = late if self.control.kind == "rewiring" else search(ranges, self.control_is_best, 60)
+        yield best.about("No other value beats a one-step control.")
+        yield skipped("There is no liar.").about("Lies, meetings and densities.")
