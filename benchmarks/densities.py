@@ -49,8 +49,9 @@ def numpy_monte_carlo(size: int = 10**6, steps: int = 150) -> float:
 
 
 def lsoda(tolerance: float) -> Callable[[], Array]:
-    """Central fluxes, and the analytic Jacobian's three bands. `odeint` keeps LSODA's loop in compiled code,
-    and a low order for its explicit method makes it turn to the stiff one at once.
+    """Central fluxes, and the analytic Jacobian's three bands. `odeint` keeps LSODA's loop in compiled code.
+
+    It turns to its stiff method at only a few tolerances, and is ten times as slow at the others.
     """
     liar = RHO * (1 + 1 / KAPPA) * (GOAL - FACES) - FACES
     spread = (1 + RHO) * ZETA / 2 * (1 - X**2) ** 2 / WIDTH**2
@@ -82,7 +83,6 @@ def lsoda(tolerance: float) -> Callable[[], Array]:
             rtol=tolerance,
             atol=tolerance,
             mxstep=10**6,
-            mxordn=1,
         )
         return f @ X * WIDTH
 

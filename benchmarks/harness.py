@@ -72,7 +72,7 @@ def agree(ours: Any, theirs: Any, tolerance: float) -> None:
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=tolerance, err_msg="the answers differ")
 
 
-TOLERANCES = 10 ** -np.arange(2, 7.1, 0.25)
+TOLERANCES = [float(f"{digit}e-{power}") for power in range(2, 8) for digit in (5, 2, 1)]
 
 
 def fastest(

@@ -38,7 +38,18 @@ CASES: list[tuple[str, int, Callable[[int], Tables], float]] = [
     ("`nmpc`, agents", 100, _crowd(100, method="nmpc"), 10),
     ("`optimal`, agents", 100, _crowd(1000, method="optimal"), 10),
     ("`boltzmann`, particles", 10**6, _particles, 10),
-    ("`fokker_planck`, cells", 501, lambda cells: confidence.scenario(cells=cells, t_end=20), 100),
+    (
+        "`fokker_planck`, cells",
+        501,
+        lambda cells: densities.scenario("fokker_planck", cells=cells, t_end=10),
+        100,
+    ),
+    (
+        "`fokker_planck` convolving, cells",
+        501,
+        lambda cells: confidence.scenario(cells=cells, t_end=20),
+        1000,
+    ),
     ("`stationary`, cells", 501, lambda cells: densities.scenario("stationary", cells=cells), 10),
 ]
 

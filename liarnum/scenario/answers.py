@@ -141,7 +141,7 @@ def _cells(rows: Iterable[Row], column: Column, aligned: bool) -> Iterator[tuple
             and not any(map(_is_answer, cells))
         ):
             warn(
-                f"Row {number} holds only words ({cells[position].strip()[:40]!r}), and is taken for part of the header."
+                f"Row {number} holds only words ({cells[position].strip()[:40]!r}), and is skipped as a header."
             )
         else:
             yield from ((gap, "") for gap in gaps)

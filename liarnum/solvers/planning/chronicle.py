@@ -26,7 +26,7 @@ class Chronicle:
     def _failure(self, opinions: Array, time: float) -> RunError:
         if np.isinf(self.course.high):
             return RunError(
-                f"solver.dt: opinions or their cost overflow in the step from t = {time:g}. Lower dt, or bound the kernel."
+                f"solver.dt: opinions overflow in the step from t = {time:g}. Lower dt, or bound the kernel."
             )
         return failure(opinions, time, self.dt)
 

@@ -154,36 +154,44 @@ def search(
     """
     seeds = np.array([np.median(s.reshape(course.steps, -1), axis=1) if shared else s for s in starts]).T
     large = particles * course.steps * course.width > _WORTH_SHARING
-    lanes, flocks = _FLOCK if large else particles, []
-    for first in range(0, particles, lanes):
-        number = np.arange(first, first + lanes)
-        noise = (
-            random.uniform(-1, 1, (2, len(seeds), lanes))
-            * np.array([0.03, 0.3, 1, 2])[number // len(starts) % 4]
-        )
-        position = np.clip(
-            seeds[:, number % len(starts)] + noise[0] * (number >= len(starts)), course.low, course.high
-        )
-        flocks.append(_flock(course, np.ascontiguousarray(position), noise[1], shared))
+    lanes = _FLOCK if large else particles
     fly, limits = _flight(course.model), np.array([course.low, course.high, *course.kinks])
-    streams, history, done = random.integers(2**63, size=len(flocks)).tolist(), [], 0
+    streams, history, done = random.integers(2**63, size=-(-particles // lanes)).tolist(), [], 0
+    flocks: dict[int, Flock] = {}
+
+    def hatch(k: int) -> Flock:
+        number = np.arange(k * lanes, (k + 1) * lanes)
+        spread = np.array([0.03, 0.3, 1, 2])[number // len(starts) % 4]
+        offset, velocity = np.random.default_rng(streams[k]).uniform(-1, 1, (2, len(seeds), lanes)) * spread
+        position = np.clip(
+            seeds[:, number % len(starts)] + offset * (number >= len(starts)), course.low, course.high
+        )
+        return _flock(course, np.ascontiguousarray(position), velocity, shared)
 
     def leg(first: int, last: int) -> None:
         for k in range(first, last):
-            flying = min(lanes, particles - k * lanes)
-            fly(flocks[k], course.track, limits, flying, streams[k], done, min(done + _LEG, iterations))
+            flock = flocks[k] = flocks[k] if done else hatch(k)
+            fly(
+                flock,
+                course.track,
+                limits,
+                min(lanes, particles - k * lanes),
+                streams[k],
+                done,
+                min(done + _LEG, iterations),
+            )
 
-    gain, best = np.inf, flocks[0].leader
-    with team(min(threads, len(flocks))) as share:
+    gain, best = np.inf, np.append(seeds[:, 0], np.inf)
+    with team(min(threads, len(streams))) as share:
         while (
             done < iterations and not gain <= _STALL * abs(best[-1]) < np.inf and not course.track.flags[STOP]
         ):
-            share(leg, len(flocks))
+            share(leg, len(streams))
             done, best = (
                 min(done + _LEG, iterations),
-                min((f.leader for f in flocks), key=lambda plan: plan[-1]),
+                min((flocks[k].leader for k in sorted(flocks)), key=lambda plan: plan[-1]),
             )
-            for flock in flocks:
+            for flock in flocks.values():
                 flock.leader[:] = best
             history.append(float(best[-1]))
             gain = history[-1 - _PATIENCE] - history[-1] if len(history) > _PATIENCE else np.inf
