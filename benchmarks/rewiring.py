@@ -10,9 +10,10 @@ from benchmarks.harness import Row, agree, race
 from liarnum.numerics import Array
 from liarnum.scenario.loading import load
 from liarnum.solvers.base import Watch
-from liarnum.solvers.planning.greedy import awakened
+from liarnum.solvers.planning.descent import Outcome
 from liarnum.solvers.planning.planner import Planner
 from liarnum.solvers.planning.solver import course_for
+from liarnum.solvers.planning.waking import descend_awake
 
 SIZE, STEPS, DT, GOAL, NU = 50, 200, 0.1, 0.3, 0.01
 START, APART = np.linspace(-0.98, 0.98, SIZE), 1 - np.eye(SIZE)
@@ -52,23 +53,32 @@ def rows() -> Iterator[Row]:
     (ours,), ((plan, outcome),) = race(lambda: planner.plan(0), seconds=0)
     agree(objective(plan)[0], outcome.objective, 1e-9)
 
-    # The peer gets our first guess, and stops as soon as it is within a millionth of our J.
+    # The peer tries the same starts, and stops as soon as it is within a millionth of our J.
+    level, reached = outcome.objective * (1 + 1e-6), [np.inf]
+
     def stop_when_level(intermediate_result: OptimizeResult) -> None:
-        if intermediate_result.fun <= outcome.objective * (1 + 1e-6):
+        if intermediate_result.fun <= level:
             raise StopIteration
 
-    guess, started = awakened(course, planner.rest), time.perf_counter()
-    options = {"maxcor": 5, "gtol": 0, "ftol": 1e-12, "maxiter": 400}
-    found = minimize(
-        objective,
-        guess,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=Bounds(-1, 1),
-        options=options,
-        callback=stop_when_level,
-    )
+    def descend(guess: Array, iterations: int = 400) -> tuple[Array, Outcome]:
+        if min(reached) <= level:
+            return guess, Outcome(np.inf, 0, np.inf, False)
+        options = {"maxcor": 5, "gtol": 0, "ftol": 1e-12, "maxiter": iterations}
+        found = minimize(
+            objective,
+            guess,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(-1, 1),
+            options=options,
+            callback=stop_when_level,
+        )
+        reached.append(found.fun)
+        return found.x, Outcome(found.fun, found.nit, np.nan, found.success)
+
+    started = time.perf_counter()
+    descend_awake(course, planner.rest, descend, planner.random)
     theirs = time.perf_counter() - started
-    assert outcome.objective <= found.fun * (1 + 1e-6), (outcome, found.fun)
+    assert outcome.objective <= min(reached) * (1 + 1e-6), (outcome, reached)
     what = f"rewiring, 50 agents over 200 steps (J = {outcome.objective:.5f})"
-    yield Row(what, f"L-BFGS-B, NumPy costate (J = {found.fun:.5f})", ours, theirs, 10)
+    yield Row(what, f"L-BFGS-B, NumPy costate (J = {min(reached):.5f})", ours, theirs, 10)

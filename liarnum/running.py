@@ -35,8 +35,12 @@ def run(scenario: Source) -> xr.Dataset:
 
 
 def solve(scenario: Scenario, watch: Watch) -> Solution:
-    # Without exact lies to tell, one step is a plan like any other.
-    module, function = METHODS["nmpc" if scenario.control else scenario.solver.method].solver.split(":")
+    method = scenario.solver.method
+    if scenario.control:  # with no exact lies to tell, one step is a plan like any other
+        method = "nmpc"
+    elif not scenario.liar and method in ("nmpc", "optimal"):  # nobody plans
+        method = "agents"
+    module, function = METHODS[method].solver.split(":")
     try:
         return getattr(import_module(f"liarnum.solvers.{module}"), function)(scenario, watch)
     except MemoryError:

@@ -21,7 +21,7 @@ from derive.control.reduction import Reduction
 from derive.language.limits import size
 from derive.language.model import Model
 from derive.language.switches import If, Larger, Smaller, Switch
-from derive.language.symbols import N, P, n, t, x, x_d, y, z
+from derive.language.symbols import M, N, P, n, t, x, x_d, y, z
 from derive.report.document import Section, Sentence, equation
 
 Content = Iterator[Sentence | Basic]
@@ -70,6 +70,7 @@ def model_section(model: Model) -> Section:
 
 
 def steering_section(model: Model, problem: Problem) -> Section:
+    bounds = problem.control.low, problem.control.high
     content = [
         Sentence("A listener {} gives way to a speaker {} by the kernel", x, z),
         equation(P(x, z), shown(model.kernel)),
@@ -80,6 +81,12 @@ def steering_section(model: Model, problem: Problem) -> Section:
             x_d,
         ),
         *(equation(Derivative(shown(state), t), shown(rate)) for state, rate in problem.rates.items()),
+        *([Sentence("It lies between {} and {}.", *bounds)] if bounds[0].is_finite else []),
+        *(
+            [Sentence("The {} leaders have the opinions {}.", M, shown(problem.states[1]))]
+            if problem.distance.has(M)
+            else []
+        ),
         Sentence("There is no liar, so no lie, no meeting and no kinetic limit is derived."),
     ]
     return Section("Model", content)

@@ -23,6 +23,10 @@ def plot(result: xr.Dataset | str | os.PathLike[str]) -> Figure:
     goals = _goals(result)
     if "sweep" in result.attrs and any(key in result.dims for key in json.loads(result.attrs["sweep"])):
         return sweeps.overview(result)
+    if "sweep" in result.attrs:  # one point of it, among whose variables are those of the others
+        result = result.drop_vars(
+            [name for name, values in result.data_vars.items() if values.isnull().all()]
+        )
     views = _views(result)
     figure, axes = panels(len(views))
     for view, panel in zip(views, axes, strict=True):

@@ -26,15 +26,16 @@ def control(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
         axes.set(xlabel="time $t$", ylabel="control $u$")
     else:
         effort = abs(u[thinned(max(len(u) - 1, 1), 1000)]).mean("other")
+        order = result["opinion"].values[0].argsort()
         heat_map(
             axes,
             effort["time"].values,
             effort["agent"].values,
-            effort.values,
+            effort.values[:, order],
             "mean of $|u_{ij}|$",
             cmap="inferno",
         )
-        axes.set(xlabel="time $t$", ylabel="listener $i$")
+        axes.set(xlabel="time $t$", ylabel="listener $i$, by starting opinion")
 
 
 def weights(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:

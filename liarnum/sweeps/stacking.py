@@ -26,9 +26,14 @@ def _union(coordinates: list[Array]) -> Array:
 
 
 def stacked(axes: Mapping[str, list[Any]], points: Sequence[Solution]) -> xr.Dataset:
-    """A dimension for each key. Where runs differ in their times, agents or cells, the gaps are NaN."""
+    """A dimension for each key. Where runs differ in their times, agents or cells, the gaps are NaN.
+
+    A variable that lacks a dimension at some point is repeated along it.
+    """
     shape = tuple(map(len, axes.values()))
-    layout = {name: dims for point in points for name, (dims, _) in point.variables.items()}
+    layout: dict[str, tuple[str, ...]] = {}
+    for name, (dims, _) in (item for point in points for item in point.variables.items()):
+        layout[name] = tuple(dict.fromkeys((*layout.get(name, ()), *dims)))
     inner = {
         name: _union([p.variables[name][1] for p in points if name in p.variables])
         for name, dims in layout.items()
@@ -49,8 +54,14 @@ def stacked(axes: Mapping[str, list[Any]], points: Sequence[Solution]) -> xr.Dat
         }
         for name in arrays.keys() & point.variables.keys():
             dims, values = point.variables[name]
-            if dims == layout[name]:
-                arrays[name][number, ...][np.ix_(*(places[dim] for dim in dims))] = values
+            absent = {dim: 1 for dim in layout[name] if dim not in dims}
+            if absent or dims != layout[name]:
+                values = xr.Variable(dims, values).set_dims(
+                    {**absent, **dict(zip(dims, values.shape, strict=True))}
+                )
+                values = values.transpose(*layout[name]).values
+            where = (places.get(dim, np.arange(len(inner[dim]))) for dim in layout[name])
+            arrays[name][number, ...][np.ix_(*where)] = values
     variables = {
         name: ((*axes, *layout[name]), array.reshape(*shape, *sizes[name]), labelled(name))
         for name, array in arrays.items()

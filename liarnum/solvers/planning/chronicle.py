@@ -10,6 +10,7 @@ from liarnum.solvers.planning.course import Course
 
 #: The result's variable for each state beside the opinions, and for each control.
 _VARIABLES = {"l": "leader_opinion", "w": "weight", "y": "lie", "u": "control"}
+_WEIGHT_ADVICE = "Keep the target, and dt times the speed, within [0, 1]."
 _DIMENSIONS = {(): (), ("n",): ("agent",), ("M",): ("leader",), ("n", "n"): ("agent", "other")}
 
 
@@ -21,9 +22,13 @@ class Chronicle:
         self.states = np.empty((len(saved), course.track.states.shape[1]))
         self.controls = np.empty((len(saved), course.width))
         self.step, self.objective, self.agreed = 0, 0.0, np.nan
-        self.strayed = False
+        self.strayed = self.unlinked = False
 
     def _failure(self, opinions: Array, time: float) -> RunError:
+        if self.unlinked:
+            return RunError(
+                f"control.target: weights turned negative, and opinions left [-1, 1] at t = {time:g}. {_WEIGHT_ADVICE}"
+            )
         if np.isinf(self.course.high):
             return RunError(
                 f"solver.dt: opinions overflow in the step from t = {time:g}. Lower dt, or bound the kernel."
@@ -36,6 +41,8 @@ class Chronicle:
         course.objective(plan, stoppable=False)
         opinions = track.states[: steps + 1, course.places["x"]]
         highest, lowest = opinions.max(axis=1), opinions.min(axis=1)
+        if "w" in course.places:
+            self.unlinked |= bool((track.states[: steps + 1, course.places["w"]] < -SLACK).any())
         inside = np.maximum(highest, -lowest)[1:] <= 1 + SLACK
         # A control without bounds may push opinions out of the interval.
         sound = (inside | np.isinf(course.high)) & np.isfinite(track.costs[:steps])
@@ -79,4 +86,5 @@ class Chronicle:
             "consensus_time": ((), np.float64(self.agreed)),
         }
         solution.warnings += ["The control pushed opinions out of [-1, 1]."] * self.strayed
+        solution.warnings += [f"Some weights turned negative. {_WEIGHT_ADVICE}"] * self.unlinked
         return solution

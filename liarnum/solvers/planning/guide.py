@@ -20,7 +20,7 @@ class Guide:
         self.course, self.stepper, self.nu = course, Stepper(scenario, watch), course.track.numbers[NU]
         self.stepper.start(np.zeros(course.width), course.rest)
         self.record = Record.of(np.arange(course.steps + 1), course.width, watch.flags)
-        self.single_well = all(stage.model.SINGLE_WELL for stage in self.stepper.stages)
+        self.gradient_suffices = all(stage.model.SINGLE_WELL for stage in self.stepper.stages)
 
     def plan(self, step: int, eagerness: float = 1.0, bias: Array | None = None) -> Array:
         """The instantaneous liar's plan from the course's start, if the cost weighed `eagerness` times less."""
@@ -36,7 +36,7 @@ class Guide:
         stepper.run(record, step, step + course.steps)
         return record.lies[:-1].flatten()
 
-    def improved(self, step: int, plan: Array, objective: float) -> tuple[Array, float, int]:
+    def improved(self, step: int, plan: Array, objective: float) -> tuple[Array, int]:
         """Pontryagin's iteration: exact lies that answer to the costate, which follows them with damping."""
         course, crowd = self.course, self.stepper.stages[-1].crowd
         (scale,) = self.stepper.model.bias_per_costate(tuple(crowd.numbers))
@@ -53,4 +53,4 @@ class Guide:
             if value < objective:
                 plan, objective = trial, value
             bias += (bias_under(trial) - bias) / (1 + rounds / 2)
-        return plan, objective, rounds
+        return plan, rounds

@@ -8,8 +8,9 @@ from liarnum.solvers.base import Watch
 from liarnum.solvers.planning import swarm
 from liarnum.solvers.planning.course import Course
 from liarnum.solvers.planning.descent import Descent, Outcome
-from liarnum.solvers.planning.greedy import Greedy, awakened
+from liarnum.solvers.planning.greedy import Greedy
 from liarnum.solvers.planning.guide import Guide
+from liarnum.solvers.planning.waking import descend_awake
 
 #: The truth-tellers agree once their opinions, and what they remember, lie this close together.
 AGREEMENT = 1e-4
@@ -46,21 +47,20 @@ class Planner:
             self._agreed(),
         )
 
-    def _descend(self, start: Array) -> tuple[Array, Outcome]:
+    def _descend(self, start: Array, iterations: int | None = None) -> tuple[Array, Outcome]:
         assert self.descent
-        plan = start.copy()
         # A single step is cheap, and is solved to the last digits.
-        tolerance = 1e-12 if self.course.steps > 1 else 1e-24
-        return plan, self.descent.minimise(plan, tolerance, self.iterations, self.course.model.ROUNDED)
+        plan, tolerance = start.copy(), 1e-12 if self.course.steps > 1 else 1e-24
+        return plan, self.descent.minimise(
+            plan, tolerance, iterations or self.iterations, self.course.model.ROUNDED
+        )
 
     def _descend_awake(self, start: Array) -> tuple[Array, Outcome]:
-        """Where rest is a trap, controls that lie there are stirred, and once more after the descent."""
-        if not self.guide.rest_is_stationary:
-            return self._descend(start)
-        found = [self._descend(awakened(self.course, start))]
-        found.append(self._descend(awakened(self.course, found[0][0])))
-        plan, outcome = min(found, key=lambda pair: pair[1].objective)
-        return plan, outcome._replace(iterations=sum(each.iterations for _, each in found))
+        return (
+            descend_awake(self.course, start, self._descend, self.random)
+            if self.guide.rest_is_stationary
+            else self._descend(start)
+        )
 
     def plan(self, step: int, last: Array | None = None) -> tuple[Array, Outcome]:
         """The best plan found from the course's start. It is no worse than the truth or the one-step lies."""
@@ -70,7 +70,7 @@ class Planner:
         floor, start = ranked[0]
         if self.optimiser == "pso":
             plan, outcome = self._swarm([plan for _, plan in ranked])
-        elif self.optimiser == "gradient" or self.guide.single_well:
+        elif self.optimiser == "gradient" or self.guide.gradient_suffices:
             plan, outcome = self._descend_awake(start)
         else:
             plan, outcome = self._explore(step, [plan for _, plan in ranked])
@@ -82,7 +82,9 @@ class Planner:
         # A push goes on paying in later steps, much as if it cost less.
         eagerness = np.geomspace(1, 2 * course.steps, 2 + course.steps.bit_length())[1:]
         ranked = self._ranked([*starts, *(self.guide.plan(step, each) for each in eagerness)])
-        plan, _objective, spent = self.guide.improved(step, ranked[0][1], ranked[0][0])
+        (objective, plan), spent = ranked[0], 0
+        if isinstance(self.guide, Guide):
+            plan, spent = self.guide.improved(step, plan, objective)
         found = [self._descend_awake(plan)]
         if not np.array_equal(plan, starts[0]):
             found.append(self._descend(starts[0]))

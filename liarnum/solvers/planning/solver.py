@@ -10,7 +10,6 @@ import numpy as np
 from liarnum.models.binding import model_for
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
-from liarnum.solvers.agents import solver as agents
 from liarnum.solvers.base import DONE, Solution, Watch, require_memory, saved_steps, snapshot_count
 from liarnum.solvers.planning.chronicle import Chronicle
 from liarnum.solvers.planning.course import Course
@@ -57,8 +56,6 @@ def course_for(scenario: Scenario, watch: Watch) -> Course:
 
 
 def solve(scenario: Scenario, watch: Watch) -> Solution:
-    if not (scenario.liar or scenario.control):
-        return agents.solve(scenario, watch)
     solver, course = scenario.solver, course_for(scenario, watch)
     assert solver.dt
     each, stride = (
@@ -90,8 +87,8 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
             f"{(~converged).sum()} of {len(outcomes)} plan(s) did not converge (residual up to "
             f"{residuals[~converged].max():.2g}). {advice}"
         )
-    if not planner.guide.single_well:
-        solution.attributes["search"] = "The cost may have jumps or several wells: plans are the best found."
+    if not planner.guide.gradient_suffices or (scenario.control and course.steps > 1):
+        solution.attributes["search"] = "J may have jumps or several wells: plans are the best found."
     if course.model.ROUNDED and solver.optimiser != "pso":
         solution.attributes |= APPROXIMATE
     return solution

@@ -107,6 +107,32 @@ def test_scipy_finds_no_better_small_plan(kind):
     )  # rest is no optimum
 
 
+def test_rewiring_finds_controls_that_pay_only_when_large(monkeypatch):
+    monkeypatch.setitem(globals(), "WEIGHTS", halves := (1 + np.eye(3)) / 2)
+    result = liarnum.run(study("rewiring", steps=5, nu=0.002, weights=halves))
+    guesses = np.random.default_rng(0).choice([-0.9, 0.9], (3, 45))
+    rival = min(
+        minimize(lambda u: objective("rewiring", "parabolic", u, 0.002), u0, bounds=[(-1, 1)] * 45).fun
+        for u0 in guesses
+    )
+    assert (
+        float(result.objective)
+        <= rival + 1e-8
+        < objective("rewiring", "parabolic", np.zeros(45), 0.002) - 1e-3
+    )
+
+
+def test_negative_weights_draw_a_warning():
+    with pytest.warns(liarnum.LiarnumWarning, match="weights turned negative"):
+        liarnum.run(study("rewiring", steps=3, nu=1e-4, target="u"))
+
+
+def test_a_sweep_keeps_controls_of_different_shapes():
+    swept = liarnum.sweep(study("media"), {"control.targeted": [False, True]})
+    np.testing.assert_array_equal(swept.control[0, :, 2], liarnum.run(study("media")).control)
+    np.testing.assert_array_equal(swept.control[1], liarnum.run(study("targeted")).control)
+
+
 def test_results_hold_the_leaders_and_the_network_and_can_be_saved_and_drawn(tmp_path):
     led, wired = (
         liarnum.run(study("leaders", method="nmpc")),
@@ -115,7 +141,7 @@ def test_results_hold_the_leaders_and_the_network_and_can_be_saved_and_drawn(tmp
     np.testing.assert_array_equal(led.leader_opinion[0], LEADERS)
     np.testing.assert_array_equal(wired.weight[0], WEIGHTS)
     assert (np.diagonal(wired.weight, axis1=1, axis2=2) == 1).all() and (wired.weight[-1] != WEIGHTS).any()
-    for result, label in ((led, "control $u$"), (wired, "listener $i$")):
+    for result, label in ((led, "control $u$"), (wired, "listener $i$, by starting opinion")):
         results.save(result, tmp_path / "r.nc")
         assert liarnum.run(tmp_path / "r.nc").identical(result)
         assert liarnum.plot(tmp_path / "r.nc").axes[1].get_ylabel() == label
