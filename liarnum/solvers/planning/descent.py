@@ -46,14 +46,6 @@ class Workspace(NamedTuple):
 
 
 @inner
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total = add(total, a[i] * b[i])
-    return total
-
-
-@inner
 def _steepest(plan: Array, work: Workspace) -> tuple[float, float]:
     """Fill `work.slope`. Returns the residual and the largest slope."""
     residual = steepest = 0.0
@@ -71,19 +63,26 @@ def _steepest(plan: Array, work: Workspace) -> tuple[float, float]:
 def _direction(work: Workspace, newest: int, known: int, scale: float) -> float:
     """The two-loop recursion, on the controls that are free to move. Returns the fall that it promises."""
     direction, slope, weights = work.direction, work.slope, work.weights
+    # Large plans are bound by memory, so each pass also takes the product that the next one needs.
+    product, following = 0.0, work.moves[newest] if known else slope
     for i in range(len(slope)):
         direction[i] = -slope[i]
+        product = add(product, -following[i] * slope[i])
     for turn in range(2 * known):
         row = (newest - min(turn, 2 * known - 1 - turn)) % MEMORY
         if turn < known:
-            factor = weights[1, row] = -weights[0, row] * _dot(work.moves[row], direction)
+            factor = weights[1, row] = -weights[0, row] * product
             other = work.turns[row]
+            following = work.moves[(row - 1) % MEMORY] if turn + 1 < known else other
         else:
-            factor = -weights[1, row] / scale - weights[0, row] * _dot(work.turns[row], direction)
+            factor = -weights[1, row] / scale - weights[0, row] * product
             other = work.moves[row]
+            following = work.turns[(row + 1) % MEMORY] if turn + 1 < 2 * known else slope
+        product = 0.0
         for i in range(len(slope)):
-            direction[i] = select(slope[i] == 0.0, 0.0, direction[i] + factor * other[i])
-    return -scale * _dot(direction, slope)
+            part = direction[i] = select(slope[i] == 0.0, 0.0, direction[i] + factor * other[i])
+            product = add(product, following[i] * part)
+    return -scale * product
 
 
 @inner
