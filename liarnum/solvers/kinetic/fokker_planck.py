@@ -30,7 +30,7 @@ from liarnum.solvers.kinetic.voices import (
 
 #: A step's first-order error may be so many squared cell widths, so that time keeps pace with space,
 #: and so many cell widths times the change that the step makes.
-_MOST_ERROR, _MOST_SHARE = 28.0, 12.0
+_MOST_ERROR, _MOST_SHARE = 20.0, 12.0
 #: Over fewer cells than this to each side, a convolution beats running sums.
 _LONGEST_REACH = 700
 
