@@ -23,8 +23,9 @@ from liarnum.solvers.planning.descent import Outcome
 
 INERTIA, PULL = 0.7298, 1.49618
 _LEG = 10  # iterations between two comparisons
-_PATIENCE = 4  # legs
+_PATIENCE = 6  # legs
 _STALL = 1e-6  # a swarm has stalled when those legs gain less than this share of J
+_JOLTS = 0.03  # for each particle and iteration; without them a coordinate on which all agree never moves
 _FLOCK = 32
 _WORTH_SHARING = 40_000  # coordinates in the whole swarm
 
@@ -47,7 +48,7 @@ class Flock(NamedTuple):
 def _move(flock: Flock, limits: Array, stream: np.uint64) -> None:
     """`limits` holds the lower bound, the upper bound and then the kinks."""
     low, high, lanes = limits[0], limits[1], flock.position.shape[1]
-    before = flock.cost[1]
+    before, rarely = flock.cost[1], _JOLTS / len(flock.position)
     for k in range(len(flock.position)):
         position, velocity, best, leader = (
             flock.position[k],
@@ -59,6 +60,7 @@ def _move(flock: Flock, limits: Array, stream: np.uint64) -> None:
             own, social = draws.uniforms(stream, k * lanes + lane)
             here = before[lane] = position[lane]
             speed = INERTIA * velocity[lane] + PULL * (own * (best[lane] - here) + social * (leader - here))
+            speed += select(own < rarely, (2.0 * social - 1.0) ** 3, 0.0)
             position[lane] = min(max(here + speed, low), high)
             velocity[lane] = position[lane] - here
         for number in range(2, len(limits)):

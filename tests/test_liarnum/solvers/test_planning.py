@@ -38,6 +38,12 @@ def test_the_sparse_optima_of_an_interior_point_solver_are_reached(
     assert result.converged.all()
 
 
+@pytest.mark.parametrize(("dt", "objective"), [(0.2, 0.1276650797), (0.5, 0.2160048715)])
+def test_the_swarm_needs_no_lucky_seed(dt, objective):
+    found = [liarnum.run(sparse(dt, optimiser="pso", seed=seed)).objective for seed in range(20)]
+    np.testing.assert_allclose(found, objective, rtol=0, atol=1e-5)
+
+
 def test_the_long_optimum_of_an_interior_point_solver_is_reached():
     result = liarnum.run(
         scenario(opinions=np.linspace(-0.99, 0.99, 49), goal=0.3, t_end=20, method="optimal")
