@@ -25,10 +25,8 @@ class Row(NamedTuple):
 
     def cells(self) -> list[str]:
         ratio = self.theirs / self.ours
-        if self.target > 1:
-            result, target = f"{ratio:,.1f}× faster", f"{self.target:,g}×"
-        else:
-            result, target = f"takes {1 / ratio:.2f}×", f"≤ {1 / self.target:.3g}×"
+        result = f"{ratio:,.1f}× faster" if min(ratio, self.target) > 1 else f"takes {1 / ratio:.2f}×"
+        target = f"{self.target:,g}×" if self.target > 1 else f"≤ {1 / self.target:,g}×"
         ours, theirs = (_amount(value, self.unit) for value in (self.ours, self.theirs))
         return [self.what, ours, self.peer, theirs, result, target + " **missed**" * (not self.met)]
 

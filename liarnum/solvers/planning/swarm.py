@@ -22,8 +22,8 @@ from liarnum.solvers.planning.course import Course, Track
 from liarnum.solvers.planning.descent import Outcome
 
 INERTIA, PULL = 0.7298, 1.49618
-_LEG = 10  # iterations between two comparisons
-_PATIENCE = 6  # legs
+_LEG = 20  # iterations between two comparisons
+_PATIENCE = 3  # legs
 _STALL = 1e-6  # a swarm has stalled when those legs gain less than this share of J
 _JOLTS = 0.03  # for each particle and iteration; without them a coordinate on which all agree never moves
 _FLOCK = 32
@@ -156,7 +156,7 @@ def search(
     """
     seeds = np.array([np.median(s.reshape(course.steps, -1), axis=1) if shared else s for s in starts]).T
     large = particles * course.steps * course.width > _WORTH_SHARING
-    lanes = _FLOCK if large else particles
+    lanes = _FLOCK if large else -(-particles // 8) * 8  # whole vectors; the spare lanes never lead
     fly, limits = _flight(course.model), np.array([course.low, course.high, *course.kinks])
     streams, history, done = random.integers(2**63, size=-(-particles // lanes)).tolist(), [], 0
     flocks: dict[int, Flock] = {}
