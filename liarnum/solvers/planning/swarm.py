@@ -25,7 +25,6 @@ INERTIA, PULL = 0.7298, 1.49618
 _LEG = 20  # iterations between two comparisons
 _PATIENCE = 3  # legs
 _STALL = 1e-6  # a swarm has stalled when those legs gain less than this share of J
-_JOLTS = 0.03  # for each particle and iteration; without them a coordinate on which all agree never moves
 _FLOCK = 32
 _WORTH_SHARING = 40_000  # coordinates in the whole swarm
 
@@ -48,7 +47,7 @@ class Flock(NamedTuple):
 def _move(flock: Flock, limits: Array, stream: np.uint64) -> None:
     """`limits` holds the lower bound, the upper bound and then the kinks."""
     low, high, lanes = limits[0], limits[1], flock.position.shape[1]
-    before, rarely = flock.cost[1], _JOLTS / len(flock.position)
+    before = flock.cost[1]
     for k in range(len(flock.position)):
         position, velocity, best, leader = (
             flock.position[k],
@@ -60,7 +59,6 @@ def _move(flock: Flock, limits: Array, stream: np.uint64) -> None:
             own, social = draws.uniforms(stream, k * lanes + lane)
             here = before[lane] = position[lane]
             speed = INERTIA * velocity[lane] + PULL * (own * (best[lane] - here) + social * (leader - here))
-            speed += select(own < rarely, (2.0 * social - 1.0) ** 3, 0.0)
             position[lane] = min(max(here + speed, low), high)
             velocity[lane] = position[lane] - here
         for number in range(2, len(limits)):
@@ -69,6 +67,11 @@ def _move(flock: Flock, limits: Array, stream: np.uint64) -> None:
                 position[lane] = select(
                     (before[lane] - kink) * (position[lane] - kink) < 0.0, kink, position[lane]
                 )
+    # Without a few jolts, a coordinate on which all particles agree would never move again.
+    for jolt in range(flock.position.size, flock.position.size + 1 + (lanes - 1) // _FLOCK):
+        where, how_far = draws.uniforms(stream, jolt)
+        k, lane = divmod(int(where * flock.position.size), lanes)
+        flock.position[k, lane] = min(max(flock.position[k, lane] + (2.0 * how_far - 1.0) ** 3, low), high)
 
 
 @inner
