@@ -11,6 +11,7 @@ from sympy import Expr, S, Symbol, sqrt
 
 from derive.algebra.calculus import coefficients, depends, switches, taylor
 from derive.algebra.indexed import Total
+from derive.language.special import Special
 from derive.language.switches import If, IfEqual, IfLess, Magnitude, Sign, Switch
 
 MOST_PIECES = 12
@@ -155,6 +156,8 @@ def singular_base(expr: Expr) -> Expr | None:
     """What must not vanish for `expr` to be smooth."""
     if (expr.is_Pow and not (expr.exp.is_Integer and expr.exp > 0)) or isinstance(expr, sympy.log):
         return None if expr.args[0].is_positive else expr.args[0]
+    if isinstance(expr, Special):
+        return expr.singular_base
     return sympy.cos(expr.args[0]) if isinstance(expr, sympy.tan) else None
 
 
