@@ -7,7 +7,8 @@ from importlib import import_module
 import xarray as xr
 
 from liarnum import results
-from liarnum.errors import ScenarioError, warn
+from liarnum.errors import RunError, ScenarioError, warn
+from liarnum.models.binding import collected_warnings
 from liarnum.progress import progress_bar
 from liarnum.scenario import Scenario
 from liarnum.scenario.loading import Source, load, located
@@ -41,10 +42,18 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
     elif not scenario.liar and method in ("nmpc", "optimal"):  # nobody plans
         method = "agents"
     module, function = METHODS[method].solver.split(":")
-    try:
-        return getattr(import_module(f"liarnum.solvers.{module}"), function)(scenario, watch)
-    except MemoryError:
-        raise ScenarioError("population.size: memory ran out. Lower it, or solver.snapshots.") from None
+    solver = getattr(import_module(f"liarnum.solvers.{module}"), function)
+    with collected_warnings() as doubts:
+        try:
+            solution: Solution = solver(scenario, watch)
+        except MemoryError:
+            raise ScenarioError("population.size: memory ran out. Lower it, or solver.snapshots.") from None
+        except RunError as error:
+            if doubts:
+                raise RunError(f"{error} A likely cause is {' '.join(doubts)}") from None
+            raise
+    solution.warnings[:0] = doubts
+    return solution
 
 
 def run_checked(scenario: Scenario) -> xr.Dataset:

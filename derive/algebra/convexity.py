@@ -6,6 +6,7 @@ from sympy import Expr, Mul, Symbol
 from derive.algebra.calculus import coefficients, depends, derivative, switches
 from derive.algebra.indexed import Total
 from derive.algebra.pieces import singular_base
+from derive.language.special import cbrt, erfc, expm1, log1p, sigmoid, softplus
 from derive.language.switches import If, Larger, Magnitude, Smaller
 from derive.language.symbols import N, n
 
@@ -28,7 +29,9 @@ def nonnegative(expr: Expr) -> bool:
         return all(map(nonnegative, expr.branches))
     if isinstance(expr, Total):
         return nonnegative(expr.summand)
-    return isinstance(expr, Magnitude | sympy.exp | sympy.cosh)
+    if isinstance(expr, sympy.erf | log1p | expm1 | cbrt):  # each has the sign of its argument
+        return nonnegative(expr.args[0])
+    return isinstance(expr, Magnitude | sympy.exp | sympy.cosh | erfc | sigmoid | softplus)
 
 
 def convex(expr: Expr, variable: Symbol) -> bool:
@@ -48,8 +51,10 @@ def convex(expr: Expr, variable: Symbol) -> bool:
             return affine(part.args[0])
         if isinstance(part, If) and not depends(part.guard, variable):
             return all(map(shown, part.branches))
-        if isinstance(part, sympy.exp):
+        if isinstance(part, sympy.exp | expm1 | softplus):  # convex and rising
             return shown(part.args[0])
+        if isinstance(part, sympy.log | log1p) and log_convex(part.args[0]):
+            return True
         if part.is_Pow and part.exp.is_Number and part.exp > 1:
             even = part.exp.is_Integer and part.exp.is_even
             if (even and affine(part.base)) or (nonnegative(part.base) and shown(part.base)):
@@ -59,6 +64,18 @@ def convex(expr: Expr, variable: Symbol) -> bool:
         if part.is_Mul and len(varying) == 1 and nonnegative(constant) and shown(varying[0]):
             return True
         return smooth(part) and nonnegative(derivative(derivative(part, variable), variable))
+
+    def log_convex(part: Expr) -> bool:
+        """Sums and products of log-convex functions are log-convex, by Hölder's inequality."""
+        if not depends(part, variable):
+            return nonnegative(part)
+        if part.is_Add or part.is_Mul:
+            return all(map(log_convex, part.args))
+        if part.is_Pow:
+            return bool(part.exp.is_Number and part.exp > 0) and log_convex(part.base)
+        if isinstance(part, sympy.cosh):
+            return affine(part.args[0])
+        return isinstance(part, sympy.exp) and shown(part.args[0])
 
     def smooth(part: Expr) -> bool:
         bases = filter(None, map(singular_base, sympy.preorder_traversal(part)))

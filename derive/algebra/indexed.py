@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import cache
 
-from sympy import Basic, Expr, Indexed, IndexedBase, S, Sum, Symbol, Tuple
+from sympy import Basic, Expr, Indexed, IndexedBase, Mul, Sum, Symbol, Tuple
 
+from derive.language.stable import split_product
 from derive.language.switches import plain
 from derive.language.symbols import Internal, M, n
 
@@ -29,6 +30,11 @@ class Entry(Internal):
     @property
     def indices(self) -> str:
         return self.name[len(self.family) + 1 :]
+
+    @property
+    def is_opinion(self) -> bool:
+        """Whether it lies in [-1, 1]."""
+        return self.family in ("x", "y", "x_prev", "y_prev")
 
     def at(self, indices: str) -> Entry:
         return Entry.of(self.family, indices)
@@ -68,11 +74,10 @@ def total(summand: Expr, indices: Iterable[str]) -> Expr:
 
 
 def factored(expr: Expr, index: str) -> tuple[Expr, Expr]:
-    """The factors of `expr` without `index`, and those with it."""
-    parts = [S.One, S.One]
-    for factor in expr.args if expr.is_Mul else (expr,):
-        parts[index in free_indices(factor)] *= factor
-    return parts[0], parts[1]
+    """The factors of `expr` without `index`, and those with it or that may cancel an overflow in those."""
+    return split_product(
+        expr, [factor for factor in Mul.make_args(expr) if index not in free_indices(factor)]
+    )
 
 
 @cache

@@ -5,10 +5,11 @@
 - Any other takes the loop over pairs: O(n²).
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 from typing import NamedTuple
 
 import sympy
@@ -18,10 +19,21 @@ from derive.algebra.calculus import depends, taylor
 from derive.algebra.convexity import nonnegative
 from derive.algebra.indexed import LETTERS, SIZE, Entry, Total, factored, free_indices, outermost, renamed
 from derive.algebra.pieces import edges
-from derive.language.switches import If, Larger, Switch
+from derive.algebra.tidy import distributed, multiplied_out
+from derive.language.limits import size
+from derive.language.stable import is_steep, reach
+from derive.language.switches import If, Larger, Magnitude, Switch
 from derive.language.symbols import Internal, n
 
 MOST_TERMS = 40
+#: The operations in all the terms of a summand. Beyond that, moments take long to derive and cancel badly.
+MOST_OPERATIONS = 2500
+#: A coefficient with more operations than this is multiplied out, as its nesting doubles with each factor.
+_NESTED = 60
+#: That takes about a second for a summand with so many monomials, and is not tried for a longer one.
+_MOST_MONOMIALS = 500
+#: The exponential of anything larger is no float.
+_LARGEST_EXPONENT = 700
 _ADDITIVE = (sympy.exp, sympy.sin, sympy.cos, sympy.sinh, sympy.cosh)
 d = Internal("d", real=True)  # the difference in a window sum
 
@@ -138,7 +150,7 @@ class Sums:
         def in_difference(part: Expr) -> Expr:
             if part.atoms(Entry) == {query, key}:
                 shifted = part.xreplace({key: query + d})
-                if not (shifted := sympy.expand_mul(shifted) if shifted.has(query) else shifted).has(query):
+                if not (shifted := distributed(shifted) if shifted.has(query) else shifted).has(query):
                     return shifted
             return part.func(*map(in_difference, part.args)) if part.has(key) and part.args else part
 
@@ -176,8 +188,25 @@ def _names(expr: Expr) -> set[str]:
     return {s.family if isinstance(s, Entry) else s.name for s in expr.atoms(Internal)}
 
 
+def _monomials(expr: Expr) -> int:
+    """A bound on the terms of `expr`, or of its longest branch, once sums and powers are multiplied out."""
+    if expr.is_Add:
+        return sum(map(_monomials, expr.args))
+    if expr.is_Mul:
+        return math.prod(map(_monomials, expr.args))
+    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
+        return math.comb(_monomials(expr.base) + int(expr.exp) - 1, int(expr.exp))
+    return max(map(_monomials, expr.branches)) if isinstance(expr, If) else 1
+
+
 def _separated(summand: Expr, index: str, is_own: Callable[[Expr], bool]) -> list[Term] | None:
     """`summand` as a short sum of terms, or None."""
+    is_short = _monomials(summand) <= _MOST_MONOMIALS
+
+    def compact(coefficient: Expr) -> Expr:
+        if not is_short or size(coefficient) <= _NESTED:
+            return coefficient
+        return min(coefficient, multiplied_out(coefficient), key=size)
 
     def product(left: list[Term] | None, right: list[Term] | None) -> list[Term] | None:
         if left is None or right is None:
@@ -189,22 +218,31 @@ def _separated(summand: Expr, index: str, is_own: Callable[[Expr], bool]) -> lis
         for term in terms:
             constant, other = factored(term.other, index)
             owns[other, term.between].append(constant * term.own)
-        return [Term(Add(*own), *rest) for rest, own in owns.items()] if len(owns) <= MOST_TERMS else None
+        if len(owns) > MOST_TERMS:
+            return None
+        merged = [Term(compact(Add(*own)), *rest) for rest, own in owns.items()]
+        return merged if sum(size(term.own) for term in merged) <= MOST_OPERATIONS else None
 
     def sides(part: Expr) -> tuple[bool, bool, bool]:
         return is_own(part), index in free_indices(part), depends(part, d)
 
+    @cache
     def separate(part: Expr) -> list[Term] | None:
         if sum(sides(part)) <= 1:
             _, other, between = sides(part)
             return collected([Term(other=part) if other else Term(between=part) if between else Term(part)])
         if part.is_Mul:
+            steep = list(filter(is_steep, part.args))
+            # In cosh(k*(z - x))/cosh(2*k), the moments would overflow before they are divided.
+            if len(steep) > 1 and any(sum(sides(factor)) > 1 for factor in steep):
+                return None
             return reduce(product, map(separate, part.args))
         if part.is_Pow and part.exp.is_Integer and part.exp > 0:
             return reduce(product, [separate(part.base)] * int(part.exp))
         if part.is_Add:
-            parts = list(map(separate, part.args))
-            return None if None in parts else collected([term for terms in parts for term in terms or ()])
+            if any(separate(arg) is None for arg in part.args):
+                return None
+            return collected([term for arg in part.args for term in separate(arg) or ()])
         if isinstance(part, If) and sum(sides(part.guard)) <= 1:
             return chosen(part)
         if isinstance(part, _ADDITIVE) and (apart := _by_addition(part, sides)) is not None:
@@ -227,9 +265,28 @@ def _separated(summand: Expr, index: str, is_own: Callable[[Expr], bool]) -> lis
 
 def _by_addition(wave: Expr, sides: Callable[[Expr], tuple[bool, bool, bool]]) -> Expr | None:
     """A function of (own + other), by its addition theorem."""
-    parts = Add.make_args(sympy.expand_mul(wave.args[0]))
+    parts = Add.make_args(distributed(wave.args[0]))
     if any(sum(sides(part)) > 1 or sides(part)[2] for part in parts):
         return None
-    a, b = sympy.symbols("a b", cls=sympy.Dummy)
     other = Add(*(part for part in parts if sides(part)[1]))
-    return wave.func(a + b).expand(trig=True).xreplace({a: Add(*parts) - other, b: other})
+    own = Add(*parts) - other
+    if not is_steep(wave):
+        a, b = sympy.symbols("a b", cls=sympy.Dummy)
+        return wave.func(a + b).expand(trig=True).xreplace({a: own, b: other})
+    if _LARGEST_EXPONENT < reach(other) < math.inf:
+        return None
+    if isinstance(wave, sympy.exp):
+        # An offset, as in exp(k*(z - x - 2)), keeps the whole small. Both factors get a share of it.
+        has_offset = any(not any(sides(part)) for part in parts)
+        shift = _largest_value(other) if has_offset else S.Zero
+        return sympy.exp(own + shift) * sympy.exp(other - shift)
+    # cosh(a)*cosh(b) + sinh(a)*sinh(b) would lose all its digits for a large b near -a.
+    sign = 1 if isinstance(wave, sympy.cosh) else -1
+    return (sympy.exp(own) * sympy.exp(other) + sign * sympy.exp(-own) * sympy.exp(-other)) / 2
+
+
+def _largest_value(expr: Expr) -> Expr:
+    """Of a multiple of one opinion. Zero for anything else."""
+    opinions = [entry for entry in expr.atoms(Entry) if entry.is_opinion]
+    slope = expr / opinions[0] if len(opinions) == 1 else S.Zero
+    return S.Zero if slope.has(Entry) or slope == 0 else Magnitude(slope)

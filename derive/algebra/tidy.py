@@ -4,9 +4,10 @@ from functools import cache
 from math import comb, prod
 
 import sympy
-from sympy import Dummy, Expr, Float, Symbol
+from sympy import Add, Dummy, Expr, Float, Pow, Symbol
 
 MOST_TERMS = 2000
+_MOST_DISTRIBUTED = 64
 
 
 @cache
@@ -33,6 +34,27 @@ def opaque(expr: Expr) -> tuple[Expr, dict[Symbol, Expr]]:
 
     names = {part: Dummy(f"part{k:03}", real=True) for k, part in enumerate(dict.fromkeys(parts(expr)))}
     return expr.xreplace(names), {name: part for part, name in names.items()}
+
+
+def distributed(expr: Expr) -> Expr:
+    """`expand_mul`, but for long products of sums, whose terms double with each factor."""
+    if not expr.args:
+        return expr
+    whole = expr.func(*map(distributed, expr.args))
+    if whole.is_Mul and prod(len(Add.make_args(factor)) for factor in whole.args) <= _MOST_DISTRIBUTED:
+        return sympy.expand_mul(whole, deep=False)
+    return whole
+
+
+def multiplied_out(expr: Expr) -> Expr:
+    """`expr` as a sum of monomials in its other parts, if those are not too many."""
+    rational, back = opaque(expr)
+    reciprocals = {power: Dummy(real=True) for power in rational.atoms(Pow) if power.exp < 0}
+    polynomial = rational.xreplace(reciprocals)
+    if expanded_terms(polynomial) > MOST_TERMS:
+        return expr
+    expanded = polynomial.expand().xreplace({name: power for power, name in reciprocals.items()})
+    return expanded.xreplace(back)
 
 
 def tidy(expr: Expr) -> Expr:

@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterator
 
-from sympy import Add, Expr, S, Symbol, Tuple
+from sympy import Add, Expr, Mul, S, Symbol, Tuple
 
 from derive.algebra.calculus import derivative
 from derive.algebra.convexity import nonnegative
@@ -18,6 +18,7 @@ from derive.control.instant import Instant, field, per_agent, x_free
 from derive.control.liar import liar_problem, x_i, y_i
 from derive.control.minimise import Case, Minimisation
 from derive.language.model import Model
+from derive.language.stable import split_product
 from derive.language.symbols import Internal, t, y
 
 _AGENT = "i: int, crowd: Crowd, p: tuple"
@@ -43,7 +44,8 @@ class AgentsPart:
         self.sums = sums = Sums()
         self.free = sums.lowered(instant.free_step)
         # The part of the push that no lie changes gets a name, so that the kernels compute it once.
-        self.heed, rest = instant.push.as_independent(y, as_Add=False)
+        fixed = [factor for factor in Mul.make_args(instant.push) if not factor.has(y)]
+        self.heed, rest = split_product(instant.push, fixed)
         self.push = _heed * rest
         self.lie = instant.lowered_lie(sums, self.push)
         self.mean_field = instant.mean_field(sums) if instant.coupled else None

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from sympy import Expr, Symbol
 
 from derive.algebra.pieces import edges, landmarks
+from derive.codegen.audit import audits
 from derive.codegen.function import Function, Scope
 from derive.codegen.part import constants, names, parameters
 from derive.codegen.printer import ArrayPrinter
@@ -35,6 +36,7 @@ def checks(roles: dict[str, Expr], hazards: Sequence[tuple[str, Hazard]]) -> Ite
         yield numpy_function(
             f"hazards({arguments}p: tuple)", "Positive where a hazard strikes.", numbers, where
         )
+    yield from audits(roles)
 
 
 def density_part(density: Expr) -> Iterator[str]:

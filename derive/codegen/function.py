@@ -48,7 +48,7 @@ def tuple_source(items: Sequence[object]) -> str:
 
 
 def _wrapped(line: str) -> str:
-    parts = re.fullmatch(r"( +)(return |\w+(?:\[.*?\])? = )(.*)", line)
+    parts = re.fullmatch(r"( +)(return |(?:\w+ = )+|\w+\[.*?\] = )(.*)", line)
     if len(line) <= _WIDTH or not parts:
         return line
     indent, target, value = parts.groups()
@@ -142,7 +142,7 @@ class Function:
         for entry in sorted({e for expr in exprs for e in expr.atoms(Entry)} - self.known, key=str):
             self.line(f"{entry} = {self.element(entry)}")
             self.known.add(entry)
-        common, reduced = tree_cse(_with_shared_divisions(exprs), self._temporaries)
+        common, reduced = tree_cse(_with_shared_divisions(self.printer.rearranged(exprs)), self._temporaries)
         for name, value in common:
             if self.printer.is_steady(value):
                 self.printer.steady.add(name)

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable
 
-from sympy import Add, Expr, Mul, S, Symbol
+from sympy import Add, Expr, Float, Mul, S, Symbol, log
 from sympy.printing.str import StrPrinter
 
-from derive.language.numeric import numpy_name
+from derive.language.literals import fits_a_float
+from derive.language.numeric import IN_SCIPY, numpy_name
+from derive.language.special import sigmoid, softplus
+from derive.language.stable import Bracket, stable
 from derive.language.switches import If, Larger, Smaller
 from derive.language.symbols import is_parameter
 
@@ -40,6 +43,10 @@ class ScalarPrinter(StrPrinter):
 
     def is_steady(self, expr: Expr) -> bool:
         return all(s in self.steady or is_parameter(s) for s in expr.free_symbols)
+
+    def rearranged(self, exprs: Iterable[Expr]) -> list[Expr]:
+        """The forms in which `exprs` are to be computed."""
+        return [stable(expr) for expr in exprs]
 
     def _operand(self, expr: Expr, level: str) -> str:
         text = self._print(expr)
@@ -92,7 +99,11 @@ class ScalarPrinter(StrPrinter):
         return f"{self.library}.pow({self.stringify(expr.args, ', ')})"
 
     def _print_Function(self, call: Expr) -> str:
-        return f"{self.library}.{call.func.__name__}({self.stringify(call.args, ', ')})"
+        return f"{self.library}.{numpy_name(call.func)}({self.stringify(call.args, ', ')})"
+
+    def _print_Bracket(self, bracket: Bracket) -> str:
+        (content,) = bracket.args
+        return self._print(content) if content.is_Symbol else f"({self._print(content)})"
 
     def _print_Switch(self, call: Expr) -> str:
         return f"np.{numpy_name(call.func)}({self.stringify(call.args, ', ')})"
@@ -119,5 +130,33 @@ class ArrayPrinter(ScalarPrinter):
     library = "np"
     _print_Larger = _print_Smaller = ScalarPrinter._print_Switch
 
+    def _print_Function(self, call: Expr) -> str:
+        if call.func.__name__ in IN_SCIPY:
+            return f"special.{call.func.__name__}({self._print(call.args[0])})"
+        return super()._print_Function(call)
+
     def _print_If(self, choice: If) -> str:
         return f"np.where({self._test(choice)}, {self.stringify(choice.branches, ', ')})"
+
+
+class WidePrinter(ArrayPrinter):
+    """Prints a formula as it was typed, for `liarnum.numerics.Wide` numbers, which do not overflow."""
+
+    def rearranged(self, exprs: Iterable[Expr]) -> list[Expr]:
+        return list(exprs)
+
+    def _print_Float(self, number: Expr) -> str:
+        if fits_a_float(number):
+            return self._print_Number(number)
+        exponent = int(log(abs(number)) / log(2.0))
+        return f"Wide({float(number / Float(2) ** exponent)!r}, {exponent})"
+
+    def _print_Function(self, call: Expr) -> str:
+        (argument,) = call.args
+        library = "special" if call.func.__name__ in IN_SCIPY else "np"
+        value = f"Wide({self._print(argument)})" if argument.is_number else self._print(argument)
+        if isinstance(call, sigmoid):
+            return f"(1.0 / (1.0 + np.exp(-({value}))))"
+        if isinstance(call, softplus):
+            return f"np.log1p(np.exp({value}))"
+        return f"{library}.{call.func.__name__}({value})"

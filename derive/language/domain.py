@@ -7,7 +7,9 @@ import numpy as np
 import sympy
 from sympy import Expr, S
 
+from derive.language.advice import advice
 from derive.language.numeric import evaluate
+from derive.language.special import log1p
 from derive.language.switches import If, IfLess, Magnitude, plain
 from derive.language.symbols import OPINIONS, UNDEFINED, N, dt, is_parameter, t, u, x_d
 from derive.language.text import spelled
@@ -24,21 +26,31 @@ class Hazard(NamedTuple):
 
 def hazards(expr: Expr) -> Iterator[Hazard]:
     """Each part of `expr` that may have no real value. A branch counts only where it is taken."""
+    found = list(dict.fromkeys(_doubtful_parts(expr)))
+    # The advice leaves out the parts that are real on all samples, whatever the numbers.
+    doubtful = [part for part, where in found if part != UNDEFINED and _may_strike(where)]
+    for part, where in found:
+        if part == UNDEFINED:
+            yield Hazard(where, "Piecewise has no branch for some opinions. End it with (value, True).")
+            continue
+        cause = f"{spelled(plain(part))} is not real for all opinions in [-1, 1]."
+        yield Hazard(where, cause + advice(part, doubtful, expr) if part in doubtful else cause)
+
+
+def _doubtful_parts(expr: Expr) -> Iterator[tuple[Expr, Expr]]:
+    """Each such part, inner ones first, with an expression that is positive where it has no real value."""
     if expr == UNDEFINED:
-        yield Hazard(S.One, "Piecewise has no branch for some opinions. End it with (value, True).")
+        yield expr, S.One
     elif isinstance(expr, If):
         for side in expr.args[:2]:
-            yield from hazards(side)
-        yield from (h._replace(where=expr.between(h.where, 0)) for h in hazards(expr.args[2]))
-        yield from (h._replace(where=expr.between(0, h.where)) for h in hazards(expr.args[3]))
+            yield from _doubtful_parts(side)
+        yield from ((part, expr.between(where, 0)) for part, where in _doubtful_parts(expr.args[2]))
+        yield from ((part, expr.between(0, where)) for part, where in _doubtful_parts(expr.args[3]))
     else:
         for arg in expr.args:
-            yield from hazards(arg)
+            yield from _doubtful_parts(arg)
         if (outside := _outside(expr)) is not None:
-            cause = f"{spelled(plain(expr))} is not real for all opinions in [-1, 1]."
-            if expr.is_Pow or isinstance(expr, sympy.log):
-                cause += f" Did you mean Abs({spelled(plain(expr.args[0]))}) in it?"
-            yield Hazard(outside, cause)
+            yield expr, outside
 
 
 def _outside(expr: Expr) -> Expr | None:
@@ -49,6 +61,8 @@ def _outside(expr: Expr) -> Expr | None:
         return negative if expr.exp.is_Number else fractional
     if isinstance(expr, sympy.log) and not expr.args[0].is_nonnegative:
         return IfLess(expr.args[0], -_ROUNDING, 1, 0)
+    if isinstance(expr, log1p):
+        return IfLess(expr.args[0], -1 - _ROUNDING, 1, 0)
     if isinstance(expr, sympy.asin | sympy.acos | sympy.atanh):
         return IfLess(1 + _ROUNDING, Magnitude(expr.args[0]), 1, 0)
     if isinstance(expr, sympy.acosh):
@@ -58,9 +72,18 @@ def _outside(expr: Expr) -> Expr | None:
 
 def certain(hazard: Hazard) -> bool:
     """Whether the hazard strikes whatever the scenario's numbers are. The others are tried at run time."""
-    parameters = sorted(filter(is_parameter, hazard.where.free_symbols), key=str)
-    if parameters and not hazard.cause.startswith("Piecewise"):
+    if any(map(is_parameter, hazard.where.free_symbols)) and not hazard.cause.startswith("Piecewise"):
         return False
+    return bool(_strikes(hazard.where).all())
+
+
+def _may_strike(where: Expr) -> bool:
+    return any(map(is_parameter, where.free_symbols)) or bool(_strikes(where).any())
+
+
+def _strikes(where: Expr) -> np.ndarray:
+    """For each of some random scenarios, whether `where` is positive for any opinions."""
+    parameters = sorted(filter(is_parameter, where.free_symbols), key=str)
     random = np.random.default_rng(0)
     scenarios, samples = 64, 1000
     # Half of the opinions lie on a lattice, where they meet each other and round numbers exactly.
@@ -75,5 +98,5 @@ def certain(hazard: Hazard) -> bool:
         values[number] = 10 ** random.uniform(-4, 2, shape)
     for parameter in parameters:
         values[parameter] = random.choice([-1, 1, 1], shape) * 10 ** random.uniform(-3, 3, shape)
-    struck = np.broadcast_to(evaluate(hazard.where, values) > 0, (scenarios, 2 * samples))
-    return bool(struck.any(axis=1).all())
+    struck = np.broadcast_to(evaluate(where, values) > 0, (scenarios, 2 * samples))
+    return np.asarray(struck.any(axis=1))

@@ -7,6 +7,7 @@ from functools import partial
 import sympy
 from sympy import Add, Expr, Mul, S
 
+from derive.language.special import cbrt, erfc, expm1, log1p, sigmoid, softplus
 from derive.language.switches import IfAtMost, IfEqual, IfLess, Larger, Magnitude, Sign, Smaller
 from derive.language.symbols import Prohibitive
 
@@ -62,6 +63,15 @@ def _log(value: Expr, base: Expr = S.Exp1) -> Expr:
     return sympy.log(value) / sympy.log(base)
 
 
+def _clip(value: Expr, low: Expr, high: Expr) -> Expr:
+    """As in NumPy, `high` wins over `low`. An infinite end is no end."""
+    if low != -Prohibitive():
+        value = _tournament(Larger, value, low)
+    if high != Prohibitive():
+        value = _tournament(Smaller, value, high)
+    return value
+
+
 def _unary(function: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
     return lambda value: function(value)
 
@@ -81,7 +91,11 @@ FUNCTIONS: dict[str, Callable[..., Expr | Condition]] = {
     **dict.fromkeys(("Min", "min", "minimum"), partial(_tournament, Smaller)),
     **dict.fromkeys(("Heaviside", "heaviside"), _heaviside),
     **dict.fromkeys(("log", "ln"), _log),
-    **{name: _unary(getattr(sympy, name)) for name in ("sqrt", "exp", *_CIRCULAR)},
+    "clip": _clip,
+    **dict.fromkeys(("cbrt", "Cbrt"), _unary(cbrt)),
+    **dict.fromkeys(("sigmoid", "expit"), _unary(sigmoid)),
+    **{function.__name__: _unary(function) for function in (erfc, softplus, log1p, expm1)},
+    **{name: _unary(getattr(sympy, name)) for name in ("sqrt", "exp", "erf", *_CIRCULAR)},
     **{prefix + name: _unary(getattr(sympy, "a" + name)) for name in _CIRCULAR for prefix in ("a", "arc")},
     **{name: _reciprocal(getattr(sympy, other)) for name, other in _RECIPROCALS.items()},
 }

@@ -3,16 +3,20 @@
 from functools import cache
 
 import numpy as np
-from sympy import Basic, Number, Pow
+from sympy import Basic, Float, Number, Pow
 
 from derive.language.numeric import evaluate
+from derive.language.stable import stable
 from derive.language.switches import Switch
 
 LENGTH = 4000  # characters
 NESTING = 30  # brackets, signs and powers inside each other
 POWER = 100  # the size of a numeric exponent
 SWITCHES = 64  # kinks and jumps
+DECADES = 10**6  # of a factor that an exponential or a power may yet bring back into range
 SIZE = 3000  # operations, with the kernel written out at each P(a, b)
+
+_LARGEST_FACTOR = Float(10) ** DECADES
 
 
 @cache
@@ -20,16 +24,27 @@ def size(expr: Basic) -> int:
     return 1 + sum(map(size, expr.args))
 
 
-def fault(expr: Basic) -> str | None:
-    """Why `expr` cannot be taken, or None."""
+def fault(expr: Basic, is_factor: bool = False) -> str | None:
+    """Why `expr` cannot be taken, or None. A factor may hold a number that is too large on its own."""
     if size(expr) > SIZE:
         return f"more than {SIZE} operations"
     if len(expr.atoms(Switch)) > SWITCHES:
         return f"more than {SWITCHES} pieces"
     if any(power.exp.is_Number and abs(evaluate(power.exp, {})) > POWER for power in expr.atoms(Pow)):
         return f"a power above {POWER}"
-    constants = expr.atoms(Number) if expr.free_symbols or not expr.is_number else {expr}
-    constants |= {atom for atom in expr.atoms() if atom.is_number}
-    if not all(np.isfinite(evaluate(constant, {})) for constant in constants):
-        return "a number that is infinite, too large or not real"
-    return None
+    if _has_finite_numbers(expr):
+        return None
+    if all(abs(number) < _LARGEST_FACTOR for number in expr.atoms(Number) if number.is_finite):
+        without_floats = expr.xreplace({number: Float(1) for number in expr.atoms(Float) if abs(number) > 1})
+        if is_factor and expr.as_coeff_Mul()[0].is_Float and _has_finite_numbers(without_floats):
+            return None
+        if not expr.is_number and _has_finite_numbers(without_floats) and _has_finite_numbers(stable(expr)):
+            return None
+    return "a number that is infinite, too large or not real"
+
+
+def _has_finite_numbers(expr: Basic) -> bool:
+    constants = {atom for atom in expr.atoms() if atom.is_number}
+    if expr.is_number:
+        constants.add(expr)
+    return all(np.isfinite(evaluate(constant, {})) for constant in constants)

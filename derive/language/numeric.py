@@ -1,23 +1,34 @@
 """The value of an expression on NumPy arrays, found by walking its tree."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, reduce
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 import sympy
 from sympy import Basic, Symbol
 
+from derive.language.stable import Bracket, Exponential, stable
 from derive.language.switches import If, Larger, Magnitude, Sign, Smaller
 from derive.language.symbols import N, sum_j
 
 _NUMPY_NAMES = {Magnitude: "abs", sympy.Abs: "abs", Sign: "sign", Larger: "maximum", Smaller: "minimum"}
+_NUMPY_NAMES |= {Exponential: "exp"}
+#: The functions that NumPy lacks, and `scipy.special` has.
+IN_SCIPY = ("erf", "erfc")
 _RELATIONS = {sympy.Lt: np.less, sympy.Le: np.less_equal, sympy.Eq: np.equal}
 
 
 def numpy_name(function: type) -> str:
     return _NUMPY_NAMES.get(function, function.__name__)
+
+
+def _numpy_function(function: type) -> Callable[..., Any]:
+    name = numpy_name(function)
+    library = import_module("scipy.special") if name in IN_SCIPY else np
+    return getattr(library, name, lambda *_: np.float64(np.nan))
 
 
 def evaluate(expr: Basic, values: Mapping[Symbol, Any]) -> Any:
@@ -38,7 +49,9 @@ def evaluate(expr: Basic, values: Mapping[Symbol, Any]) -> Any:
             return np.where(_RELATIONS[node.relation](*args[:2]), *args[2:])
         if node.func == sum_j:
             return (values[N] - 1) * args[0]
-        return getattr(np, numpy_name(node.func), lambda *_: np.float64(np.nan))(*args)
+        if isinstance(node, Bracket):
+            return args[0]
+        return _numpy_function(node.func)(*args)
 
     with np.errstate(all="ignore"):
-        return value(expr)
+        return value(stable(expr))

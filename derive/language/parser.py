@@ -6,6 +6,8 @@ test    := "~" test | sum ("<" sum)*   signed  := ("+" | "-") signed | atom ("**
 """
 
 import inspect
+import math
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -26,12 +28,15 @@ from derive.language.functions import (
     disjunction,
     negation,
 )
+from derive.language.literals import refolded
 from derive.language.switches import Magnitude
 from derive.language.symbols import PEERS, RESERVED, UNDEFINED, VOCABULARY, P, sum_j
 from derive.language.tokens import Token, tokens
 
 Value: TypeAlias = Expr | Condition
 _LARGEST_EXACT = 10**18
+#: Functions that the parser reads itself, as their arguments are not just any numbers.
+_FORMS = ("Piecewise", "where", "pow", "power")
 _HINTS = {
     **dict.fromkeys(
         ("nu", "ν", "kappa", "κ"), "The liar's nu or kappa multiplies the cost already: leave it out."
@@ -49,6 +54,17 @@ def parse(text: str, role: str, parameters: Mapping[str, Symbol]) -> Expr:
 
 def _number(value: Value) -> Expr:
     return value.indicator if isinstance(value, Condition) else value
+
+
+def _literal(digits: str) -> Expr:
+    """A typed number. One beyond the range of floats keeps its size: SymPy writes such factors."""
+    if digits.isdigit() and len(digits) <= 18:
+        return Integer(int(digits))
+    mantissa, _, exponent = digits.lower().partition("e")
+    value = float(digits)
+    if sys.float_info.min <= value < math.inf or not exponent or abs(int(exponent)) > limits.DECADES:
+        return Float(value)
+    return Float(float(mantissa)) * Float(10) ** int(exponent)
 
 
 class _Parser:
@@ -99,12 +115,13 @@ class _Parser:
         yield
         self.depth -= 1
 
-    def checked(self, expr: Expr, at: Token) -> Expr:
-        if fault := limits.fault(expr):
+    def checked(self, expr: Expr, at: Token, is_factor: bool = False) -> Expr:
+        huge = {r: r.evalf() for r in expr.atoms(Rational) if max(abs(r.p), r.q) > _LARGEST_EXACT}
+        expr = refolded(expr.xreplace(huge))
+        if fault := limits.fault(expr, is_factor):
             self.fail(fault, at=at)
-        huge = {r: Float(float(r)) for r in expr.atoms(Rational) if max(abs(r.p), r.q) > _LARGEST_EXACT}
         # SymPy writes sqrt(y**2) with an Abs of its own.
-        return expr.xreplace(huge).replace(sympy.Abs, Magnitude)
+        return expr.replace(sympy.Abs, Magnitude)
 
     def whole(self) -> Expr:
         value = _number(self.either())
@@ -154,7 +171,8 @@ class _Parser:
             factor = _number(self.signed())
             if operator == "/" and factor.is_Number and not factor:
                 self.fail("division by zero", at=start)
-            value = self.checked(_number(value) * (factor if operator == "*" else 1 / factor), start)
+            factor = factor if operator == "*" else 1 / factor
+            value = self.checked(_number(value) * factor, start, is_factor=True)
         return value
 
     def signed(self) -> Value:
@@ -167,11 +185,14 @@ class _Parser:
             if not self.take("**"):
                 return base
             exponent = _number(self.signed())
+        return self.power(_number(base), exponent, start)
+
+    def power(self, base: Expr, exponent: Expr, at: Token) -> Expr:
         if exponent.is_Number and abs(exponent) > limits.POWER:
-            self.fail(f"a power above {limits.POWER}", at=start)
+            self.fail(f"a power above {limits.POWER}", at=at)
         if exponent.is_Float and float(exponent).is_integer():
             exponent = Integer(int(exponent))
-        return self.checked(_number(base) ** exponent, start)
+        return self.checked(base ** self.checked(exponent, at), at, is_factor=True)
 
     def atom(self) -> Value:
         token = self.ahead
@@ -183,8 +204,7 @@ class _Parser:
             self.unexpected("Expected a number, a name or '('.")
         self.cursor += 1
         if token.kind == "number":
-            exact = token.text.isdigit() and len(token.text) <= 18
-            return self.checked(Integer(int(token.text)) if exact else Float(float(token.text)), token)
+            return self.checked(_literal(token.text), token, is_factor=True)
         return self.named(token)
 
     def named(self, token: Token) -> Value:
@@ -195,7 +215,7 @@ class _Parser:
             return meaning
         if name in CONSTANTS:
             return CONSTANTS[name]
-        if meaning is None and name not in (*FUNCTIONS, *CONNECTIVES, "Piecewise"):
+        if meaning is None and name not in (*FUNCTIONS, *CONNECTIVES, *_FORMS):
             self.unknown(token)
         if not self.take("("):
             self.fail(f"the function '{name}' has no argument", f"Write {name}(...).", token)
@@ -215,7 +235,12 @@ class _Parser:
 
     def call(self, token: Token, arguments: list[Value]) -> Value:
         name = token.text
-        own = {"P": lambda a, b: P(a, b), "sum_j": lambda summand: sum_j(summand)}
+        own: dict[str, Callable[..., Value]] = {
+            "P": lambda a, b: P(a, b),
+            "sum_j": lambda summand: sum_j(summand),
+            "where": lambda test, then, otherwise: self.condition(test, token).choose(then, otherwise),
+            **dict.fromkeys(("pow", "power"), lambda base, exponent: self.power(base, exponent, token)),
+        }
         function: Any = {**FUNCTIONS, **CONNECTIVES, **own}[name]
         try:
             inspect.signature(function).bind(*arguments)
@@ -223,12 +248,12 @@ class _Parser:
             self.fail(f"'{name}' does not take {len(arguments)} argument(s)", at=token)
         if name in CONNECTIVES:
             return function(*(self.condition(argument, token) for argument in arguments))
-        numbers = [_number(argument) for argument in arguments]
+        numbers = [self.checked(_number(argument), token) for argument in arguments]
         # SymPy turns exp(k*log(b)) into the power b**k.
         for term in Add.make_args(numbers[0]) if name == "exp" else ():
             if term.has(sympy.log) and abs(term.as_coeff_Mul()[0]) > limits.POWER:
                 self.fail(f"a power above {limits.POWER}", at=token)
-        value = function(*numbers)
+        value = function(arguments[0], *numbers[1:]) if name == "where" else function(*numbers)
         return value if isinstance(value, Condition) else self.checked(value, token)
 
     def piecewise(self, token: Token) -> Expr:
@@ -255,7 +280,7 @@ class _Parser:
         if name in _HINTS:
             self.fail(f"unknown name '{name}'", _HINTS[name], token)
         is_call = self.ahead.text == "("
-        known = {word.lower(): word for word in ([*FUNCTIONS, "Piecewise"] if is_call else [])}
+        known = {word.lower(): word for word in ([*FUNCTIONS, *_FORMS] if is_call else [])}
         known |= {word.lower(): word for word in self.names}
         advice = "".join(f"Did you mean {known[w]}? " for w in get_close_matches(name.lower(), known, 1))
         if is_call:

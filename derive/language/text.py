@@ -5,11 +5,12 @@ from sympy.printing.str import StrPrinter
 
 from derive.language import limits
 from derive.language.errors import ExpressionError, quoted
+from derive.language.literals import decimal
 
 
 class _Spelling(StrPrinter):
     def _print_Float(self, number: Expr) -> str:
-        return repr(float(number))
+        return decimal(number)
 
     def _print_Exp1(self, _: Expr) -> str:
         return "exp(1)"

@@ -23,7 +23,7 @@ _PATTERN = re.compile(
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
       | (?P<raised>[{_RAISED}]+)
       | (?P<operator>\*\*|[<>=!]=|[-+*/^(),<>&|~−–—‐‑×·⋅∗÷≤≥≠])
-      | (?:(?:np|numpy|math|sp|sym|sympy)\.)?(?P<name>[^\W\d{_RAISED}][^\W{_RAISED}]*)
+      | (?:(?:np|numpy|math|sp|sym|sympy|scipy\.special|special)\.)?(?P<name>[^\W\d{_RAISED}][^\W{_RAISED}]*)
       | (?P<stray>.)""",
     re.VERBOSE | re.DOTALL,
 )

@@ -7,6 +7,8 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.pretty.pretty_symbology import greek_unicode
 
+from derive.language.literals import decimal
+from derive.language.special import Special, cbrt
 from derive.report.text import is_ordinary, positive_first, shadows
 
 _MARKS = {"next": "'", "free": r"^{\circ}", "prev": "^{-}"}
@@ -31,10 +33,23 @@ class _Printer(LatexPrinter):
         )
 
     def _print_Function(self, call: Expr, exp: str | None = None) -> str:
+        if isinstance(call, Special):
+            return self._special(call, exp)
         if call.func.__name__ not in _HEADS:
             return super()._print_Function(call, exp)
         text = rf"{_HEADS[call.func.__name__]}\left({', '.join(map(self._print, call.args))}\right)"
         return rf"\left[{text}\right]^{{{exp}}}" if exp else text
+
+    def _special(self, call: Expr, exp: str | None = None) -> str:
+        argument = self._print(call.args[0])
+        power = f"^{{{exp}}}" if exp else ""
+        if isinstance(call, cbrt):
+            root = rf"\sqrt[3]{{{argument}}}"
+            return rf"\left({root}\right){power}" if exp else root
+        return rf"\operatorname{{{call.func.__name__}}}{power}\left({argument}\right)"
+
+    # SymPy's printer knows functions of these names.
+    _print_erfc = _print_log1p = _print_expm1 = _special
 
     def _print_Piecewise(self, expr: Expr, exp: str | None = None) -> str:
         text = super()._print_Piecewise(expr)
@@ -49,7 +64,7 @@ class _Printer(LatexPrinter):
         return rf"\frac{{{d}{power}}}{{{below}}} \left[{body}\right]"
 
     def _print_Float(self, number: Expr) -> str:
-        digits, _, power = repr(float(number)).partition("e")
+        digits, _, power = decimal(number).partition("e")
         return rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits
 
     def _as_ordered_terms(self, expr: Expr, order: None = None) -> list[Expr]:

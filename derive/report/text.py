@@ -8,6 +8,7 @@ from sympy.printing.pretty.pretty_symbology import greek_unicode
 from sympy.printing.str import StrPrinter
 
 from derive.algebra.indexed import shown
+from derive.language.literals import decimal
 from derive.language.symbols import is_parameter, sum_j, t
 
 _RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
@@ -71,7 +72,7 @@ class TextPrinter(StrPrinter):
         return f"{head}({arguments})"
 
     def _print_Float(self, number: Expr) -> str:
-        return repr(float(number))
+        return decimal(number)
 
     def _print_Pi(self, _: Expr) -> str:
         return "π"

@@ -22,6 +22,7 @@ from liarnum.numerics.search import (
     scan_search,
     zero_search,
 )
+from liarnum.numerics.wide import Wide
 from liarnum.numerics.windows import window_sum
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "Array",
     "Crowd",
     "Sorter",
+    "Wide",
     "add",
     "admissible",
     "better",

@@ -69,6 +69,7 @@ def _keep(module: Any, function: Any) -> None:
 
 
 pow = _function("pow", 2)
-exp, log = map(_function, ("exp", "log"))
+exp, log, expm1, log1p = map(_function, ("exp", "log", "expm1", "log1p"))
+erf, erfc, cbrt = map(_function, ("erf", "erfc", "cbrt"))
 sin, cos, tan, asin, acos, atan = map(_function, ("sin", "cos", "tan", "asin", "acos", "atan"))
 sinh, cosh, tanh, asinh, acosh, atanh = map(_function, ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"))

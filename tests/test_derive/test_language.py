@@ -63,7 +63,7 @@ def test_parameters_named_like_our_own_symbols_stay_apart():
         ("|y - x_d|", r"Abs\(a\)"),
         ("z*y", "'z' has no meaning"),
         ("y_j", "outside sum_j"),
-        ("erf(y)", "unknown function 'erf'"),
+        ("zeta(y)", "unknown function 'zeta'"),
         ("exp(y, 2)", "does not take 2"),
         ('__import__("os")', "unknown function"),
         ("x.__class__", r"unexpected '\.'"),

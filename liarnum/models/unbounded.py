@@ -1,0 +1,170 @@
+"""Whether a cost is unbounded below, so that no lie is the best.
+
+A cost can only fall without bound on a piece where it is -oo, or towards a zero of a denominator or of
+the argument of a logarithm. For a few dozen situations (the listener's opinion, the time and so on):
+
+1. look for -oo on a grid of lies, and at and beside each jump;
+2. find the zeros, by zooming in on each local minimum of their absolute value on the grid;
+3. approach each zero from both sides, on a ladder of distances that shrink by a fixed ratio.
+
+The steps down the ladder die away if the cost is bounded, as y·log|y| is. They stay level for a
+logarithm, and grow for a pole. A floor that no ladder reaches, as in Max(log|y|, -100), is found by
+putting an infinity for the logarithm.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from liarnum.models import samples
+from liarnum.models.audit import Audit, Formulas, Numbers, values_of
+from liarnum.numerics import Array, Wide
+
+#: Of each kind: on the lattice, and in general position.
+_SITUATIONS = 12
+#: Apart from the ends, no point is a round number, and so none is a pole.
+_GRID = np.concatenate([[-1.0], np.linspace(-1, 1, 129)[:-1] + 1 / (64 * np.pi), [1.0]])
+#: So many of the deepest minima are followed in each situation.
+_MOST_ZEROS = 6
+#: Each zoom narrows the bracket 16 times, so that 13 go from the grid down to rounding.
+_ZOOM = np.linspace(-1, 1, 33)
+_ZOOMS = 13
+#: At a zero, a function has fallen to less than this share of its size one grid step away.
+_VANISHED = 0.9
+#: The last rung is still a thousand roundings away from the zero.
+_FINE_LADDER = np.geomspace(1e-8, 1e-13, 13)
+#: For a double zero like that of 1 - cos(y), which rounding fills up to a distance of 1e-8.
+_COARSE_LADDER = np.geomspace(1e-3, 1e-6, 13)
+#: A logarithm falls as far on the second half of a ladder as on the first, up to rounding.
+_LEVEL = 0.98
+#: How far beside a jump its two sides are tried.
+_BESIDE = np.array([-1e-12, 0.0, 1e-12])
+_UNBOUNDED = "the cost is unbounded below, so no lie is the best"
+
+
+@cache
+def _situations() -> tuple[Array, Array]:
+    """The opinions and the share of the run, with one column for each situation."""
+    ends = np.outer(np.ones(len(samples.OPINIONS)), [-1.0, 0.0, 1.0])
+    drawn = [kind[:, :_SITUATIONS] for kind in (samples.in_general_position(), samples.on_lattice())]
+    opinions = np.hstack([*drawn, ends])
+    return opinions, np.linspace(1.0, 0.0, opinions.shape[1] + 1, endpoint=False)
+
+
+class _Cost:
+    """A cost as a function of lies. A row of lies belongs to the situation whose index is in `rows`."""
+
+    def __init__(self, audit: Audit, numbers: Numbers) -> None:
+        self.audit, self.numbers = audit, numbers
+        opinions, self.shares = _situations()
+        # In the last situation everyone is at the goal.
+        self.opinions = np.hstack([opinions, np.full((len(opinions), 1), numbers.x_d)])
+        self.all_rows = np.arange(len(self.shares))
+
+    def values(self, formulas: Formulas, rows: Array, lies: Array, forbidden: float = 1.0) -> list[Array]:
+        opinions: list[Any] = list(self.opinions[:, rows, None])
+        opinions[samples.LIE] = lies
+        return values_of(formulas, opinions, self.numbers.at(self.shares[rows, None], forbidden))
+
+    def __call__(self, rows: Array, lies: Array, forbidden: float = 1.0) -> Array:
+        return self.values(self.audit.computed, rows, lies, forbidden)[0]
+
+    def in_wide_numbers(self, row: int, lie: float) -> Wide:
+        opinions = self.opinions[:, row].copy()
+        opinions[samples.LIE] = lie
+        p = self.numbers.at(self.shares[row])
+        return Wide.of(self.audit.typed(*map(Wide, opinions), tuple(map(Wide, p)))[0])
+
+    def place(self, row: int, lie: float) -> str:
+        return f"y = {round(float(lie), 6) + 0.0:g} (for a listener at x = {self.opinions[0, row]:.3g})"
+
+
+def unbounded_below(audit: Audit, numbers: Numbers) -> str | None:
+    """How the cost falls without bound, in words, or None."""
+    cost = _Cost(audit, numbers)
+    with np.errstate(all="ignore"):
+        return _infinite_piece(cost) or _pole(cost)
+
+
+def _infinite_piece(cost: _Cost) -> str | None:
+    rows = cost.all_rows
+    grid = np.broadcast_to(_GRID, (len(rows), len(_GRID)))
+    jumps = cost.values(cost.audit.jumps, rows, np.zeros((len(rows), 1)))
+    lies = np.clip(np.hstack([grid, *(jump + _BESIDE for jump in jumps)]), -1.0, 1.0)
+    values = cost(rows, lies, forbidden=np.inf)
+    if not np.isneginf(values).any():
+        return None
+    with_finite_oo = cost(rows, lies)
+    for_oo = np.isneginf(values) & np.isfinite(with_finite_oo)
+    if for_oo.any():
+        row, column = np.argwhere(for_oo)[0]
+        return f"{_UNBOUNDED}: it is -oo at {cost.place(row, lies[row, column])}"
+    # At a single point, as -1/(y - 1) at the end, the sign of an infinity is an accident.
+    inside = np.isneginf(values[:, 1 : len(_GRID) - 1]) & np.isfinite(values).any(axis=1, keepdims=True)
+    if not inside.any():
+        return None
+    row, column = np.argwhere(inside)[0]
+    place = cost.place(row, _GRID[1 + column])
+    true = cost.in_wide_numbers(row, _GRID[1 + column])
+    if not np.isfinite(true.mantissa):
+        return f"{_UNBOUNDED}: it is -oo around {place}, or rounds to that"
+    if np.isneginf(true.floats()):
+        return f"the cost overflows to -oo around {place}, so the lies there cannot be compared"
+    return f"a part of the cost overflows or underflows, which makes it look unbounded below around {place}"
+
+
+def _pole(cost: _Cost) -> str | None:
+    for number, base in enumerate(cost.values(cost.audit.poles, cost.all_rows, _GRID)):
+        rows, zeros = _zeros(cost, number, abs(base))
+        if not rows.size:
+            continue
+        for side in (-1.0, 1.0):
+            fine = _on_ladder(cost, rows, zeros[:, None] + side * _FINE_LADDER)
+            falls = _keeps_falling(fine)
+            is_lost = ~np.isfinite(fine).all(axis=1) & (abs(zeros + side * _COARSE_LADDER[0]) <= 1.0)
+            if is_lost.any():
+                coarse = _on_ladder(cost, rows, zeros[:, None] + side * _COARSE_LADDER)
+                falls |= is_lost & (_keeps_falling(coarse) | _falls_out_of_range(coarse, fine))
+            if falls.any():
+                nearest = zeros[:, None] + side * _FINE_LADDER[-1]
+                floor = cost.values(cost.audit.floors, rows, nearest, forbidden=np.inf)[number]
+                falls &= ~(floor[:, 0] > -np.inf)
+            if falls.any():
+                k = int(np.argmax(falls))
+                return f"{_UNBOUNDED}: it falls to -oo as the lie nears {cost.place(rows[k], zeros[k])}"
+    return None
+
+
+def _zeros(cost: _Cost, number: int, size: Array) -> tuple[Array, Array]:
+    """The situations and the lies at which a pole's base may vanish, given its `size` on the grid."""
+    padded = np.pad(np.where(np.isnan(size), np.inf, size), ((0, 0), (1, 1)), constant_values=np.inf)
+    left, right = padded[:, :-2], padded[:, 2:]
+    is_minimum = (size < left) & (size <= right) & (size < _VANISHED * np.maximum(left, right))
+    deepest = np.argsort(np.where(is_minimum, size, np.inf), axis=1)[:, :_MOST_ZEROS]
+    rows, ranks = np.nonzero(np.take_along_axis(is_minimum, deepest, axis=1))
+    zeros, width = _GRID[deepest[rows, ranks]], np.diff(_GRID).max()
+    if not rows.size:
+        return rows, zeros
+    for _ in range(_ZOOMS):
+        lies = np.clip(zeros[:, None] + width * _ZOOM, -1.0, 1.0)
+        sizes = abs(cost.values(cost.audit.poles, rows, lies)[number])
+        zeros = lies[np.arange(len(rows)), np.argmin(np.where(np.isnan(sizes), np.inf, sizes), axis=1)]
+        width *= _ZOOM[1] - _ZOOM[0]
+    return rows, zeros
+
+
+def _on_ladder(cost: _Cost, rows: Array, lies: Array) -> Array:
+    return np.where(abs(lies) <= 1.0, cost(rows, lies, forbidden=np.inf), np.nan)
+
+
+def _keeps_falling(values: Array) -> Array:
+    """For each ladder, whether every step goes down and the steps do not die away."""
+    drops = -np.diff(values, axis=1)
+    first_half, second_half = (half.sum(axis=1) for half in np.split(drops, 2, axis=1))
+    return (drops > 0.0).all(axis=1) & (second_half >= _LEVEL * first_half)
+
+
+def _falls_out_of_range(coarse: Array, fine: Array) -> Array:
+    """For each ladder, whether the cost is already below the range of floats, as -exp(1/|y|) soon is."""
+    return np.isneginf(coarse[:, -1]) & np.isneginf(fine).all(axis=1)
