@@ -8,6 +8,7 @@ from sympy import Expr
 from derive.algebra.indexed import Entry, total
 from derive.algebra.pieces import edges
 from derive.algebra.sums import Sums
+from derive.algebra.tidy import distributed
 from derive.codegen.argmin import Argmin
 from derive.codegen.arrays import numpy_function
 from derive.codegen.function import Function, Scope, array
@@ -57,7 +58,7 @@ def _peer_drift(limit: Limit, numbers: list[sympy.Symbol]) -> Iterator[str]:
         DRIFT_SUMS=len(rows),
         DRIFT_SORTS=len(windows.sorted),
         IGNORES_SPEAKER=limit.ignores_speaker,
-        CONVOLVES=bool(rows) and not sympy.expand_mul(limit.peers.drift.xreplace({z: x + y})).has(x),
+        CONVOLVES=bool(rows) and not distributed(limit.peers.drift.xreplace({z: x + y})).has(x),
     )
     yield from windows.sources()
     yield function.source()
