@@ -21,8 +21,8 @@ import sympy
 from sympy import Add, Basic, Expr, Float, Mul, S, log
 
 from derive.language.literals import is_extreme
-from derive.language.special import cbrt, expm1, log1p, sigmoid, softplus
-from derive.language.switches import If, IfLess, Larger, Magnitude, Sign, Smaller
+from derive.language.special import cbrt, erfc, expm1, log1p, sigmoid, softplus
+from derive.language.switches import If, IfEqual, IfLess, Larger, Magnitude, Sign, Smaller
 from derive.language.symbols import OPINIONS, is_parameter, x_d
 
 #: Powers up to this one are ordinary.
@@ -32,6 +32,10 @@ _HARMLESS = 30.0
 #: Above this argument, asinh(a) and acosh(a) equal log(2a) to the last digit.
 _ASYMPTOTIC = 10**9
 _EXPONENTIALS = (sympy.exp, sympy.cosh, sympy.sinh, expm1, sigmoid)
+#: Functions that level off faster than any power.
+_SATURATING = (sympy.exp, sympy.tanh, sympy.erf, erfc, sigmoid)
+#: At such an argument they are level, whatever multiplies their slope.
+_VAST = 1e30
 
 
 class Bracket(Expr):
@@ -140,7 +144,7 @@ def stable(expr: Basic) -> Basic:
     if not expr.args:
         return expr
     if expr.is_Mul:
-        return _stable_product(_regrouped(expr))
+        return _unless_saturated(_stable_product(_regrouped(expr)), expr)
     if isinstance(expr, sigmoid):
         return 1 / (1 + Exponential(-stable(expr.args[0])))
     if isinstance(expr, softplus):
@@ -161,6 +165,18 @@ def _stable_product(product: Expr) -> Expr:
         return _scaled(product).value
     parts = tuple(map(stable, factors))
     return product if parts == factors else Mul(*parts)
+
+
+def _unless_saturated(value: Expr, product: Expr) -> Expr:
+    """The slope of tanh(a) or exp(-a) is 0·∞ in floats once a overflows. Its true value rounds to 0."""
+    if not is_steep(product):
+        return value
+    for factor in product.args:
+        for call in sorted(factor.atoms(*_SATURATING), key=sympy.default_sort_key):
+            if is_steep(call.args[0]):
+                is_vast = IfLess(_VAST, Magnitude(Bracket(stable(call.args[0]))), 1, 0)
+                value = IfLess(0, is_vast * IfEqual(stable(factor), 0, 1, 0), 0, value)
+    return value
 
 
 def _stable_function(call: Expr) -> Expr | None:

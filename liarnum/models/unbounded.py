@@ -70,7 +70,7 @@ class _Cost:
     def __call__(self, rows: Array, lies: Array, forbidden: float = 1.0) -> Array:
         return self.values(self.audit.computed, rows, lies, forbidden)[0]
 
-    def in_wide_numbers(self, row: int, lie: float) -> Wide:
+    def in_wide_numbers(self, row: Array | int, lie: Array | float) -> Wide:
         opinions = self.opinions[:, row].copy()
         opinions[samples.LIE] = lie
         p = self.numbers.at(self.shares[row])
@@ -111,7 +111,7 @@ def _infinite_piece(cost: _Cost) -> str | None:
         return f"{_UNBOUNDED}: it is -oo around {place}, or rounds to that"
     if np.isneginf(true.floats()):
         return f"the cost overflows to -oo around {place}, so the lies there cannot be compared"
-    return f"a part of the cost overflows or underflows, which makes it look unbounded below around {place}"
+    return None  # the true value is ordinary, and `overflow` warns of what floats make of it
 
 
 def _pole(cost: _Cost) -> str | None:
@@ -125,7 +125,7 @@ def _pole(cost: _Cost) -> str | None:
             is_lost = ~np.isfinite(fine).all(axis=1) & (abs(zeros + side * _COARSE_LADDER[0]) <= 1.0)
             if is_lost.any():
                 coarse = _on_ladder(cost, rows, zeros[:, None] + side * _COARSE_LADDER)
-                falls |= is_lost & (_keeps_falling(coarse) | _falls_out_of_range(coarse, fine))
+                falls |= is_lost & (_keeps_falling(coarse) | _is_out_of_range(cost, rows, zeros, side))
             if falls.any():
                 nearest = zeros[:, None] + side * _FINE_LADDER[-1]
                 floor = cost.values(cost.audit.floors, rows, nearest, forbidden=np.inf)[number]
@@ -165,6 +165,6 @@ def _keeps_falling(values: Array) -> Array:
     return (drops > 0.0).all(axis=1) & (second_half >= _LEVEL * first_half)
 
 
-def _falls_out_of_range(coarse: Array, fine: Array) -> Array:
-    """For each ladder, whether the cost is already below the range of floats, as -exp(1/|y|) soon is."""
-    return np.isneginf(coarse[:, -1]) & np.isneginf(fine).all(axis=1)
+def _is_out_of_range(cost: _Cost, rows: Array, zeros: Array, side: float) -> Array:
+    """For each zero, whether the cost beside it is truly below the range of floats, as -exp(1/|y|) is."""
+    return np.isneginf(cost.in_wide_numbers(rows, zeros + side * _COARSE_LADDER[-1]).floats())

@@ -40,6 +40,8 @@ FORMULAS = {
     "log(1 + 10**(k*y))": lambda y: log(1 + 10 ** (K * y)),
     "asinh(exp(k*y))": lambda y: mpmath.asinh(exp(K * y)),
     "atan(exp(k*y))": lambda y: mpmath.atan(exp(K * y)),
+    "tanh(exp(k*y))": lambda y: mpmath.tanh(min(exp(K * y), 1000)),
+    "exp(-exp(k*y))": lambda y: exp(-min(exp(K * y), 1000)),
     "log(1 + (y/0.0001)**100)": lambda y: log(1 + (y / mpmath.mpf("0.0001")) ** 100),
     "1/(1 + (y/0.0001)**100)": lambda y: 1 / (1 + (y / mpmath.mpf("0.0001")) ** 100),
     "softplus(k*y)": lambda y: log(1 + exp(K * y)),

@@ -93,6 +93,7 @@ def test_a_plan_with_a_steep_kernel_and_cost_finds_the_one_step_optimum():
         ("(1 - (z - x)**2/4)**12", lambda x, z: (1 - (z - x) ** 2 / 4) ** 12),
         ("exp(2*k*x)/(exp(2*k*x) + exp(2*k*z))", lambda x, z: special.expit(1440 * (x - z))),
         ("exp(2*k*(z - x - 1.6))", lambda x, z: np.exp(1440 * (z - x - 1.6))),
+        ("1e-21*cosh(30*(z - x))", lambda x, z: 1e-21 * np.cosh(30 * (z - x))),
         ("cosh(k*(z - x))/cosh(1.6*k)", lambda x, z: np.exp(720 * (abs(z - x) - 1.6))),
     ],
 )
@@ -106,7 +107,13 @@ def test_peers_pull_as_the_kernel_says(text, kernel):
 
 @pytest.mark.parametrize(
     "cost",
-    ["-log(erfc(k*y))", "log(1 + (k*y)**k)", "-log(1 - tanh(k*y)**2)", "-log(sum_j(exp(-k*(y - x_j)**2)))"],
+    [
+        "-log(erfc(k*y))",
+        "log(sum_j(exp(k*(y - x_j))))",
+        "log(1 + (k*y)**k)",
+        "-log(1 - tanh(k*y)**2)",
+        "-log(sum_j(exp(-k*(y - x_j)**2)))",
+    ],
 )
 def test_an_overflow_that_remains_draws_a_warning(cost):
     with pytest.warns(liarnum.LiarnumWarning, match=r"liar\.cost: a part of it overflows"):
