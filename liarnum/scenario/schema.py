@@ -24,6 +24,7 @@ from liarnum.scenario.fields import (
 from liarnum.scenario.methods import METHODS, REQUIRED
 from liarnum.scenario.population import Population
 from liarnum.scenario.steering import Control
+from liarnum.solvers.clock import step_count
 
 MOST_STEPS = 10**9
 MOST_CELLS = 10**6
@@ -89,7 +90,7 @@ class Solver(Table):
     @property
     def steps(self) -> int:
         assert self.dt and self.t_end
-        return round(self.t_end / self.dt)
+        return step_count(self.t_end, self.dt)
 
 
 class Claim(Table):

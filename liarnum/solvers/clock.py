@@ -6,14 +6,17 @@ then (k p)/q. The product is exact below 2⁵³ and the division rounds once, wh
 the user gets by typing that time.
 """
 
+from __future__ import annotations
+
 import math
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from liarnum.numerics import Array
+if TYPE_CHECKING:  # a scenario counts its steps here, and must not wait for numba
+    from liarnum.numerics import Array
 
 #: A float holds nearly 16 digits, so one that is a decimal of 12 is hardly so by chance.
 _DIGITS = 12
@@ -74,6 +77,7 @@ def even_times(t_end: float, count: int) -> Array:
     return times
 
 
+@lru_cache(maxsize=256)
 def step_count(t_end: float, dt: float) -> int:
     """The whole number nearest to t_end/dt. From halfway it is the even one, as with `round`."""
     return round(_meant(float(t_end)) / _meant(float(dt)))
