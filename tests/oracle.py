@@ -10,6 +10,8 @@ from numpy import abs, cosh, exp, log, sin, sqrt
 
 TABLE_1 = [-0.275, -0.387, -0.431, 0.716, -0.883, -0.885, -0.932, 0.177, -0.208, 0.986]
 PARAMETERS = {"R": 0.2, "r1": 0.1, "r2": 0.2, "beta": 0.7}
+#: A distance that is within this of a radius is that radius.
+TIE = 2.0**-47
 
 
 def _smooth(x, z):
@@ -20,15 +22,17 @@ def _smooth(x, z):
 KERNELS = {
     "constant": lambda x, z: 1 + 0 * (x + z),
     "parabolic": lambda x, z: 1 - x**2 + 0 * z,
-    "bounded_confidence": lambda x, z: 1.0 * (abs(z - x) <= 0.2),
+    "bounded_confidence": lambda x, z: 1.0 * (abs(z - x) <= 0.2 + TIE),
     "smooth_confidence": _smooth,
     "1/(1 + 9*(z - x)**2)": lambda x, z: 1 / (1 + 9 * (z - x) ** 2),
     "(1 - x**2)*Max(0, 1 - Abs(z - x)/R)*(1 + z)/2": lambda x, z: (
         (1 - x**2) * np.maximum(0, 1 - abs(z - x) / 0.2) * (1 + z) / 2
     ),
-    "Heaviside(1/4 - Abs(z - x))": lambda x, z: np.heaviside(0.25 - abs(z - x), 0.5),
+    "Heaviside(1/4 - Abs(z - x))": lambda x, z: (
+        0.5 * (abs(z - x) < 0.25 - TIE) + 0.5 * (abs(z - x) <= 0.25 + TIE)
+    ),
     "cos(z - x)**2": lambda x, z: np.cos(z - x) ** 2,
-    "4*(x - z)**2 <= R**2": lambda x, z: 1.0 * (4 * (x - z) ** 2 <= 0.2**2),
+    "4*(x - z)**2 <= R**2": lambda x, z: 1.0 * (abs(z - x) <= 0.1 + TIE),
 }
 
 

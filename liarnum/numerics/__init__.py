@@ -22,10 +22,11 @@ from liarnum.numerics.search import (
     scan_search,
     zero_search,
 )
-from liarnum.numerics.windows import window_sum
+from liarnum.numerics.windows import TIE_WIDTH, window_sum
 
 __all__ = [
     "NUDGE",
+    "TIE_WIDTH",
     "Array",
     "Crowd",
     "Sorter",

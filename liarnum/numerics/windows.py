@@ -1,4 +1,9 @@
-"""Sums of a piecewise polynomial in a difference, by a sort and running sums."""
+"""Sums of a piecewise polynomial in a difference, by a sort and running sums.
+
+The differences are cut into pieces at the shape's edges. Those within `TIE_WIDTH` of an edge are ties,
+and take the value at the edge. On each piece the sum is a combination of moments of the keys, which
+are differences of running sums once the keys are in order.
+"""
 
 from typing import Any
 
@@ -8,6 +13,9 @@ from liarnum.numerics.arrays import TILE, Array, Sorter
 from liarnum.numerics.compiling import Compiled, inner
 from liarnum.numerics.intrinsics import scratch, select
 
+#: A difference this near to an edge is on it. `derive.algebra.ties` gives formulas the same width.
+TIE_WIDTH = 2.0**-47
+_BESIDE = 3.0 * TIE_WIDTH  # from an edge to a point that is surely no tie
 _ONE = np.uint64(1)  # unsigned indices spare numba its test for negative ones
 _STRIDE = 8  # keys in a tile
 
@@ -79,11 +87,12 @@ def _mirror(lasts: Array, firsts: Array, size: int) -> None:
 
 
 @inner
-def _falls_on(key: Array, query: Array, edge: float, passed: Array) -> bool:
-    """Whether any difference is exactly `edge`. Mostly none is."""
+def _any_between(key: Array, query: Array, low: float, high: float, passed: Array) -> bool:
+    """Whether any difference lies from `low` to `high`, given how many keys have `passed` the latter."""
     found = False
     for i in range(len(passed)):
-        found |= key[max(np.uint64(passed[i]), _ONE) - _ONE] - query[i] == edge
+        difference = key[max(np.uint64(passed[i]), _ONE) - _ONE] - query[i]
+        found |= (low <= difference) & (difference <= high)
     return found
 
 
@@ -95,7 +104,8 @@ def _slide(out: Array, queries: Any, keys: Any, weights: Array | None, piece: An
     (query, query_order), (key, key_order), (low, high, centre, c, among_themselves) = queries, keys, piece
     terms, running, firsts, lasts = np.uint64(len(c)), sorter.running, sorter.ends[0], sorter.ends[1]
     count_passed(key, query, high, lasts)
-    if low == high and not _falls_on(key, query, high, lasts[: len(query_order)]):
+    # A piece that holds only ties is mostly empty.
+    if high - low < _BESIDE and not _any_between(key, query, low, high, lasts[: len(query_order)]):
         return
     if among_themselves and low == -high:
         _mirror(lasts, firsts, len(key_order))
@@ -132,17 +142,38 @@ slide = inner(_slide, inline=False)
 
 
 def window_sum(series: Compiled, edge: Compiled) -> Compiled:
-    """Σ_j weight_j · shape(key_j - query_i), from the shape's Taylor coefficients and its edges.
-
-    The difference is formed as the plain formula forms it, so both agree on who is at an edge.
-    """
+    """Σ_j weight_j · shape(key_j - query_i), from the shape's Taylor coefficients and its edges."""
 
     def joins(place: float, neighbour: float, s: Any) -> bool:
         """Whether the value at an edge is the one that the piece beside it leads to."""
         value, beside = series(place, s), series(neighbour, s)
-        return abs(value[0] - beside[0]) <= 1e-14 * (abs(value[0]) + abs(place * beside[1])) + 1e-300
+        rounding = 1e-14 * (abs(value[0]) + abs(place * beside[1]))
+        return abs(value[0] - beside[0]) <= rounding + 2.0 * _BESIDE * abs(beside[1])
 
     continues = inner(joins, series)
+
+    def piece_from(low: float, end: float, s: Any) -> tuple[float, float]:
+        """Where the piece that starts at `low` ends, and the point whose series stands for it."""
+        place = edge(low - _BESIDE, s)
+        while low > place + TIE_WIDTH:  # this edge is passed, with its ties
+            place = edge(place, s)
+        start = low
+        if low >= place - TIE_WIDTH:
+            start = place + TIE_WIDTH
+            following = edge(start, s)
+            crowded = min(following, end) <= place + 2.0 * _BESIDE
+            if crowded or not continues(place, place + _BESIDE, s):
+                return min(start, end), place
+            place = following
+        if end < place - TIE_WIDTH:
+            return end, 0.5 * (start + end)
+        centre = 0.5 * (start + place - TIE_WIDTH)
+        # The ties at the next edge are taken in if the values agree.
+        if continues(place, place - _BESIDE, s):
+            return min(place + TIE_WIDTH, end), centre
+        return np.nextafter(place - TIE_WIDTH, -np.inf), centre
+
+    next_piece = inner(piece_from, series)
 
     def window(
         out: Array,
@@ -164,14 +195,7 @@ def window_sum(series: Compiled, edge: Compiled) -> Compiled:
         for i in range(size):
             out[i] = 0.0 if finite else np.nan
         while finite and low <= end:
-            # The piece from `low` runs up to the next edge, and takes it in if the values agree.
-            above = np.nextafter(low, np.inf)
-            high = min(edge(low, s), end)
-            if edge(np.nextafter(low, -np.inf), s) == low and not continues(low, above, s):
-                high = low
-            elif high > low and not continues(high, np.nextafter(high, -np.inf), s):
-                high = np.nextafter(high, -np.inf)
-            centre = 0.5 * (low + high)
+            high, centre = next_piece(low, end, s)
             c, vanishes = series(centre, s), True
             for coefficient in c:
                 vanishes &= coefficient == 0.0

@@ -7,6 +7,7 @@ import numpy as np
 from sympy import Expr
 
 from derive.algebra.indexed import Entry, Total, outermost
+from derive.algebra.ties import with_ties
 from derive.control.problem import Problem
 from derive.language.numeric import evaluate
 from derive.language.symbols import Internal, is_parameter
@@ -33,7 +34,7 @@ def value(expr: Expr, numbers: Mapping[str, Any], arrays: Arrays | None = None, 
             known[symbol] = _aligned((arrays or {})[symbol.family], symbol.indices, indices)
         else:
             known[symbol] = numbers[symbol.name + "_" * is_parameter(symbol)]
-    return np.asarray(evaluate(flat, known))
+    return np.asarray(evaluate(with_ties(flat), known))
 
 
 def _aligned(array: Array, own: str, indices: str) -> Array:
