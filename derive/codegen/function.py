@@ -19,6 +19,7 @@ from sympy import Add, Expr, Mul, Pow, S, Symbol
 from sympy.simplify.cse_main import tree_cse
 
 from derive.algebra.indexed import SIZE, Entry, Total, free_indices, outermost, renamed, unused_index
+from derive.algebra.ties import with_ties
 from derive.codegen.printer import Reciprocal, ScalarPrinter, identifier
 from derive.language.symbols import Internal
 
@@ -139,6 +140,8 @@ class Function:
         for index in dict.fromkeys(part.index for part in sums):
             self.accumulate({names[part].name: part for part in sums if part.index == index})
         exprs = tuple(expr.xreplace(names) for expr in exprs)
+        if self.decorator:  # a compiled formula; the checks in NumPy compare plainly
+            exprs = tuple(map(with_ties, exprs))
         for entry in sorted({e for expr in exprs for e in expr.atoms(Entry)} - self.known, key=str):
             self.line(f"{entry} = {self.element(entry)}")
             self.known.add(entry)
