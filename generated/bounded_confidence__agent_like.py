@@ -13,6 +13,7 @@ from liarnum.numerics import (
     Array,
     Crowd,
     Sorter,
+    TIE_WIDTH,
     add,
     admissible,
     better,
@@ -47,7 +48,7 @@ SINGLE_WELL = False
 def agents_window1_series(d: float, s: tuple) -> tuple:
     """The Taylor coefficients of d·{1 if |d| ≤ R; 0 otherwise}"""
     R_, = s
-    c0 = select(abs(d) <= R_, 1.0, 0.0)
+    c0 = select(abs(d) <= R_ + TIE_WIDTH, 1.0, 0.0)
     return c0 * d, c0
 
 
@@ -94,7 +95,7 @@ def agent_price(y: float, s: tuple) -> float:
     xᵢ)²·{1 if |y - xᵢ| ≤ R; 0 otherwise}²·heedᵢ²/2"""
     x_d, N, R_, dt, nu, S2_i, heed_i, x_free_i, x_i, y_prev_i = s
     c0 = y - x_i
-    c1 = select(abs(c0) <= R_, 1.0, 0.0)
+    c1 = select(abs(c0) <= R_ + TIE_WIDTH, 1.0, 0.0)
     return (
         0.5 * nu * (1.0 / dt * (y - y_prev_i) - 1.0 / N * S2_i)**2 + heed_i * c0 * c1 * (x_free_i
         + 0.5 * heed_i * c0 * c1 - x_d)
@@ -178,7 +179,7 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     heed_i = c0 * dt
     x_free_i = x_i + c0 * dt * S1_i
     c1 = y - x_i
-    x_next_i = x_free_i + heed_i * c1 * select(abs(c1) <= R_, 1.0, 0.0)
+    x_next_i = x_free_i + heed_i * c1 * select(abs(c1) <= R_ + TIE_WIDTH, 1.0, 0.0)
     S2_i = S2_all[i]
     y_prev_i = y_prev_all[i]
     return x_next_i, ((x_next_i - x_d)**2, (1.0 / dt * (y - y_prev_i) - 1.0 / N * S2_i)**2)
@@ -201,6 +202,7 @@ PLAN_SORTS = 3
 STATES = {'x': ('n',), 'x_prev': ('n',), 'y_prev': ('n',)}
 CONTROL = ('y', ('n',))
 SMOOTH = False
+STATE_JUMPS = True
 ROUNDED = ()
 
 
@@ -208,7 +210,7 @@ ROUNDED = ()
 def plan_window1_series(d: float, s: tuple) -> tuple:
     """The Taylor coefficients of d·{1 if |d| ≤ R; 0 otherwise}"""
     R_, = s
-    c0 = select(abs(d) <= R_, 1.0, 0.0)
+    c0 = select(abs(d) <= R_ + TIE_WIDTH, 1.0, 0.0)
     return c0 * d, c0
 
 
@@ -229,7 +231,7 @@ plan_window1 = window_sum(plan_window1_series, plan_window1_edge)
 def plan_window2_series(d: float, s: tuple) -> tuple:
     """The Taylor coefficients of {1 if |d| ≤ R; 0 otherwise}"""
     R_, = s
-    return select(abs(d) <= R_, 1.0, 0.0), 0.0
+    return select(abs(d) <= R_ + TIE_WIDTH, 1.0, 0.0), 0.0
 
 
 @formula
@@ -249,6 +251,16 @@ def control_range(p: tuple) -> tuple:
     """The control at rest, its bounds, and the values at which the cost has a kink."""
     _, x_d, _, _, _, _, _, _, _ = p
     return x_d, -1.0, 1.0
+
+
+def plan_convexity(p: tuple) -> list:
+    """J is convex in a whole plan if all of these are at least zero."""
+    return [-1.0]
+
+
+def step_convexity(p: tuple) -> list:
+    """The stage cost is convex in the controls if all of these are at least zero."""
+    return [-1.0]
 
 
 @formula
@@ -271,7 +283,7 @@ def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter
         x_i = x_all[i]
         y_i = y_all[i]
         c0 = y_i - x_i
-        x_next_all[i] = x_i + dt / N * (S1_i + c0 * select(abs(c0) <= R_, 1.0, 0.0))
+        x_next_all[i] = x_i + dt / N * (S1_i + c0 * select(abs(c0) <= R_ + TIE_WIDTH, 1.0, 0.0))
         x_prev_next_all[i] = x_i
         y_prev_next_all[i] = y_i
     M1 = 0.0
@@ -316,14 +328,14 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
                 x_i = x_all[i, lane]
                 x_j = x_all[j, lane]
                 c0 = x_j - x_i
-                S1_all[i, lane] = S1_i + c0 * select(abs(c0) <= R_, 1.0, 0.0)
+                S1_all[i, lane] = S1_i + c0 * select(abs(c0) <= R_ + TIE_WIDTH, 1.0, 0.0)
     for i in range(count_n):
         for lane in range(lanes):
             S1_i = S1_all[i, lane]
             x_i = x_all[i, lane]
             y_i = y_all[i, lane]
             c1 = y_i - x_i
-            x_next_all[i, lane] = x_i + dt / N * (S1_i + c1 * select(abs(c1) <= R_, 1.0, 0.0))
+            x_next_all[i, lane] = x_i + dt / N * (S1_i + c1 * select(abs(c1) <= R_ + TIE_WIDTH, 1.0, 0.0))
             x_prev_next_all[i, lane] = x_i
             y_prev_next_all[i, lane] = y_i
     for lane in range(lanes):
@@ -342,7 +354,8 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
                 x_prev_j = x_prev_all[j, lane]
                 y_prev_i = y_prev_all[i, lane]
                 S2_all[i, lane] = (
-                    S2_i + (x_prev_j - y_prev_i) * select(abs(y_prev_i - x_prev_j) <= R_, 1.0, 0.0)
+                    S2_i + (x_prev_j - y_prev_i) * select(abs(y_prev_i - x_prev_j) <= R_ + TIE_WIDTH, 1.0,
+                    0.0)
                 )
     for lane in range(lanes):
         M2_all[0, lane] = 0.0
@@ -415,7 +428,7 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         y_i = y_all[i]
         y_prev_i = y_prev_all[i]
         c1 = 1.0 / N
-        c2 = -c1 * dt * p_i * select(abs(y_i - x_i) <= R_, 1.0, 0.0)
+        c2 = -c1 * dt * p_i * select(abs(y_i - x_i) <= R_ + TIE_WIDTH, 1.0, 0.0)
         c3 = 1.0 / dt
         c4 = c3 * (y_i - y_prev_i) - c1 * S3_i
         c5 = c2 + c1 * dt * nu * select(t <= 0.0, 0.0, c3 * c4) - p_y_prev_i

@@ -12,6 +12,7 @@ from liarnum.numerics import (
     Array,
     Crowd,
     Sorter,
+    TIE_WIDTH,
     add,
     admissible,
     better,
@@ -46,7 +47,7 @@ SINGLE_WELL = False
 def agents_window1_series(d: float, s: tuple) -> tuple:
     """The Taylor coefficients of d·{1 if |d| ≤ R; 0 otherwise}"""
     R_, = s
-    c0 = select(abs(d) <= R_, 1.0, 0.0)
+    c0 = select(abs(d) <= R_ + TIE_WIDTH, 1.0, 0.0)
     return c0 * d, c0
 
 
@@ -90,7 +91,7 @@ def agent_price(y: float, s: tuple) -> float:
     x_d, R_, nu, heed_i, x_free_i, x_i = s
     c0 = -x_d
     c1 = y - x_i
-    c2 = select(abs(c1) <= R_, 1.0, 0.0)
+    c2 = select(abs(c1) <= R_ + TIE_WIDTH, 1.0, 0.0)
     return 0.5 * nu * (c0 + y)**2 + heed_i * c1 * c2 * (x_free_i + c0 + 0.5 * heed_i * c1 * c2)
 
 
@@ -158,7 +159,7 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     heed_i = c0 * dt
     x_free_i = x_i + c0 * dt * S1_i
     c1 = y - x_i
-    x_next_i = x_free_i + heed_i * c1 * select(abs(c1) <= R_, 1.0, 0.0)
+    x_next_i = x_free_i + heed_i * c1 * select(abs(c1) <= R_ + TIE_WIDTH, 1.0, 0.0)
     c2 = -x_d
     return x_next_i, ((x_next_i + c2)**2, (c2 + y)**2)
 
@@ -182,7 +183,7 @@ def moved(x: float, z: float, p: tuple) -> float:
     """The opinion x after hearing z."""
     _, _, _, dt, _, _, _, _, _, _, _, _, R_ = p
     c0 = z - x
-    return x + 0.5 * dt * c0 * select(abs(c0) <= R_, 1.0, 0.0)
+    return x + 0.5 * dt * c0 * select(abs(c0) <= R_ + TIE_WIDTH, 1.0, 0.0)
 
 
 @formula
@@ -192,7 +193,7 @@ def meeting_price(y: float, s: tuple) -> float:
     x_d, R_, dt, nu, x = s
     c0 = -x_d
     c1 = y - x
-    c2 = select(abs(c1) <= R_, 1.0, 0.0)
+    c2 = select(abs(c1) <= R_ + TIE_WIDTH, 1.0, 0.0)
     return 0.5 * nu * (c0 + y)**2 + 0.125 * dt**2 * c1**2 * c2**2 + 0.5 * dt * c1 * c2 * (c0 + x)
 
 
@@ -232,7 +233,7 @@ def limit_price(y: float, s: tuple) -> float:
     x_d, R_, kappa, x = s
     c0 = -x_d
     c1 = y - x
-    return 0.5 * kappa * (c0 + y)**2 + c1 * (c0 + x) * select(abs(c1) <= R_, 1.0, 0.0)
+    return 0.5 * kappa * (c0 + y)**2 + c1 * (c0 + x) * select(abs(c1) <= R_ + TIE_WIDTH, 1.0, 0.0)
 
 
 @formula
@@ -309,7 +310,7 @@ CONVOLVES = True
 def density_window1_series(d: float, s: tuple) -> tuple:
     """The Taylor coefficients of d·{1 if |d| ≤ R; 0 otherwise}"""
     R_, = s
-    c0 = select(abs(d) <= R_, 1.0, 0.0)
+    c0 = select(abs(d) <= R_ + TIE_WIDTH, 1.0, 0.0)
     return c0 * d, c0
 
 
@@ -344,6 +345,7 @@ PLAN_SORTS = 1
 STATES = {'x': ('n',)}
 CONTROL = ('y', ('n',))
 SMOOTH = False
+STATE_JUMPS = True
 ROUNDED = ()
 
 
@@ -351,7 +353,7 @@ ROUNDED = ()
 def plan_window1_series(d: float, s: tuple) -> tuple:
     """The Taylor coefficients of d·{1 if |d| ≤ R; 0 otherwise}"""
     R_, = s
-    c0 = select(abs(d) <= R_, 1.0, 0.0)
+    c0 = select(abs(d) <= R_ + TIE_WIDTH, 1.0, 0.0)
     return c0 * d, c0
 
 
@@ -372,7 +374,7 @@ plan_window1 = window_sum(plan_window1_series, plan_window1_edge)
 def plan_window2_series(d: float, s: tuple) -> tuple:
     """The Taylor coefficients of {1 if |d| ≤ R; 0 otherwise}"""
     R_, = s
-    return select(abs(d) <= R_, 1.0, 0.0), 0.0
+    return select(abs(d) <= R_ + TIE_WIDTH, 1.0, 0.0), 0.0
 
 
 @formula
@@ -394,6 +396,16 @@ def control_range(p: tuple) -> tuple:
     return x_d, -1.0, 1.0
 
 
+def plan_convexity(p: tuple) -> list:
+    """J is convex in a whole plan if all of these are at least zero."""
+    return [-1.0]
+
+
+def step_convexity(p: tuple) -> list:
+    """The stage cost is convex in the controls if all of these are at least zero."""
+    return [-1.0]
+
+
 @formula
 def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, p: tuple) -> float:
     """One Euler step from `state` into `after`. Returns the stage cost L."""
@@ -409,7 +421,7 @@ def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter
         x_i = x_all[i]
         y_i = y_all[i]
         c0 = y_i - x_i
-        x_next_all[i] = x_i + dt / N * (S1_i + c0 * select(abs(c0) <= R_, 1.0, 0.0))
+        x_next_all[i] = x_i + dt / N * (S1_i + c0 * select(abs(c0) <= R_ + TIE_WIDTH, 1.0, 0.0))
     M1 = M2 = 0.0
     for i in range(count_n):
         x_next_i = x_next_all[i]
@@ -443,14 +455,14 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
                 x_i = x_all[i, lane]
                 x_j = x_all[j, lane]
                 c0 = x_j - x_i
-                S1_all[i, lane] = S1_i + c0 * select(abs(c0) <= R_, 1.0, 0.0)
+                S1_all[i, lane] = S1_i + c0 * select(abs(c0) <= R_ + TIE_WIDTH, 1.0, 0.0)
     for i in range(count_n):
         for lane in range(lanes):
             S1_i = S1_all[i, lane]
             x_i = x_all[i, lane]
             y_i = y_all[i, lane]
             c1 = y_i - x_i
-            x_next_all[i, lane] = x_i + dt / N * (S1_i + c1 * select(abs(c1) <= R_, 1.0, 0.0))
+            x_next_all[i, lane] = x_i + dt / N * (S1_i + c1 * select(abs(c1) <= R_ + TIE_WIDTH, 1.0, 0.0))
     for lane in range(lanes):
         M1_all[0, lane] = 0.0
         M2_all[0, lane] = 0.0
@@ -498,7 +510,7 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         x_i = x_all[i]
         y_i = y_all[i]
         c0 = 1.0 / N
-        c1 = -c0 * dt * p_i * select(abs(y_i - x_i) <= R_, 1.0, 0.0)
+        c1 = -c0 * dt * p_i * select(abs(y_i - x_i) <= R_ + TIE_WIDTH, 1.0, 0.0)
         c2 = c1 + c0 * dt * nu * (y_i - x_d)
         p_prev_all[i] = p_i + c1 + c0 * dt * S1_i - c0 * dt * S2_i * p_i
         up_all[i] = c2

@@ -12,6 +12,7 @@ from liarnum.numerics import (
     Array,
     Crowd,
     Sorter,
+    TIE_WIDTH,
     add,
     admissible,
     better,
@@ -46,7 +47,7 @@ SINGLE_WELL = False
 def agents_window1_series(d: float, s: tuple) -> tuple:
     """The Taylor coefficients of d·{1 if |d| ≤ R; 0 otherwise}"""
     R_, = s
-    c0 = select(abs(d) <= R_, 1.0, 0.0)
+    c0 = select(abs(d) <= R_ + TIE_WIDTH, 1.0, 0.0)
     return c0 * d, c0
 
 
@@ -89,7 +90,7 @@ def agent_price(y: float, s: tuple) -> float:
     otherwise}²·heedᵢ²/2"""
     x_d, R_, heed_i, x_free_i, x_i = s
     c0 = y - x_i
-    c1 = select(abs(c0) <= R_, 1.0, 0.0)
+    c1 = select(abs(c0) <= R_ + TIE_WIDTH, 1.0, 0.0)
     return heed_i * c0 * c1 * (x_free_i + 0.5 * heed_i * c0 * c1 - x_d)
 
 
@@ -153,7 +154,7 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     heed_i = c0 * dt
     x_free_i = x_i + c0 * dt * S1_i
     c1 = y - x_i
-    x_next_i = x_free_i + heed_i * c1 * select(abs(c1) <= R_, 1.0, 0.0)
+    x_next_i = x_free_i + heed_i * c1 * select(abs(c1) <= R_ + TIE_WIDTH, 1.0, 0.0)
     return x_next_i, ((x_next_i - x_d)**2, 1.0)
 
 
@@ -175,7 +176,7 @@ def moved(x: float, z: float, p: tuple) -> float:
     """The opinion x after hearing z."""
     _, _, _, dt, _, _, _, _, _, _, _, _, R_ = p
     c0 = z - x
-    return x + 0.5 * dt * c0 * select(abs(c0) <= R_, 1.0, 0.0)
+    return x + 0.5 * dt * c0 * select(abs(c0) <= R_ + TIE_WIDTH, 1.0, 0.0)
 
 
 @formula
@@ -184,7 +185,7 @@ def meeting_price(y: float, s: tuple) -> float:
     otherwise}/2"""
     x_d, R_, dt, x = s
     c0 = y - x
-    c1 = select(abs(c0) <= R_, 1.0, 0.0)
+    c1 = select(abs(c0) <= R_ + TIE_WIDTH, 1.0, 0.0)
     return 0.125 * dt**2 * c0**2 * c1**2 + 0.5 * dt * c0 * c1 * (x - x_d)
 
 
@@ -219,7 +220,7 @@ def limit_price(y: float, s: tuple) -> float:
     """(y - x)·(x - x_d)·{1 if |y - x| ≤ R; 0 otherwise}"""
     x_d, R_, x = s
     c0 = y - x
-    return c0 * (x - x_d) * select(abs(c0) <= R_, 1.0, 0.0)
+    return c0 * (x - x_d) * select(abs(c0) <= R_ + TIE_WIDTH, 1.0, 0.0)
 
 
 @formula
@@ -292,7 +293,7 @@ CONVOLVES = True
 def density_window1_series(d: float, s: tuple) -> tuple:
     """The Taylor coefficients of d·{1 if |d| ≤ R; 0 otherwise}"""
     R_, = s
-    c0 = select(abs(d) <= R_, 1.0, 0.0)
+    c0 = select(abs(d) <= R_ + TIE_WIDTH, 1.0, 0.0)
     return c0 * d, c0
 
 
@@ -327,6 +328,7 @@ PLAN_SORTS = 1
 STATES = {'x': ('n',)}
 CONTROL = ('y', ('n',))
 SMOOTH = False
+STATE_JUMPS = True
 ROUNDED = ()
 
 
@@ -334,7 +336,7 @@ ROUNDED = ()
 def plan_window1_series(d: float, s: tuple) -> tuple:
     """The Taylor coefficients of d·{1 if |d| ≤ R; 0 otherwise}"""
     R_, = s
-    c0 = select(abs(d) <= R_, 1.0, 0.0)
+    c0 = select(abs(d) <= R_ + TIE_WIDTH, 1.0, 0.0)
     return c0 * d, c0
 
 
@@ -355,7 +357,7 @@ plan_window1 = window_sum(plan_window1_series, plan_window1_edge)
 def plan_window2_series(d: float, s: tuple) -> tuple:
     """The Taylor coefficients of {1 if |d| ≤ R; 0 otherwise}"""
     R_, = s
-    return select(abs(d) <= R_, 1.0, 0.0), 0.0
+    return select(abs(d) <= R_ + TIE_WIDTH, 1.0, 0.0), 0.0
 
 
 @formula
@@ -377,6 +379,16 @@ def control_range(p: tuple) -> tuple:
     return x_d, -1.0, 1.0
 
 
+def plan_convexity(p: tuple) -> list:
+    """J is convex in a whole plan if all of these are at least zero."""
+    return [-1.0]
+
+
+def step_convexity(p: tuple) -> list:
+    """The stage cost is convex in the controls if all of these are at least zero."""
+    return [-1.0]
+
+
 @formula
 def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, p: tuple) -> float:
     """One Euler step from `state` into `after`. Returns the stage cost L."""
@@ -392,7 +404,7 @@ def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter
         x_i = x_all[i]
         y_i = y_all[i]
         c0 = y_i - x_i
-        x_next_all[i] = x_i + dt / N * (S1_i + c0 * select(abs(c0) <= R_, 1.0, 0.0))
+        x_next_all[i] = x_i + dt / N * (S1_i + c0 * select(abs(c0) <= R_ + TIE_WIDTH, 1.0, 0.0))
     M1 = 0.0
     for i in range(count_n):
         x_next_i = x_next_all[i]
@@ -421,14 +433,14 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
                 x_i = x_all[i, lane]
                 x_j = x_all[j, lane]
                 c0 = x_j - x_i
-                S1_all[i, lane] = S1_i + c0 * select(abs(c0) <= R_, 1.0, 0.0)
+                S1_all[i, lane] = S1_i + c0 * select(abs(c0) <= R_ + TIE_WIDTH, 1.0, 0.0)
     for i in range(count_n):
         for lane in range(lanes):
             S1_i = S1_all[i, lane]
             x_i = x_all[i, lane]
             y_i = y_all[i, lane]
             c1 = y_i - x_i
-            x_next_all[i, lane] = x_i + dt / N * (S1_i + c1 * select(abs(c1) <= R_, 1.0, 0.0))
+            x_next_all[i, lane] = x_i + dt / N * (S1_i + c1 * select(abs(c1) <= R_ + TIE_WIDTH, 1.0, 0.0))
     for lane in range(lanes):
         M1_all[0, lane] = 0.0
     for i in range(count_n):
@@ -469,7 +481,7 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         x_i = x_all[i]
         y_i = y_all[i]
         c0 = 1.0 / N
-        c1 = -c0 * dt * p_i * select(abs(y_i - x_i) <= R_, 1.0, 0.0)
+        c1 = -c0 * dt * p_i * select(abs(y_i - x_i) <= R_ + TIE_WIDTH, 1.0, 0.0)
         p_prev_all[i] = p_i + c1 + c0 * dt * S1_i - c0 * dt * S2_i * p_i
         up_all[i] = c1
         down_all[i] = c1

@@ -248,6 +248,7 @@ PLAN_SORTS = 0
 STATES = {'x': ('n',)}
 CONTROL = ('y', ('n',))
 SMOOTH = True
+STATE_JUMPS = False
 ROUNDED = ()
 
 
@@ -255,6 +256,16 @@ def control_range(p: tuple) -> tuple:
     """The control at rest, its bounds, and the values at which the cost has a kink."""
     _, x_d, _, _, _, _, _, _ = p
     return x_d, -1.0, 1.0
+
+
+def plan_convexity(p: tuple) -> list:
+    """J is convex in a whole plan if all of these are at least zero."""
+    return []
+
+
+def step_convexity(p: tuple) -> list:
+    """The stage cost is convex in the controls if all of these are at least zero."""
+    return []
 
 
 @formula

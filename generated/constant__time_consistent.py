@@ -142,6 +142,7 @@ PLAN_SORTS = 0
 STATES = {'x': ('n',), 'y_prev': ('n',)}
 CONTROL = ('y', ('n',))
 SMOOTH = False
+STATE_JUMPS = False
 ROUNDED = ()
 
 
@@ -149,6 +150,16 @@ def control_range(p: tuple) -> tuple:
     """The control at rest, its bounds, and the values at which the cost has a kink."""
     _, x_d, _, _, _, _, _, _ = p
     return x_d, -1.0, 1.0
+
+
+def plan_convexity(p: tuple) -> list:
+    """J is convex in a whole plan if all of these are at least zero."""
+    return []
+
+
+def step_convexity(p: tuple) -> list:
+    """The stage cost is convex in the controls if all of these are at least zero."""
+    return []
 
 
 @formula

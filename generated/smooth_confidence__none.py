@@ -11,6 +11,7 @@ from liarnum.numerics import (
     Array,
     Crowd,
     Sorter,
+    TIE_WIDTH,
     add,
     formula,
     nearer,
@@ -43,19 +44,22 @@ def agents_window1_series(d: float, s: tuple) -> tuple:
     if |d| < r2; 0 otherwise}"""
     r1_, r2_ = s
     c0 = abs(d)
-    c1 = -r1_
-    c2 = c0 + c1
-    c3 = c2**2
-    c4 = (1.0 / (c1 + r2_))
-    c5 = c4**2
-    c6 = c4**3
-    c7 = select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0))
-    c8 = select(d < 0.0, -1.0, 1.0)
-    c9 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c8 - 6.0 * c5 * c2 * c8, 0.0))
-    c10 = c8**2
-    c11 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c10 * c2 - 3.0 * c5 * c10, 0.0))
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c8**3, 0.0))
-    return c7 * d, c7 + c9 * d, c9 + c11 * d, c11 + c12 * d, c12
+    c1 = r1_ + TIE_WIDTH
+    c2 = -TIE_WIDTH
+    c3 = c2 + r2_
+    c4 = -r1_
+    c5 = c0 + c4
+    c6 = c5**2
+    c7 = (1.0 / (c4 + r2_))
+    c8 = c7**2
+    c9 = c7**3
+    c10 = select(c0 <= c1, 1.0, select(c0 < c3, 1.0 + 2.0 * c9 * c5**3 - 3.0 * c8 * c6, 0.0))
+    c11 = select(d < c2, -1.0, 1.0)
+    c12 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c11 * c6 - 6.0 * c8 * c11 * c5, 0.0))
+    c13 = c11**2
+    c14 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c13 * c5 - 3.0 * c8 * c13, 0.0))
+    c15 = select(c0 <= c1, 0.0, select(c0 < c3, 2.0 * c9 * c11**3, 0.0))
+    return c10 * d, c10 + c12 * d, c12 + c14 * d, c14 + c15 * d, c15
 
 
 @formula
@@ -105,7 +109,10 @@ def agent_price(y: float, s: tuple) -> float:
     c2 = -r1_
     c3 = (1.0 / (c2 + r2_))
     c4 = c1 + c2
-    c5 = select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 * c3**3 * c4**3 - 3.0 * c3**2 * c4**2, 0.0))
+    c5 = (
+        select(c1 <= r1_ + TIE_WIDTH, 1.0, select(c1 < r2_ - TIE_WIDTH, 1.0 + 2.0 * c3**3 * c4**3
+        - 3.0 * c3**2 * c4**2, 0.0))
+    )
     return heed_i * c0 * c5 * (x_free_i + 0.5 * heed_i * c0 * c5 - x_d)
 
 
@@ -116,33 +123,36 @@ def agent_series(y: float, s: tuple) -> tuple:
     c0 = x_free_i - x_d
     c1 = y - x_i
     c2 = abs(c1)
-    c3 = -r1_
-    c4 = (1.0 / (c3 + r2_))
-    c5 = c4**2
-    c6 = c2 + c3
-    c7 = c6**2
-    c8 = c4**3
-    c9 = select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c8 * c6**3 - 3.0 * c5 * c7, 0.0))
-    c10 = heed_i**2
-    c11 = c1**2
-    c12 = c9**2
-    c13 = select(c1 < 0.0, -1.0, 1.0)
-    c14 = select(c2 <= r1_, 0.0, select(c2 < r2_, 6.0 * c8 * c13 * c7 - 6.0 * c5 * c13 * c6, 0.0))
-    c15 = c13**2
-    c16 = select(c2 <= r1_, 0.0, select(c2 < r2_, 6.0 * c8 * c15 * c6 - 3.0 * c5 * c15, 0.0))
-    c17 = c14**2 + 2.0 * c16 * c9
-    c18 = select(c2 <= r1_, 0.0, select(c2 < r2_, 2.0 * c8 * c13**3, 0.0))
-    c19 = c14 * c16 + c18 * c9
-    c20 = c16**2 + 2.0 * c14 * c18
-    c21 = c18**2
+    c3 = r1_ + TIE_WIDTH
+    c4 = -TIE_WIDTH
+    c5 = c4 + r2_
+    c6 = -r1_
+    c7 = (1.0 / (c6 + r2_))
+    c8 = c7**2
+    c9 = c2 + c6
+    c10 = c9**2
+    c11 = c7**3
+    c12 = select(c2 <= c3, 1.0, select(c2 < c5, 1.0 + 2.0 * c11 * c9**3 - 3.0 * c8 * c10, 0.0))
+    c13 = heed_i**2
+    c14 = c1**2
+    c15 = c12**2
+    c16 = select(c1 < c4, -1.0, 1.0)
+    c17 = select(c2 <= c3, 0.0, select(c2 < c5, 6.0 * c11 * c10 * c16 - 6.0 * c8 * c16 * c9, 0.0))
+    c18 = c16**2
+    c19 = select(c2 <= c3, 0.0, select(c2 < c5, 6.0 * c11 * c18 * c9 - 3.0 * c8 * c18, 0.0))
+    c20 = c17**2 + 2.0 * c12 * c19
+    c21 = select(c2 <= c3, 0.0, select(c2 < c5, 2.0 * c11 * c16**3, 0.0))
+    c22 = c12 * c21 + c17 * c19
+    c23 = c19**2 + 2.0 * c17 * c21
+    c24 = c21**2
     return (
-        0.5 * c10 * c11 * c12 + heed_i * c0 * c1 * c9, heed_i * c0 * c9 + c1 * c10 * c12
-        + heed_i * c0 * c1 * c14 + c10 * c11 * c14 * c9, 0.5 * c10 * c12 + heed_i * c0 * c14
-        + 0.5 * c10 * c11 * c17 + heed_i * c0 * c1 * c16 + 2.0 * c1 * c10 * c14 * c9, heed_i * c0 * c16
-        + c1 * c10 * c17 + c10 * c11 * c19 + c10 * c14 * c9 + heed_i * c0 * c1 * c18, 0.5 * c10 * c17
-        + heed_i * c0 * c18 + 2.0 * c1 * c10 * c19 + 0.5 * c10 * c11 * c20, c10 * c19 + c1 * c10 * c20
-        + c10 * c11 * c16 * c18, 0.5 * c10 * c20 + 0.5 * c10 * c11 * c21 + 2.0 * c1 * c10 * c16 * c18,
-        c1 * c10 * c21 + c10 * c16 * c18, 0.5 * c10 * c21, 0.0
+        0.5 * c13 * c14 * c15 + heed_i * c0 * c1 * c12, heed_i * c0 * c12 + c1 * c13 * c15
+        + heed_i * c0 * c1 * c17 + c12 * c13 * c14 * c17, 0.5 * c13 * c15 + heed_i * c0 * c17
+        + 0.5 * c13 * c14 * c20 + heed_i * c0 * c1 * c19 + 2.0 * c1 * c12 * c13 * c17, heed_i * c0 * c19
+        + c1 * c13 * c20 + c12 * c13 * c17 + c13 * c14 * c22 + heed_i * c0 * c1 * c21, 0.5 * c13 * c20
+        + heed_i * c0 * c21 + 2.0 * c1 * c13 * c22 + 0.5 * c13 * c14 * c23, c13 * c22 + c1 * c13 * c23
+        + c13 * c14 * c19 * c21, 0.5 * c13 * c23 + 0.5 * c13 * c14 * c24 + 2.0 * c1 * c13 * c19 * c21,
+        c1 * c13 * c24 + c13 * c19 * c21, 0.5 * c13 * c24, 0.0
     )
 
 
@@ -209,8 +219,8 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     c4 = (1.0 / (c3 + r2_))
     c5 = c2 + c3
     x_next_i = (
-        x_free_i + heed_i * c1 * select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c4**3 * c5**3
-        - 3.0 * c4**2 * c5**2, 0.0))
+        x_free_i + heed_i * c1 * select(c2 <= r1_ + TIE_WIDTH, 1.0, select(c2 < r2_ - TIE_WIDTH, 1.0
+        + 2.0 * c4**3 * c5**3 - 3.0 * c4**2 * c5**2, 0.0))
     )
     return x_next_i, ((x_next_i - x_d)**2, 1.0)
 
@@ -238,8 +248,8 @@ def moved(x: float, z: float, p: tuple) -> float:
     c3 = (1.0 / (c2 + r2_))
     c4 = c1 + c2
     return (
-        x + 0.5 * dt * c0 * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 * c3**3 * c4**3
-        - 3.0 * c3**2 * c4**2, 0.0))
+        x + 0.5 * dt * c0 * select(c1 <= r1_ + TIE_WIDTH, 1.0, select(c1 < r2_ - TIE_WIDTH, 1.0
+        + 2.0 * c3**3 * c4**3 - 3.0 * c3**2 * c4**2, 0.0))
     )
 
 
@@ -254,7 +264,10 @@ def meeting_price(y: float, s: tuple) -> float:
     c2 = -r1_
     c3 = (1.0 / (c2 + r2_))
     c4 = c1 + c2
-    c5 = select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 * c3**3 * c4**3 - 3.0 * c3**2 * c4**2, 0.0))
+    c5 = (
+        select(c1 <= r1_ + TIE_WIDTH, 1.0, select(c1 < r2_ - TIE_WIDTH, 1.0 + 2.0 * c3**3 * c4**3
+        - 3.0 * c3**2 * c4**2, 0.0))
+    )
     return 0.125 * dt**2 * c0**2 * c5**2 + 0.5 * dt * c0 * c5 * (x - x_d)
 
 
@@ -265,38 +278,41 @@ def meeting_series(y: float, s: tuple) -> tuple:
     c0 = y - x
     c1 = x - x_d
     c2 = abs(c0)
-    c3 = -r1_
-    c4 = (1.0 / (c3 + r2_))
-    c5 = c4**2
-    c6 = c2 + c3
-    c7 = c6**2
-    c8 = c4**3
-    c9 = select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c8 * c6**3 - 3.0 * c5 * c7, 0.0))
-    c10 = dt**2
-    c11 = c0**2
-    c12 = c9**2
-    c13 = select(c0 < 0.0, -1.0, 1.0)
-    c14 = select(c2 <= r1_, 0.0, select(c2 < r2_, 6.0 * c8 * c13 * c7 - 6.0 * c5 * c13 * c6, 0.0))
-    c15 = c13**2
-    c16 = select(c2 <= r1_, 0.0, select(c2 < r2_, 6.0 * c8 * c15 * c6 - 3.0 * c5 * c15, 0.0))
-    c17 = c14**2
-    c18 = 2.0 * c16 * c9
-    c19 = c17 + c18
-    c20 = select(c2 <= r1_, 0.0, select(c2 < r2_, 2.0 * c8 * c13**3, 0.0))
-    c21 = c20 * c9
-    c22 = c14 * c16
-    c23 = c21 + c22
-    c24 = c16**2
-    c25 = 2.0 * c14 * c20
+    c3 = r1_ + TIE_WIDTH
+    c4 = -TIE_WIDTH
+    c5 = c4 + r2_
+    c6 = -r1_
+    c7 = (1.0 / (c6 + r2_))
+    c8 = c7**2
+    c9 = c2 + c6
+    c10 = c9**2
+    c11 = c7**3
+    c12 = select(c2 <= c3, 1.0, select(c2 < c5, 1.0 + 2.0 * c11 * c9**3 - 3.0 * c8 * c10, 0.0))
+    c13 = dt**2
+    c14 = c0**2
+    c15 = c12**2
+    c16 = select(c0 < c4, -1.0, 1.0)
+    c17 = select(c2 <= c3, 0.0, select(c2 < c5, 6.0 * c11 * c10 * c16 - 6.0 * c8 * c16 * c9, 0.0))
+    c18 = c16**2
+    c19 = select(c2 <= c3, 0.0, select(c2 < c5, 6.0 * c11 * c18 * c9 - 3.0 * c8 * c18, 0.0))
+    c20 = c17**2
+    c21 = 2.0 * c12 * c19
+    c22 = c20 + c21
+    c23 = select(c2 <= c3, 0.0, select(c2 < c5, 2.0 * c11 * c16**3, 0.0))
+    c24 = c12 * c23
+    c25 = c17 * c19
     c26 = c24 + c25
-    c27 = c20**2
+    c27 = c19**2
+    c28 = 2.0 * c17 * c23
+    c29 = c27 + c28
+    c30 = c23**2
     return (
-        0.125 * c10 * c11 * c12 + 0.5 * dt * c0 * c1 * c9, 0.25 * c10 * (c0 * c12 + c11 * c14 * c9)
-        + 0.5 * dt * c1 * (c9 + c0 * c14), 0.125 * c10 * (c12 + c11 * c19 + 4.0 * c0 * c14 * c9)
-        + 0.5 * dt * c1 * (c14 + c0 * c16), 0.25 * c10 * (c0 * c19 + c11 * c23 + c14 * c9)
-        + 0.5 * dt * c1 * (c16 + c0 * c20), 0.125 * c10 * (c17 + c18 + 4.0 * c0 * c23 + c11 * c26)
-        + 0.5 * dt * c1 * c20, 0.25 * c10 * (c21 + c22 + c0 * c26 + c11 * c16 * c20), 0.125 * c10 * (c24 + c25
-        + c11 * c27 + 4.0 * c0 * c16 * c20), 0.25 * c10 * (c0 * c27 + c16 * c20), 0.125 * c10 * c27, 0.0
+        0.125 * c13 * c14 * c15 + 0.5 * dt * c0 * c1 * c12, 0.25 * c13 * (c0 * c15 + c12 * c14 * c17)
+        + 0.5 * dt * c1 * (c12 + c0 * c17), 0.125 * c13 * (c15 + c14 * c22 + 4.0 * c0 * c12 * c17)
+        + 0.5 * dt * c1 * (c17 + c0 * c19), 0.25 * c13 * (c0 * c22 + c12 * c17 + c14 * c26)
+        + 0.5 * dt * c1 * (c19 + c0 * c23), 0.125 * c13 * (c20 + c21 + 4.0 * c0 * c26 + c14 * c29)
+        + 0.5 * dt * c1 * c23, 0.25 * c13 * (c24 + c25 + c0 * c29 + c14 * c19 * c23), 0.125 * c13 * (c27 + c28
+        + c14 * c30 + 4.0 * c0 * c19 * c23), 0.25 * c13 * (c0 * c30 + c19 * c23), 0.125 * c13 * c30, 0.0
     )
 
 
@@ -334,8 +350,8 @@ def limit_price(y: float, s: tuple) -> float:
     c3 = (1.0 / (c2 + r2_))
     c4 = c1 + c2
     return (
-        c0 * (x - x_d) * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 * c3**3 * c4**3
-        - 3.0 * c3**2 * c4**2, 0.0))
+        c0 * (x - x_d) * select(c1 <= r1_ + TIE_WIDTH, 1.0, select(c1 < r2_ - TIE_WIDTH, 1.0
+        + 2.0 * c3**3 * c4**3 - 3.0 * c3**2 * c4**2, 0.0))
     )
 
 
@@ -346,19 +362,22 @@ def limit_series(y: float, s: tuple) -> tuple:
     c0 = y - x
     c1 = x - x_d
     c2 = abs(c0)
-    c3 = -r1_
-    c4 = (1.0 / (c3 + r2_))
-    c5 = c4**2
-    c6 = c2 + c3
-    c7 = c6**2
-    c8 = c4**3
-    c9 = select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c8 * c6**3 - 3.0 * c5 * c7, 0.0))
-    c10 = select(c0 < 0.0, -1.0, 1.0)
-    c11 = select(c2 <= r1_, 0.0, select(c2 < r2_, 6.0 * c8 * c10 * c7 - 6.0 * c5 * c10 * c6, 0.0))
-    c12 = c10**2
-    c13 = select(c2 <= r1_, 0.0, select(c2 < r2_, 6.0 * c8 * c12 * c6 - 3.0 * c5 * c12, 0.0))
-    c14 = select(c2 <= r1_, 0.0, select(c2 < r2_, 2.0 * c8 * c10**3, 0.0))
-    return c0 * c1 * c9, c1 * (c9 + c0 * c11), c1 * (c11 + c0 * c13), c1 * (c13 + c0 * c14), c1 * c14, 0.0
+    c3 = r1_ + TIE_WIDTH
+    c4 = -TIE_WIDTH
+    c5 = c4 + r2_
+    c6 = -r1_
+    c7 = (1.0 / (c6 + r2_))
+    c8 = c7**2
+    c9 = c2 + c6
+    c10 = c9**2
+    c11 = c7**3
+    c12 = select(c2 <= c3, 1.0, select(c2 < c5, 1.0 + 2.0 * c11 * c9**3 - 3.0 * c8 * c10, 0.0))
+    c13 = select(c0 < c4, -1.0, 1.0)
+    c14 = select(c2 <= c3, 0.0, select(c2 < c5, 6.0 * c11 * c10 * c13 - 6.0 * c8 * c13 * c9, 0.0))
+    c15 = c13**2
+    c16 = select(c2 <= c3, 0.0, select(c2 < c5, 6.0 * c11 * c15 * c9 - 3.0 * c8 * c15, 0.0))
+    c17 = select(c2 <= c3, 0.0, select(c2 < c5, 2.0 * c11 * c13**3, 0.0))
+    return c0 * c1 * c12, c1 * (c12 + c0 * c14), c1 * (c14 + c0 * c16), c1 * (c16 + c0 * c17), c1 * c17, 0.0
 
 
 @formula
@@ -445,19 +464,22 @@ def density_window1_series(d: float, s: tuple) -> tuple:
     if |d| < r2; 0 otherwise}"""
     r1_, r2_ = s
     c0 = abs(d)
-    c1 = -r1_
-    c2 = c0 + c1
-    c3 = c2**2
-    c4 = (1.0 / (c1 + r2_))
-    c5 = c4**2
-    c6 = c4**3
-    c7 = select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0))
-    c8 = select(d < 0.0, -1.0, 1.0)
-    c9 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c8 - 6.0 * c5 * c2 * c8, 0.0))
-    c10 = c8**2
-    c11 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c10 * c2 - 3.0 * c5 * c10, 0.0))
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c8**3, 0.0))
-    return c7 * d, c7 + c9 * d, c9 + c11 * d, c11 + c12 * d, c12
+    c1 = r1_ + TIE_WIDTH
+    c2 = -TIE_WIDTH
+    c3 = c2 + r2_
+    c4 = -r1_
+    c5 = c0 + c4
+    c6 = c5**2
+    c7 = (1.0 / (c4 + r2_))
+    c8 = c7**2
+    c9 = c7**3
+    c10 = select(c0 <= c1, 1.0, select(c0 < c3, 1.0 + 2.0 * c9 * c5**3 - 3.0 * c8 * c6, 0.0))
+    c11 = select(d < c2, -1.0, 1.0)
+    c12 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c11 * c6 - 6.0 * c8 * c11 * c5, 0.0))
+    c13 = c11**2
+    c14 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c13 * c5 - 3.0 * c8 * c13, 0.0))
+    c15 = select(c0 <= c1, 0.0, select(c0 < c3, 2.0 * c9 * c11**3, 0.0))
+    return c10 * d, c10 + c12 * d, c12 + c14 * d, c14 + c15 * d, c15
 
 
 @formula
@@ -494,6 +516,7 @@ PLAN_SORTS = 1
 STATES = {'x': ('n',)}
 CONTROL = ('y', ('n',))
 SMOOTH = False
+STATE_JUMPS = True
 ROUNDED = ()
 
 
@@ -503,19 +526,22 @@ def plan_window1_series(d: float, s: tuple) -> tuple:
     if |d| < r2; 0 otherwise}"""
     r1_, r2_ = s
     c0 = abs(d)
-    c1 = -r1_
-    c2 = c0 + c1
-    c3 = c2**2
-    c4 = (1.0 / (c1 + r2_))
-    c5 = c4**2
-    c6 = c4**3
-    c7 = select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0))
-    c8 = select(d < 0.0, -1.0, 1.0)
-    c9 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c8 - 6.0 * c5 * c2 * c8, 0.0))
-    c10 = c8**2
-    c11 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c10 * c2 - 3.0 * c5 * c10, 0.0))
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c8**3, 0.0))
-    return c7 * d, c7 + c9 * d, c9 + c11 * d, c11 + c12 * d, c12
+    c1 = r1_ + TIE_WIDTH
+    c2 = -TIE_WIDTH
+    c3 = c2 + r2_
+    c4 = -r1_
+    c5 = c0 + c4
+    c6 = c5**2
+    c7 = (1.0 / (c4 + r2_))
+    c8 = c7**2
+    c9 = c7**3
+    c10 = select(c0 <= c1, 1.0, select(c0 < c3, 1.0 + 2.0 * c9 * c5**3 - 3.0 * c8 * c6, 0.0))
+    c11 = select(d < c2, -1.0, 1.0)
+    c12 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c11 * c6 - 6.0 * c8 * c11 * c5, 0.0))
+    c13 = c11**2
+    c14 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c13 * c5 - 3.0 * c8 * c13, 0.0))
+    c15 = select(c0 <= c1, 0.0, select(c0 < c3, 2.0 * c9 * c11**3, 0.0))
+    return c10 * d, c10 + c12 * d, c12 + c14 * d, c14 + c15 * d, c15
 
 
 @formula
@@ -541,23 +567,26 @@ def plan_window2_series(d: float, s: tuple) -> tuple:
     r1)·sign(-d)/(r2 - r1)² if |d| < r2; 0 otherwise}"""
     r1_, r2_ = s
     c0 = abs(d)
-    c1 = -r1_
-    c2 = c0 + c1
-    c3 = c2**2
-    c4 = (1.0 / (c1 + r2_))
-    c5 = c4**2
-    c6 = c4**3
-    c7 = np.sign(-d)
-    c8 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c7 - 6.0 * c5 * c2 * c7, 0.0))
-    c9 = select(d < 0.0, -1.0, 1.0)
-    c10 = select(c0 <= r1_, 0.0, select(c0 < r2_, 12.0 * c6 * c2 * c7 * c9 - 6.0 * c5 * c7 * c9, 0.0))
-    c11 = c9**2
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c11 * c7, 0.0))
+    c1 = r1_ + TIE_WIDTH
+    c2 = -TIE_WIDTH
+    c3 = c2 + r2_
+    c4 = -r1_
+    c5 = c0 + c4
+    c6 = c5**2
+    c7 = (1.0 / (c4 + r2_))
+    c8 = c7**2
+    c9 = c7**3
+    c10 = select(c0 <= TIE_WIDTH, 0.0, np.sign(-d))
+    c11 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c10 * c6 - 6.0 * c8 * c10 * c5, 0.0))
+    c12 = select(d < c2, -1.0, 1.0)
+    c13 = select(c0 <= c1, 0.0, select(c0 < c3, 12.0 * c9 * c10 * c12 * c5 - 6.0 * c8 * c10 * c12, 0.0))
+    c14 = c12**2
+    c15 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c10 * c14, 0.0))
     return (
-        select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0)) - c8 * d,
-        select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c9 - 6.0 * c5 * c2 * c9, 0.0)) - c8 - c10 * d,
-        select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c11 * c2 - 3.0 * c5 * c11, 0.0)) - c10 - c12 * d,
-        select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c9**3, 0.0)) - c12
+        select(c0 <= c1, 1.0, select(c0 < c3, 1.0 + 2.0 * c9 * c5**3 - 3.0 * c8 * c6, 0.0)) - c11 * d,
+        select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c12 * c6 - 6.0 * c8 * c12 * c5, 0.0)) - c11
+        - c13 * d, select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c14 * c5 - 3.0 * c8 * c14, 0.0)) - c13
+        - c15 * d, select(c0 <= c1, 0.0, select(c0 < c3, 2.0 * c9 * c12**3, 0.0)) - c15
     )
 
 
@@ -584,23 +613,26 @@ def plan_window3_series(d: float, s: tuple) -> tuple:
     2·(|d| - r1)³/(r2 - r1)³ if |d| < r2; 0 otherwise}"""
     r1_, r2_ = s
     c0 = abs(d)
-    c1 = -r1_
-    c2 = c0 + c1
-    c3 = c2**2
-    c4 = (1.0 / (c1 + r2_))
-    c5 = c4**2
-    c6 = c4**3
-    c7 = np.sign(d)
-    c8 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c5 * c2 * c7 - 6.0 * c6 * c3 * c7, 0.0))
-    c9 = select(d < 0.0, -1.0, 1.0)
-    c10 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c5 * c7 * c9 - 12.0 * c6 * c2 * c7 * c9, 0.0))
-    c11 = c9**2
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, -6.0 * c6 * c11 * c7, 0.0))
+    c1 = r1_ + TIE_WIDTH
+    c2 = -TIE_WIDTH
+    c3 = c2 + r2_
+    c4 = -r1_
+    c5 = c0 + c4
+    c6 = c5**2
+    c7 = (1.0 / (c4 + r2_))
+    c8 = c7**2
+    c9 = c7**3
+    c10 = select(c0 <= TIE_WIDTH, 0.0, np.sign(d))
+    c11 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c8 * c10 * c5 - 6.0 * c9 * c10 * c6, 0.0))
+    c12 = select(d < c2, -1.0, 1.0)
+    c13 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c8 * c10 * c12 - 12.0 * c9 * c10 * c12 * c5, 0.0))
+    c14 = c12**2
+    c15 = select(c0 <= c1, 0.0, select(c0 < c3, -6.0 * c9 * c10 * c14, 0.0))
     return (
-        c8 * d - select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0)), c8
-        + c10 * d - select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c9 - 6.0 * c5 * c2 * c9, 0.0)),
-        c10 + c12 * d - select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c11 * c2 - 3.0 * c5 * c11, 0.0)),
-        c12 - select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c9**3, 0.0))
+        c11 * d - select(c0 <= c1, 1.0, select(c0 < c3, 1.0 + 2.0 * c9 * c5**3 - 3.0 * c8 * c6, 0.0)), c11
+        + c13 * d - select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c12 * c6 - 6.0 * c8 * c12 * c5, 0.0)),
+        c13 + c15 * d - select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c14 * c5 - 3.0 * c8 * c14, 0.0)), c15
+        - select(c0 <= c1, 0.0, select(c0 < c3, 2.0 * c9 * c12**3, 0.0))
     )
 
 
@@ -626,6 +658,16 @@ def control_range(p: tuple) -> tuple:
     return x_d, -1.0, 1.0
 
 
+def plan_convexity(p: tuple) -> list:
+    """J is convex in a whole plan if all of these are at least zero."""
+    return [-1.0]
+
+
+def step_convexity(p: tuple) -> list:
+    """The stage cost is convex in the controls if all of these are at least zero."""
+    return [-1.0]
+
+
 @formula
 def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, p: tuple) -> float:
     """One Euler step from `state` into `after`. Returns the stage cost L."""
@@ -646,8 +688,8 @@ def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter
         c3 = (1.0 / (c2 + r2_))
         c4 = c1 + c2
         x_next_all[i] = (
-            x_i + dt / N * (S1_i + c0 * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 * c3**3 * c4**3
-            - 3.0 * c3**2 * c4**2, 0.0)))
+            x_i + dt / N * (S1_i + c0 * select(c1 <= r1_ + TIE_WIDTH, 1.0, select(c1 < r2_ - TIE_WIDTH, 1.0
+            + 2.0 * c3**3 * c4**3 - 3.0 * c3**2 * c4**2, 0.0)))
         )
     M1 = 0.0
     for i in range(count_n):
@@ -682,8 +724,8 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
                 c3 = (1.0 / (c2 + r2_))
                 c4 = c1 + c2
                 S1_all[i, lane] = (
-                    S1_i + c0 * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 * c3**3 * c4**3
-                    - 3.0 * c3**2 * c4**2, 0.0))
+                    S1_i + c0 * select(c1 <= r1_ + TIE_WIDTH, 1.0, select(c1 < r2_ - TIE_WIDTH, 1.0
+                    + 2.0 * c3**3 * c4**3 - 3.0 * c3**2 * c4**2, 0.0))
                 )
     for i in range(count_n):
         for lane in range(lanes):
@@ -696,8 +738,8 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
             c8 = (1.0 / (c7 + r2_))
             c9 = c6 + c7
             x_next_all[i, lane] = (
-                x_i + dt / N * (S1_i + c5 * select(c6 <= r1_, 1.0, select(c6 < r2_, 1.0 + 2.0 * c8**3 * c9**3
-                - 3.0 * c8**2 * c9**2, 0.0)))
+                x_i + dt / N * (S1_i + c5 * select(c6 <= r1_ + TIE_WIDTH, 1.0, select(c6 < r2_ - TIE_WIDTH,
+                1.0 + 2.0 * c8**3 * c9**3 - 3.0 * c8**2 * c9**2, 0.0)))
             )
     for lane in range(lanes):
         M1_all[0, lane] = 0.0
@@ -741,24 +783,26 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         c0 = 1.0 / N
         c1 = y_i - x_i
         c2 = abs(c1)
-        c3 = -r1_
-        c4 = (1.0 / (c3 + r2_))
-        c5 = c4**2
-        c6 = c2 + c3
+        c3 = r1_ + TIE_WIDTH
+        c4 = r2_ - TIE_WIDTH
+        c5 = -r1_
+        c6 = (1.0 / (c5 + r2_))
         c7 = c6**2
-        c8 = c4**3
-        c9 = select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c8 * c6**3 - 3.0 * c5 * c7, 0.0))
-        c10 = np.sign(c1)
-        c11 = (
-            -c0 * dt * p_i * (c9 + c1 * select(c2 <= r1_, 0.0, select(c2 < r2_, 6.0 * c8 * c10 * c7
-            - 6.0 * c5 * c10 * c6, 0.0)))
+        c8 = c2 + c5
+        c9 = c8**2
+        c10 = c6**3
+        c11 = select(c2 <= c3, 1.0, select(c2 < c4, 1.0 + 2.0 * c10 * c8**3 - 3.0 * c7 * c9, 0.0))
+        c12 = select(c2 <= TIE_WIDTH, 0.0, np.sign(c1))
+        c13 = (
+            -c0 * dt * p_i * (c11 + c1 * select(c2 <= c3, 0.0, select(c2 < c4, 6.0 * c10 * c12 * c9
+            - 6.0 * c7 * c12 * c8, 0.0)))
         )
         p_prev_all[i] = (
-            p_i + c0 * dt * S1_i + c0 * dt * S2_i * p_i + c0 * dt * p_i * (c1 * select(c2 <= r1_, 0.0,
-            select(c2 < r2_, 6.0 * c5 * c10 * c6 - 6.0 * c8 * c10 * c7, 0.0)) - c9)
+            p_i + c0 * dt * S1_i + c0 * dt * S2_i * p_i + c0 * dt * p_i * (c1 * select(c2 <= c3, 0.0,
+            select(c2 < c4, 6.0 * c7 * c12 * c8 - 6.0 * c10 * c12 * c9, 0.0)) - c11)
         )
-        up_all[i] = c11
-        down_all[i] = c11
+        up_all[i] = c13
+        down_all[i] = c13
 
 
 # End of the generated module.

@@ -12,6 +12,7 @@ from liarnum.numerics import (
     Array,
     Crowd,
     Sorter,
+    TIE_WIDTH,
     add,
     formula,
     nearer,
@@ -44,19 +45,22 @@ def agents_window1_series(d: float, s: tuple) -> tuple:
     if |d| < r2; 0 otherwise}"""
     r1_, r2_ = s
     c0 = abs(d)
-    c1 = -r1_
-    c2 = c0 + c1
-    c3 = c2**2
-    c4 = (1.0 / (c1 + r2_))
-    c5 = c4**2
-    c6 = c4**3
-    c7 = select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0))
-    c8 = select(d < 0.0, -1.0, 1.0)
-    c9 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c8 - 6.0 * c5 * c2 * c8, 0.0))
-    c10 = c8**2
-    c11 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c10 * c2 - 3.0 * c5 * c10, 0.0))
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c8**3, 0.0))
-    return c7 * d, c7 + c9 * d, c9 + c11 * d, c11 + c12 * d, c12
+    c1 = r1_ + TIE_WIDTH
+    c2 = -TIE_WIDTH
+    c3 = c2 + r2_
+    c4 = -r1_
+    c5 = c0 + c4
+    c6 = c5**2
+    c7 = (1.0 / (c4 + r2_))
+    c8 = c7**2
+    c9 = c7**3
+    c10 = select(c0 <= c1, 1.0, select(c0 < c3, 1.0 + 2.0 * c9 * c5**3 - 3.0 * c8 * c6, 0.0))
+    c11 = select(d < c2, -1.0, 1.0)
+    c12 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c11 * c6 - 6.0 * c8 * c11 * c5, 0.0))
+    c13 = c11**2
+    c14 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c13 * c5 - 3.0 * c8 * c13, 0.0))
+    c15 = select(c0 <= c1, 0.0, select(c0 < c3, 2.0 * c9 * c11**3, 0.0))
+    return c10 * d, c10 + c12 * d, c12 + c14 * d, c14 + c15 * d, c15
 
 
 @formula
@@ -107,7 +111,10 @@ def agent_price(y: float, s: tuple) -> float:
     c2 = -r1_
     c3 = (1.0 / (c2 + r2_))
     c4 = c1 + c2
-    c5 = select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 * c3**3 * c4**3 - 3.0 * c3**2 * c4**2, 0.0))
+    c5 = (
+        select(c1 <= r1_ + TIE_WIDTH, 1.0, select(c1 < r2_ - TIE_WIDTH, 1.0 + 2.0 * c3**3 * c4**3
+        - 3.0 * c3**2 * c4**2, 0.0))
+    )
     return 0.5 * nu / dt**2 * (y - y_prev_i)**2 + heed_i * c0 * c5 * (x_free_i + 0.5 * heed_i * c0 * c5 - x_d)
 
 
@@ -120,34 +127,37 @@ def agent_series(y: float, s: tuple) -> tuple:
     c2 = x_free_i - x_d
     c3 = y - x_i
     c4 = abs(c3)
-    c5 = -r1_
-    c6 = (1.0 / (c5 + r2_))
-    c7 = c6**2
-    c8 = c4 + c5
-    c9 = c8**2
-    c10 = c6**3
-    c11 = select(c4 <= r1_, 1.0, select(c4 < r2_, 1.0 + 2.0 * c10 * c8**3 - 3.0 * c7 * c9, 0.0))
-    c12 = heed_i**2
-    c13 = c3**2
-    c14 = c11**2
-    c15 = select(c3 < 0.0, -1.0, 1.0)
-    c16 = select(c4 <= r1_, 0.0, select(c4 < r2_, 6.0 * c10 * c15 * c9 - 6.0 * c7 * c15 * c8, 0.0))
-    c17 = c15**2
-    c18 = select(c4 <= r1_, 0.0, select(c4 < r2_, 6.0 * c10 * c17 * c8 - 3.0 * c7 * c17, 0.0))
-    c19 = c16**2 + 2.0 * c11 * c18
-    c20 = select(c4 <= r1_, 0.0, select(c4 < r2_, 2.0 * c10 * c15**3, 0.0))
-    c21 = c11 * c20 + c16 * c18
-    c22 = c18**2 + 2.0 * c16 * c20
-    c23 = c20**2
+    c5 = r1_ + TIE_WIDTH
+    c6 = -TIE_WIDTH
+    c7 = c6 + r2_
+    c8 = -r1_
+    c9 = (1.0 / (c8 + r2_))
+    c10 = c9**2
+    c11 = c4 + c8
+    c12 = c11**2
+    c13 = c9**3
+    c14 = select(c4 <= c5, 1.0, select(c4 < c7, 1.0 + 2.0 * c13 * c11**3 - 3.0 * c10 * c12, 0.0))
+    c15 = heed_i**2
+    c16 = c3**2
+    c17 = c14**2
+    c18 = select(c3 < c6, -1.0, 1.0)
+    c19 = select(c4 <= c5, 0.0, select(c4 < c7, 6.0 * c13 * c12 * c18 - 6.0 * c10 * c11 * c18, 0.0))
+    c20 = c18**2
+    c21 = select(c4 <= c5, 0.0, select(c4 < c7, 6.0 * c13 * c11 * c20 - 3.0 * c10 * c20, 0.0))
+    c22 = c19**2 + 2.0 * c14 * c21
+    c23 = select(c4 <= c5, 0.0, select(c4 < c7, 2.0 * c13 * c18**3, 0.0))
+    c24 = c14 * c23 + c19 * c21
+    c25 = c21**2 + 2.0 * c19 * c23
+    c26 = c23**2
     return (
-        0.5 * c0 * nu * c1**2 + 0.5 * c12 * c13 * c14 + heed_i * c11 * c2 * c3, heed_i * c11 * c2
-        + c0 * nu * c1 + c12 * c14 * c3 + heed_i * c16 * c2 * c3 + c11 * c12 * c13 * c16, 0.5 * c0 * nu
-        + 0.5 * c12 * c14 + heed_i * c16 * c2 + 0.5 * c12 * c13 * c19 + heed_i * c18 * c2 * c3
-        + 2.0 * c11 * c12 * c16 * c3, heed_i * c18 * c2 + c11 * c12 * c16 + c12 * c13 * c21 + c12 * c19 * c3
-        + heed_i * c2 * c20 * c3, 0.5 * c12 * c19 + heed_i * c2 * c20 + 0.5 * c12 * c13 * c22
-        + 2.0 * c12 * c21 * c3, c12 * c21 + c12 * c22 * c3 + c12 * c13 * c18 * c20, 0.5 * c12 * c22
-        + 0.5 * c12 * c13 * c23 + 2.0 * c12 * c18 * c20 * c3, c12 * c18 * c20 + c12 * c23 * c3,
-        0.5 * c12 * c23, 0.0
+        0.5 * c0 * nu * c1**2 + 0.5 * c15 * c16 * c17 + heed_i * c14 * c2 * c3, heed_i * c14 * c2
+        + c0 * nu * c1 + c15 * c17 * c3 + heed_i * c19 * c2 * c3 + c14 * c15 * c16 * c19, 0.5 * c0 * nu
+        + 0.5 * c15 * c17 + heed_i * c19 * c2 + 0.5 * c15 * c16 * c22 + heed_i * c2 * c21 * c3
+        + 2.0 * c14 * c15 * c19 * c3, heed_i * c2 * c21 + c14 * c15 * c19 + c15 * c16 * c24 + c15 * c22 * c3
+        + heed_i * c2 * c23 * c3, 0.5 * c15 * c22 + heed_i * c2 * c23 + 0.5 * c15 * c16 * c25
+        + 2.0 * c15 * c24 * c3, c15 * c24 + c15 * c25 * c3 + c15 * c16 * c21 * c23, 0.5 * c15 * c25
+        + 0.5 * c15 * c16 * c26 + 2.0 * c15 * c21 * c23 * c3, c15 * c21 * c23 + c15 * c26 * c3,
+        0.5 * c15 * c26, 0.0
     )
 
 
@@ -219,8 +229,8 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     c4 = (1.0 / (c3 + r2_))
     c5 = c2 + c3
     x_next_i = (
-        x_free_i + heed_i * c1 * select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c4**3 * c5**3
-        - 3.0 * c4**2 * c5**2, 0.0))
+        x_free_i + heed_i * c1 * select(c2 <= r1_ + TIE_WIDTH, 1.0, select(c2 < r2_ - TIE_WIDTH, 1.0
+        + 2.0 * c4**3 * c5**3 - 3.0 * c4**2 * c5**2, 0.0))
     )
     y_prev_i = y_prev_all[i]
     return x_next_i, ((x_next_i - x_d)**2, (y - y_prev_i)**2)
@@ -243,6 +253,7 @@ PLAN_SORTS = 1
 STATES = {'x': ('n',), 'y_prev': ('n',)}
 CONTROL = ('y', ('n',))
 SMOOTH = False
+STATE_JUMPS = True
 ROUNDED = ()
 
 
@@ -252,19 +263,22 @@ def plan_window1_series(d: float, s: tuple) -> tuple:
     if |d| < r2; 0 otherwise}"""
     r1_, r2_ = s
     c0 = abs(d)
-    c1 = -r1_
-    c2 = c0 + c1
-    c3 = c2**2
-    c4 = (1.0 / (c1 + r2_))
-    c5 = c4**2
-    c6 = c4**3
-    c7 = select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0))
-    c8 = select(d < 0.0, -1.0, 1.0)
-    c9 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c8 - 6.0 * c5 * c2 * c8, 0.0))
-    c10 = c8**2
-    c11 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c10 * c2 - 3.0 * c5 * c10, 0.0))
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c8**3, 0.0))
-    return c7 * d, c7 + c9 * d, c9 + c11 * d, c11 + c12 * d, c12
+    c1 = r1_ + TIE_WIDTH
+    c2 = -TIE_WIDTH
+    c3 = c2 + r2_
+    c4 = -r1_
+    c5 = c0 + c4
+    c6 = c5**2
+    c7 = (1.0 / (c4 + r2_))
+    c8 = c7**2
+    c9 = c7**3
+    c10 = select(c0 <= c1, 1.0, select(c0 < c3, 1.0 + 2.0 * c9 * c5**3 - 3.0 * c8 * c6, 0.0))
+    c11 = select(d < c2, -1.0, 1.0)
+    c12 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c11 * c6 - 6.0 * c8 * c11 * c5, 0.0))
+    c13 = c11**2
+    c14 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c13 * c5 - 3.0 * c8 * c13, 0.0))
+    c15 = select(c0 <= c1, 0.0, select(c0 < c3, 2.0 * c9 * c11**3, 0.0))
+    return c10 * d, c10 + c12 * d, c12 + c14 * d, c14 + c15 * d, c15
 
 
 @formula
@@ -290,23 +304,26 @@ def plan_window2_series(d: float, s: tuple) -> tuple:
     r1)·sign(-d)/(r2 - r1)² if |d| < r2; 0 otherwise}"""
     r1_, r2_ = s
     c0 = abs(d)
-    c1 = -r1_
-    c2 = c0 + c1
-    c3 = c2**2
-    c4 = (1.0 / (c1 + r2_))
-    c5 = c4**2
-    c6 = c4**3
-    c7 = np.sign(-d)
-    c8 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c7 - 6.0 * c5 * c2 * c7, 0.0))
-    c9 = select(d < 0.0, -1.0, 1.0)
-    c10 = select(c0 <= r1_, 0.0, select(c0 < r2_, 12.0 * c6 * c2 * c7 * c9 - 6.0 * c5 * c7 * c9, 0.0))
-    c11 = c9**2
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c11 * c7, 0.0))
+    c1 = r1_ + TIE_WIDTH
+    c2 = -TIE_WIDTH
+    c3 = c2 + r2_
+    c4 = -r1_
+    c5 = c0 + c4
+    c6 = c5**2
+    c7 = (1.0 / (c4 + r2_))
+    c8 = c7**2
+    c9 = c7**3
+    c10 = select(c0 <= TIE_WIDTH, 0.0, np.sign(-d))
+    c11 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c10 * c6 - 6.0 * c8 * c10 * c5, 0.0))
+    c12 = select(d < c2, -1.0, 1.0)
+    c13 = select(c0 <= c1, 0.0, select(c0 < c3, 12.0 * c9 * c10 * c12 * c5 - 6.0 * c8 * c10 * c12, 0.0))
+    c14 = c12**2
+    c15 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c10 * c14, 0.0))
     return (
-        select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0)) - c8 * d,
-        select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c9 - 6.0 * c5 * c2 * c9, 0.0)) - c8 - c10 * d,
-        select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c11 * c2 - 3.0 * c5 * c11, 0.0)) - c10 - c12 * d,
-        select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c9**3, 0.0)) - c12
+        select(c0 <= c1, 1.0, select(c0 < c3, 1.0 + 2.0 * c9 * c5**3 - 3.0 * c8 * c6, 0.0)) - c11 * d,
+        select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c12 * c6 - 6.0 * c8 * c12 * c5, 0.0)) - c11
+        - c13 * d, select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c14 * c5 - 3.0 * c8 * c14, 0.0)) - c13
+        - c15 * d, select(c0 <= c1, 0.0, select(c0 < c3, 2.0 * c9 * c12**3, 0.0)) - c15
     )
 
 
@@ -333,23 +350,26 @@ def plan_window3_series(d: float, s: tuple) -> tuple:
     2·(|d| - r1)³/(r2 - r1)³ if |d| < r2; 0 otherwise}"""
     r1_, r2_ = s
     c0 = abs(d)
-    c1 = -r1_
-    c2 = c0 + c1
-    c3 = c2**2
-    c4 = (1.0 / (c1 + r2_))
-    c5 = c4**2
-    c6 = c4**3
-    c7 = np.sign(d)
-    c8 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c5 * c2 * c7 - 6.0 * c6 * c3 * c7, 0.0))
-    c9 = select(d < 0.0, -1.0, 1.0)
-    c10 = select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c5 * c7 * c9 - 12.0 * c6 * c2 * c7 * c9, 0.0))
-    c11 = c9**2
-    c12 = select(c0 <= r1_, 0.0, select(c0 < r2_, -6.0 * c6 * c11 * c7, 0.0))
+    c1 = r1_ + TIE_WIDTH
+    c2 = -TIE_WIDTH
+    c3 = c2 + r2_
+    c4 = -r1_
+    c5 = c0 + c4
+    c6 = c5**2
+    c7 = (1.0 / (c4 + r2_))
+    c8 = c7**2
+    c9 = c7**3
+    c10 = select(c0 <= TIE_WIDTH, 0.0, np.sign(d))
+    c11 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c8 * c10 * c5 - 6.0 * c9 * c10 * c6, 0.0))
+    c12 = select(d < c2, -1.0, 1.0)
+    c13 = select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c8 * c10 * c12 - 12.0 * c9 * c10 * c12 * c5, 0.0))
+    c14 = c12**2
+    c15 = select(c0 <= c1, 0.0, select(c0 < c3, -6.0 * c9 * c10 * c14, 0.0))
     return (
-        c8 * d - select(c0 <= r1_, 1.0, select(c0 < r2_, 1.0 + 2.0 * c6 * c2**3 - 3.0 * c5 * c3, 0.0)), c8
-        + c10 * d - select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c3 * c9 - 6.0 * c5 * c2 * c9, 0.0)),
-        c10 + c12 * d - select(c0 <= r1_, 0.0, select(c0 < r2_, 6.0 * c6 * c11 * c2 - 3.0 * c5 * c11, 0.0)),
-        c12 - select(c0 <= r1_, 0.0, select(c0 < r2_, 2.0 * c6 * c9**3, 0.0))
+        c11 * d - select(c0 <= c1, 1.0, select(c0 < c3, 1.0 + 2.0 * c9 * c5**3 - 3.0 * c8 * c6, 0.0)), c11
+        + c13 * d - select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c12 * c6 - 6.0 * c8 * c12 * c5, 0.0)),
+        c13 + c15 * d - select(c0 <= c1, 0.0, select(c0 < c3, 6.0 * c9 * c14 * c5 - 3.0 * c8 * c14, 0.0)), c15
+        - select(c0 <= c1, 0.0, select(c0 < c3, 2.0 * c9 * c12**3, 0.0))
     )
 
 
@@ -375,6 +395,16 @@ def control_range(p: tuple) -> tuple:
     return x_d, -1.0, 1.0
 
 
+def plan_convexity(p: tuple) -> list:
+    """J is convex in a whole plan if all of these are at least zero."""
+    return [-1.0]
+
+
+def step_convexity(p: tuple) -> list:
+    """The stage cost is convex in the controls if all of these are at least zero."""
+    return [-1.0]
+
+
 @formula
 def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, p: tuple) -> float:
     """One Euler step from `state` into `after`. Returns the stage cost L."""
@@ -397,8 +427,8 @@ def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter
         c3 = (1.0 / (c2 + r2_))
         c4 = c1 + c2
         x_next_all[i] = (
-            x_i + dt / N * (S1_i + c0 * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 * c3**3 * c4**3
-            - 3.0 * c3**2 * c4**2, 0.0)))
+            x_i + dt / N * (S1_i + c0 * select(c1 <= r1_ + TIE_WIDTH, 1.0, select(c1 < r2_ - TIE_WIDTH, 1.0
+            + 2.0 * c3**3 * c4**3 - 3.0 * c3**2 * c4**2, 0.0)))
         )
         y_prev_next_all[i] = y_i
     M1 = M2 = 0.0
@@ -441,8 +471,8 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
                 c3 = (1.0 / (c2 + r2_))
                 c4 = c1 + c2
                 S1_all[i, lane] = (
-                    S1_i + c0 * select(c1 <= r1_, 1.0, select(c1 < r2_, 1.0 + 2.0 * c3**3 * c4**3
-                    - 3.0 * c3**2 * c4**2, 0.0))
+                    S1_i + c0 * select(c1 <= r1_ + TIE_WIDTH, 1.0, select(c1 < r2_ - TIE_WIDTH, 1.0
+                    + 2.0 * c3**3 * c4**3 - 3.0 * c3**2 * c4**2, 0.0))
                 )
     for i in range(count_n):
         for lane in range(lanes):
@@ -455,8 +485,8 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
             c8 = (1.0 / (c7 + r2_))
             c9 = c6 + c7
             x_next_all[i, lane] = (
-                x_i + dt / N * (S1_i + c5 * select(c6 <= r1_, 1.0, select(c6 < r2_, 1.0 + 2.0 * c8**3 * c9**3
-                - 3.0 * c8**2 * c9**2, 0.0)))
+                x_i + dt / N * (S1_i + c5 * select(c6 <= r1_ + TIE_WIDTH, 1.0, select(c6 < r2_ - TIE_WIDTH,
+                1.0 + 2.0 * c8**3 * c9**3 - 3.0 * c8**2 * c9**2, 0.0)))
             )
             y_prev_next_all[i, lane] = y_i
     for lane in range(lanes):
@@ -513,26 +543,28 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         c0 = 1.0 / N
         c1 = y_i - x_i
         c2 = abs(c1)
-        c3 = -r1_
-        c4 = (1.0 / (c3 + r2_))
-        c5 = c4**2
-        c6 = c2 + c3
+        c3 = r1_ + TIE_WIDTH
+        c4 = r2_ - TIE_WIDTH
+        c5 = -r1_
+        c6 = (1.0 / (c5 + r2_))
         c7 = c6**2
-        c8 = c4**3
-        c9 = select(c2 <= r1_, 1.0, select(c2 < r2_, 1.0 + 2.0 * c8 * c6**3 - 3.0 * c5 * c7, 0.0))
-        c10 = np.sign(c1)
-        c11 = 1.0 / dt**2
-        c12 = (
-            c0 * dt * nu * select(t <= 0.0, 0.0, c11 * (y_i - y_prev_i)) - p_y_prev_i - c0 * dt * p_i * (c9
-            + c1 * select(c2 <= r1_, 0.0, select(c2 < r2_, 6.0 * c8 * c10 * c7 - 6.0 * c5 * c10 * c6, 0.0)))
+        c8 = c2 + c5
+        c9 = c8**2
+        c10 = c6**3
+        c11 = select(c2 <= c3, 1.0, select(c2 < c4, 1.0 + 2.0 * c10 * c8**3 - 3.0 * c7 * c9, 0.0))
+        c12 = select(c2 <= TIE_WIDTH, 0.0, np.sign(c1))
+        c13 = 1.0 / dt**2
+        c14 = (
+            c0 * dt * nu * select(t <= 0.0, 0.0, c13 * (y_i - y_prev_i)) - p_y_prev_i - c0 * dt * p_i * (c11
+            + c1 * select(c2 <= c3, 0.0, select(c2 < c4, 6.0 * c10 * c12 * c9 - 6.0 * c7 * c12 * c8, 0.0)))
         )
         p_prev_all[i] = (
-            p_i + c0 * dt * S1_i + c0 * dt * S2_i * p_i + c0 * dt * p_i * (c1 * select(c2 <= r1_, 0.0,
-            select(c2 < r2_, 6.0 * c5 * c10 * c6 - 6.0 * c8 * c10 * c7, 0.0)) - c9)
+            p_i + c0 * dt * S1_i + c0 * dt * S2_i * p_i + c0 * dt * p_i * (c1 * select(c2 <= c3, 0.0,
+            select(c2 < c4, 6.0 * c7 * c12 * c8 - 6.0 * c10 * c12 * c9, 0.0)) - c11)
         )
-        p_y_prev_prev_all[i] = -c0 * dt * nu * select(t <= 0.0, 0.0, c11 * (y_prev_i - y_i))
-        up_all[i] = c12
-        down_all[i] = c12
+        p_y_prev_prev_all[i] = -c0 * dt * nu * select(t <= 0.0, 0.0, c13 * (y_prev_i - y_i))
+        up_all[i] = c14
+        down_all[i] = c14
 
 
 # End of the generated module.

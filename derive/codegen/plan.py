@@ -10,9 +10,11 @@ from derive.algebra.calculus import partial
 from derive.algebra.indexed import SIZE, Entry, Total
 from derive.algebra.sums import Sums
 from derive.codegen.argmin import NUDGE
+from derive.codegen.arrays import numpy_function
 from derive.codegen.function import COUNT, Function, Scope, array, tuple_source
 from derive.codegen.part import CLOCKWORK, constants, names, parameters
 from derive.codegen.sums import Windows, compute
+from derive.control.convex_plans import jumps_with_the_state, plan_margins, step_margins
 from derive.control.kinks import fixed_kinks, one_sided, width_across, width_within
 from derive.control.problem import Problem
 from derive.language.switches import Switch
@@ -115,8 +117,19 @@ class PlanPart:
         function.line(f"return {tuple_source(function.values(*map(S, places)))}")
         return function.source()
 
+    def _convexity(self) -> Iterator[str]:
+        proofs = [
+            ("plan_convexity", "J is convex in a whole plan", plan_margins(self.problem)),
+            ("step_convexity", "The stage cost is convex in the controls", step_margins(self.problem)),
+        ]
+        for name, claim, margins in proofs:
+            doc = f"{claim} if all of these are at least zero."
+            yield numpy_function(
+                f"{name}(p: tuple)", doc, self.numbers, [-S.One] if margins is None else margins
+            )
+
     def sources(self) -> Iterator[str]:
-        functions = [self._range(), *self._steps(), self._costate()]
+        functions = [self._range(), *self._convexity(), *self._steps(), self._costate()]
 
         def layout(entry: Entry) -> tuple[str, tuple[str, ...]]:
             return entry.family, tuple(SIZE[index].name for index in entry.indices)
@@ -128,6 +141,7 @@ class PlanPart:
             STATES=dict(map(layout, self.problem.states)),
             CONTROL=layout(self.problem.control.entry),
             SMOOTH=not self.whole.has(Switch),
+            STATE_JUMPS=jumps_with_the_state(self.problem),
             ROUNDED=tuple(width.name for width in (width_within, width_across) if self.whole.has(width)),
         )
         yield from self.windows.sources()

@@ -36,6 +36,12 @@ def rounded(cost: Expr) -> Expr:
     return result + IfLess(near, width, bend * (width - near) ** 2 / (4 * width), 0)
 
 
+def unrounded(expr: Expr) -> Expr:
+    """`expr` without the terms that `rounded` has added."""
+    roundings = [choice for choice in expr.atoms(IfLess) if choice.args[1] in (width_within, width_across)]
+    return expr.xreplace(dict.fromkeys(roundings, S.Zero))
+
+
 def _bend(switch: Switch, unknowns: list[Symbol]) -> Expr:
     """How much the slope by the guard rises at the switch. Zero for a jump, which is not rounded."""
     choice = switch.unfolded

@@ -88,10 +88,17 @@ class PlanModel(Module, Protocol):
     STATES: dict[str, tuple[str, ...]]  # the arrays of a state, in order, with the names of their sizes
     CONTROL: tuple[str, tuple[str, ...]]
     SMOOTH: bool  # neither the step nor the cost has a kink or a jump
+    STATE_JUMPS: bool  # the step or the cost may jump as a state changes
     ROUNDED: tuple[str, ...]  # the numbers that are widths over which kinks are rounded off
 
     def control_range(self, p: Numbers) -> Numbers:
         """The control at rest, its lower and upper bound, and then each value where the cost has a kink."""
+
+    def plan_convexity(self, p: Numbers) -> list[float]:
+        """In NumPy: J is shown to be convex in a plan of any length if all of these are at least zero."""
+
+    def step_convexity(self, p: Numbers) -> list[float]:
+        """Likewise for the stage cost, in the controls of one step."""
 
     def step(
         self, state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, p: Numbers

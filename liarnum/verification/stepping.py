@@ -13,6 +13,7 @@ from liarnum.numerics import Array
 from liarnum.running import solve
 from liarnum.scenario import Liar, Scenario
 from liarnum.solvers.base import Watch
+from liarnum.solvers.clock import tick_of, time_at
 from liarnum.solvers.planning.solver import course_for
 from liarnum.verification import reference
 from liarnum.verification.findings import Finding
@@ -25,6 +26,10 @@ _GRID = np.linspace(-1, 1, 2001)
 
 def close(a: Any, b: Any, tolerance: float) -> bool:
     return bool(np.all(np.abs(np.asarray(a) - b) <= tolerance * (1 + np.abs(b))))
+
+
+def _at_step(numbers: dict[str, float], k: int) -> dict[str, float]:
+    return numbers | {"t": time_at(k, tick_of(numbers["dt"]))}
 
 
 class Stepping:
@@ -50,7 +55,7 @@ class Stepping:
         )
 
     def _step(self, scenario: Scenario, k: int, arrays: dict[str, Array]) -> tuple[Array, Array]:
-        numbers = {**scenario.step_numbers(), **self.parameters, "t": k * (scenario.solver.dt or 0)}
+        numbers = _at_step({**scenario.step_numbers(), **self.parameters}, k)
         after, cost = reference.step(self.problems[min(k, 1)], numbers, arrays)
         return after["x"], cost
 
@@ -139,7 +144,7 @@ def slopes_agree(course: Any, problems: list[Problem], numbers: dict[str, float]
     for k in range(len(plan)):
         problem = problems[min(k, len(problems) - 1)]
         arrays[problem.control.entry.family] = plans[:, k].reshape((len(plans), *course.control_shape))
-        after, cost = reference.step(problem, numbers | {"t": k * numbers["dt"]}, arrays)
+        after, cost = reference.step(problem, _at_step(numbers, k), arrays)
         remembered = {state.family: arrays[source.family] for state, source in problems[-1].memory.items()}
         arrays, objective = after | remembered, objective + numbers["dt"] * cost
     above, below = (objective[1:].reshape(2, -1) - objective[0]) / [[1e-6], [-1e-6]]

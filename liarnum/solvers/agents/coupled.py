@@ -13,7 +13,7 @@ import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from liarnum.models.protocol import FIELD, GOAL, T
+from liarnum.models.protocol import FIELD, GOAL
 from liarnum.numerics import NUDGE, Array, Crowd
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import add, is_set
@@ -141,7 +141,7 @@ def descent_settler(variant: Variant, course: Course) -> Callable[..., None]:
 
     def descend(crowd: Crowd, record: Record, step: int, attempt: int) -> float:
         confine(crowd, record, step, attempt == 0, descent.low, descent.high)
-        course.restart(crowd.numbers[T], crowd._asdict())
+        course.restart(step, crowd._asdict())
         descent.minimise(crowd.y, tolerance=1e-24, widths=widths)
         return 1e-6 if widths else 1e-9
 

@@ -7,10 +7,12 @@ import numpy as np
 from liarnum.errors import RunError
 from liarnum.models.protocol import DT, GOAL, HEADS, T
 from liarnum.numerics import Array, Crowd
+from liarnum.numerics.compiling import inner
 from liarnum.numerics.intrinsics import is_set
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
 from liarnum.solvers.base import DONE, Solution, Watch, require_memory, saved_steps, snapshot_count
+from liarnum.solvers.clock import Tick, step_times, tick_of, time_at
 
 CONSENSUS = 0.01
 #: Rounding may carry an opinion this far out of the interval. It is then put back.
@@ -19,6 +21,8 @@ SLACK = 1e-12
 #: Positions in `Record.totals`: J, the step of consensus, the next row to save, what is amiss.
 OBJECTIVE, AGREED, ROW, FAULT, UNSETTLED = range(5)
 LEFT_THE_INTERVAL, NOT_FINITE = 1, 2
+
+_time_at = inner(time_at)
 
 
 class Record(NamedTuple):
@@ -29,18 +33,20 @@ class Record(NamedTuple):
     totals: Array
     flags: Array
     bias: Array  # a row for each step, if the lies are to be steered
+    tick: Tick
 
     @classmethod
-    def of(cls, saved: Array, size: int, flags: Array, lies: bool = True) -> "Record":
+    def of(cls, saved: Array, size: int, flags: Array, dt: float, lies: bool = True) -> "Record":
         shape = (len(saved), size)
         totals = np.array([0, np.nan, 0, 0, 0], float)
         none = np.empty((0, 0))
-        return cls(saved, np.empty(shape), np.empty(shape) if lies else none, none, totals, flags, none)
+        told = np.empty(shape) if lies else none
+        return cls(saved, np.empty(shape), told, none, totals, flags, none, tick_of(dt))
 
 
 def begin(crowd: Crowd, record: Record, step: int) -> bool:
     """Set the clock and save the opinions. False if the run is to stop."""
-    crowd.numbers[T] = step * crowd.numbers[DT]
+    crowd.numbers[T] = _time_at(step, record.tick)
     row = int(record.totals[ROW])
     if record.saved[row] == step:
         for i in range(len(crowd.x)):
@@ -90,7 +96,8 @@ def open_record(scenario: Scenario, watch: Watch, floats_per_agent: float) -> tu
         {"population.size": size * floats_per_agent + 2 * each, "solver.snapshots": (rows - 2) * (each + 4)}
     )
     opinions = start.opinions(scenario)
-    record = Record.of(saved_steps(solver.steps, rows), size, watch.flags, lies=bool(liars))
+    assert solver.dt
+    record = Record.of(saved_steps(solver.steps, rows), size, watch.flags, solver.dt, lies=bool(liars))
     if liars and max(opinions.max() - liars[0].goal, liars[0].goal - opinions.min()) < CONSENSUS:
         record.totals[AGREED] = 0
     watch.total = solver.steps
@@ -116,13 +123,13 @@ def close_record(scenario: Scenario, record: Record, last: Array, step: int) -> 
     """The saved steps before `step`, closed with the opinions `last` at that step."""
     dt = scenario.solver.dt or 0.0
     if record.totals[FAULT]:
-        raise failure(last, step * dt, dt)
+        raise failure(last, time_at(step, record.tick), dt)
     rows = int(np.searchsorted(record.saved, step)) + 1
     opinions = record.opinions[:rows]
     opinions[-1] = last
-    solution = opinion_solution(np.append(record.saved[: rows - 1], step) * dt, opinions)
+    solution = opinion_solution(step_times(np.append(record.saved[: rows - 1], step), dt), opinions)
     if record.lies.size:
         record.lies[rows - 1] = np.nan
         solution.variables["lie"] = (("time", "agent"), record.lies[:rows])
-        solution.variables["consensus_time"] = ((), record.totals[AGREED] * dt)
+        solution.variables["consensus_time"] = ((), time_at(record.totals[AGREED], record.tick))
     return solution

@@ -6,6 +6,7 @@ from liarnum.errors import RunError
 from liarnum.numerics import Array
 from liarnum.solvers.agents.record import CONSENSUS, SLACK, failure, opinion_solution
 from liarnum.solvers.base import Solution
+from liarnum.solvers.clock import step_times, time_at
 from liarnum.solvers.planning.course import Course
 
 #: The result's variable for each state beside the opinions, and for each control.
@@ -47,24 +48,23 @@ class Chronicle:
         # A control without bounds may push opinions out of the interval.
         sound = (inside | np.isinf(course.high)) & np.isfinite(track.costs[:steps])
         if not sound.all():
-            raise self._failure(opinions[sound.argmin() + 1], (self.step + sound.argmin()) * self.dt)
+            raise self._failure(opinions[sound.argmin() + 1], time_at(self.step + sound.argmin(), track.tick))
         self.strayed |= not inside.all()
         if inside.all():
             np.clip(opinions, -1, 1, out=opinions)
         near = np.maximum(highest - self.goal, self.goal - lowest) < CONSENSUS
         if np.isnan(self.agreed) and near.any():
-            self.agreed = (self.step + near.argmax()) * self.dt
+            self.agreed = time_at(self.step + near.argmax(), track.tick)
         rows = slice(*np.searchsorted(self.saved, [self.step, self.step + steps]))
         self.states[rows] = track.states[self.saved[rows] - self.step]
         self.controls[rows] = plan.reshape(course.steps, -1)[self.saved[rows] - self.step]
         self.step, self.objective = self.step + steps, self.objective + track.costs[:steps].sum()
         course.advance(steps)
-        course.set_number("t", self.step * self.dt)  # as a product, like the other methods
 
     def solution(self) -> Solution:
         rows = int(np.searchsorted(self.saved, self.step)) + 1
         self.states[rows - 1], self.controls[rows - 1] = self.course.track.states[0], np.nan
-        times = np.append(self.saved[: rows - 1], self.step) * self.dt
+        times = step_times(np.append(self.saved[: rows - 1], self.step), self.dt)
         solution = opinion_solution(times, np.ascontiguousarray(self.states[:rows, self.course.places["x"]]))
         course, model = self.course, self.course.model
         arrays = {

@@ -10,11 +10,14 @@ from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.models.binding import numbers
-from liarnum.models.protocol import DT, PlanModel, T
+from liarnum.models.protocol import DT, Numbers, PlanModel, T
 from liarnum.numerics import Array, Sorter
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import is_set
 from liarnum.scenario import Scenario
+from liarnum.solvers.clock import Tick, tick_of, time_at
+
+_time_at = inner(time_at)
 
 
 class Track(NamedTuple):
@@ -25,6 +28,14 @@ class Track(NamedTuple):
     sorter: Sorter
     numbers: Array
     flags: Array
+    first_step: Array  # one number: the step of the run at which the plan starts
+    tick: Tick
+
+
+@inner
+def numbers_at(track: Track, p: Numbers, k: int) -> Numbers:
+    """The numbers `p`, with the time of the plan's step k."""
+    return tuple_setitem(p, T, _time_at(track.first_step[0] + k, track.tick))
 
 
 @cache
@@ -39,7 +50,7 @@ def passes(model: PlanModel) -> tuple[Compiled, Compiled]:
         for k in range(steps):
             if is_set(track.flags):
                 return np.nan
-            now = tuple_setitem(p, T, p[T] + k * p[DT])
+            now = numbers_at(track, p, k)
             cost = model.step(states[k], plan[k * width :], states[k + 1], track.sums, track.sorter, now)
             track.costs[k] = p[DT] * cost
             objective += track.costs[k]
@@ -53,7 +64,7 @@ def passes(model: PlanModel) -> tuple[Compiled, Compiled]:
         for k in range(steps - 1, -1, -1):
             if is_set(track.flags):
                 return
-            now, at = tuple_setitem(p, T, p[T] + k * p[DT]), k * width
+            now, at = numbers_at(track, p, k), k * width
             for i in range(len(later)):
                 later[i] = costates[k + 1, i]
             model.costate(
@@ -100,6 +111,8 @@ class Course:
             Sorter.of(model.PLAN_SORTS, int(values["n"])),
             numbers(model.PLAN_NUMBERS, scenario, **values),
             flags,
+            np.zeros(1, np.int64),
+            tick_of(values["dt"]),
         )
         with np.errstate(all="ignore"):
             self.rest, self.low, self.high, *kinks = map(
@@ -107,15 +120,15 @@ class Course:
             )
         self.kinks = np.array(sorted({kink for kink in kinks if self.low < kink < self.high}), float)
 
-    def restart(self, time: float, state: Mapping[str, Array]) -> None:
-        self.track.numbers[T] = time
+    def restart(self, step: int, state: Mapping[str, Array]) -> None:
+        self.track.first_step[0] = step
         for name, place in self.places.items():
             self.track.states[0, place] = state[name].ravel()
 
     def advance(self, steps: int) -> None:
         """Start anew from where the last plan that was evaluated is after `steps` steps."""
         self.track.states[0] = self.track.states[steps]
-        self.track.numbers[T] += steps * self.track.numbers[DT]
+        self.track.first_step[0] += steps
 
     def set_number(self, name: str, value: float) -> None:
         self.track.numbers[self.model.PLAN_NUMBERS.index(name)] = value

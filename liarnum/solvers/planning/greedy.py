@@ -21,10 +21,11 @@ class Greedy:
         trial.track.states[0] = np.random.default_rng(0).uniform(0.1, 0.2, trial.track.states.shape[1])
         self.rest_is_stationary = not np.any(trial.slopes(np.full(2 * course.width, course.rest)))
 
-    def plan(self, _step: int, eagerness: float = 1.0) -> Array:
+    def plan(self, step: int, eagerness: float = 1.0) -> Array:
         course, one_step = self.course, self.one_step
         plan = np.full((course.steps, course.width), course.rest)
         one_step.track.numbers[:], one_step.track.states[0] = course.track.numbers, course.track.states[0]
+        one_step.track.first_step[0] = step
         one_step.track.numbers[NU] /= eagerness
         for control in plan if not self.rest_is_stationary else ():
             self.descent.minimise(control)

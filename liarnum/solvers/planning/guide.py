@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from liarnum.models.protocol import NU
+from liarnum.models.protocol import DT, NU
 from liarnum.numerics import Array
 from liarnum.scenario import Scenario
 from liarnum.solvers.agents.record import Record
@@ -19,7 +19,8 @@ class Guide:
     def __init__(self, scenario: Scenario, watch: Watch, course: Course) -> None:
         self.course, self.stepper, self.nu = course, Stepper(scenario, watch), course.track.numbers[NU]
         self.stepper.start(np.zeros(course.width), course.rest)
-        self.record = Record.of(np.arange(course.steps + 1), course.width, watch.flags)
+        dt = course.track.numbers[DT]
+        self.record = Record.of(np.arange(course.steps + 1), course.width, watch.flags, dt)
         self.gradient_suffices = all(stage.model.SINGLE_WELL for stage in self.stepper.stages)
 
     def plan(self, step: int, eagerness: float = 1.0, bias: Array | None = None) -> Array:

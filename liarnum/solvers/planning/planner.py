@@ -6,6 +6,7 @@ from liarnum.numerics import Array
 from liarnum.scenario import Scenario
 from liarnum.solvers.base import Watch
 from liarnum.solvers.planning import swarm
+from liarnum.solvers.planning.clearance import cleared
 from liarnum.solvers.planning.course import Course
 from liarnum.solvers.planning.descent import Descent, Outcome
 from liarnum.solvers.planning.greedy import Greedy
@@ -16,6 +17,8 @@ from liarnum.solvers.planning.waking import descend_awake
 AGREEMENT = 1e-4
 #: `auto` adds a swarm up to so many unknowns and so many pairs of agents in a plan. Beyond, it finds nothing.
 _SWARM_UNKNOWNS, _SWARM_PAIRS = 100, 4000
+#: Descents whose J differ by less than this share have found the same minimum.
+_SAME_MINIMUM = 1e-9
 
 
 class Planner:
@@ -27,6 +30,11 @@ class Planner:
         self.random = np.random.default_rng([solver.seed, 2])
         self.rest = np.full(course.steps * course.width, course.rest)
         self.guide = Guide(scenario, watch, course) if scenario.liar else Greedy(scenario, course)
+        self.may_jump = not course.model.SMOOTH and (
+            course.model.STATE_JUMPS or not self.guide.gradient_suffices
+        )
+        #: Whether some plan counts as converged only because its descent could go no further.
+        self.stalled = False
 
     def _ranked(self, plans: list[Array]) -> list[tuple[float, Array]]:
         values = (value if abs(value) < np.inf else np.inf for value in map(self.course.objective, plans))
@@ -74,6 +82,8 @@ class Planner:
             plan, outcome = self._descend_awake(start)
         else:
             plan, outcome = self._explore(step, [plan for _, plan in ranked])
+        if self.may_jump:
+            plan, outcome = cleared(self.course, plan, outcome)
         return (start, outcome._replace(objective=floor)) if outcome.objective > floor else (plan, outcome)
 
     def _explore(self, step: int, starts: list[Array]) -> tuple[Array, Outcome]:
@@ -94,6 +104,8 @@ class Planner:
             spent += outcome.iterations
             found.append(self._descend(plan))
         plan, outcome = min(found, key=lambda pair: np.nan_to_num(pair[1].objective, nan=np.inf))
+        level = outcome.objective + _SAME_MINIMUM * abs(outcome.objective)
+        self.stalled |= not any(other.converged and other.objective <= level for _, other in found)
         # A descent that a jump has stopped has gone as far as it can.
         settled = outcome.converged or outcome.iterations < self.iterations
         return plan, outcome._replace(

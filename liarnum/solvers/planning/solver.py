@@ -11,7 +11,9 @@ from liarnum.models.binding import model_for
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
 from liarnum.solvers.base import DONE, Solution, Watch, require_memory, saved_steps, snapshot_count
+from liarnum.solvers.clock import step_times
 from liarnum.solvers.planning.chronicle import Chronicle
+from liarnum.solvers.planning.claims import reservation
 from liarnum.solvers.planning.course import Course
 from liarnum.solvers.planning.descent import APPROXIMATE, Outcome
 from liarnum.solvers.planning.planner import Planner
@@ -51,7 +53,7 @@ def course_for(scenario: Scenario, watch: Watch) -> Course:
         states["l"] = np.array(control.opinions)
     if control and "w" in model.STATES:
         states["w"] = np.maximum(control.weights or np.ones((size, size)), np.eye(size))
-    course.restart(0.0, states)
+    course.restart(0, states)
     return course
 
 
@@ -76,7 +78,8 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
         watch.flags[DONE] = chronicle.step
     solution = chronicle.solution()
     _, iterations, residuals, converged = map(np.array, zip(*outcomes, strict=True))
-    per_plan = {"plan": np.arange(len(outcomes)) * solver.dt, "iterations": iterations, "residual": residuals}
+    made_at = step_times(np.arange(len(outcomes)), solver.dt)
+    per_plan = {"plan": made_at, "iterations": iterations, "residual": residuals}
     solution.variables |= {name: (("plan",), v) for name, v in (per_plan | {"converged": converged}).items()}
     if not converged.all():
         ran_out = iterations[~converged].max() >= (solver.iterations or 0)
@@ -87,8 +90,8 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
             f"{(~converged).sum()} of {len(outcomes)} plan(s) did not converge (residual up to "
             f"{residuals[~converged].max():.2g}). {advice}"
         )
-    if not planner.guide.gradient_suffices or (scenario.control and course.steps > 1):
-        solution.attributes["search"] = "J may have jumps or several wells: plans are the best found."
+    if doubt := reservation(planner, converged.all()):
+        solution.attributes["search"] = doubt
     if course.model.ROUNDED and solver.optimiser != "pso":
         solution.attributes |= APPROXIMATE
     return solution

@@ -10,16 +10,15 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from liarnum.models.protocol import DT, PlanModel, T
+from liarnum.models.protocol import DT, PlanModel
 from liarnum.numerics import Array, draws, select
 from liarnum.numerics.arrays import aligned
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import is_set
 from liarnum.solvers.base import STOP, team
-from liarnum.solvers.planning.course import Course, Track
+from liarnum.solvers.planning.course import Course, Track, numbers_at
 from liarnum.solvers.planning.descent import Outcome
 
 INERTIA, PULL = 0.7298, 1.49618
@@ -130,7 +129,7 @@ def _flight(model: PlanModel) -> Compiled:
                     for lane in range(lanes):
                         flock.controls[i, lane] = flock.position[k, lane]
                 controls = flock.controls if len(flock.controls) else flock.position[k * width :]
-                now = tuple_setitem(p, T, p[T] + k * p[DT])
+                now = numbers_at(track, p, k)
                 model.step_lanes(states[k % 2], controls, states[1 - k % 2], cost[1:], flock.sums, now)
                 for lane in range(lanes):
                     cost[0, lane] += p[DT] * cost[1, lane]

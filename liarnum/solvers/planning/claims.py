@@ -1,0 +1,39 @@
+"""What is known of the plans of a run, as the result's attribute `search` says it.
+
+A descent that converges ends in a local minimum of J. That is the global one where J is shown to be
+convex, and then there is nothing to reserve. In every other case a plan is only the best found.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from liarnum.models.protocol import Numbers
+from liarnum.solvers.planning.planner import Planner
+
+LOCAL = "J is not shown to be convex: each plan is a local minimum, and a better one may exist."
+RUGGED = "J may have jumps or several wells: plans are the best found."
+SWARM = "A swarm alone cannot tell a minimum: plans are the best found."
+UNCONVERGED = "Not every descent reached a minimum: plans are the best found."
+
+
+def reservation(planner: Planner, converged: bool) -> str | None:
+    """What keeps the planner's plans from being known as global minima, if anything does."""
+    course, guide = planner.course, planner.guide
+    model, p = course.model, tuple(course.track.numbers)
+    convex_steps = _shown(model.step_convexity, p)
+    convex = _shown(model.plan_convexity, p) or (course.steps == 1 and convex_steps)
+    # A control that acts through its square has a well on either side of rest.
+    one_well = (convex_steps or guide.gradient_suffices) and not guide.rest_is_stationary
+    if not convex and (model.STATE_JUMPS or not one_well):
+        return RUGGED
+    if planner.optimiser == "pso":
+        return SWARM
+    if not converged or planner.stalled:
+        return UNCONVERGED
+    return None if convex else LOCAL
+
+
+def _shown(margins: Callable[[Numbers], list[float]], p: Numbers) -> bool:
+    with np.errstate(all="ignore"):
+        return all(margin >= 0 for margin in margins(p))

@@ -1,0 +1,27 @@
+"""Keeping a plan clear of the jumps of J.
+
+An optimiser that presses a lie against the edge of a window ends within rounding of it. Whether that lie
+is heard would then hang on how a replay rounds. So each lie is drawn back a hair, against the fall of J.
+"""
+
+import numpy as np
+
+from liarnum.numerics import NUDGE, Array
+from liarnum.solvers.planning.course import Course
+from liarnum.solvers.planning.descent import Outcome
+
+#: J may rise by this share of itself. If it rises by more, a lie has crossed a jump.
+_HARMLESS = 1e-9
+
+
+def cleared(course: Course, plan: Array, outcome: Outcome) -> tuple[Array, Outcome]:
+    """`plan`, with the lies drawn back that are not at the truth, a bound or a kink."""
+    slopes, _ = course.slopes(plan)
+    free = ~np.isin(plan, [course.rest, course.low, course.high, *course.kinks])
+    # Each retreat moves the opinions, and the later edges with them, so later lies go further.
+    hair = NUDGE * np.repeat(np.arange(1, course.steps + 1), course.width)
+    trial = np.clip(plan + free * hair * np.sign(np.nan_to_num(slopes)), course.low, course.high)
+    objective = course.objective(trial)
+    if objective <= outcome.objective + _HARMLESS * abs(outcome.objective):
+        return trial, outcome._replace(objective=objective)
+    return plan, outcome
