@@ -8,10 +8,10 @@ diffusion: 1 - x²
 import numpy as np
 
 from liarnum.numerics import (
+    TIE_WIDTH,
     Array,
     Crowd,
     Sorter,
-    TIE_WIDTH,
     add,
     formula,
     nearer,

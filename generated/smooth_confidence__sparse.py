@@ -9,10 +9,10 @@ import numpy as np
 
 from liarnum.numerics import (
     NUDGE,
+    TIE_WIDTH,
     Array,
     Crowd,
     Sorter,
-    TIE_WIDTH,
     add,
     formula,
     nearer,

@@ -9,10 +9,10 @@ first_cost: 0
 import numpy as np
 
 from liarnum.numerics import (
+    TIE_WIDTH,
     Array,
     Crowd,
     Sorter,
-    TIE_WIDTH,
     add,
     formula,
     nearer,
