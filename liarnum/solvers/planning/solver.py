@@ -90,7 +90,7 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
             f"{(~converged).sum()} of {len(outcomes)} plan(s) did not converge (residual up to "
             f"{residuals[~converged].max():.2g}). {advice}"
         )
-    if doubt := reservation(planner, converged.all()):
+    if doubt := reservation(planner, bool(converged.all())):
         solution.attributes["search"] = doubt
     if course.model.ROUNDED and solver.optimiser != "pso":
         solution.attributes |= APPROXIMATE
