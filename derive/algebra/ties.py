@@ -14,7 +14,7 @@ This is the last step before numbers are put in. Edges, pieces and reports rest 
 from functools import cache, reduce
 
 import sympy
-from sympy import AtomicExpr, Expr, Mul, Rational, S, Symbol
+from sympy import Add, AtomicExpr, Expr, Mul, Rational, S, Symbol
 
 from derive.algebra.calculus import derivative, taylor
 from derive.algebra.indexed import Entry
@@ -58,7 +58,7 @@ def _tied(expr: Expr, takes_ties: bool) -> Expr:
         return expr
     args = [_tied(arg, takes_ties) for arg in expr.args]
     slack = _slack(expr.unfolded.guard) if isinstance(expr, If | Sign) else S.Zero
-    if slack == 0:
+    if slack == 0 or _is_copied_lie(expr):
         first = _within_domain(expr, args[0]) if takes_ties else args[0]
         return expr if (first, *args[1:]) == expr.args else expr.func(first, *args[1:])
     if isinstance(expr, Sign):
@@ -89,14 +89,26 @@ def _slack(guard: Expr) -> Expr:
     return IfLess(slack, _LARGEST_ROUNDING, slack, 0)
 
 
+def _is_copied_lie(expr: Expr) -> bool:
+    """Whether `expr` asks if a lie is some one value, as y = x_d does. Such a lie is a copy, and exact."""
+    if not isinstance(expr, IfEqual):
+        return False
+    terms = [term.as_coeff_Mul()[1] for term in Add.make_args(expr.guard)]
+    return len(terms) <= 2 and all(term.is_Atom for term in terms) and any(map(_is_lie, terms))
+
+
 def _is_rounded(symbol: Symbol) -> bool:
     """Whether `symbol` is an opinion, a time or a sum."""
     return symbol in (*OPINIONS, x_d, t) or isinstance(symbol, Internal)
 
 
+def _is_lie(variable: Symbol) -> bool:
+    return variable == y or (isinstance(variable, Entry) and variable.family == "y")
+
+
 def _is_spoken(variable: Symbol) -> bool:
     """Whether `variable` may be a lie, or the difference in a window sum."""
-    return variable in (y, z, d) or (isinstance(variable, Entry) and variable.family == "y")
+    return variable in (z, d) or _is_lie(variable)
 
 
 def _scale(variable: Symbol) -> Expr:

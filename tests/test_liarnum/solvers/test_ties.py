@@ -146,6 +146,11 @@ def test_a_plan_keeps_clear_of_the_edges(optimiser):
     assert (reach < 0.2 - numerics.TIE_WIDTH).all()
 
 
+def test_a_lie_that_is_priced_as_the_truth_is_the_truth():
+    liar = {"goal": 0.3, "cost": "Piecewise((0, y == x_d), (1, True))", "nu": 1}
+    assert run("constant", [0.3 + 1e-15], {"liar": liar}).lie[0, 0] == 0.3
+
+
 def test_the_report_shows_the_kernel_as_typed():
     report = derivation("(z - x)**2 <= R**2", "classic", ["R"]).report("text")
     assert "TIE" not in report
