@@ -283,6 +283,14 @@ def kernel_edges(x: Array, p: tuple) -> list:
     return [x - R_, R_ + x]
 
 
+def fixed_edges(p: tuple) -> list:
+    """The opinions where the kernel or the diffusion may jump, whatever the other opinion is."""
+    return []
+
+
+BICUBIC = False
+
+
 DRIFT_SUMS = 1
 DRIFT_SORTS = 2
 IGNORES_SPEAKER = False

@@ -225,6 +225,14 @@ def kernel_edges(x: Array, p: tuple) -> list:
     return []
 
 
+def fixed_edges(p: tuple) -> list:
+    """The opinions where the kernel or the diffusion may jump, whatever the other opinion is."""
+    return []
+
+
+BICUBIC = True
+
+
 DRIFT_SUMS = 0
 DRIFT_SORTS = 0
 IGNORES_SPEAKER = True

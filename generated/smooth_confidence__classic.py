@@ -442,7 +442,7 @@ def from_peer(x: Array, z: Array, p: tuple) -> list:
     c4 = (1.0 / (c3 + r2_))
     c5 = c2 + c3
     return (
-        [c0 * c1 * np.where(c2 <= r1_, 1.0, np.where(c2 < r2_, 1.0 + 2.0 * c4**3 * c5**3
+        [c0 * c1 * np.where(c2 <= r1_, 1.0, np.where(c2 < r2_, 1.0 + 2.0 * (c4**2 * c4) * (c5**2 * c5)
         - 3.0 * c4**2 * c5**2, 0.0)), 0.5 * c0 * zeta * (1.0 - x**2)**2]
     )
 
@@ -457,7 +457,7 @@ def from_liar(x: Array, y: Array, p: tuple) -> list:
     c4 = (1.0 / (c3 + r2_))
     c5 = c2 + c3
     return (
-        [c0 * c1 * rho * np.where(c2 <= r1_, 1.0, np.where(c2 < r2_, 1.0 + 2.0 * c4**3 * c5**3
+        [c0 * c1 * rho * np.where(c2 <= r1_, 1.0, np.where(c2 < r2_, 1.0 + 2.0 * (c4**2 * c4) * (c5**2 * c5)
         - 3.0 * c4**2 * c5**2, 0.0)), 0.5 * c0 * rho * zeta * (1.0 - x**2)**2]
     )
 
@@ -466,6 +466,14 @@ def kernel_edges(x: Array, p: tuple) -> list:
     """The z where the kernel may jump."""
     _, _, _, _, _, _, _, _, _, _, _, _, r1_, r2_ = p
     return [x - r1_, r1_ + x, x - r2_, r2_ + x, x]
+
+
+def fixed_edges(p: tuple) -> list:
+    """The opinions where the kernel or the diffusion may jump, whatever the other opinion is."""
+    return []
+
+
+BICUBIC = False
 
 
 DRIFT_SUMS = 1

@@ -22,6 +22,7 @@ LABELS = {
     "x": ("opinion", "The centres of equal cells."),
     "liar": ("liar", "The liars, in the order given."),
     "density": ("density", "The truth-tellers' density, averaged over each cell. Its mass is 1."),
+    "density_error": ("error of the density", "An estimate of its largest L1 error at a saved time."),
     "opinion": ("opinion", "Each truth-teller's opinion."),
     "lie": ("lie", "The lie told from this time on, or to this opinion. NaN where none is told."),
     "plan": ("time", "When each plan was made."),

@@ -12,6 +12,8 @@ def summary(result: xr.Dataset) -> list[tuple[str, str]]:
         (f"{final}mean", f"{last['mean_opinion']:.6f}"),
         (f"{final}spread", f"{math.sqrt(max(last['variance'], 0)):.6f} (standard deviation)"),
     ]
+    if "density_error" in last:
+        rows.append(("density error", f"{last['density_error']:.2g} (estimated, in L1)"))
     if "consensus_time" in last:
         time = last["consensus_time"]
         rows.append(

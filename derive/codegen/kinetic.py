@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import sympy
 from sympy import Expr
 
+from derive.algebra.calculus import coefficients
 from derive.algebra.indexed import Entry, total
 from derive.algebra.pieces import edges
 from derive.algebra.sums import Sums
@@ -64,6 +65,17 @@ def _peer_drift(limit: Limit, numbers: list[sympy.Symbol]) -> Iterator[str]:
     yield function.source()
 
 
+def _fixed_edges(limit: Limit) -> list[Expr]:
+    model = limit.meeting.model
+    found = [*edges(model.kernel, x), *edges(model.kernel, z), *edges(model.diffusion, x)]
+    return list(dict.fromkeys(edge.expr for edge in found if edge.solved and not edge.expr.has(x, z)))
+
+
+def _is_bicubic(drift: Expr) -> bool:
+    """Whether it is a polynomial of degree 3 or less in each of the two opinions."""
+    return all(0 < len(coefficients(drift, opinion) or ()) <= 4 for opinion in (x, z))
+
+
 def _densities(limit: Limit, scope: Scope) -> Iterator[str]:
     numbers, meeting = scope.numbers, limit.meeting
     yield from _lie("limit", limit.lie, scope)
@@ -84,6 +96,9 @@ def _densities(limit: Limit, scope: Scope) -> Iterator[str]:
     yield numpy_function(
         "kernel_edges(x: Array, p: tuple)", "The z where the kernel may jump.", numbers, places
     )
+    doc = "The opinions where the kernel or the diffusion may jump, whatever the other opinion is."
+    yield numpy_function("fixed_edges(p: tuple)", doc, numbers, _fixed_edges(limit))
+    yield constants(BICUBIC=_is_bicubic(limit.peers.drift))
     yield from _peer_drift(limit, numbers)
 
 

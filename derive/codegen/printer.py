@@ -130,6 +130,13 @@ class ArrayPrinter(ScalarPrinter):
     library = "np"
     _print_Larger = _print_Smaller = ScalarPrinter._print_Switch
 
+    def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
+        # NumPy squares quickly, but takes a hundred times as long over other powers of negative numbers.
+        if expr.exp in (3, 4) and expr.base.is_Symbol:
+            base = self._print(expr.base)
+            return f"({base}**2 * {base})" if expr.exp == 3 else f"({base}**2 * {base}**2)"
+        return super()._print_Pow(expr)
+
     def _print_Function(self, call: Expr) -> str:
         if call.func.__name__ in IN_SCIPY:
             return f"special.{call.func.__name__}({self._print(call.args[0])})"

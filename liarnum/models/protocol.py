@@ -136,6 +136,7 @@ class KineticModel(Module, Protocol):
     DRIFT_SORTS: int
     IGNORES_SPEAKER: bool  # the kernel does
     CONVOLVES: bool  # the peers' drift does not factor, but depends on the difference of opinions alone
+    BICUBIC: bool  # the drift from one peer is a polynomial of degree 3 or less in each opinion
 
     def moved(self, x: float, z: float, p: Numbers) -> float:
         """The opinion x after hearing z."""
@@ -150,7 +151,10 @@ class KineticModel(Module, Protocol):
     def peer_drift(
         self, at: Array, source: Array, mass: Array, drift: Array, sums: Array, sorter: Sorter, p: Numbers
     ) -> None:
-        """Fill `drift` with the peers' drift at each of `at`, from as many point masses."""
+        """Fill `drift` with the peers' drift at each of `at`, from as many point masses.
+
+        It is for users of an exported module. The solvers integrate `from_peer` themselves.
+        """
 
     def scaled(self, p: Numbers) -> list[float]:
         """In NumPy: dt, nu and the noise's deviation in a meeting, and the rates of peers and of the liar."""
@@ -163,6 +167,9 @@ class KineticModel(Module, Protocol):
 
     def kernel_edges(self, x: Array, p: Numbers) -> list[Array]:
         """In NumPy: the speakers' opinions at which the kernel may jump."""
+
+    def fixed_edges(self, p: Numbers) -> list[float]:
+        """In NumPy: the opinions at which the kernel or the diffusion may jump, whatever the other is."""
 
 
 class DensityModel(Module, Protocol):

@@ -25,7 +25,10 @@ METHODS = {
         "kinetic.boltzmann:solve", {**_EVOLVING, "epsilon": 0.01, "cells": 101}, kinetic=True
     ),
     "fokker_planck": Method(
-        "kinetic.fokker_planck:solve", {**_EVOLVING, "cells": 501}, kinetic=True, counted=False
+        "kinetic.fokker_planck:solve",
+        {**_EVOLVING, "cells": 501, "tolerance": 1e-3},
+        kinetic=True,
+        counted=False,
     ),
     "stationary": Method("kinetic.stationary:solve", {"cells": 501}, kinetic=True, counted=False),
 }

@@ -59,6 +59,7 @@ class Solver(Table):
     iterations: Annotated[Whole, Field(ge=1, le=MOST_STEPS)] | None = None
     cells: Annotated[Whole, Field(ge=3, le=MOST_CELLS)] | None = None
     epsilon: Annotated[Positive, Field(le=1)] | None = None
+    tolerance: Annotated[Positive, Field(le=1)] | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -6,18 +6,23 @@ from liarnum.errors import ScenarioError
 from liarnum.models.binding import model_for, numbers
 from liarnum.models.protocol import DensityModel
 from liarnum.numerics import Array
+from liarnum.numerics.cubics import NODE_COUNT, WEIGHTS, PiecewiseCubic, nodes_of
 from liarnum.scenario import Scenario
 
 _FINE = 2**14
 
 
-def _masses(scenario: Scenario, cuts: Array) -> tuple[Array, Array]:
-    """A mesh that holds `cuts`, and the share of the density on each of its intervals."""
-    if heights := scenario.population.histogram:
-        mesh = np.union1d(cuts, np.linspace(-1, 1, len(heights) + 1))
-        cells = np.minimum(((mesh[1:] + mesh[:-1] + 2) / 4 * len(heights)).astype(int), len(heights) - 1)
-        masses = np.array(heights)[cells] * np.diff(mesh)
-        return mesh, masses / masses.sum()
+def _steps(heights: Array) -> PiecewiseCubic:
+    """The density with these relative heights on equal cells."""
+    values = np.repeat(heights[:, None] * (len(heights) / 2 / heights.sum()), NODE_COUNT, axis=1)
+    return PiecewiseCubic(np.linspace(-1, 1, len(heights) + 1), values)
+
+
+_UNIFORM = _steps(np.ones(1))
+
+
+def _typed(scenario: Scenario, cuts: Array) -> PiecewiseCubic:
+    """The expression `density`, with the mass 1, on a fine mesh that holds `cuts`."""
     model: DensityModel = model_for(scenario, "density", {}, density=str(scenario.population.density))
     p = tuple(numbers(model.DENSITY_NUMBERS, scenario))
     with np.errstate(all="ignore"):
@@ -25,9 +30,7 @@ def _masses(scenario: Scenario, cuts: Array) -> tuple[Array, Array]:
         offsets = 1.2 ** -np.arange(20.0, 180.0)
         around = np.add.outer(np.array([-1, 1, *model.landmarks(p)], float), [*offsets, 0, *-offsets]).ravel()
         mesh = np.unique(np.concatenate([cuts, np.linspace(-1, 1, _FINE + 1), around[abs(around) < 1]]))
-        nodes, weights = np.polynomial.legendre.leggauss(4)
-        widths = np.diff(mesh)
-        points = mesh[:-1, None] + widths[:, None] * (nodes + 1) / 2
+        widths, points = np.diff(mesh), nodes_of(mesh)
         values = np.broadcast_to(model.density(points, p)[0], points.shape)
     values = np.where((widths[:, None] < 1e-14) & ~np.isfinite(values), 0, values)
     for fault, cause in (
@@ -36,27 +39,39 @@ def _masses(scenario: Scenario, cuts: Array) -> tuple[Array, Array]:
     ):
         if fault.any():
             raise ScenarioError(f"population.density: it is {cause} at x = {points[fault][0]:.4g}.")
-    masses = np.maximum(values, 0) @ weights * widths
-    if not 0 < masses.sum() < np.inf:
+    values = np.maximum(values, 0)
+    mass = values @ WEIGHTS @ widths
+    if not 0 < mass < np.inf:
         raise ScenarioError(
             "population.density: it is zero on all of [-1, 1], so it has no mass to share out."
         )
-    return mesh, masses / masses.sum()
+    return PiecewiseCubic(mesh, values / mass)
 
 
 def centres(cells: int) -> Array:
-    return (2 * np.arange(cells) + 1 - cells) / cells
+    return np.arange(1 - cells, cells, 2) / cells
 
 
-def cell_averages(scenario: Scenario, cells: int) -> Array:
-    """The starting density: the histogram of the listed opinions, or the expression averaged over cells."""
-    population, faces = scenario.population, np.linspace(-1, 1, cells + 1)
+def density(scenario: Scenario, cells: int) -> PiecewiseCubic:
+    """The starting density. Listed opinions become their histogram on so many cells."""
+    population = scenario.population
     if population.opinions is not None:
-        return np.histogram(population.opinions, faces, density=True)[0]
-    if population.density is None and population.histogram is None:
+        return _steps(np.histogram(population.opinions, np.linspace(-1, 1, cells + 1))[0])
+    if population.histogram is not None:
+        return _steps(np.array(population.histogram))
+    return _UNIFORM if population.density is None else _typed(scenario, np.linspace(-1, 1, cells + 1))
+
+
+def mass_below(start: PiecewiseCubic) -> Array:
+    """At each of its faces."""
+    return np.append(0, np.cumsum(start.values @ WEIGHTS * np.diff(start.faces)))
+
+
+def cell_averages(start: PiecewiseCubic, cells: int) -> Array:
+    """Of a density that `density` gave for so many cells."""
+    if start is _UNIFORM:
         return np.full(cells, 0.5)
-    mesh, masses = _masses(scenario, faces)
-    return np.add.reduceat(masses, np.searchsorted(mesh, faces[:-1])) * cells / 2
+    return np.diff(np.interp(np.linspace(-1, 1, cells + 1), start.faces, mass_below(start))) * (cells / 2)
 
 
 def opinions(scenario: Scenario) -> Array:
@@ -64,8 +79,7 @@ def opinions(scenario: Scenario) -> Array:
     population = scenario.population
     if population.opinions is not None:
         return np.array(population.opinions)
-    random = np.random.default_rng(scenario.solver.seed)
-    if population.density is None and population.histogram is None:
+    random, start = np.random.default_rng(scenario.solver.seed), density(scenario, cells=1)
+    if start is _UNIFORM:
         return random.uniform(-1, 1, population.count)
-    mesh, masses = _masses(scenario, np.empty(0))
-    return np.interp(random.random(population.count), np.append(0, np.cumsum(masses)), mesh)
+    return np.interp(random.random(population.count), mass_below(start), start.faces)

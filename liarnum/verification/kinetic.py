@@ -102,7 +102,8 @@ class Kinetic:
             return None
 
     def keeps_mass_and_sign(self, example: dict[str, float]) -> bool | None:
-        found = self._density(example, method="fokker_planck", t_end=5, cells=101, snapshots=6)
+        """At the loosest tolerance, where that is hardest."""
+        found = self._density(example, method="fokker_planck", t_end=5, cells=101, snapshots=6, tolerance=1)
         return (
             None
             if found is None
@@ -166,9 +167,9 @@ class Kinetic:
             ),
             ("No point of a fine grid beats a limit lie.", no_limit, weighed, self.limit_is_best, 200),
             ("Binary lies tend to the limit lie.", no_limit, weighed, self.binary_tends_to_limit, 100),
-            ("Finite volumes move with SymPy's drift.", no_limit, _WEIGHTS, self.drifts_agree, 12),
+            ("The density moves with SymPy's drift.", no_limit, _WEIGHTS, self.drifts_agree, 12),
             (
-                "Finite volumes keep mass and sign.",
+                "The density keeps its mass and its sign.",
                 no_limit,
                 _WEIGHTS | {"zeta": (0.0, 1.0)},
                 self.keeps_mass_and_sign,

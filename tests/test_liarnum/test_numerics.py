@@ -6,7 +6,6 @@ import pytest
 import liarnum
 from liarnum.numerics import draws, libm
 from liarnum.numerics.compiling import entry
-from liarnum.numerics.tridiagonal import implicit_step
 
 from oracle import scenario
 
@@ -85,22 +84,6 @@ def test_moments_are_taken_of_opinions_that_rounding_cannot_carry_past_a_wall(wa
         crowd = {"kernel": "cos(z - x)**2*(1 - sqrt(1 - z**2)/2)", "opinions": [wall] * size}
         tables = {"population": crowd, "liar": {"goal": wall, "nu": 0.01}, "solver": {"dt": 1, "t_end": 20}}
         np.testing.assert_allclose(liarnum.run(tables).opinion, wall, atol=1e-12)
-
-
-@entry
-def step_implicitly(old, right, left, dt, new, spare):
-    implicit_step(old, right, left, dt, new, spare)
-
-
-@pytest.mark.parametrize("cells", [2, 3, 16, 17, 34, 101])
-@pytest.mark.parametrize("dt", [1e-3, 1.0, 1e4])
-def test_the_implicit_step_agrees_with_a_dense_solve(cells, dt):
-    old, right, left = np.random.default_rng(cells).random((3, cells))
-    flow = np.diag(right[:-1], -1) + np.diag(left[:-1], 1)
-    expected = np.linalg.solve(np.eye(cells) - dt * (flow - np.diag(flow.sum(0))), old)
-    step_implicitly(old, right, left, dt, new := np.empty(cells), np.empty(cells))
-    np.testing.assert_allclose(new, expected, rtol=1e-9)
-    assert new.sum() == pytest.approx(old.sum(), rel=1e-14)
 
 
 def test_draws_are_those_of_splitmix64():

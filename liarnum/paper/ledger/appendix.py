@@ -59,7 +59,7 @@ def _central() -> Finding:
     return instance(least >= 0, f"It reaches {least:.3g} by t = 20.", kappa=1, rho=0.05, zeta=1e-5, dt=0.02)
 
 
-def _fitted() -> Finding:
+def _ours() -> Finding:
     least = float(evolve([{"goal": 0, "kappa": 1}], 1e-5, 20)["density"].min())
     return instance(least >= 0, f"Its least value there is {least:.3g}.")
 
@@ -136,7 +136,7 @@ ENTRIES = [
         "central-flux",
         "appendix",
         Statement("The central flux keeps a density non-negative.", REFUTED, _central),
-        Statement("The fitted flux does.", HELD, _fitted),
+        Statement("Our scheme does.", HELD, _ours),
     ),
     Entry(
         "algorithm-1",

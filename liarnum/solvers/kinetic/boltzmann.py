@@ -2,6 +2,9 @@
 
 A block of particles meets the block that starts at a random other place. Particles are exchangeable, so
 each still has a uniformly random partner, and memory is read in order.
+
+The noise is uniform. A meeting that would cross a reflecting wall is called off. At a wall where the
+diffusion vanishes that would push the population away, so there the noise is skewed to fit instead.
 """
 
 import math
@@ -13,17 +16,36 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.errors import ScenarioError
 from liarnum.models.protocol import DT, NU, KineticModel
-from liarnum.numerics import Array, add, draws, select
-from liarnum.numerics.compiling import Compiled, entry
-from liarnum.numerics.intrinsics import prefetch
+from liarnum.numerics import Array, add, admissible, draws, select
+from liarnum.numerics.compiling import Compiled, entry, inner
+from liarnum.numerics.intrinsics import largest, prefetch
 from liarnum.scenario import Scenario
 from liarnum.scenario.schema import MOST_STEPS
 from liarnum.solvers import start
 from liarnum.solvers.base import DONE, Solution, Watch, require_memory, team
-from liarnum.solvers.kinetic.voices import density_solution, snapshot_times, voices, whole_diffusion
+from liarnum.solvers.kinetic.coefficients import diffusion_table, reflecting_walls
+from liarnum.solvers.kinetic.voices import density_solution, snapshot_times, voices
 
 _BLOCK = 256
 _WORTH_SHARING = 200_000  # particles
+
+
+@inner
+def _skewed(centre: float, reach: float, draw: float) -> tuple[float, bool]:
+    """`centre` plus a noise that stays in [-1, 1], and whether that noise has its whole variance.
+
+    The noise is uniform on [-down, 0] or else on [0, up], with the odds that give it the mean 0. Its
+    variance is then down·up/3, so one side grows as the other shrinks to fit.
+    """
+    near, far = 1.0 - abs(centre), 1.0 + abs(centre)
+    away = min(reach * reach / near, far)
+    odds_near = away / (near + away)
+    noise = (
+        near * (1.0 - draw / odds_near)
+        if draw < odds_near
+        else -away * (draw - odds_near) / (1.0 - odds_near)
+    )
+    return admissible(centre + math.copysign(1.0, centre) * noise), away < far
 
 
 @cache
@@ -35,6 +57,7 @@ def _meetings(model: KineticModel) -> Compiled:
         new: Array,
         values: Array,
         chances: Array,
+        reflects: tuple[bool, bool],
         work: Array,
         words: Array,
         stream: int,
@@ -42,7 +65,7 @@ def _meetings(model: KineticModel) -> Compiled:
         first: int,
         last: int,
     ) -> int:
-        """Move the blocks `first` to `last`, and return how many meetings were called off.
+        """Move the blocks `first` to `last`, and return how many meetings were called off or cut short.
 
         A particle's draw picks a peer between the first two `chances`, and the liar between the second and
         the third. The fourth bounds the noise. `new` may be `old`, if nobody meets a peer.
@@ -67,14 +90,28 @@ def _meetings(model: KineticModel) -> Compiled:
                 opinion, peer, draw = before[i], said[i], draws.uniforms(words[i])[0]
                 listens = (liar_from <= draw) & (draw < liar_to)
                 x[i], heard[i] = opinion, model.lie_in_meeting(opinion, p) if listens else peer
+            furthest = 0.0
             for i in range(len(before)):
                 draw, noise = draws.uniforms(words[i])
                 meets = (peers_from <= draw) & (draw < liar_to)
-                moved = model.moved(x[i], heard[i], p) + reach * (2.0 * noise - 1.0) * model.diffusion(
-                    x[i], p
-                )
+                centre, spread = model.moved(x[i], heard[i], p), reach * model.diffusion(x[i], p)
+                moved = centre + spread * (2.0 * noise - 1.0)
                 after[i] = select(meets & (abs(moved) <= 1.0), moved, x[i])
                 refused += meets & (not abs(moved) <= 1.0)
+                furthest = largest(furthest, abs(centre) + abs(spread))
+            if furthest <= 1.0 or (reflects[0] and reflects[1]):
+                continue
+            # The few meetings whose noise could cross a wall that does not reflect are taken again.
+            for i in range(len(before)):
+                centre, spread = model.moved(x[i], heard[i], p), reach * model.diffusion(x[i], p)
+                if 1.0 - abs(spread) < abs(centre) <= 1.0 and not (
+                    reflects[1] if centre > 0.0 else reflects[0]
+                ):
+                    draw, noise = draws.uniforms(words[i])
+                    if peers_from <= draw < liar_to:
+                        after[i], whole = _skewed(centre, spread, noise)
+                        was_refused = abs(centre + spread * (2.0 * noise - 1.0)) > 1.0
+                        refused += int(not whole) - int(was_refused)
         return refused
 
     return entry(meet, model)
@@ -99,7 +136,7 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
     peers, liars = voices(scenario)
     times, centres = snapshot_times(scenario), start.centres(solver.cells)
     require_memory({"population.size": 3 * count})
-    whole_diffusion(peers, [], centres)  # refuses one that is not finite
+    reflects = reflecting_walls(diffusion_table(peers, liars, accuracy=0.1))
     _, _, deviation, *rates = peers.model.scaled(peers.p)[:4]
     for voice in liars or [peers]:
         voice.numbers[DT], voice.numbers[NU], _, _, rate = voice.model.scaled(voice.p)
@@ -120,13 +157,16 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
     counts, moments = np.zeros((len(times), solver.cells)), np.zeros((2, len(times)))
     moments[:, 0], row, step = _census(old, counts[0]), 0, 0
 
-    refused: Counter[int] = Counter()  # by each thread's first block
+    refused: Counter[int] = Counter()  # since the last saved time, by each thread's first block
+    most_refused = 0.0  # as a share of the meetings between two saved times
 
     def serve(first: int, last: int) -> None:
         work, words = np.empty((3, _BLOCK)), np.empty(_BLOCK, np.uint64)
         for k, (meet, values) in enumerate(speakers):
             source = new if k else old
-            refused[first] += meet(source, new, values, chances[k], work, words, stream, step, first, last)
+            refused[first] += meet(
+                source, new, values, chances[k], reflects, work, words, stream, step, first, last
+            )
 
     with team(watch.threads if count >= _WORTH_SHARING else 1) as share:
         while row < len(steps) and not watch.stopped:
@@ -141,13 +181,19 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
                 if watch.stopped:
                     times[row + 1] -= (until - step) * length
                     break
+            expected = count * sum(rates) * (times[row + 1] - times[row])
+            # A few among few meetings are chance.
+            most_refused = max(most_refused, (refused.total() - 3) / expected)
+            refused.clear()
             row += 1
             moments[:, row] = _census(old, counts[row])
     lies = [liar.lies(centres, in_limit=False) for liar in liars]
     kept = slice(row + 1)
     density = counts[kept] * (solver.cells / 2 / count)
     solution = density_solution(scenario, lies, density, (moments[0, kept], moments[1, kept]), times[kept])
-    if (lost := refused.total() / (count * sum(rates) * times[row] or 1)) > 0.01:
-        cause = f"{lost:.0%} of the meetings would have left the interval, and did not take place."
-        solution.warnings.append(f"{cause} Lower solver.epsilon to come near the limit.")
+    if most_refused > 0.01:
+        solution.warnings.append(
+            f"At times {most_refused:.0%} of the meetings would have left the interval, and were called off or "
+            "cut short. Lower solver.epsilon to come near the limit."
+        )
     return solution

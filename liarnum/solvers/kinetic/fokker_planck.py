@@ -1,141 +1,171 @@
-"""The method `fokker_planck`: finite volumes that keep mass and sign.
+"""The method `fokker_planck`: the equation at ever finer resolutions, until two agree.
 
-The step is the modified Patankar-Runge-Kutta step of Burchard, Deleersnijder and Meister: two tridiagonal
-solves, of second order, and positive at any length. Its first stage is implicit Euler, so the gap between
-the stages measures the error.
+    ∂f/∂t + ∂/∂x [ (peers' drift + liars' drift) f ] = ∂²/∂x² [ diffusion · f ],   no flux at ±1.
+
+Each resolution refines the mesh, the steps and the panels of the peers' drift together. It is some five
+times as accurate as the one before, so the gap between two bounds the error of the finer one.
 """
 
-from functools import cache
+import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from liarnum.errors import RunError
-from liarnum.models.protocol import KineticModel
-from liarnum.numerics import Array, add, select
-from liarnum.numerics.compiling import Compiled, entry, inner
-from liarnum.numerics.intrinsics import is_set
-from liarnum.numerics.tridiagonal import implicit_step
+from liarnum.numerics import Array, add, cubics
+from liarnum.numerics.compiling import entry
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
-from liarnum.solvers.base import DONE, Solution, Watch
-from liarnum.solvers.kinetic.fluxes import Faces, Pull, peer_drift, rates
-from liarnum.solvers.kinetic.voices import (
-    density_solution,
-    narrow_peak,
-    snapshot_times,
-    voices,
-)
+from liarnum.solvers.base import Solution, Watch
+from liarnum.solvers.kinetic import coefficients, evolution, interaction
+from liarnum.solvers.kinetic.evolution import FINISHED, OUT_OF_ROOM, STOPPED, Snapshots, Stepping, Workspace
+from liarnum.solvers.kinetic.mesh import Refinement
+from liarnum.solvers.kinetic.voices import Voice, density_solution, snapshot_times, voices
 
-#: A step's first-order error may be so many squared cell widths, so that time keeps pace with space,
-#: and so many cell widths times the change that the step makes.
-_MOST_ERROR, _MOST_SHARE = 20.0, 12.0
-
-
-class Work(NamedTuple):
-    euler: Array
-    second: Array
-    spare: Array
-    drift: Array  # of the peers, at the step's start
-    trend: Array  # its rate of change
-    right: Array
-    left: Array
-    right_before: Array
-    left_before: Array
+#: From one resolution to the next, elements and steps shrink by this factor, and errors by its fourth power.
+_REFINEMENT = 1.6
+#: At resolution 0, the errors of an element and of a step may be these multiples of the tolerance, over the
+#: fewest elements. Errors add up, and a narrow kernel makes many peaks.
+_ELEMENT_SHARE, _STEP_SHARE = 18.0, 5.0
+#: The share of the tolerance that is left to the tables of the coefficients, which all resolutions read.
+_TABLE_SHARE = 0.01
+#: Resolution 0 is set for no tighter tolerance, nor are the tables. Rounding begins to tell beyond.
+_TIGHTEST_START, _TIGHTEST_TABLES = 1e-6, 1e-10
+#: The work of a whole run, in elements times steps. That is a few seconds.
+_MOST_WORK = 3e7
+#: Detail is always resolved down to this width, so that few cells in the result do not blur the dynamics.
+_WIDEST_CELL = 2 / 500
+_FEWEST_ELEMENTS, _MOST_ELEMENTS = 4, 2**16
+#: Gaps between resolutions are taken to go on shrinking as they did, but by a factor between these.
+_SHRINKING = 1.3, 3.0
 
 
-@cache
-def _evolution(model: KineticModel, convolves: bool) -> Compiled:
-    drift_of = peer_drift(model, convolves)
+class Run(NamedTuple):
+    ending: int
+    saved: Snapshots
+    work: float
 
-    def attempt(faces: Faces, pull: Pull, mass: Array, dt: float, work: Work) -> tuple[float, float]:
-        """One step into `work.second`. Returns the gap between its stages, and the change that it makes."""
-        euler, second, drift, right, left = work.euler, work.second, work.spare, work.right, work.left
-        # Peers pull towards where they will be. Were their drift frozen, long steps would hold them still.
-        for i in range(len(mass)):
-            drift[i] = work.drift[i] + dt * work.trend[i]
-        rates(faces, drift, right, left)
-        implicit_step(mass, right, left, dt, euler, drift)
-        drift_of(pull, euler, drift)
-        rates(faces, drift, right, left)
-        for i in range(len(mass)):
-            second[i] = select(euler[i] > 0.0, mass[i] / euler[i], 1.0)
-        for i in range(len(mass) - 1):
-            right[i] += work.right_before[i] * second[i]
-            left[i] += work.left_before[i] * second[i + 1]
-        implicit_step(mass, right, left, 0.5 * dt, second, drift)
-        gap = change = 0.0
-        for i in range(len(mass)):
-            gap, change = add(gap, abs(second[i] - euler[i])), add(change, abs(second[i] - mass[i]))
-        return gap, change
 
-    try_step = inner(attempt, model, convolves)
+class Equation:
+    """A scenario's Fokker-Planck equation, ready to be solved at any resolution."""
 
-    def evolve(
-        faces: Faces, pull: Pull, masses: Array, times: Array, fixed: float, work: Work, flags: Array
-    ) -> int:
-        """Fill the rows of `masses` from the first. Returns the last row filled, or -1 after a NaN."""
-        cells, dt = masses.shape[1], np.inf
-        width = min(2.0 / cells, 0.01)
-        length, moved = _MOST_ERROR * width**2, True
-        for row in range(1, len(times)):
-            mass, remaining = masses[row], times[row] - times[row - 1]
-            for i in range(cells):
-                mass[i] = masses[row - 1, i]
-            while remaining > 0.0:
-                if is_set(flags):
-                    times[row] -= remaining
-                    return row if times[row] > times[row - 1] else row - 1
-                if moved:
-                    drift_of(pull, mass, work.spare)
-                    for i in range(cells):
-                        work.trend[i], work.drift[i] = (
-                            (work.spare[i] - work.drift[i]) * (1.0 / dt),
-                            work.spare[i],
-                        )
-                    rates(faces, work.drift, work.right_before, work.left_before)
-                pieces = max(np.ceil(remaining / (fixed or length) - 1e-6), 1.0)
-                dt = remaining / pieces
-                gap, change = try_step(faces, pull, mass, dt, work)
-                if not gap < np.inf:
-                    return -1
-                # Many small errors add up, so a slow change is held to a share of itself.
-                allowed = min(
-                    _MOST_ERROR * width**2, _MOST_SHARE * width * change + width**2 * dt / times[-1] + 1e-14
-                )
-                length, moved = (
-                    dt * min(max(0.9 * np.sqrt(allowed / gap), 0.2), 4.0),
-                    fixed > 0.0 or gap <= allowed,
-                )
-                if moved:
-                    remaining = remaining - dt if pieces > 1.0 else 0.0
-                    for i in range(cells):
-                        mass[i] = work.second[i]
-            flags[DONE] = row
-        return len(times) - 1
+    def __init__(
+        self, scenario: Scenario, peers: Voice, liars: list[Voice], cells: int, tolerance: float
+    ) -> None:
+        self.peers, self.cells, self.tolerance = peers, cells, tolerance
+        self.longest_step = scenario.solver.dt or math.inf
+        self.start = start.density(scenario, cells)
+        self.edges = coefficients.fixed_edges(peers)
+        self.table_error = max(_TABLE_SHARE * tolerance, _TIGHTEST_TABLES)
+        self.coefficients = coefficients.tabulate(peers, liars, self.table_error)
+        self.jumps = cubics.jumps(self.coefficients.liar_drift)
+        self.keeps_mean = coefficients.keeps_mean(peers, self.coefficients)
+        if peers.model.BICUBIC:  # then one panel is exact
+            self.one_panel = interaction.interaction_on(peers, np.array([-1.0, 1.0]))
+            self.fewest_elements = _FEWEST_ELEMENTS
+        else:
+            self.fewest_elements = interaction.fewest_panels(peers)
+        self.room = 64
 
-    return entry(evolve, model, convolves)
+    def solve(self, times: Array, resolution: int, most_work: float, flags: Array) -> Run:
+        """Resolution 0 should be a few times less accurate than the tolerance, and 1 should meet it."""
+        model, aim = self.peers.model, max(self.tolerance, _TIGHTEST_START)
+        # The coarsest mesh may lag behind the tolerance, as elements are halved where they have to be.
+        count = math.ceil(self.fewest_elements * max(0.02 / aim, 1) ** (1 / 6) * _REFINEMENT**resolution)
+        saved = Snapshots(times.copy(), np.empty((len(times), self.cells)), *np.empty((2, len(times))))
+        if not model.BICUBIC and count > interaction.most_panels(self.peers):
+            return Run(OUT_OF_ROOM, saved, 0.0)
+        equal = np.arange(-count, count + 1, 2) / count
+        faces = coefficients.with_faces(equal, self.edges)
+        if model.BICUBIC:
+            matrix = self.one_panel
+        else:
+            matrix = interaction.interaction_on(self.peers, equal if model.CONVOLVES else faces)
+        faces = coefficients.with_faces(faces, self.jumps)
+
+        accuracy = aim / _REFINEMENT ** (4 * resolution) / self.fewest_elements
+        cell_width = min(2 / self.cells, _WIDEST_CELL)
+        refinement = Refinement(
+            self.coefficients, matrix.faces, _ELEMENT_SHARE * accuracy, cell_width, times[1]
+        )
+        # Steps that `dt` asks for come on top of the limit on work.
+        asked_for = 1000 * times[-1] / self.longest_step
+        stepping = Stepping(_STEP_SHARE * accuracy, self.longest_step, self.keeps_mean, most_work + asked_for)
+        self.room = max(self.room, 4 * count)
+        while True:
+            work = Workspace.of(self.room, len(matrix.offsets), self.cells)
+            ending, rows, done = evolution.evolve(
+                self.start, faces, matrix, refinement, stepping, work, saved, flags
+            )
+            if ending != OUT_OF_ROOM or self.room >= _MOST_ELEMENTS:
+                return Run(ending, Snapshots(*(values[:rows] for values in saved)), max(done - asked_for, 0))
+            self.room *= 4
+
+
+@entry
+def _gap(one: Snapshots, other: Snapshots) -> float:
+    """The largest distance between two runs after the start: in L¹, in the mean or in the variance."""
+    gap, cells = 0.0, one.density.shape[1]
+    for row in range(1, len(one.times)):
+        total = 0.0
+        for cell in range(cells):
+            total = add(total, abs(one.density[row, cell] - other.density[row, cell]))
+        gap = max(gap, total * 2.0 / cells, abs(one.mean[row] - other.mean[row]))
+        gap = max(gap, abs(one.variance[row] - other.variance[row]))
+    return gap
+
+
+def _error(gaps: list[float]) -> float:
+    """The error of the finest run, as the sum of the gaps that are still to come."""
+    slowest, fastest = _SHRINKING
+    shrinking = gaps[-2] / gaps[-1] if len(gaps) > 1 and gaps[-1] > 0 else fastest
+    return min(gaps[-1] / (min(max(shrinking, slowest), fastest) - 1), 2.0)
+
+
+def converged(equation: Equation, times: Array, flags: Array) -> tuple[Snapshots, float]:
+    """The finest run that is needed or can be afforded, and its error. That is NaN after an early Ctrl-C."""
+    best, gaps, work_left = None, list[float](), _MOST_WORK
+    for resolution in itertools.count():
+        run = equation.solve(times, resolution, work_left, flags)
+        if run.ending != FINISHED:
+            break
+        if best:
+            gaps.append(_gap(best, run.saved))
+        best, work_left = run.saved, work_left - run.work
+        if gaps and (_error(gaps) <= equation.tolerance or work_left < _REFINEMENT**2 * run.work):
+            break
+
+    # If two runs were more than could be afforded, coarser ones take their place.
+    resolution = 0
+    while not gaps and run.ending != STOPPED:
+        resolution -= 1
+        if equation.tolerance * _REFINEMENT ** (-4 * resolution) > 100:
+            raise RunError(
+                "solver.t_end: even on the coarsest mesh, the density changes too fast to get there."
+            )
+        run = equation.solve(times, resolution, _MOST_WORK / 4, flags)
+        if run.ending == FINISHED and best:
+            gaps.append(_gap(best, run.saved))
+        elif run.ending == FINISHED:
+            best = run.saved
+    return best or run.saved, max(_error(gaps), equation.table_error) if gaps else math.nan
 
 
 def solve(scenario: Scenario, watch: Watch) -> Solution:
-    solver, cells = scenario.solver, scenario.solver.cells or 0
+    cells, tolerance = scenario.solver.cells or 0, scenario.solver.tolerance or 0.0
     peers, liars = voices(scenario)
-    times, width = snapshot_times(scenario), 2 / cells
-    faces, pull, masses = Faces.of(peers, liars, cells), Pull.of(peers, cells), np.empty((len(times), cells))
-    masses[0], watch.total = start.cell_averages(scenario, cells) * width, len(times) - 1
-    work = Work(*np.zeros((len(Work._fields), cells)))
-    last = _evolution(peers.model, len(pull.taps) > 0)(
-        faces, pull, masses, times, solver.dt or 0.0, work, watch.flags
-    )
-    if last < 0:
-        raise RunError("population.kernel: it is infinite or undefined for some pair of opinions.")
-    masses, x = masses[: last + 1], pull.centres
-    mean = masses @ x
-    variance = np.maximum(masses @ x**2 - mean**2, 0)
-    density = np.divide(masses, width, out=masses)
-    solution = density_solution(
-        scenario, [liar.lies(x) for liar in liars], density, (mean, variance), times[: last + 1]
-    )
-    # A histogram of a few opinions is spiky by nature.
-    solution.warnings += narrow_peak(density[scenario.population.opinions is not None :])
+    times = snapshot_times(scenario)
+    watch.total = len(times) - 1
+    equation = Equation(scenario, peers, liars, cells, tolerance)
+    saved, error = converged(equation, times, watch.flags)
+    saved.density[0] = start.cell_averages(equation.start, cells)
+    lies = [liar.lies(start.centres(cells)) for liar in liars]
+    solution = density_solution(scenario, lies, saved.density, (saved.mean, saved.variance), saved.times)
+    solution.variables["density_error"] = ((), np.float64(error))
+    if error > tolerance:
+        solution.warnings.append(
+            f"The density's error is about {error:.2g} in L1: the limit on work was reached before "
+            f"solver.tolerance = {tolerance:g}. Sharp peaks cost most, as with a very small population.zeta."
+        )
     return solution

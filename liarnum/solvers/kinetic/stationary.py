@@ -1,119 +1,170 @@
-"""The method `stationary`: the density of zero flux, by quadrature, with its mean solved for."""
+"""The method `stationary`: the density of zero flux that the scenario's start leads to.
+
+There is a density of zero flux for each trial mean m. It is stationary if its own mean is m. Near it, the
+population's mean moves the way that the gap between the two means points. So the answer is
+- the density with the starting mean, if the equation conserves the mean;
+- else the first root of the gap on the population's way. Where that depends on the start, the way is
+  found by solving the Fokker-Planck equation.
+"""
+
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
 
 from liarnum.errors import RunError, ScenarioError
 from liarnum.numerics import Array
+from liarnum.numerics.cubics import WEIGHTS, nodes_of
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
 from liarnum.solvers.base import Solution, Watch
-from liarnum.solvers.kinetic.voices import (
-    Voice,
-    density_solution,
-    liar_drift,
-    narrow_peak,
-    voices,
-    whole_diffusion,
-)
+from liarnum.solvers.kinetic import coefficients, fokker_planck
+from liarnum.solvers.kinetic.voices import density_solution, liar_drift, voices, whole_diffusion
+from liarnum.solvers.kinetic.zero_flux import ZeroFlux
 
-_NO_GAP = 1e-7  # a density's mean is taken to equal the trial mean within this
-
-
-class Family:
-    """The densities of zero flux, one for each trial value of the mean in the peers' drift."""
-
-    def __init__(self, peers: Voice, liars: list[Voice], faces: Array) -> None:
-        # The mesh closes in on the walls, where the density may have a power law.
-        walls = np.tanh(np.linspace(-12, 12, 2**13 + 1))
-        self.x = x = np.unique(np.concatenate([np.linspace(-1, 1, 2**15 + 1), walls, faces]).round(15))[1:-1]
-        self.widths, middles = np.diff(x), (x[1:] + x[:-1]) / 2
-        drift, diffusion = liar_drift(liars, middles), whole_diffusion(peers, liars, middles)
-        at_nodes = whole_diffusion(peers, liars, x)
-        walled_in = np.minimum(np.maximum.accumulate(at_nodes), np.maximum.accumulate(at_nodes[::-1])[::-1])
-        if (at_nodes <= 1e-6 * walled_in).any() or not diffusion.min() > 0:
-            cause = "it vanishes inside the interval, so no one density is stationary"
-            raise ScenarioError(f"population.diffusion: {cause}. Use fokker_planck.")
-        # The kernel ignores the speaker, so the peers' drift is that of one peer at the mean, and linear in it.
-        at_zero, at_one = (peers.model.from_peer(middles, z, peers.p)[0] for z in (0.0, 1.0))
-        self.base = self._integral((drift + at_zero) / diffusion) - np.log(at_nodes)
-        self.tilt = self._integral((at_one - at_zero) / diffusion)
-        if not np.isfinite(self.base).all():
-            raise RunError("population.kernel: it is infinite or undefined for some opinions.")
-
-    def _integral(self, values: Array) -> Array:
-        """From the middle outwards, as the values near the walls are huge."""
-        parts, middle = values * self.widths, int(np.searchsorted(self.x, 0))
-        return np.concatenate([-np.cumsum(parts[:middle][::-1])[::-1], [0], np.cumsum(parts[middle:])])
-
-    def masses(self, mean: float) -> Array:
-        """The mass at the left wall, on each interval of the mesh, and at the right wall; infinite at a
-        wall where the density is not integrable."""
-        log_f = self.base + mean * self.tilt
-        f = np.exp(np.maximum(log_f - log_f.max(), -600))  # subnormal numbers are slow
-        tails = []
-        for last, before in ((0, 200), (-1, -201)):
-            gap, wider = 1 - abs(self.x[[last, before]])
-            power = 1 + (log_f[before] - log_f[last]) / np.log(wider / gap)
-            tails.append(f[last] * gap / power if power > 1e-4 else np.inf)
-        return np.concatenate([tails[:1], (f[1:] + f[:-1]) / 2 * self.widths, tails[1:]])
-
-    @property
-    def places(self) -> Array:
-        return np.concatenate([[-1], (self.x[1:] + self.x[:-1]) / 2, [1]])
-
-    def gap(self, mean: float, places: Array) -> float:
-        """How far the density's own mean lies above the trial mean."""
-        masses = self.masses(mean)
-        if np.isinf(masses[[0, -1]]).any():
-            masses = np.isinf(masses)
-        return float(np.average(places, weights=masses)) - mean
+#: A density's mean is taken to equal the trial mean within this.
+_NO_GAP = 1e-7
+_TRIAL_MEANS = np.linspace(-1, 1, 121).clip(-1 + 1e-9, 1 - 1e-9)
+_TABLE_ACCURACY = 1e-7
+#: The mesh has so many equal pieces, between these by the width of a peak, before it is refined.
+_PIECES = 2**11, 2**16
+_MOST_REFINEMENTS = 12
+#: The way is followed for so many of the peers' relaxation times, to this tolerance, on so many cells.
+_WAY_LENGTH, _WAY_TOLERANCE, _WAY_CELLS = 200, 1e-4, 501
+#: Opinions at which the model is compared with its mirror image.
+_PROBES = np.random.default_rng(0).uniform(-1, 1, 256)
 
 
-def _means(family: Family, initial: float, steered: bool) -> tuple[float, list[str]]:
-    """The self-consistent mean that the starting mean leads to, and a warning if there are others."""
-    places, trials = family.places, np.linspace(-1, 1, 121)
-    trials[[0, -1]] *= 1 - 1e-9
-    gaps = np.array([family.gap(trial, places) for trial in trials])
-    if not steered and (abs(gaps[1:-1]) < _NO_GAP).mean() > 0.5 and abs(family.gap(initial, places)) < 1e-5:
-        return initial, [
+class Population:
+    """A scenario's start and equation, and where they lead."""
+
+    def __init__(self, scenario: Scenario, flags: Array) -> None:
+        self.scenario, self.flags = scenario, flags
+        self.peers, self.liars = voices(scenario)
+        if not self.peers.model.IGNORES_SPEAKER:
+            raise ScenarioError(
+                "population.kernel: the method stationary needs one that ignores the speaker z. Use fokker_planck."
+            )
+        if not scenario.population.zeta:
+            raise ScenarioError(
+                "population.zeta: without noise, opinions gather at points and have no stationary density."
+            )
+        self.tables = coefficients.tabulate(self.peers, self.liars, _TABLE_ACCURACY)
+        self.start = start.density(scenario, _WAY_CELLS)
+        self.keeps_mean = coefficients.keeps_mean(self.peers, self.tables)
+        #: How fast the peers draw an opinion towards their mean, at most.
+        self.rate = float(abs(self._from_peer(_PROBES, 1.0) - self._from_peer(_PROBES, 0.0)).max()) or 1.0
+
+    def _from_peer(self, x: Array, z: float) -> Array:
+        return self.peers.model.from_peer(x, z, self.peers.p)[0] + 0 * x
+
+    def faces(self) -> Array:
+        """A mesh that has the coefficients' kinks and jumps, and pieces no wider than a peak."""
+        peak_width = np.sqrt(self.tables.diffusion.values.max() / self.rate)
+        with np.errstate(divide="ignore"):
+            equal = np.linspace(-1, 1, 2 * int(np.clip(1 / peak_width, *_PIECES)) + 1)
+        return np.concatenate([equal, self.tables.liar_drift.faces, self.tables.diffusion.faces])
+
+    @cached_property
+    def starting_mean(self) -> float:
+        if opinions := self.scenario.population.opinions:
+            return float(np.mean(opinions))
+        return float(self.start.values * nodes_of(self.start.faces) @ WEIGHTS @ np.diff(self.start.faces))
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether the start and the equation are their own mirror images, so that the mean stays at 0."""
+
+        def seen_from(side: int) -> list[Array]:
+            x = side * _PROBES
+            return [
+                start.cell_averages(self.start, _WAY_CELLS)[::side],
+                side * liar_drift(self.liars, x),
+                side * self._from_peer(x, 0.0),
+                whole_diffusion(self.peers, self.liars, x),
+            ]
+
+        mirrored = zip(seen_from(1), seen_from(-1), strict=True)
+        return all(abs(one - other).max() <= 1e-9 * abs(one).max() for one, other in mirrored)
+
+    @cached_property
+    def late_mean(self) -> float:
+        """The mean once the density has lost its starting shape."""
+        if self.is_symmetric:
+            return 0.0
+        equation = fokker_planck.Equation(self.scenario, self.peers, self.liars, _WAY_CELLS, _WAY_TOLERANCE)
+        saved, _ = fokker_planck.converged(equation, np.array([0, _WAY_LENGTH / self.rate]), self.flags)
+        return float(saved.mean[-1])
+
+
+def _gathering(masses: Array) -> RunError:
+    ends = [f"x = {end}" for end in (-1, 1) if np.isinf(masses[min(-end, 0)])]
+    where = f"at the end {ends[0]}" if len(ends) == 1 else "at the ends"
+    return RunError(
+        f"solver.method: this start leads to no integrable stationary density; the mass gathers {where} of the "
+        "interval. A large population.zeta does that, or a kernel that vanishes there. Use fokker_planck."
+    )
+
+
+def _final_mean(population: Population, family: ZeroFlux) -> tuple[float, list[str]]:
+    """The mean that the start leads to, and a warning if other starts lead elsewhere."""
+    if population.keeps_mean:
+        note = (
             "Every mean is stationary here, as nothing moves it. This is the density for the starting mean."
-        ]
-    crossings = np.flatnonzero((gaps[:-1] > 0) != (gaps[1:] > 0))
-    roots = [brentq(family.gap, trials[k], trials[k + 1], (places,), xtol=1e-13) for k in crossings]
-    roots = [m for m in roots if abs(family.gap(m, places)) < _NO_GAP and np.isfinite(family.masses(m).sum())]
-    if not roots:
-        raise RunError(
-            "solver.method: there is no integrable stationary density; mass gathers at an end of the interval. "
-            "A large population.zeta does that, or a goal at the end. Use fokker_planck."
         )
-    heading = family.gap(initial, places)
-    chosen = min(roots, key=lambda m: ((m - initial) * heading < -(_NO_GAP**2), abs(m - initial)))
-    listed = ", ".join(f"{round(m, 6) + 0:.6f}" for m in roots)
-    return chosen, [
-        f"There are several stationary densities, with the means {listed}. This one has {chosen:.6f}."
-    ] * (len(roots) > 1)
+        return population.starting_mean, [note]
+    rises = np.array([family.gap(trial) > 0 for trial in _TRIAL_MEANS])
+    turns = np.flatnonzero(rises[:-1] != rises[1:])
+    crossings = [brentq(family.gap, *_TRIAL_MEANS[k : k + 2], xtol=1e-13) for k in turns]
+    if len(crossings) == 1 and rises[0]:
+        return crossings[0], []
+
+    mean, warnings = population.late_mean, []
+    if population.is_symmetric:
+        if family.gap(1e-4) > 0:
+            warnings.append(
+                "This density is unstable. Only the exact symmetry of the start keeps its mean at 0."
+            )
+    else:
+        # The gap keeps its sign between two crossings. The mean moves on to the next that attracts it.
+        passed = int(np.searchsorted(crossings, mean))
+        upwards = rises[0] == (passed % 2 == 0)
+        mean = [_TRIAL_MEANS[0], *crossings, _TRIAL_MEANS[-1]][passed + upwards]
+    roots = [m for m in crossings if abs(family.gap(m)) < _NO_GAP and np.isfinite(family.masses(m).sum())]
+    if len(roots) > 1:
+        listed = ", ".join(f"{round(m, 6) + 0:.6f}" for m in roots)
+        warnings.append(
+            f"There are several stationary densities, with the means {listed}. The start leads to {mean:.6f}."
+        )
+    return mean, warnings
 
 
-def solve(scenario: Scenario, _watch: Watch) -> Solution:
-    cells = scenario.solver.cells or 0
-    peers, liars = voices(scenario)
-    if not peers.model.IGNORES_SPEAKER:
-        raise ScenarioError(
-            "population.kernel: the method stationary needs one that ignores the speaker z. Use fokker_planck."
+def solve(scenario: Scenario, watch: Watch) -> Solution:
+    cells, population = scenario.solver.cells or 0, Population(scenario, watch.flags)
+    cell_faces = np.linspace(-1, 1, cells + 1)
+    faces = np.concatenate([population.faces(), cell_faces])
+    for _ in range(_MOST_REFINEMENTS):
+        family = ZeroFlux(population.peers, population.liars, faces)
+        mean, warnings = _final_mean(population, family)
+        masses, places = family.masses(mean), family.places
+        if np.isinf(masses.sum()):
+            raise _gathering(masses)
+        missing = family.missing_faces(mean)
+        if not missing.size:
+            break
+        faces = np.concatenate([faces, missing])
+    else:
+        warnings.append(
+            "The density has a peak too sharp for the quadrature. Its place and its mass may be off."
         )
-    if not scenario.population.zeta:
-        raise ScenarioError(
-            "population.zeta: without noise, opinions gather at points and have no stationary density."
-        )
-    faces, centres = np.linspace(-1, 1, cells + 1), start.centres(cells)
-    family = Family(peers, liars, faces)
-    initial = float(np.average(start.centres(4001), weights=start.cell_averages(scenario, 4001)))
-    mean, warnings = _means(family, initial, steered=any(liar.rho for liar in scenario.liar))
-    masses, places = family.masses(mean), family.places
+    if abs(family.gap(mean)) > 100 * _NO_GAP:
+        # The gap has jumped across zero, as all the mass has gone over to an end.
+        raise _gathering(family.masses(mean - 1e-9) + family.masses(mean + 1e-9))
+
     masses /= masses.sum()
-    density = np.add.reduceat(masses, np.searchsorted(places, faces[:-1])) * cells / 2
-    moments = np.array(masses @ places), np.array(masses @ (places - mean) ** 2)
-    solution = density_solution(scenario, [liar.lies(centres) for liar in liars], density, moments)
-    solution.warnings += warnings + narrow_peak(density)
+    density = np.add.reduceat(masses, np.searchsorted(places, cell_faces[:-1])) * cells / 2
+    moments = np.array(mean), np.array(masses @ (places - mean) ** 2)
+    lies = [liar.lies(start.centres(cells)) for liar in population.liars]
+    solution = density_solution(scenario, lies, density, moments)
+    solution.warnings += warnings
     return solution

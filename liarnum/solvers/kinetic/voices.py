@@ -14,7 +14,7 @@ from liarnum.numerics import Array
 from liarnum.numerics.compiling import Compiled, entry
 from liarnum.scenario import Scenario
 from liarnum.scenario.methods import METHODS
-from liarnum.solvers import start
+from liarnum.solvers import clock, start
 from liarnum.solvers.base import Solution, require_memory, saved_steps
 
 
@@ -101,11 +101,9 @@ def snapshot_times(scenario: Scenario) -> Array:
     assert solver.snapshots and solver.cells
     count = min(solver.snapshots, solver.steps + 1) if solver.dt else solver.snapshots
     require_memory({"solver.snapshots": 3.0 * count * solver.cells, "solver.cells": 40 * solver.cells})
-    return (
-        saved_steps(solver.steps, count) * solver.dt
-        if solver.dt
-        else np.linspace(0, solver.t_end or 0, count)
-    )
+    if solver.dt:
+        return clock.step_times(saved_steps(solver.steps, count), solver.dt)
+    return clock.even_times(solver.t_end or 0, count)
 
 
 def density_solution(
@@ -131,18 +129,3 @@ def density_solution(
     elif lies:
         solution.variables["lie"] = (("x",), lies[0])
     return solution
-
-
-def narrow_peak(density: Array) -> list[str]:
-    """A warning if some cell holds a peak that falls off faster than a Gaussian one cell wide."""
-    cells = density.shape[-1]
-    rows = density.reshape(-1, cells)
-    row, cell = np.nonzero(rows >= 5e-3 * cells / 2)
-    peak, left = rows[row, cell], rows[row, abs(cell - 1)]
-    right = rows[row, cells - 1 - abs(cells - 2 - cell)]
-    sharp = (peak >= np.maximum(left, right)) & (2 * peak > np.exp(0.5) * (left + right))
-    if not sharp.any():
-        return []
-    place = start.centres(cells)[cell[np.argmax(peak * sharp)]]
-    cause = f"A peak near x = {place:.3g} is narrower than the cells can show."
-    return [f"{cause} Its shape, and in time its place, may be off. Raise solver.cells."]

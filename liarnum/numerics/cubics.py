@@ -1,0 +1,183 @@
+"""Piecewise cubics, each piece known by its values at the four Gauss-Legendre nodes.
+
+A piece is mapped onto [0, 1]. There ℓ_j is the Lagrange polynomial of node j. The ℓ_j are orthogonal, so
+the L² projection of g onto a piece has the values ∫ g ℓ_j / w_j, with the Gauss weights w_j. It keeps the
+integral of g against every cubic: for a density, its mass, mean and variance.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre, polynomial
+
+from liarnum.numerics.arrays import Array
+from liarnum.numerics.compiling import inner
+from liarnum.numerics.quads import Quad, dot, load, quad
+
+NODE_COUNT = 4
+_nodes, _weights = legendre.leggauss(NODE_COUNT)
+NODES, WEIGHTS = (_nodes + 1) / 2, _weights / 2
+_PER_WEIGHT = 1 / WEIGHTS
+#: Column j holds the coefficients of ℓ_j, lowest power first.
+MONOMIALS = np.ascontiguousarray(np.linalg.inv(polynomial.polyvander(NODES, NODE_COUNT - 1)))
+#: Row j holds the coefficients of ℓ_j in Legendre polynomials.
+MODES = np.ascontiguousarray(np.linalg.inv(legendre.legvander(_nodes, NODE_COUNT - 1)).T)
+
+
+def basis(places: Array, derivative: int = 0) -> Array:
+    """The ℓ_j, or a derivative of them, at places in [0, 1]. j runs along a new last axis."""
+    coefficients = polynomial.polyder(MONOMIALS, derivative) if derivative else MONOMIALS
+    return (np.vander(places.ravel(), len(coefficients), True) @ coefficients).reshape(
+        *places.shape, NODE_COUNT
+    )
+
+
+def nodes_of(faces: Array) -> Array:
+    """A row of nodes for each interval between `faces`."""
+    return faces[:-1, None] + (faces[1:] - faces[:-1])[:, None] * NODES
+
+
+class PiecewiseCubic(NamedTuple):
+    faces: Array  # rising
+    values: Array  # a row for each piece
+
+
+#: A piece is sampled at its nodes, and checked in its middle and just inside its ends.
+_SAMPLES = np.append(NODES, [1e-6, 0.5, 1 - 1e-6])
+_MISFIT = np.vstack([basis(_SAMPLES[NODE_COUNT:]).T, -np.eye(3)])
+#: Each round of refinement is a call from Python, so a piece is cut into several at once.
+_CUTS = np.linspace(0, 1, 9)
+_NARROWEST, _MOST_PIECES = 1e-10, 2**17
+
+
+def tabulated(
+    function: Callable[[Array], Array], faces: Array, allowed: Callable[[Array, Array, Array], Array]
+) -> PiecewiseCubic:
+    """`function` on a refinement of `faces` that closes in on its kinks and jumps.
+
+    `allowed(middles, widths, sizes)` is the largest misfit for pieces on which |function| reaches `sizes`.
+    """
+    lefts, widths = faces[:-1], faces[1:] - faces[:-1]
+    done_lefts, done_values = [], []
+    while True:
+        points = lefts[:, None] + widths[:, None] * _SAMPLES
+        samples = function(points.ravel()).reshape(points.shape)
+        misfit = abs(samples @ _MISFIT).max(axis=1)
+        rough = misfit > allowed(lefts + widths / 2, widths, abs(samples).max(axis=1))
+        rough &= widths > _NARROWEST
+        if not rough.any() or rough.sum() * len(_CUTS) > _MOST_PIECES:
+            break
+        done_lefts.append(lefts[~rough])
+        done_values.append(samples[~rough, :NODE_COUNT])
+        lefts = (lefts[rough, None] + widths[rough, None] * _CUTS[:-1]).ravel()
+        widths = np.repeat(widths[rough] * _CUTS[1], len(_CUTS) - 1)
+    if not done_lefts:
+        return PiecewiseCubic(faces, samples[:, :NODE_COUNT].copy())
+    lefts = np.concatenate([*done_lefts, lefts])
+    values = np.concatenate([*done_values, samples[:, :NODE_COUNT]])
+    order = np.argsort(lefts)
+    return PiecewiseCubic(np.append(lefts[order], faces[-1]), values[order])
+
+
+#: A jump is worth a face from this share of the function's size on. Near it, the table has lesser ones.
+_LEAST_JUMP, _JUMP_REACH, _MOST_JUMPS = 0.01, 2e-3, 16
+#: The ℓ_j at the left and at the right end.
+ENDS = basis(np.array([0, 1]))
+
+
+def jumps(function: PiecewiseCubic) -> list[float]:
+    """Where a tabulated function jumps most."""
+    ends = function.values @ ENDS.T
+    gaps, faces = abs(ends[1:, 0] - ends[:-1, 1]), function.faces[1:-1]
+    least, places = _LEAST_JUMP * abs(ends).max(), list[float]()
+    while len(places) < _MOST_JUMPS and gaps[largest := gaps.argmax()] > least:
+        places.append(faces[largest])
+        gaps[abs(faces - faces[largest]) < _JUMP_REACH] = 0
+    return places
+
+
+@inner
+def lagrange(place: float) -> Quad:
+    """The ℓ_j at a place in [0, 1]."""
+    upper = load(MONOMIALS[2]) + place * load(MONOMIALS[3])
+    return load(MONOMIALS[0]) + place * (load(MONOMIALS[1]) + place * upper)
+
+
+@inner
+def piece_at(faces: Array, x: float) -> int:
+    """The piece that holds x. A face belongs to the piece on its right."""
+    low, high = 0, len(faces) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        if faces[middle] <= x:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+#: A cubic's values, and the two ends of its piece.
+Cubic = tuple[Quad, float, float]
+
+
+@inner
+def _beside(cubic: Cubic, x: float, offset: float) -> float:
+    """Its value at x + offset. That sum would lose the digits of a narrow piece beside a wall."""
+    values, left, right = cubic
+    return dot(values, lagrange((x - left + offset) * (1.0 / (right - left))))
+
+
+@inner
+def projection(cubic: Cubic, left: float, right: float) -> Quad:
+    """Of a cubic that is zero outside its piece, onto [left, right]."""
+    low = max(cubic[1], left)
+    overlap, per_width = min(cubic[2], right) - low, 1.0 / (right - left)
+    integrals = quad(0.0, 0.0, 0.0, 0.0)
+    for k in range(NODE_COUNT):
+        offset = overlap * NODES[k]
+        integrals = integrals + WEIGHTS[k] * _beside(cubic, low, offset) * lagrange(
+            (low - left + offset) * per_width
+        )
+    return overlap * per_width * load(_PER_WEIGHT) * integrals
+
+
+@inner
+def distance(one: Cubic, other: Cubic) -> float:
+    """In L¹, over the part that their pieces share."""
+    low = max(one[1], other[1])
+    overlap, total = min(one[2], other[2]) - low, 0.0
+    for k in range(NODE_COUNT):
+        offset = overlap * NODES[k]
+        total += WEIGHTS[k] * abs(_beside(one, low, offset) - _beside(other, low, offset))
+    return total * overlap
+
+
+@inner
+def _piece(function: PiecewiseCubic, k: int) -> Cubic:
+    return load(function.values[k]), function.faces[k], function.faces[k + 1]
+
+
+@inner
+def value_at(function: PiecewiseCubic, x: float) -> float:
+    return _beside(_piece(function, piece_at(function.faces, x)), x, 0.0)
+
+
+@inner
+def whole_projection(function: PiecewiseCubic, left: float, right: float) -> Quad:
+    """Of all its pieces, onto [left, right]."""
+    k, values = piece_at(function.faces, left), quad(0.0, 0.0, 0.0, 0.0)
+    while k < len(function.values) and function.faces[k] < right:
+        values = values + projection(_piece(function, k), left, right)
+        k += 1
+    return values
+
+
+@inner
+def whole_distance(function: PiecewiseCubic, cubic: Cubic) -> float:
+    """In L¹, over the cubic's piece."""
+    k, total = piece_at(function.faces, cubic[1]), 0.0
+    while k < len(function.values) and function.faces[k] < cubic[2]:
+        total += distance(_piece(function, k), cubic)
+        k += 1
+    return total

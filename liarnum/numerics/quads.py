@@ -1,0 +1,118 @@
+"""Four floats in one vector register, for compiled code.
+
+`+`, `-` and `*` act on each of the four, a float may stand on the left of `*`, and `q[k]` picks one. Loops
+of four are too short for the compiler to vectorise by itself.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+from liarnum.numerics.arrays import Array
+from liarnum.numerics.compiling import inner
+
+Quad = Any  # it exists in compiled code alone
+
+_VECTOR, _INDEX, _FLOAT = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32), types.float64
+
+
+class _QuadType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Quad")
+
+
+@register_model(_QuadType)
+class _QuadModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_QUAD = _QuadType()
+
+
+def _gathered(builder: Any, floats: list[Any]) -> Any:
+    vector = ir.Constant(_VECTOR, None)
+    for k, value in enumerate(floats):
+        vector = builder.insert_element(vector, value, _INDEX(k))
+    return vector
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return builder.bitcast(context.make_array(kind)(context, builder, array).data, _VECTOR.as_pointer())
+
+
+@intrinsic
+def quad(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    return _QUAD(*[_FLOAT] * 4), lambda _context, builder, _signature, args: _gathered(builder, args)
+
+
+@intrinsic
+def load(_: Any, array: Any) -> Any:
+    """The first four floats of a contiguous array."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, args[0]), align=8)
+
+    return (_QUAD(array), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def store(_: Any, array: Any, values: Any) -> Any:
+    """Into the first four floats of a contiguous array."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        builder.store(args[1], _address(context, builder, array, args[0]), align=8)
+
+    return (types.void(array, _QUAD), generate) if array.layout == "C" else None
+
+
+def _define(operation: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+            first = args[0] if left == _QUAD else _gathered(builder, [args[0]] * 4)
+            return getattr(builder, instruction)(first, args[1], flags=["contract"])
+
+        return _QUAD(_QUAD if left == _QUAD else _FLOAT, _QUAD), generate
+
+    @overload(operation, strict=False, jit_options={"forceinline": True})
+    def typed(left: Any, right: Any) -> Any:
+        return (lambda left, right: apply(left, right)) if right == _QUAD else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+
+
+@intrinsic
+def _pick(_: Any, values: Any, index: Any) -> Any:
+    return _FLOAT(_QUAD, types.intp), lambda _context, builder, _signature, args: builder.extract_element(
+        *args
+    )
+
+
+@overload(operator.getitem, strict=False, jit_options={"forceinline": True})
+def _getitem(values: Any, index: Any) -> Any:
+    return (lambda values, index: _pick(values, index)) if values == _QUAD else None
+
+
+@inner
+def dot(a: Quad, b: Quad) -> float:
+    products = a * b
+    return (products[0] + products[2]) + (products[1] + products[3])
+
+
+@inner
+def times_matrix(row: Quad, matrix: Array) -> Quad:
+    """`row @ matrix`, for a contiguous matrix of four by four."""
+    return (
+        row[0] * load(matrix[0])
+        + row[1] * load(matrix[1])
+        + row[2] * load(matrix[2])
+        + row[3] * load(matrix[3])
+    )

@@ -1,0 +1,167 @@
+"""One step of the Fokker-Planck equation by backward differences, and its error.
+
+The formula has a variable order and a variable step, and extrapolates the peers' drift from the last steps
+at the same order (Wang and Ruuth, J. Comput. Math. 26, 2008). So a step is one linear solve.
+
+Its error has two parts. One is in proportion to the gap between the new density and the extrapolated one.
+The other is the shift that the gap between the new drift and the extrapolated one would have caused.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from liarnum.numerics import Array
+from liarnum.numerics.compiling import inner
+from liarnum.numerics.cubics import MODES, NODE_COUNT, NODES, WEIGHTS
+from liarnum.numerics.quads import Quad, dot, load, quad, store, times_matrix
+from liarnum.solvers.kinetic import interaction
+from liarnum.solvers.kinetic.galerkin import implicit_step
+from liarnum.solvers.kinetic.interaction import Interaction
+from liarnum.solvers.kinetic.mesh import HISTORY
+
+#: For each order, the step's error over the gap to the extrapolated density.
+_ERROR_CONSTANTS = np.array([1, 1 / 2, 2 / 9, 3 / 22, 12 / 125])
+_LEVEL, _SLOPE = MODES.T[:2].copy()
+
+
+class History(NamedTuple):
+    """Of the last steps, newest first. The densities are in the elements."""
+
+    times: Array
+    drifts: Array  # the peers': for each panel, a row of nodal values for each step
+    new_drift: Array  # for each panel, after the step that is being tried
+    # Room to work in:
+    on_panels: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, panels: int) -> "History":
+        drifts, row = np.zeros((panels, HISTORY, NODE_COUNT)), (panels, NODE_COUNT)
+        return cls(np.zeros(HISTORY), drifts, np.empty(row), np.empty(row), np.zeros(HISTORY))
+
+
+def _set_weights(history: History, points: int, time: float) -> None:
+    """To those that give the value at `time` of the polynomial through so many of the last steps."""
+    times = history.times
+    for k in range(HISTORY):
+        above, below = 1.0 if k < points else 0.0, 1.0
+        for other in range(points):
+            if other != k and k < points:
+                above, below = above * (time - times[other]), below * (times[k] - times[other])
+        history.weights[k] = above / below
+
+
+set_weights = inner(_set_weights, inline=False)
+
+
+@inner
+def _combined(weights: Array, past: Array) -> Quad:
+    total = weights[0] * load(past[0])
+    for k in range(1, HISTORY):
+        total = total + weights[k] * load(past[k])
+    return total
+
+
+@inner
+def combine(elements: Array, weights: Array) -> None:
+    """Make each element's `density` the weighted sum of its history."""
+    for e in range(len(elements)):
+        store(elements[e].density, _combined(weights, elements[e].history))
+
+
+def _find_new_drift(elements: Array, matrix: Interaction, history: History) -> None:
+    """From the elements' `density`."""
+    moments = history.on_panels
+    for panel in range(len(moments)):
+        store(moments[panel], quad(0.0, 0.0, 0.0, 0.0))
+    for e in range(len(elements)):
+        element = elements[e]
+        masses = (element.right - element.left) * load(WEIGHTS) * load(element.density)
+        own = times_matrix(masses, element.panel_basis)
+        store(moments[element.panel], load(moments[element.panel]) + own)
+    interaction.apply(matrix, moments, history.new_drift)
+
+
+find_new_drift = inner(_find_new_drift, inline=False)
+
+
+@inner
+def try_step(elements: Array, history: History, order: int, time: float, reflects: tuple[bool, bool]) -> None:
+    """Put the density at `time` into the elements' `density`."""
+    set_weights(history, order, time)
+    for e in range(len(elements)):
+        element = elements[e]
+        on_panel, shapes = _combined(history.weights, history.drifts[element.panel]), element.panel_basis
+        peers = quad(
+            dot(load(shapes[0]), on_panel),
+            dot(load(shapes[1]), on_panel),
+            dot(load(shapes[2]), on_panel),
+            dot(load(shapes[3]), on_panel),
+        )
+        store(element.drift, peers + load(element.liar_drift))
+    # The slope at `time` of the polynomial through the new density f and the last ones is rate·f - source.
+    rate = 0.0
+    for k in range(order):
+        history.weights[k] /= time - history.times[k]
+        rate += 1.0 / (time - history.times[k])
+    combine(elements, history.weights)
+    implicit_step(elements, rate, reflects)
+
+
+def _step_error(elements: Array, history: History, order: int, time: float) -> float:
+    """In L¹, had the step been of this order. The order 0 gives the whole change, for want of a history.
+
+    Of the density only the two lowest modes count, as a change of the mesh unsettles the others.
+    """
+    shifts, length = history.on_panels, time - history.times[0]
+    set_weights(history, max(order, 1), time)
+    for panel in range(len(shifts)):
+        missed = load(history.new_drift[panel]) - _combined(history.weights, history.drifts[panel])
+        store(shifts[panel], length * missed)
+    set_weights(history, order + 1, time)
+    error = 0.0
+    for e in range(len(elements)):
+        element = elements[e]
+        gap = load(element.density) - _combined(history.weights, element.history)
+        size = abs(dot(load(_LEVEL), gap)) + 0.5 * abs(dot(load(_SLOPE), gap))
+        own = _ERROR_CONSTANTS[order] * (element.right - element.left) * size
+        shift = 0.5 * dot(
+            load(element.panel_basis[1]) + load(element.panel_basis[2]), load(shifts[element.panel])
+        )
+        shifted = abs(shift * (element.density[NODE_COUNT - 1] - element.density[0]))
+        # Steps see finer detail than the mesh does, so that they quell an instability before it is refined.
+        error += (own + shifted) * np.sqrt(element.visibility)
+    return error
+
+
+step_error = inner(_step_error, inline=False)
+
+
+@inner
+def contraction_rate(history: History, panels: Array) -> float:
+    """The steepest slope of the peers' new drift."""
+    steepest = 0.0
+    for panel in range(len(panels) - 1):
+        rise = history.new_drift[panel, NODE_COUNT - 1] - history.new_drift[panel, 0]
+        steepest = max(steepest, abs(rise) / ((NODES[-1] - NODES[0]) * (panels[panel + 1] - panels[panel])))
+    return steepest
+
+
+@inner
+def _push(past: Array, newest: Array) -> None:
+    for k in range(HISTORY - 1, 0, -1):
+        store(past[k], load(past[k - 1]))
+    store(past[0], load(newest))
+
+
+@inner
+def accept(elements: Array, history: History, time: float) -> None:
+    """Put the new density and drift at the head of the history."""
+    for e in range(len(elements)):
+        _push(elements[e].history, elements[e].density)
+    for panel in range(len(history.drifts)):
+        _push(history.drifts[panel], history.new_drift[panel])
+    for k in range(HISTORY - 1, 0, -1):
+        history.times[k] = history.times[k - 1]
+    history.times[0] = time
