@@ -58,8 +58,11 @@ def sweeping(
         store = Store(grid.base.to_json(), axes, summaries)
         points = _run(grid, store, summaries, client, scheduler)
         result = stacked(axes, points).assign_attrs(provenance(grid.base), sweep=json.dumps(list(axes)))
-    for name, what in (("error", "failed"), ("notes", "have notes")):
-        if remarks := [text for text in result[name].values.flat if text]:
+    errors = [text for text in result["error"].values.flat if text]
+    # As in a single run, a remark on how a plan was found is a note and no warning.
+    warned = ["\n".join(point.warnings) for point in points if point.warnings]
+    for name, what, remarks in (("error", "failed", errors), ("notes", "have notes", warned)):
+        if remarks:
             warn(
                 f"{len(remarks)} of {len(points)} points {what}; see the variable `{name}`. The first: {remarks[0]}"
             )
