@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import newton
 
-from benchmarks.harness import Row, agree, fastest, race, solver
-from benchmarks.lines import Job, Lines
+from benchmarks.harness import Row, agree, fastest, race
+from benchmarks.lines import Lines, rows_beside_scipy
 from liarnum.numerics import Array
 from liarnum.paper import rules
 from liarnum.scenario.loading import load
@@ -17,7 +17,7 @@ from liarnum.solvers.kinetic.voices import voices
 from liarnum.solvers.start import centres
 
 KAPPA, RHO, ZETA, CELLS, END = 0.1, 0.05, 0.001, 501, 200
-X, WIDTH, TIMES = centres(CELLS), 2 / CELLS, np.linspace(0, END, 11)
+X, TIMES = centres(CELLS), np.linspace(0, END, 11)
 
 
 def scenario(**solver_keys: Any) -> dict[str, Any]:
@@ -39,20 +39,21 @@ def continuation(refinement: int) -> Array:
         return rules.algorithm_2(X, 0, KAPPA, 0.1, 0.2, refinement, _scipy_newton)
 
 
-def method_of_lines(lies: Array) -> list[Job]:
-    """Central fluxes and a direct convolution, under each of SciPy's integrators that can compete."""
-    faces, kernel = X[:-1] + WIDTH / 2, rules.smooth(0.1, 0.2)
-    gaps = (np.arange(-51, 51) + 0.5) * WIDTH
-    taps = kernel(0, gaps) * gaps * WIDTH / (2 * WIDTH)
-    liar = RHO * kernel(faces, lies) * (lies - faces) / (2 * WIDTH)
-    spread = (1 + RHO) * ZETA / 2 * (1 - X**2) ** 2 / WIDTH**2
+def method_of_lines(cells: int) -> Lines:
+    """Central fluxes and a direct convolution."""
+    x, width, kernel = centres(cells), 2 / cells, rules.smooth(0.1, 0.2)
+    faces, reach = x[:-1] + width / 2, int(0.2 / width + 1)
+    gaps = (np.arange(-reach, reach) + 0.5) * width
+    taps = kernel(0, gaps) * gaps / 2
+    lies = voices(load(scenario()))[0].lies(faces)
+    liar = RHO * kernel(faces, lies) * (lies - faces) / (2 * width)
+    spread = (1 + RHO) * ZETA / 2 * (1 - x**2) ** 2 / width**2
 
     def rates(f: Array) -> tuple[Array, Array]:
         half = liar + np.correlate(f, taps, "same")[1:]
         return half + spread[:-1], half - spread[1:]
 
-    lines = Lines(rates, CELLS, TIMES)
-    return [*lines.lsoda(), *lines.vode(), lines.runge_kutta]
+    return Lines(rates, cells, TIMES)
 
 
 def rows() -> Iterator[Row]:
@@ -67,20 +68,5 @@ def rows() -> Iterator[Row]:
     yield Row(what, "Algorithm 2 on SciPy's Newton, the paper's grid", times[0], times[2], 100)
     yield Row(what, "the same on the coarsest grid that works", times[0], times[1], 100)
 
-    # The error is the largest L1 distance from a run on five times as many cells.
-    fine = solver(scenario(cells=5 * CELLS))()["density"].reshape(len(TIMES), CELLS, 5).mean(-1)
-
-    def error(density: Array) -> float:
-        return abs(density - fine).mean(1).max() * 2
-
-    ours = solver(scenario())
-    allowed = error(ours()["density"])
-    peer = fastest(method_of_lines(liar.lies(X[:-1] + WIDTH / 2)), error, allowed)
-    (mine, theirs), _ = race(ours, peer)
-    yield Row(
-        f"`smooth_confidence` density to t = 200 (L1 error {allowed:.0e})",
-        "SciPy at its best",
-        mine,
-        theirs,
-        10,
-    )
+    what = "`smooth_confidence` density to t = 200"
+    yield from rows_beside_scipy(what, scenario, method_of_lines, {1e-3: 10, 1e-2: 3})

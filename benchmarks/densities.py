@@ -1,19 +1,17 @@
-"""Monte Carlo and finite volumes, beside NumPy, SciPy and py-pde."""
+"""Monte Carlo beside NumPy, and the Fokker-Planck equation beside SciPy."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Row, agree, fastest, race, solver
-from benchmarks.lines import Job, Lines
+from benchmarks.harness import Row, agree, race, solver
+from benchmarks.lines import Lines, rows_beside_scipy
 from liarnum.numerics import Array
+from liarnum.solvers.start import centres
 
-GOAL, KAPPA, RHO, ZETA, CELLS, EPSILON = 0.5, 3.0, 0.5, 0.1, 501, 0.01
+GOAL, KAPPA, RHO, ZETA, EPSILON = 0.5, 3.0, 0.5, 0.1, 0.01
 TIMES = np.linspace(0, 10, 11)
-WIDTH = 2 / CELLS
-X = np.linspace(-1 + WIDTH / 2, 1 - WIDTH / 2, CELLS)
-FACES = X[:-1] + WIDTH / 2
 
 
 def scenario(method: str, **solver_keys: Any) -> dict[str, Any]:
@@ -48,57 +46,28 @@ def numpy_monte_carlo(size: int = 10**6, steps: int = 150) -> float:
     return float(x.mean())
 
 
-def method_of_lines() -> Lines:
-    liar = RHO * (1 + 1 / KAPPA) * (GOAL - FACES) - FACES
-    spread = (1 + RHO) * ZETA / 2 * (1 - X**2) ** 2 / WIDTH**2
+def to_time_ten(**solver_keys: Any) -> dict[str, Any]:
+    return scenario("fokker_planck", t_end=TIMES[-1], snapshots=len(TIMES), **solver_keys)
+
+
+def coefficients(cells: int) -> tuple[Array, Array, Array]:
+    """The cells' centres, the drift at the faces less the mean, and the diffusion at the centres."""
+    x = centres(cells)
+    faces = x[:-1] + 1 / cells
+    return x, RHO * (1 + 1 / KAPPA) * (GOAL - faces) - faces, (1 + RHO) * ZETA / 2 * (1 - x**2) ** 2
+
+
+def method_of_lines(cells: int) -> Lines:
+    (x, drift, diffusion), width = coefficients(cells), 2 / cells
+    before = drift / (2 * width) + diffusion[:-1] / width**2
+    after = drift / (2 * width) - diffusion[1:] / width**2
+    half_x = x / 2
 
     def rates(f: Array) -> tuple[Array, Array]:
-        half = (liar + WIDTH * (f @ X)) / (2 * WIDTH)
-        return half + spread[:-1], half - spread[1:]
+        from_mean = f @ half_x
+        return before + from_mean, after + from_mean
 
-    return Lines(rates, CELLS, TIMES)
-
-
-def py_pde() -> Job:
-    """Its compiled explicit stepper at the longest stable step, built once."""
-    import numba
-    import pde
-
-    grid = pde.CartesianGrid([[-1, 1]], CELLS)
-    liar = RHO * (1 + 1 / KAPPA) * (GOAL - FACES) - FACES
-    spread = (1 + RHO) * ZETA / 2 * (1 - X**2) ** 2 / WIDTH
-
-    @numba.njit(fastmath=True)
-    def rate(f: Array, _: float) -> Array:
-        mean, flux = 0.0, np.zeros(CELLS + 1)
-        for i in range(CELLS):
-            mean += f[i] * X[i] * WIDTH
-        for i in range(CELLS - 1):
-            flux[i + 1] = (
-                (liar[i] + mean) * (f[i] + f[i + 1]) / 2 + spread[i] * f[i] - spread[i + 1] * f[i + 1]
-            )
-        return (flux[:-1] - flux[1:]) * (1 / WIDTH)
-
-    class Equation(pde.PDEBase):
-        def evolution_rate(self, state: Any, t: float = 0) -> Any:
-            return pde.ScalarField(grid, rate(state.data, t))
-
-        def make_evolution_rate(self, state: Any, backend: Any) -> Any:
-            return rate
-
-    stepper = pde.EulerSolver(Equation(), backend="numba", adaptive=False).make_stepper(
-        pde.ScalarField(grid, 0.5), 1e-4
-    )
-
-    def job() -> Array:
-        state = pde.ScalarField(grid, 0.5)
-        densities = [state.data.copy()]
-        for time in TIMES[1:]:
-            stepper(state, time - 1, time)
-            densities.append(state.data.copy())
-        return np.array(densities)
-
-    return job
+    return Lines(rates, cells, TIMES)
 
 
 def rows() -> Iterator[Row]:
@@ -108,15 +77,6 @@ def rows() -> Iterator[Row]:
     agree([result["mean_opinion"][-1], mean], exact_mean(1), 4e-3)
     yield Row("Monte Carlo, 1,000,000 particles, per particle-step", "NumPy", ours / 150e6, theirs / 150e6, 5)
 
-    def error(densities: Array) -> float:
-        return abs(densities @ X * WIDTH - exact_mean(TIMES))[[1, 10]].max()
-
-    lines, volumes = method_of_lines(), solver(scenario("fokker_planck", t_end=10, snapshots=11))
-    (ours, lsoda, vode, pde), (result, *densities) = race(
-        volumes, fastest(lines.lsoda(), error, 1e-4), fastest(lines.vode(), error, 1e-4), py_pde()
+    yield from rows_beside_scipy(
+        "`constant` density to t = 10", to_time_ten, method_of_lines, {1e-3: 3, 1e-2: 3}
     )
-    agree([error(density) for density in (result["density"], *densities)], 0, 1e-4)
-    what = "finite volumes, `constant`, 501 cells to t = 10"
-    yield Row(what, "SciPy's LSODA, banded Jacobian", ours, lsoda, 3)
-    yield Row(what, "SciPy's VODE, banded Jacobian", ours, vode, 3)
-    yield Row(what, "py-pde, compiled", ours, pde, 30)
