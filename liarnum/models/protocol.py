@@ -24,6 +24,7 @@ class Module(Hashable, Protocol):
     HAZARDS: tuple[tuple[str, str], ...]  # role and cause, for each way not to be a real number
     HAZARD_NUMBERS: tuple[str, ...]
     REMEMBERS: bool  # the cost looks one step back
+    # A module whose formulas may overflow or fall without bound also has what `liarnum.models.audit` describes.
 
     def hazards(self, *opinions_then_p: Array | Numbers) -> list[Array]:
         """In NumPy: for each hazard, an array that is positive at the opinions where it strikes."""
