@@ -13,7 +13,7 @@ import liarnum
 from benchmarks import agents
 from benchmarks.harness import Row, race
 
-# The equation of the finite-volume benchmark as py-pde's users write it, timed from after the import.
+# The equation of the `constant` density as py-pde's users write it, timed from after the import.
 _PY_PDE = """
 import time, pde
 started = time.perf_counter()

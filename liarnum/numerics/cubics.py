@@ -13,7 +13,7 @@ from numpy.polynomial import legendre, polynomial
 
 from liarnum.numerics.arrays import Array
 from liarnum.numerics.compiling import inner
-from liarnum.numerics.quads import Quad, dot, load, quad
+from liarnum.numerics.vectors import Vector, dot, load, vector
 
 NODE_COUNT = 4
 _nodes, _weights = legendre.leggauss(NODE_COUNT)
@@ -98,7 +98,7 @@ def jumps(function: PiecewiseCubic) -> list[float]:
 
 
 @inner
-def lagrange(place: float) -> Quad:
+def lagrange(place: float) -> Vector:
     """The ℓ_j at a place in [0, 1]."""
     upper = load(MONOMIALS[2]) + place * load(MONOMIALS[3])
     return load(MONOMIALS[0]) + place * (load(MONOMIALS[1]) + place * upper)
@@ -118,7 +118,7 @@ def piece_at(faces: Array, x: float) -> int:
 
 
 #: A cubic's values, and the two ends of its piece.
-Cubic = tuple[Quad, float, float]
+Cubic = tuple[Vector, float, float]
 
 
 @inner
@@ -129,11 +129,11 @@ def _beside(cubic: Cubic, x: float, offset: float) -> float:
 
 
 @inner
-def projection(cubic: Cubic, left: float, right: float) -> Quad:
+def projection(cubic: Cubic, left: float, right: float) -> Vector:
     """Of a cubic that is zero outside its piece, onto [left, right]."""
     low = max(cubic[1], left)
     overlap, per_width = min(cubic[2], right) - low, 1.0 / (right - left)
-    integrals = quad(0.0, 0.0, 0.0, 0.0)
+    integrals = vector(0.0, 0.0, 0.0, 0.0)
     for k in range(NODE_COUNT):
         offset = overlap * NODES[k]
         integrals = integrals + WEIGHTS[k] * _beside(cubic, low, offset) * lagrange(
@@ -164,9 +164,9 @@ def value_at(function: PiecewiseCubic, x: float) -> float:
 
 
 @inner
-def whole_projection(function: PiecewiseCubic, left: float, right: float) -> Quad:
+def whole_projection(function: PiecewiseCubic, left: float, right: float) -> Vector:
     """Of all its pieces, onto [left, right]."""
-    k, values = piece_at(function.faces, left), quad(0.0, 0.0, 0.0, 0.0)
+    k, values = piece_at(function.faces, left), vector(0.0, 0.0, 0.0, 0.0)
     while k < len(function.values) and function.faces[k] < right:
         values = values + projection(_piece(function, k), left, right)
         k += 1

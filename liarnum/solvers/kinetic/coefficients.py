@@ -5,23 +5,29 @@
 Solvers read the tables and never the model, so one compiled solver serves every cost and kernel.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from liarnum.models.protocol import GOAL
 from liarnum.numerics import Array
 from liarnum.numerics.cubics import NODES, PiecewiseCubic, tabulated
 from liarnum.solvers.kinetic.interaction import is_mutual
 from liarnum.solvers.kinetic.voices import Voice, liar_drift, whole_diffusion
 
 #: Distances that close in on a wall, where a diffusion vanishes like a power.
-_GRADING = 2.0 ** -np.arange(4, 31)
-_DIFFUSION_FACES = np.concatenate([[-1], _GRADING[::-1] - 1, np.linspace(-1, 1, 17)[1:-1], 1 - _GRADING, [1]])
+_TO_WALL = 2.0 ** -np.arange(4, 31)
+_DIFFUSION_FACES = np.concatenate([[-1], _TO_WALL[::-1] - 1, np.linspace(-1, 1, 17)[1:-1], 1 - _TO_WALL, [1]])
 _DRIFT_FACES = np.linspace(-1, 1, 33)
 #: Faces nearer than this are one face, as a sliver between them would only cost digits.
 _SLIVER = 1e-8
 #: Without noise, a drift is still tabulated no better than under so weak a diffusion.
 _FAINT_DIFFUSION = 1e-6
+#: A power of 1, less what rounding beside a wall can take from it.
+LINEAR = 0.9999
+#: A liar whom few hear acts on those near the goal alone, so the first samples close in on it.
+_AROUND_GOAL = np.array([-(2.0**-7), -(2.0**-10), -(2.0**-13), 2.0**-13, 2.0**-10, 2.0**-7])
 
 
 class Coefficients(NamedTuple):
@@ -55,14 +61,26 @@ def diffusion_table(peers: Voice, liars: list[Voice], accuracy: float) -> Piecew
     return tabulated(lambda x: whole_diffusion(peers, liars, x), faces, allowed)
 
 
+def wall_powers(diffusion: PiecewiseCubic) -> tuple[float, float]:
+    """The powers of the distance like which the diffusion vanishes at -1 and at 1."""
+
+    def power(nearer: float, further: float) -> float:
+        return (
+            math.log(further / nearer) / math.log(NODES[1] / NODES[0])
+            if min(nearer, further) > 0
+            else math.inf
+        )
+
+    return power(*diffusion.values[0, :2].tolist()), power(*diffusion.values[-1, :1:-1].tolist())
+
+
 def reflecting_walls(diffusion: PiecewiseCubic) -> tuple[bool, bool]:
     """Whether the noise has to be turned back at -1 and at 1, which moves the mean.
 
     It has unless the diffusion vanishes at least like the distance from the wall (Feller, 1952).
     """
-    least_growth = (NODES[1] / NODES[0]) ** 0.99
-    left, right = diffusion.values[0].tolist(), diffusion.values[-1].tolist()
-    return bool(left[1] < least_growth * left[0]), bool(right[-2] < least_growth * right[-1])
+    left, right = wall_powers(diffusion)
+    return left < LINEAR, right < LINEAR
 
 
 def tabulate(peers: Voice, liars: list[Voice], accuracy: float) -> Coefficients:
@@ -76,7 +94,9 @@ def tabulate(peers: Voice, liars: list[Voice], accuracy: float) -> Coefficients:
         spread = diffusion.values[diffusion.faces.searchsorted(middles) - 1, 0]
         return accuracy * np.maximum(spread, least) / widths
 
-    drift = tabulated(lambda x: liar_drift(liars, x), with_faces(_DRIFT_FACES, fixed_edges(peers)), allowed)
+    around_goals = [(liar.numbers[GOAL] + _AROUND_GOAL).clip(-1, 1) for liar in liars]
+    faces = with_faces(np.unique(np.concatenate([_DRIFT_FACES, *around_goals])), fixed_edges(peers))
+    drift = tabulated(lambda x: liar_drift(liars, x), faces, allowed)
     return Coefficients(drift, diffusion, reflecting_walls(diffusion))
 
 

@@ -25,6 +25,8 @@ FINISHED, STOPPED, OUT_OF_ROOM, OUT_OF_WORK = range(4)
 _LOWEST_ORDER, _HIGHEST_ORDER = 2, HISTORY - 1
 #: At the highest order the extrapolated drift is stable only if its contraction rate times the step is less.
 _MOST_CONTRACTION = 2.0
+#: That order is the least stable, and is taken only if its steps are so much longer.
+_HANDICAP = 1.1
 #: For each order, the factor by which steps may grow and the formula stay stable.
 _MOST_GROWTH = np.array([4.0, 3.0, 2.0, 1.5, 1.25])
 _MOST_SHRINKING, _SAFETY = 0.1, 0.85
@@ -84,7 +86,7 @@ def _best_order(
         factor = _growth(elements, history, other, time, allowed)
         if other == _HIGHEST_ORDER:
             contraction = (time - history.times[0]) * multistep.contraction_rate(history, panels)
-            factor = min(factor / 1.1, _MOST_CONTRACTION / contraction)
+            factor = min(factor / _HANDICAP, _MOST_CONTRACTION / contraction)
         if factor > growth:
             order, growth = other, factor
     return order, growth

@@ -20,8 +20,8 @@ from liarnum.solvers import start
 from liarnum.solvers.base import Solution, Watch
 from liarnum.solvers.kinetic import coefficients, evolution, interaction
 from liarnum.solvers.kinetic.evolution import FINISHED, OUT_OF_ROOM, STOPPED, Snapshots, Stepping, Workspace
-from liarnum.solvers.kinetic.mesh import Refinement
-from liarnum.solvers.kinetic.voices import Voice, density_solution, snapshot_times, voices
+from liarnum.solvers.kinetic.mesh import NARROWEST, Refinement
+from liarnum.solvers.kinetic.voices import Voice, density_solution, held_at_an_end, snapshot_times, voices
 
 #: From one resolution to the next, elements and steps shrink by this factor, and errors by its fourth power.
 _REFINEMENT = 1.6
@@ -152,6 +152,20 @@ def converged(equation: Equation, times: Array, flags: Array) -> tuple[Snapshots
     return best or run.saved, max(_error(gaps), equation.table_error) if gaps else math.nan
 
 
+def _out_of_reach(equation: Equation, density: Array) -> float:
+    """The mass that lies nearer to a reflecting wall than any resolution can follow.
+
+    A diffusion that vanishes there like the power γ < 1 of the distance s leaves a mass like s^(1 - γ).
+    """
+    width, tables, mass = 2 / equation.cells, equation.coefficients, 0.0
+    for cell, reflects, power in zip(
+        (0, -1), tables.reflects, coefficients.wall_powers(tables.diffusion), strict=True
+    ):
+        if reflects:
+            mass += density[:, cell].max() * width * (NARROWEST / width) ** (1 - power)
+    return mass
+
+
 def solve(scenario: Scenario, watch: Watch) -> Solution:
     cells, tolerance = scenario.solver.cells or 0, scenario.solver.tolerance or 0.0
     peers, liars = voices(scenario)
@@ -159,13 +173,21 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
     watch.total = len(times) - 1
     equation = Equation(scenario, peers, liars, cells, tolerance)
     saved, error = converged(equation, times, watch.flags)
-    saved.density[0] = start.cell_averages(equation.start, cells)
+    cause = "the limit on work was reached first. Sharp peaks cost most, as with a very small population.zeta"
+    if watch.stopped:
+        cause = "the run was stopped"
+    if (hidden := _out_of_reach(equation, saved.density)) > error:
+        error, cause = (
+            hidden,
+            f"population.diffusion keeps mass within {NARROWEST:g} of an end, where no mesh can follow",
+        )
+    saved.density[0] = start.cell_averages(scenario, equation.start, cells)
     lies = [liar.lies(start.centres(cells)) for liar in liars]
     solution = density_solution(scenario, lies, saved.density, (saved.mean, saved.variance), saved.times)
     solution.variables["density_error"] = ((), np.float64(error))
+    solution.warnings += held_at_an_end(scenario, peers)
     if error > tolerance:
         solution.warnings.append(
-            f"The density's error is about {error:.2g} in L1: the limit on work was reached before "
-            f"solver.tolerance = {tolerance:g}. Sharp peaks cost most, as with a very small population.zeta."
+            f"The density's error is about {error:.2g} in L1, above solver.tolerance = {tolerance:g}: {cause}."
         )
     return solution

@@ -20,7 +20,7 @@ import numpy as np
 from liarnum.numerics import Array
 from liarnum.numerics.compiling import inner
 from liarnum.numerics.cubics import ENDS, NODE_COUNT, NODES, WEIGHTS, basis
-from liarnum.numerics.quads import Quad, dot, load, quad, store
+from liarnum.numerics.vectors import Vector, dot, load, store, vector
 from liarnum.solvers.kinetic.mesh import Element
 
 #: At [i, j]: the weight of node j times the first or the second derivative of ℓ_i there.
@@ -35,9 +35,9 @@ _LEFT, _RIGHT = 0, 1
 _PENALTY = 4.0
 
 #: What the density at each node adds to F and to u at a face.
-Trace = tuple[Quad, Quad]
+Trace = tuple[Vector, Vector]
 #: The factors of the densities at the nodes; then the right-hand side, and the factors of F and u there.
-Equation = tuple[Quad, Quad]
+Row = tuple[Vector, Vector]
 
 
 @inner
@@ -62,7 +62,7 @@ def _face_trace(element: Element, end: int, per_width: float, penalty: float) ->
 
 @inner
 def _wall_trace(element: Element, end: int, reflects: bool) -> Trace:
-    nothing = quad(0.0, 0.0, 0.0, 0.0)
+    nothing = vector(0.0, 0.0, 0.0, 0.0)
     return nothing, load(ENDS[end]) * load(element.diffusion) if reflects else nothing
 
 
@@ -91,9 +91,9 @@ def _halt_at_barriers(mesh: Array, reflects: tuple[bool, bool]) -> None:
 
 
 @inner
-def _equation(
+def _row(
     i: int, element: Element, rate: float, known: tuple[float, float], at_left: Trace, at_right: Trace
-) -> Equation:
+) -> Row:
     """The weak form for v = ℓ_i. At the left face, (F, u) is `known` plus `at_left` of the density."""
     width = element.right - element.left
     per_width = 1.0 / width
@@ -102,14 +102,12 @@ def _equation(
     inside = load(_FIRST[i]) * load(element.drift) + load(_SECOND[i]) * (per_width * load(element.diffusion))
     own = rate * width * load(_MASS[i]) - inside + right * at_right[0] + right_slope * at_right[1]
     source = width * WEIGHTS[i] * element.density[i] + left * known[0] + left_slope * known[1]
-    return own - left * at_left[0] - left_slope * at_left[1], quad(source, right, right_slope, 0.0)
+    return own - left * at_left[0] - left_slope * at_left[1], vector(source, right, right_slope, 0.0)
 
 
 @inner
-def _eliminated(
-    node: int, pivot: Equation, a: Equation, b: Equation, c: Equation
-) -> tuple[Equation, Equation, Equation, Equation]:
-    """One step of Gauss-Jordan elimination. The pivot's equation goes to the back."""
+def _eliminated(node: int, pivot: Row, a: Row, b: Row, c: Row) -> tuple[Row, Row, Row, Row]:
+    """One step of Gauss-Jordan elimination. The pivot's row goes to the back."""
     scale = 1.0 / pivot[0][node]
     factors, sources = scale * pivot[0], scale * pivot[1]
     return (
@@ -135,17 +133,17 @@ def _implicit_step(mesh: Array, rate: float, reflects: tuple[bool, bool]) -> Non
         else:
             at_right = from_next = _wall_trace(element, _RIGHT, reflects[_RIGHT])
 
-        a = _equation(0, element, rate, known, at_left, at_right)
-        b = _equation(1, element, rate, known, at_left, at_right)
-        c = _equation(2, element, rate, known, at_left, at_right)
-        d = _equation(3, element, rate, known, at_left, at_right)
+        a = _row(0, element, rate, known, at_left, at_right)
+        b = _row(1, element, rate, known, at_left, at_right)
+        c = _row(2, element, rate, known, at_left, at_right)
+        d = _row(3, element, rate, known, at_left, at_right)
         a, b, c, d = _eliminated(0, a, b, c, d)
         a, b, c, d = _eliminated(1, a, b, c, d)
         a, b, c, d = _eliminated(2, a, b, c, d)
         a, b, c, d = _eliminated(3, a, b, c, d)
-        store(element.density, quad(a[1][0], b[1][0], c[1][0], d[1][0]))
+        store(element.density, vector(a[1][0], b[1][0], c[1][0], d[1][0]))
         for k in range(2):
-            store(element.response[k], quad(a[1][k + 1], b[1][k + 1], c[1][k + 1], d[1][k + 1]))
+            store(element.response[k], vector(a[1][k + 1], b[1][k + 1], c[1][k + 1], d[1][k + 1]))
             store(element.from_next[k], from_next[k])
 
         # F and u at the right face, now that this element's density is known from the next one's.

@@ -13,7 +13,7 @@ from liarnum.errors import RunError
 from liarnum.numerics import Array
 from liarnum.numerics.compiling import inner
 from liarnum.numerics.cubics import NODE_COUNT, NODES, WEIGHTS, basis, nodes_of
-from liarnum.numerics.quads import load, quad, store, times_matrix
+from liarnum.numerics.vectors import load, store, times_matrix, vector
 from liarnum.solvers.kinetic.voices import Voice
 
 #: The share of ∫ |φ| that cubics may miss on the coarsest panels. Coarser ones could hide a narrow kernel.
@@ -127,7 +127,7 @@ def interaction_on(peers: Voice, faces: Array) -> Interaction:
 def apply(interaction: Interaction, moments: Array, drift: Array) -> None:
     """Fill `drift` at the panels' nodes from the `moments` of the density. Both have a row for each panel."""
     for panel in range(len(drift)):
-        total = quad(0.0, 0.0, 0.0, 0.0)
+        total = vector(0.0, 0.0, 0.0, 0.0)
         for source in range(interaction.sources[panel, 0], interaction.sources[panel, 1]):
             block = interaction.blocks[np.uint64(interaction.offsets[panel] + source)]
             total = total + times_matrix(load(moments[np.uint64(source)]), block)

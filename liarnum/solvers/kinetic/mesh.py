@@ -10,8 +10,8 @@ import numpy as np
 
 from liarnum.numerics import Array, cubics
 from liarnum.numerics.compiling import inner
-from liarnum.numerics.cubics import MODES, NODE_COUNT, NODES, Cubic, PiecewiseCubic
-from liarnum.numerics.quads import load, quad, store, times_matrix
+from liarnum.numerics.cubics import MODES, NODE_COUNT, NODES, WEIGHTS, Cubic, PiecewiseCubic
+from liarnum.numerics.vectors import dot, load, store, times_matrix, vector
 from liarnum.solvers.kinetic.coefficients import Coefficients
 
 #: How many past densities are kept: those of the fourth-order formula, and one more for its error.
@@ -25,6 +25,7 @@ ELEMENT = np.dtype(
         ("address", "i8"),  # 1 for an element of the coarsest mesh; the halves of a are 2a and 2a + 1
         ("visibility", "f8"),  # the share of an error on it that a result would show
         ("error", "f8"),  # what a result would show of its error
+        ("drift_misfit", "f8"),  # by how much the detail that `liar_drift` misses would change log f
         ("panel", "i8"),  # the panel of the interaction that holds it
         ("panel_basis", "f8", (NODE_COUNT, NODE_COUNT)),  # at each node, the ℓ_j of that panel
         ("liar_drift", "f8", NODE_COUNT),
@@ -41,11 +42,17 @@ ELEMENT = np.dtype(
 #: An element is at most so many times as wide as its neighbour, so that a front finds the mesh ready.
 _GRADING = 2.5
 #: Narrower elements would be lost in the rounding of their ends.
-_NARROWEST = 1e-10
+NARROWEST = 1e-10
 #: Merging must leave this share of the error at which an element is halved, or the mesh would flicker.
 _HYSTERESIS = 0.4
 #: What the diffusion mixes within this time counts as one place.
 _INSTANT = 0.01
+#: A peak in the middle of an element has no cubic mode. Its quadratic one foretells the quartic, as in a Gaussian.
+_QUARTIC_SHARE = 0.3
+#: Detail of the liars' drift that a cubic misses changes the density on about this share of the element.
+_MISFIT_SHARE = 0.2
+#: Merging multiplies the error of a smooth density by eight or more. Pairs beyond half of that are not tried.
+_LEAST_GROWTH = 4.0
 
 
 class Refinement(NamedTuple):
@@ -77,10 +84,11 @@ def _visibility(element: Element, refinement: Refinement, time: float) -> float:
 
 
 def _assess(element: Element, refinement: Refinement, time: float) -> None:
-    """Set its visibility and its error: the mass in the highest mode, and what the second one foretells."""
+    """Set its visibility and its error. That is the mass in the cubic mode, and a share of the whole mass."""
     modes = times_matrix(load(element.history[0]), MODES)
-    level, slope, bend, twist = abs(modes[0]), abs(modes[1]), abs(modes[2]), abs(modes[3])
-    height = twist + 0.3 * bend * bend / (level + slope + bend + 1e-300)
+    constant, linear, quadratic, cubic = abs(modes[0]), abs(modes[1]), abs(modes[2]), abs(modes[3])
+    quartic = _QUARTIC_SHARE * quadratic**2 / (constant + linear + quadratic + 1e-300)
+    height = cubic + quartic + _MISFIT_SHARE * element.drift_misfit * constant
     element.visibility = _visibility(element, refinement, time)
     element.error = element.visibility * height * (element.right - element.left)
 
@@ -101,8 +109,14 @@ def _place(element: Element, left: float, right: float, address: int, refinement
         store(
             element.panel_basis[i], cubics.lagrange((x - panels[panel]) / (panels[panel + 1] - panels[panel]))
         )
+    drift = load(element.liar_drift)
+    missed = cubics.whole_distance(tables.liar_drift, (drift, left, right))
+    resisted = dot(load(WEIGHTS), load(element.diffusion)) + (right - left) * np.sqrt(
+        dot(drift, drift) / NODE_COUNT
+    )
+    element.drift_misfit = missed / (resisted + missed + 1e-300)
     for k in range(HISTORY):
-        store(element.history[k], quad(0.0, 0.0, 0.0, 0.0))
+        store(element.history[k], vector(0.0, 0.0, 0.0, 0.0))
 
 
 place = inner(_place, inline=False)
@@ -139,8 +153,7 @@ def _merged(mesh: Array, e: int, whole: Element, refinement: Refinement, time: f
         return False
     if high.right - low.left > _GRADING * _narrower_neighbour(mesh, e, e + 1):
         return False
-    # The error of a smooth density grows eightfold or more, so most pairs need not be tried.
-    if 4.0 * (low.error + high.error) > allowed:
+    if _LEAST_GROWTH * (low.error + high.error) > allowed:
         return False
     place(whole, low.left, high.right, low.address // 2, refinement)
     lost = 0.0
@@ -161,7 +174,7 @@ def _adapt(mesh: Array, room: Array, refinement: Refinement, time: float) -> int
         element = mesh[e]
         width = element.right - element.left
         too_wide = width > _GRADING * _narrower_neighbour(mesh, e, e)
-        if width > _NARROWEST and (too_wide or element.error > refinement.threshold):
+        if width > NARROWEST and (too_wide or element.error > refinement.threshold):
             middle = 0.5 * (element.left + element.right)
             place(room[count], element.left, middle, 2 * element.address, refinement)
             place(room[count + 1], middle, element.right, 2 * element.address + 1, refinement)
@@ -187,7 +200,7 @@ def needs_halving(mesh: Array, refinement: Refinement, time: float) -> bool:
     for e in range(len(mesh)):
         element = mesh[e]
         assess(element, refinement, time)
-        needs |= (element.error > refinement.threshold) & (element.right - element.left > _NARROWEST)
+        needs |= (element.error > refinement.threshold) & (element.right - element.left > NARROWEST)
     return needs
 
 
@@ -209,7 +222,7 @@ def _first_mesh(start: PiecewiseCubic, faces: Array, room: Array, refinement: Re
             lost = cubics.whole_distance(start, _past(element, 0))
             assess(element, refinement, 0.0)
             error = element.error + lost * element.visibility
-            if error > refinement.threshold and right - left > _NARROWEST:
+            if error > refinement.threshold and right - left > NARROWEST:
                 middle, top = 0.5 * (left + right), top - 1
                 room[top].left, room[top].right, room[top].address = left, middle, 2 * address
                 room[top + 1].left, room[top + 1].address = middle, 2 * address + 1

@@ -5,7 +5,7 @@ import numpy as np
 from liarnum.numerics import Array, select
 from liarnum.numerics.compiling import inner
 from liarnum.numerics.cubics import MONOMIALS, NODE_COUNT, NODES, WEIGHTS
-from liarnum.numerics.quads import dot, load, store, times_matrix
+from liarnum.numerics.vectors import dot, load, store, times_matrix
 
 #: Row j holds the coefficients of the powers 1 to 4 in the integral of ℓ_j from 0.
 _INTEGRAL = np.ascontiguousarray(MONOMIALS.T / np.arange(1, NODE_COUNT + 1))

@@ -14,7 +14,7 @@ import numpy as np
 from liarnum.numerics import Array
 from liarnum.numerics.compiling import inner
 from liarnum.numerics.cubics import MODES, NODE_COUNT, NODES, WEIGHTS
-from liarnum.numerics.quads import Quad, dot, load, quad, store, times_matrix
+from liarnum.numerics.vectors import Vector, dot, load, store, times_matrix, vector
 from liarnum.solvers.kinetic import interaction
 from liarnum.solvers.kinetic.galerkin import implicit_step
 from liarnum.solvers.kinetic.interaction import Interaction
@@ -56,7 +56,7 @@ set_weights = inner(_set_weights, inline=False)
 
 
 @inner
-def _combined(weights: Array, past: Array) -> Quad:
+def _combined(weights: Array, past: Array) -> Vector:
     total = weights[0] * load(past[0])
     for k in range(1, HISTORY):
         total = total + weights[k] * load(past[k])
@@ -74,7 +74,7 @@ def _find_new_drift(elements: Array, matrix: Interaction, history: History) -> N
     """From the elements' `density`."""
     moments = history.on_panels
     for panel in range(len(moments)):
-        store(moments[panel], quad(0.0, 0.0, 0.0, 0.0))
+        store(moments[panel], vector(0.0, 0.0, 0.0, 0.0))
     for e in range(len(elements)):
         element = elements[e]
         masses = (element.right - element.left) * load(WEIGHTS) * load(element.density)
@@ -93,7 +93,7 @@ def try_step(elements: Array, history: History, order: int, time: float, reflect
     for e in range(len(elements)):
         element = elements[e]
         on_panel, shapes = _combined(history.weights, history.drifts[element.panel]), element.panel_basis
-        peers = quad(
+        peers = vector(
             dot(load(shapes[0]), on_panel),
             dot(load(shapes[1]), on_panel),
             dot(load(shapes[2]), on_panel),

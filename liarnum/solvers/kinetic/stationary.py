@@ -17,20 +17,29 @@ from liarnum.numerics import Array
 from liarnum.numerics.cubics import WEIGHTS, nodes_of
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
-from liarnum.solvers.base import Solution, Watch
+from liarnum.solvers.base import STOP, Solution, Watch
 from liarnum.solvers.kinetic import coefficients, fokker_planck
-from liarnum.solvers.kinetic.voices import density_solution, liar_drift, voices, whole_diffusion
+from liarnum.solvers.kinetic.voices import (
+    density_solution,
+    held_at_an_end,
+    liar_drift,
+    voices,
+    whole_diffusion,
+)
 from liarnum.solvers.kinetic.zero_flux import ZeroFlux
 
 #: A density's mean is taken to equal the trial mean within this.
 _NO_GAP = 1e-7
+#: The sign of a smaller gap is that of the quadrature's error.
+_FLAT = 1e-10
 _TRIAL_MEANS = np.linspace(-1, 1, 121).clip(-1 + 1e-9, 1 - 1e-9)
+_TRIAL_SPACING = 2 / (len(_TRIAL_MEANS) - 1)
 _TABLE_ACCURACY = 1e-7
 #: The mesh has so many equal pieces, between these by the width of a peak, before it is refined.
 _PIECES = 2**11, 2**16
 _MOST_REFINEMENTS = 12
-#: The way is followed for so many of the peers' relaxation times, to this tolerance, on so many cells.
-_WAY_LENGTH, _WAY_TOLERANCE, _WAY_CELLS = 200, 1e-4, 501
+#: The equation is solved for so many of the peers' relaxation times, to this tolerance, on so many cells.
+_EVOLUTION_LENGTH, _EVOLUTION_TOLERANCE, _EVOLUTION_CELLS = 200, 1e-4, 501
 #: Opinions at which the model is compared with its mirror image.
 _PROBES = np.random.default_rng(0).uniform(-1, 1, 256)
 
@@ -50,7 +59,7 @@ class Population:
                 "population.zeta: without noise, opinions gather at points and have no stationary density."
             )
         self.tables = coefficients.tabulate(self.peers, self.liars, _TABLE_ACCURACY)
-        self.start = start.density(scenario, _WAY_CELLS)
+        self.start = start.density(scenario, _EVOLUTION_CELLS)
         self.keeps_mean = coefficients.keeps_mean(self.peers, self.tables)
         #: How fast the peers draw an opinion towards their mean, at most.
         self.rate = float(abs(self._from_peer(_PROBES, 1.0) - self._from_peer(_PROBES, 0.0)).max()) or 1.0
@@ -78,7 +87,7 @@ class Population:
         def seen_from(side: int) -> list[Array]:
             x = side * _PROBES
             return [
-                start.cell_averages(self.start, _WAY_CELLS)[::side],
+                side * (np.interp(x, self.start.faces, start.mass_below(self.start)) - 0.5),
                 side * liar_drift(self.liars, x),
                 side * self._from_peer(x, 0.0),
                 whole_diffusion(self.peers, self.liars, x),
@@ -92,8 +101,12 @@ class Population:
         """The mean once the density has lost its starting shape."""
         if self.is_symmetric:
             return 0.0
-        equation = fokker_planck.Equation(self.scenario, self.peers, self.liars, _WAY_CELLS, _WAY_TOLERANCE)
-        saved, _ = fokker_planck.converged(equation, np.array([0, _WAY_LENGTH / self.rate]), self.flags)
+        equation = fokker_planck.Equation(
+            self.scenario, self.peers, self.liars, _EVOLUTION_CELLS, _EVOLUTION_TOLERANCE
+        )
+        saved, _ = fokker_planck.converged(equation, np.array([0, _EVOLUTION_LENGTH / self.rate]), self.flags)
+        if self.flags[STOP]:
+            raise RunError("the run was stopped before it was known where the start leads.")
         return float(saved.mean[-1])
 
 
@@ -106,6 +119,18 @@ def _gathering(masses: Array) -> RunError:
     )
 
 
+def _is_flat(family: ZeroFlux, mean: float) -> bool:
+    """Whether the gap vanishes all around this mean."""
+    return all(abs(family.gap(mean + shift)) <= _FLAT for shift in (-_TRIAL_SPACING / 2, _TRIAL_SPACING / 2))
+
+
+def _crossing(family: ZeroFlux, low: float, high: float) -> float:
+    """Where the gap changes sign: its root, or the middle of a stretch on which it vanishes."""
+    if high - low > 2.5 * _TRIAL_SPACING:
+        return (low + high) / 2
+    return brentq(family.gap, low, high, xtol=1e-13)
+
+
 def _final_mean(population: Population, family: ZeroFlux) -> tuple[float, list[str]]:
     """The mean that the start leads to, and a warning if other starts lead elsewhere."""
     if population.keeps_mean:
@@ -113,23 +138,29 @@ def _final_mean(population: Population, family: ZeroFlux) -> tuple[float, list[s
             "Every mean is stationary here, as nothing moves it. This is the density for the starting mean."
         )
         return population.starting_mean, [note]
-    rises = np.array([family.gap(trial) > 0 for trial in _TRIAL_MEANS])
-    turns = np.flatnonzero(rises[:-1] != rises[1:])
-    crossings = [brentq(family.gap, *_TRIAL_MEANS[k : k + 2], xtol=1e-13) for k in turns]
-    if len(crossings) == 1 and rises[0]:
-        return crossings[0], []
+    gaps = np.array([family.gap(trial) for trial in _TRIAL_MEANS])
+    trials, rises = _TRIAL_MEANS[abs(gaps) > _FLAT], gaps[abs(gaps) > _FLAT] > 0
+    crossings = [_crossing(family, *trials[k : k + 2]) for k in np.flatnonzero(rises[:-1] != rises[1:])]
+    warnings = []
+    if len(crossings) == 1 and rises[0] and not _is_flat(family, crossings[0]):
+        return crossings[0], warnings
 
-    mean, warnings = population.late_mean, []
+    mean = population.late_mean
     if population.is_symmetric:
-        if family.gap(1e-4) > 0:
+        if family.gap(1e-4) > _FLAT:
             warnings.append(
                 "This density is unstable. Only the exact symmetry of the start keeps its mean at 0."
             )
-    else:
+    elif not _is_flat(family, mean):
         # The gap keeps its sign between two crossings. The mean moves on to the next that attracts it.
         passed = int(np.searchsorted(crossings, mean))
         upwards = rises[0] == (passed % 2 == 0)
         mean = [_TRIAL_MEANS[0], *crossings, _TRIAL_MEANS[-1]][passed + upwards]
+    if _is_flat(family, mean):
+        warnings.append(
+            f"Every mean is stationary near {round(mean, 6) + 0:.6f}, to ten digits. What moves it there "
+            "is too weak to tell, so another start would stay at another mean."
+        )
     roots = [m for m in crossings if abs(family.gap(m)) < _NO_GAP and np.isfinite(family.masses(m).sum())]
     if len(roots) > 1:
         listed = ", ".join(f"{round(m, 6) + 0:.6f}" for m in roots)
@@ -143,8 +174,9 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
     cells, population = scenario.solver.cells or 0, Population(scenario, watch.flags)
     cell_faces = np.linspace(-1, 1, cells + 1)
     faces = np.concatenate([population.faces(), cell_faces])
+    wall_powers = coefficients.wall_powers(population.tables.diffusion)
     for _ in range(_MOST_REFINEMENTS):
-        family = ZeroFlux(population.peers, population.liars, faces)
+        family = ZeroFlux(population.peers, population.liars, faces, wall_powers)
         mean, warnings = _final_mean(population, family)
         masses, places = family.masses(mean), family.places
         if np.isinf(masses.sum()):
@@ -166,5 +198,5 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
     moments = np.array(mean), np.array(masses @ (places - mean) ** 2)
     lies = [liar.lies(start.centres(cells)) for liar in population.liars]
     solution = density_solution(scenario, lies, density, moments)
-    solution.warnings += warnings
+    solution.warnings += warnings + held_at_an_end(scenario, population.peers)
     return solution

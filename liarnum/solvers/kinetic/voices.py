@@ -129,3 +129,16 @@ def density_solution(
     elif lies:
         solution.variables["lie"] = (("x",), lies[0])
     return solution
+
+
+@np.errstate(all="ignore")
+def held_at_an_end(scenario: Scenario, peers: Voice) -> list[str]:
+    """A warning if listed opinions lie at an end where nothing would ever move them."""
+    for end in {-1.0, 1.0}.intersection(scenario.population.opinions or ()):
+        drift, diffusion = peers.model.from_peer(np.array([end]), np.linspace(-1, 1, 201), peers.p)
+        if not (np.any(drift) or np.any(diffusion)):
+            return [
+                f"Opinions at exactly {end:g} would never move, as kernel and diffusion vanish there. "
+                f"In a density they start {start.INSIDE:g} inside, and may leave in time."
+            ]
+    return []

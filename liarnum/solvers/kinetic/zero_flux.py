@@ -5,15 +5,17 @@ The peers' drift is then that of one peer at the mean m, and linear in m. Where 
     log f = ∫ drift/diffusion - log diffusion = base + m · tilt.
 
 The integrals are taken by Gauss's rule on a mesh that closes in on the walls. In the last billionth of the
-interval, f is continued as a power of the distance from the wall.
+interval, f is continued in closed form.
 """
 
 import numpy as np
 from numpy.polynomial import polynomial
+from scipy.special import exprel
 
 from liarnum.errors import RunError, ScenarioError
 from liarnum.numerics import Array
 from liarnum.numerics.cubics import MONOMIALS, NODES, WEIGHTS, nodes_of
+from liarnum.solvers.kinetic.coefficients import LINEAR
 from liarnum.solvers.kinetic.voices import Voice, liar_drift, whole_diffusion
 
 _TAIL = 1e-9
@@ -29,9 +31,14 @@ _STEEPEST = 1.5
 
 
 class ZeroFlux:
-    """One density for each trial value of the mean. The mesh holds `faces`."""
+    """One density for each trial value of the mean. The mesh holds `faces`.
 
-    def __init__(self, peers: Voice, liars: list[Voice], faces: Array) -> None:
+    `wall_powers` says how the diffusion vanishes at each wall.
+    """
+
+    def __init__(
+        self, peers: Voice, liars: list[Voice], faces: Array, wall_powers: tuple[float, float]
+    ) -> None:
         self.faces = np.unique(np.concatenate([faces[abs(faces) < 1 - _TAIL], _TO_WALL - 1, 1 - _TO_WALL]))
         self.widths, self.nodes = np.diff(self.faces), nodes_of(self.faces)
         x = self.nodes.ravel()
@@ -42,8 +49,11 @@ class ZeroFlux:
         _refuse_a_zero_inside(diffusion)
         with np.errstate(all="ignore"):
             at_zero, at_one = (peers.model.from_peer(x, z, peers.p)[0] for z in (0.0, 1.0))
-            self.base = self._integral((liar_drift(liars, x) + at_zero) / diffusion) - np.log(diffusion)
+            drift = liar_drift(liars, x) + at_zero
+            self.base = self._integral(drift / diffusion) - np.log(diffusion)
             self.tilt = self._integral((at_one - at_zero) / diffusion)
+        self._drifts, self._diffusion = (drift, at_one - at_zero + 0 * x), diffusion
+        self._wall_powers = wall_powers
         if not np.isfinite(self.base).all():
             raise RunError("population.kernel: it is infinite or undefined for some opinions.")
 
@@ -54,15 +64,26 @@ class ZeroFlux:
         at_faces = np.concatenate([-np.cumsum(whole[:middle][::-1])[::-1], [0], np.cumsum(whole[middle:-1])])
         return (at_faces[:, None] + pieces @ _PARTIAL_INTEGRALS).ravel()
 
+    def _tail(self, log_f: Array, mean: float, last: int) -> float:
+        """The mass between the wall and the mesh, over the density at the outermost node `last`."""
+        inwards = 1 if last == 0 else -1
+        before = last + inwards * _TAIL_SPAN
+        near, far = 1 - abs(self.nodes.flat[[last, before]])
+        if (gamma := self._wall_powers[last]) < LINEAR:
+            # In r = ∫ ds/diffusion from the wall, diffusion·f is exp(drift·r) and the mass is its integral.
+            drift = inwards * (self._drifts[0][last] + mean * self._drifts[1][last])
+            r = near / self._diffusion[last] / (1 - gamma)
+            edge = r * (_TAIL / near) ** (1 - gamma)
+            growth = np.exp(min(-drift * (r - edge), 300)) * exprel(min(-drift * edge, 300))
+            return self._diffusion[last] * edge * growth
+        power = 1 + (log_f[before] - log_f[last]) / np.log(far / near)
+        return near * (_TAIL / near) ** power / power if power > _LEAST_POWER else np.inf
+
     def masses(self, mean: float) -> Array:
         """At `places`, up to a factor. The mass is infinite at a wall where the density is not integrable."""
         log_f = self.base + mean * self.tilt
         f = np.exp(np.maximum(log_f - log_f.max(), -600))  # subnormal numbers are slow
-        tails = []
-        for last, before in ((0, _TAIL_SPAN), (-1, -1 - _TAIL_SPAN)):
-            near, far = 1 - abs(self.nodes.flat[[last, before]])
-            power = 1 + (log_f[before] - log_f[last]) / np.log(far / near)
-            tails.append(f[last] * near * (_TAIL / near) ** power / power if power > _LEAST_POWER else np.inf)
+        tails = [f[last] * self._tail(log_f, mean, last) for last in (0, -1)]
         inside = f.reshape(self.nodes.shape) * WEIGHTS * self.widths[:, None]
         return np.concatenate([tails[:1], inside.ravel(), tails[1:]])
 

@@ -180,3 +180,36 @@ def test_the_summary_gives_the_error(command, tmp_path):
     (tmp_path / "density.toml").write_text(command("new density").out)
     assert "density error" in command("run density.toml --set solver.tolerance=0.01").out
     assert "solver.tolerance" in command("run density.toml --set solver.tolerance=0").err
+
+
+@pytest.mark.parametrize("cells", [10, 501])
+def test_listed_opinions_are_point_masses_whatever_the_cells(cells):
+    # With no drift and a constant diffusion, each spreads into a Gaussian that is mirrored in the walls.
+    opinions = np.array([0, 0.2, 0.2, 0.93, 1])
+    study = tables("0", 0.1, (), "1", None, 1, cells=cells)
+    study["population"]["opinions"] = opinions
+    result = liarnum.run(study)
+    gaps = np.linspace(-1, 1, cells + 1)[:, None] - np.concatenate([opinions, 2 - opinions, -2 - opinions])
+    below = erf(gaps / sqrt(0.2 * result.time.values[1:, None, None])).sum(-1) / 10
+    assert l1(result.density[1:], np.diff(below) * cells / 2) < min(1e-3, 3 * result.density_error)
+    assert float(result.mean_opinion[0]) == pytest.approx(opinions.mean(), abs=1e-6)
+
+
+def test_opinions_that_an_end_would_hold_for_ever_draw_a_warning():
+    study = tables("parabolic", 0.1, start=None, t_end=1)
+    study["population"]["opinions"] = [-1, 0.5]
+    with pytest.warns(liarnum.LiarnumWarning, match="exactly -1 would never move"):
+        liarnum.run(study)
+
+
+def test_a_liar_whom_few_hear_still_gathers_them():
+    # Within R of the goal the lie is the truth to within 1e-4 of the distance, and the peers cancel at first.
+    study = tables("bounded_confidence", 1e-5, [(0.3, 1e4, 1, "classic")], "1", t_end=0.05, cells=2000)
+    result = liarnum.run(study | {"parameters": {"R": 0.004}})
+    assert float(result.density[-1].sel(x=0.3, method="nearest")) == pytest.approx(0.5 * exp(0.05), abs=1e-3)
+
+
+@pytest.mark.parametrize(("start", "place"), [("1/(1 - x)", "1"), ("Abs(x - 0.3)**-1.5", "0.3")])
+def test_a_start_of_infinite_mass_is_refused(start, place):
+    with pytest.raises(liarnum.ScenarioError, match=f"mass near x = {place} is infinite"):
+        liarnum.run(tables("constant", 0.1, start=start))

@@ -174,9 +174,11 @@ def test_monte_carlo_relaxes_at_the_rate_for_its_scale_with_two_liars():
 
 def test_monte_carlo_stays_inside_and_is_the_same_on_any_number_of_threads():
     tables = study(zeta=50, start={"size": 200_003}, method="boltzmann", t_end=0.05, snapshots=2)
-    one, three = (solve(load(tables), Watch(threads=k)).variables["density"][1] for k in (1, 3))
-    np.testing.assert_array_equal(one, three)
-    assert one.mean() == pytest.approx(0.5, abs=1e-14)
+    one, three = (solve(load(tables), Watch(threads=k)).variables for k in (1, 3))
+    np.testing.assert_array_equal(one["density"][1], three["density"][1])
+    assert one["density"][1].mean() == pytest.approx(0.5, abs=1e-14)
+    # Noise that was clipped or called off at the ends would move the mean.
+    assert one["mean_opinion"][1][-1] == pytest.approx(0.5 * (1 - np.exp(-0.05 * 2 / 3)), abs=6e-3)
 
 
 def test_ten_million_particles_fit_in_a_gigabyte():

@@ -4,6 +4,7 @@ The laws are those of G. Toscani, Kinetic models of opinion formation, Commun. M
 constant kernel and no liar. Each solves (m - x) f = (ζ/2) (D² f)'.
 """
 
+import warnings
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +13,9 @@ from scipy.integrate import quad
 from scipy.stats import beta
 
 import liarnum
+from liarnum.running import solve
+from liarnum.scenario.loading import load
+from liarnum.solvers.base import STOP, Watch
 
 from density_oracle import l1
 
@@ -153,3 +157,51 @@ def test_a_sharp_stationary_peak_has_the_variance_of_its_laplace_law(zeta):
     liar = {"goal": 0, "cost": "none", "rho": 0.5}
     result = liarnum.run({"population": population, "liar": liar, "solver": {"method": "stationary"}})
     assert float(result.variance) == pytest.approx(2 * (1.5 * zeta) ** 2, rel=50 * zeta + 1e-5)
+
+
+@pytest.mark.parametrize("zeta", [5, 20])
+@pytest.mark.parametrize("solver", [{"method": "stationary"}, {"method": "fokker_planck", "t_end": 5}])
+def test_a_start_that_is_infinite_at_the_ends_keeps_its_tails(zeta, solver):
+    start = f"(1 + x)**({1.2 / zeta - 1})*(1 - x)**({0.8 / zeta - 1})"
+    population = {"kernel": "constant", "density": start, "diffusion": "sqrt(1 - x**2)", "zeta": zeta}
+    result = liarnum.run({"population": population, "solver": solver})
+    np.testing.assert_allclose(result.mean_opinion, 0.2, atol=1e-5)
+    assert l1(result.density, law("sqrt(1 - x**2)", 0.2, zeta, 501)[0]) < 1e-3
+
+
+@pytest.mark.parametrize(("zeta", "mean"), [(0.04, 0), (0.003, 0.2)])
+def test_between_far_walls_the_mean_is_not_read_from_rounding(zeta, mean):
+    with pytest.warns(liarnum.LiarnumWarning, match="too weak to tell"):
+        result = run("1", 0.2, zeta, method="stationary")
+    assert float(result.mean_opinion) == pytest.approx(mean, abs=1e-3)
+
+
+@pytest.mark.parametrize(("gamma", "zeta"), [(0.5, 0.5), (0.9, 1.5), (0.99, 10)])
+def test_an_end_that_barely_reflects_holds_its_share(gamma, zeta):
+    # With D² = (1 - |x|)^γ and the mean 0, log(D² f) = -(2/ζ) ∫ |x|/D² is elementary in s = 1 - |x|.
+    def in_w(w):
+        """The density in w = s^(1 - γ), where it is bounded."""
+        return np.exp(2 / zeta * (w / (1 - gamma) - w ** ((2 - gamma) / (1 - gamma)) / (2 - gamma)))
+
+    half = np.array([quad(in_w, a, b)[0] for a, b in pairwise(np.linspace(0, 1, 101) ** (1 - gamma))])
+    density = np.concatenate([half, half[::-1]]) / half.sum() * 50
+    diffusion = f"(1 - Abs(x))**{gamma / 2}"
+    assert l1(run(diffusion, 0, zeta, method="stationary", cells=200).density, density) < 1e-5
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The density's error")
+        evolved = run(diffusion, 0, zeta, method="fokker_planck", cells=200, t_end=50)
+    assert l1(evolved.density[-1], density) < 3 * evolved.density_error
+    assert evolved.density_error <= 1e-3 or "error is about" in evolved.attrs["warnings"]
+
+
+def test_a_stationary_run_that_is_stopped_gives_no_state():
+    watch = Watch()
+    watch.flags[STOP] = 1
+    population = {
+        "kernel": "(1 - x**2)**2 + 0.01",
+        "diffusion": "1.05 - x**2",
+        "zeta": 0.03,
+        "density": "2 + x",
+    }
+    with pytest.raises(liarnum.ScenarioError, match="stopped"):
+        solve(load({"population": population, "solver": {"method": "stationary"}}), watch)

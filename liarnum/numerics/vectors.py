@@ -15,30 +15,30 @@ from numba.extending import intrinsic, models, overload, register_model
 from liarnum.numerics.arrays import Array
 from liarnum.numerics.compiling import inner
 
-Quad = Any  # it exists in compiled code alone
+Vector = Any  # it exists in compiled code alone
 
 _VECTOR, _INDEX, _FLOAT = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32), types.float64
 
 
-class _QuadType(types.Type):
+class _VectorType(types.Type):
     def __init__(self) -> None:
-        super().__init__("Quad")
+        super().__init__("Vector")
 
 
-@register_model(_QuadType)
-class _QuadModel(models.PrimitiveModel):
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
 
 
-_QUAD = _QuadType()
+_FOUR = _VectorType()
 
 
 def _gathered(builder: Any, floats: list[Any]) -> Any:
-    vector = ir.Constant(_VECTOR, None)
+    gathered = ir.Constant(_VECTOR, None)
     for k, value in enumerate(floats):
-        vector = builder.insert_element(vector, value, _INDEX(k))
-    return vector
+        gathered = builder.insert_element(gathered, value, _INDEX(k))
+    return gathered
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any) -> Any:
@@ -46,8 +46,8 @@ def _address(context: Any, builder: Any, kind: Any, array: Any) -> Any:
 
 
 @intrinsic
-def quad(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    return _QUAD(*[_FLOAT] * 4), lambda _context, builder, _signature, args: _gathered(builder, args)
+def vector(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    return _FOUR(*[_FLOAT] * 4), lambda _context, builder, _signature, args: _gathered(builder, args)
 
 
 @intrinsic
@@ -57,7 +57,7 @@ def load(_: Any, array: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, array, args[0]), align=8)
 
-    return (_QUAD(array), generate) if array.layout == "C" else None
+    return (_FOUR(array), generate) if array.layout == "C" else None
 
 
 @intrinsic
@@ -67,21 +67,21 @@ def store(_: Any, array: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> None:
         builder.store(args[1], _address(context, builder, array, args[0]), align=8)
 
-    return (types.void(array, _QUAD), generate) if array.layout == "C" else None
+    return (types.void(array, _FOUR), generate) if array.layout == "C" else None
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
         def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-            first = args[0] if left == _QUAD else _gathered(builder, [args[0]] * 4)
+            first = args[0] if left == _FOUR else _gathered(builder, [args[0]] * 4)
             return getattr(builder, instruction)(first, args[1], flags=["contract"])
 
-        return _QUAD(_QUAD if left == _QUAD else _FLOAT, _QUAD), generate
+        return _FOUR(_FOUR if left == _FOUR else _FLOAT, _FOUR), generate
 
     @overload(operation, strict=False, jit_options={"forceinline": True})
     def typed(left: Any, right: Any) -> Any:
-        return (lambda left, right: apply(left, right)) if right == _QUAD else None
+        return (lambda left, right: apply(left, right)) if right == _FOUR else None
 
 
 _define(operator.add, "fadd")
@@ -91,24 +91,24 @@ _define(operator.mul, "fmul")
 
 @intrinsic
 def _pick(_: Any, values: Any, index: Any) -> Any:
-    return _FLOAT(_QUAD, types.intp), lambda _context, builder, _signature, args: builder.extract_element(
+    return _FLOAT(_FOUR, types.intp), lambda _context, builder, _signature, args: builder.extract_element(
         *args
     )
 
 
 @overload(operator.getitem, strict=False, jit_options={"forceinline": True})
 def _getitem(values: Any, index: Any) -> Any:
-    return (lambda values, index: _pick(values, index)) if values == _QUAD else None
+    return (lambda values, index: _pick(values, index)) if values == _FOUR else None
 
 
 @inner
-def dot(a: Quad, b: Quad) -> float:
+def dot(a: Vector, b: Vector) -> float:
     products = a * b
     return (products[0] + products[2]) + (products[1] + products[3])
 
 
 @inner
-def times_matrix(row: Quad, matrix: Array) -> Quad:
+def times_matrix(row: Vector, matrix: Array) -> Vector:
     """`row @ matrix`, for a contiguous matrix of four by four."""
     return (
         row[0] * load(matrix[0])
