@@ -141,7 +141,7 @@ def _final_mean(population: Population, family: ZeroFlux) -> tuple[float, list[s
     gaps = np.array([family.gap(trial) for trial in _TRIAL_MEANS])
     trials, rises = _TRIAL_MEANS[abs(gaps) > _FLAT], gaps[abs(gaps) > _FLAT] > 0
     crossings = [_crossing(family, *trials[k : k + 2]) for k in np.flatnonzero(rises[:-1] != rises[1:])]
-    warnings = []
+    warnings: list[str] = []
     if len(crossings) == 1 and rises[0] and not _is_flat(family, crossings[0]):
         return crossings[0], warnings
 
