@@ -13,7 +13,7 @@ from benchmarks.lines import Lines, rows_beside_scipy
 from liarnum.numerics import Array
 from liarnum.paper import rules
 from liarnum.scenario.loading import load
-from liarnum.solvers.kinetic.voices import voices
+from liarnum.solvers.kinetic.terms import interaction_terms
 from liarnum.solvers.start import centres
 
 KAPPA, RHO, ZETA, CELLS, END = 0.1, 0.05, 0.001, 501, 200
@@ -45,7 +45,7 @@ def method_of_lines(cells: int) -> Lines:
     faces, reach = x[:-1] + width / 2, int(0.2 / width + 1)
     gaps = (np.arange(-reach, reach) + 0.5) * width
     taps = kernel(0, gaps) * gaps / 2
-    lies = voices(load(scenario()))[0].lies(faces)
+    lies = interaction_terms(load(scenario()))[0].lies(faces)
     liar = RHO * kernel(faces, lies) * (lies - faces) / (2 * width)
     spread = (1 + RHO) * ZETA / 2 * (1 - x**2) ** 2 / width**2
 
@@ -57,7 +57,7 @@ def method_of_lines(cells: int) -> Lines:
 
 
 def rows() -> Iterator[Row]:
-    liar = voices(load(scenario()))[0]
+    liar = interaction_terms(load(scenario()))[0]
     exact = liar.lies(X)
     coarsest = fastest(
         (partial(continuation, k) for k in range(4)), lambda lies: abs(lies - exact).max(), 1e-6

@@ -8,7 +8,7 @@ import numpy as np
 
 from liarnum.running import solve
 from liarnum.scenario.loading import load
-from liarnum.solvers.base import Watch
+from liarnum.solvers.monitor import Monitor
 
 
 class Row(NamedTuple):
@@ -60,7 +60,7 @@ def solver(tables: dict[str, Any], threads: int = 1) -> Callable[[], dict[str, A
 
     def job() -> dict[str, Any]:
         return {
-            name: values for name, (_, values) in solve(scenario, Watch(threads=threads)).variables.items()
+            name: values for name, (_, values) in solve(scenario, Monitor(threads=threads)).variables.items()
         }
 
     return job

@@ -11,9 +11,9 @@ from scipy.optimize import Bounds, minimize
 from benchmarks.harness import Row, agree, fastest, race
 from liarnum.numerics import Array
 from liarnum.scenario.loading import load
-from liarnum.solvers.base import Watch
+from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.planning.planner import Planner
-from liarnum.solvers.planning.solver import course_for
+from liarnum.solvers.planning.solver import reduced_objective_for
 
 
 class Problem(NamedTuple):
@@ -36,8 +36,8 @@ LONG = Problem(np.linspace(-0.99, 0.99, 49), "classic", 0.3, 0.01, 0.1, 200, 0.4
 
 def planned(tables: dict[str, Any], threads: int = 1) -> Callable[[], float]:
     """One whole plan, from its starts on."""
-    scenario, watch = load(tables), Watch(threads=threads)
-    planner = Planner(scenario, watch, course_for(scenario, watch))
+    scenario, monitor = load(tables), Monitor(threads=threads)
+    planner = Planner(scenario, monitor, reduced_objective_for(scenario, monitor))
 
     def job() -> float:
         planner.random = np.random.default_rng(0)

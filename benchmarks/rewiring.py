@@ -8,12 +8,12 @@ from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from benchmarks.harness import Row, agree, race
 from liarnum.numerics import Array
+from liarnum.optimise.lbfgs import Outcome
+from liarnum.optimise.saddles import descend_awake
 from liarnum.scenario.loading import load
-from liarnum.solvers.base import Watch
-from liarnum.solvers.planning.descent import Outcome
+from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.planning.planner import Planner
-from liarnum.solvers.planning.solver import course_for
-from liarnum.solvers.planning.waking import descend_awake
+from liarnum.solvers.planning.solver import reduced_objective_for
 
 SIZE, STEPS, DT, GOAL, NU = 50, 200, 0.1, 0.3, 0.01
 START, APART = np.linspace(-0.98, 0.98, SIZE), 1 - np.eye(SIZE)
@@ -48,8 +48,8 @@ def rows() -> Iterator[Row]:
             "solver": {"method": "optimal", "dt": DT, "t_end": STEPS * DT},
         }
     )
-    course = course_for(scenario, watch := Watch(threads=1))
-    planner = Planner(scenario, watch, course)
+    reduced = reduced_objective_for(scenario, monitor := Monitor(threads=1))
+    planner = Planner(scenario, monitor, reduced)
     (ours,), ((plan, outcome),) = race(lambda: planner.plan(0), seconds=0)
     agree(objective(plan)[0], outcome.objective, 1e-9)
 
@@ -77,7 +77,7 @@ def rows() -> Iterator[Row]:
         return found.x, Outcome(found.fun, found.nit, np.nan, found.success)
 
     started = time.perf_counter()
-    descend_awake(course, planner.rest, descend, planner.random)
+    descend_awake(reduced, planner.reference, descend, planner.random)
     theirs = time.perf_counter() - started
     assert outcome.objective <= min(reached) * (1 + 1e-6), (outcome, reached)
     what = f"rewiring, 50 agents over 200 steps (J = {outcome.objective:.5f})"

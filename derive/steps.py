@@ -5,14 +5,14 @@ from functools import cached_property
 
 from sympy import Eq, Expr
 
-from derive.algebra.indexed import shown
-from derive.control.instant import Instant, x_free
+from derive.algebra.indexed import to_sympy
+from derive.control.instantaneous import InstantaneousControl, x_free
 from derive.control.liar import liar_problem
 from derive.control.problem import Problem
 from derive.control.reduction import Reduction, two_particles
 from derive.control.steering import KINDS
+from derive.kinetic.interaction import BinaryInteraction, unsupported_symbol
 from derive.kinetic.limit import UNSCALED, Limit
-from derive.kinetic.meeting import Meeting, obstacle
 from derive.kinetic.stationary import closed_form, quadrature
 from derive.language.errors import ExpressionError
 from derive.language.model import Model
@@ -31,16 +31,16 @@ class Derivation:
     def __init__(self, model: Model, kind: str | None = None) -> None:
         self._model, self._kind = model, kind
         self._problem = self._problem_of(model)
-        self._instant = Instant(self._problem)
-        self._limit = Limit(Meeting(model))
-        self._has_limit = not (kind or obstacle(model, *UNSCALED))
+        self._instantaneous = InstantaneousControl(self._problem)
+        self._limit = Limit(BinaryInteraction(model))
+        self._has_limit = not (kind or unsupported_symbol(model, *UNSCALED))
 
     def _problem_of(self, model: Model) -> Problem:
         return KINDS[self._kind](model) if self._kind else liar_problem(model, model.cost)
 
     @cached_property
     def hamiltonian(self) -> Expr:
-        return shown(self._problem.hamiltonian)
+        return to_sympy(self._problem.hamiltonian)
 
     @cached_property
     def optimality(self) -> Optimality:
@@ -50,7 +50,7 @@ class Derivation:
     def one_step_costate(self) -> Eq:
         """With it, the control's condition says that the stage cost is stationary. One equation a state."""
         return control.equations(
-            (shown(p), shown(value)) for p, value in self._problem.one_step_costate.items()
+            (to_sympy(p), to_sympy(value)) for p, value in self._problem.one_step_costate.items()
         )
 
     @cached_property
@@ -58,7 +58,7 @@ class Derivation:
         """The best lie to agent i: a closed form where there is one, else an unevaluated arg min."""
         if self._kind:
             return None
-        return shown(self._instant.lie.minimiser.xreplace({x_free: self._instant.free_step}))
+        return to_sympy(self._instantaneous.lie.minimiser.xreplace({x_free: self._instantaneous.free_step}))
 
     @cached_property
     def two_particles(self) -> Reduction | None:
@@ -68,29 +68,33 @@ class Derivation:
     @cached_property
     def binary_lie(self) -> Expr | None:
         """The lie in one meeting, with alpha = dt/2."""
-        return None if self._kind or obstacle(self._model) else shown(self._limit.meeting.lie.minimiser)
+        return (
+            None
+            if self._kind or unsupported_symbol(self._model)
+            else to_sympy(self._limit.interaction.lie.minimiser)
+        )
 
     @cached_property
     def limit_lie(self) -> Expr | None:
         """The lie y(x) in the quasi-invariant limit. None if the cost has no such limit, as below."""
-        return shown(self._limit.lie.minimiser) if self._has_limit else None
+        return to_sympy(self._limit.lie.minimiser) if self._has_limit else None
 
     @cached_property
     def drift(self) -> Expr | None:
         """The A in ∂f/∂t + ∂(A·f)/∂x = ∂²(B·f)/∂x², from peers and liar. `m` is the mean of f."""
-        return shown(self._limit.drift(self._limit.lie.minimiser)) if self._has_limit else None
+        return to_sympy(self._limit.drift(self._limit.lie.minimiser)) if self._has_limit else None
 
     @cached_property
     def diffusion(self) -> Expr | None:
         """The B in that equation."""
-        return shown(self._limit.diffusion) if self._has_limit else None
+        return to_sympy(self._limit.diffusion) if self._has_limit else None
 
     @cached_property
     def stationary(self) -> Expr | None:
         """The density of zero flux, given its mean `m`. None too if the kernel depends on the speaker."""
         if not self._has_stationary:
             return None
-        return shown(self._closed_form or quadrature(self._limit, self._limit.lie.minimiser))
+        return to_sympy(self._closed_form or quadrature(self._limit, self._limit.lie.minimiser))
 
     @cached_property
     def _has_stationary(self) -> bool:
@@ -108,7 +112,7 @@ class Derivation:
         yield from control.problem_sections(short)
         if self._kind:
             return
-        yield control.lie_section(self._model, self._instant, Instant(short))
+        yield control.lie_section(self._model, self._instantaneous, InstantaneousControl(short))
         yield control.reduction_section(self.two_particles)
         yield from kinetic.sections(self._model, self._limit, self._closed_form)
 

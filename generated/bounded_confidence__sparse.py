@@ -8,18 +8,18 @@ diffusion: 1 - x²
 import numpy as np
 
 from liarnum.numerics import (
-    NUDGE,
+    EDGE_OFFSET,
     TIE_WIDTH,
+    AgentState,
     Array,
-    Crowd,
     Sorter,
     add,
     admissible,
     better,
     confined,
-    contest,
     formula,
     nearer,
+    running_minimum,
     select,
     vertex,
     window_sum,
@@ -65,52 +65,52 @@ agents_window1 = window_sum(agents_window1_series, agents_window1_edge)
 
 
 @formula
-def prepare(afresh: bool, crowd: Crowd, p: tuple) -> None:
+def prepare(afresh: bool, agents: AgentState, numbers: tuple) -> None:
     """The sums that are known before the lies."""
-    _, _, _, _, _, _, _, R_ = p
-    x_all = crowd.x
-    S1_all = crowd.sums[0]
-    agents_window1(S1_all, x_all, x_all, None, crowd.sorter, 0, 0, (R_,))
+    _, _, _, _, _, _, _, R_ = numbers
+    x_all = agents.x
+    S1_all = agents.sums[0]
+    agents_window1(S1_all, x_all, x_all, None, agents.sorter, 0, 0, (R_,))
 
 
-def bias_per_costate(p: tuple) -> list:
-    """The bias that has the same effect on a lie as a costate of 1 after the step."""
-    _, _, _, dt, N, _, _, _ = p
+def bias_per_costate(numbers: tuple) -> list:
+    """The shift that has the same effect on a lie as a costate of 1 after the step."""
+    _, _, _, dt, N, _, _, _ = numbers
     return [-N / dt]
 
 
 @formula
-def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
+def pair_sums(i: int, agents: AgentState, numbers: tuple) -> None:
     """Agent i's sums over all others."""
 
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """ν·|y - x_d| + (xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}·heedᵢ + (y - xᵢ)²·{1 if |y - xᵢ|
-    ≤ R; 0 otherwise}²·heedᵢ²/2"""
-    x_d, R_, nu, heed_i, x_free_i, x_i = s
+    """ν·|y - x_d| + (xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}·gainᵢ + (y - xᵢ)²·{1 if |y - xᵢ|
+    ≤ R; 0 otherwise}²·gainᵢ²/2"""
+    x_d, R_, nu, gain_i, x_free_i, x_i = s
     c0 = -x_d
     c1 = y - x_i
     c2 = select(abs(c1) <= R_ + TIE_WIDTH, 1.0, 0.0)
-    return nu * abs(c0 + y) + heed_i * c1 * c2 * (x_free_i + c0 + 0.5 * heed_i * c1 * c2)
+    return nu * abs(c0 + y) + gain_i * c1 * c2 * (x_free_i + c0 + 0.5 * gain_i * c1 * c2)
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, R_, nu, heed_i, x_free_i, x_i = s
+    x_d, R_, nu, gain_i, x_free_i, x_i = s
     c0 = -nu
     c1 = min(1.0, x_d)
-    c2 = -NUDGE
+    c2 = -EDGE_OFFSET
     c3 = -R_
     c4 = x_i + c2 + c3
-    c5 = heed_i * (x_free_i + heed_i * (x_d - x_i) - x_d)
-    c6 = heed_i**2
-    c7 = x_i + NUDGE + c3
+    c5 = gain_i * (x_free_i + gain_i * (x_d - x_i) - x_d)
+    c6 = gain_i**2
+    c7 = x_i + EDGE_OFFSET + c3
     c8 = x_i + c2 + R_
-    c9 = x_i + NUDGE + R_
+    c9 = x_i + EDGE_OFFSET + R_
     c10 = max(-1.0, x_d)
-    best = contest(x_d, agent_price(x_d, s))
+    best = running_minimum(x_d, agent_price(x_d, s))
     slope = c0
     curvature = 0.0
     y = admissible(min(vertex(slope, curvature, x_d), min(c1, c4)))
@@ -139,56 +139,56 @@ def agent_lie(s: tuple) -> float:
 
 
 @formula
-def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """The best lie to agent i."""
-    _, x_d, nu, dt, N, _, _, R_ = p
-    x_all = crowd.x
-    S1_all = crowd.sums[0]
+    _, x_d, nu, dt, N, _, _, R_ = numbers
+    x_all = agents.x
+    S1_all = agents.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
-    heed_i = c0 * dt
-    x_free_i = x_i + c0 * dt * S1_i + bias
-    s = (x_d, R_, nu, heed_i, x_free_i, x_i)
+    gain_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + shift
+    s = (x_d, R_, nu, gain_i, x_free_i, x_i)
     return agent_lie(s)
 
 
 @formula
-def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def price(y: float, shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """N times the stage cost if agent i is told y, up to a constant."""
-    _, x_d, nu, dt, N, _, _, R_ = p
-    x_all = crowd.x
-    S1_all = crowd.sums[0]
+    _, x_d, nu, dt, N, _, _, R_ = numbers
+    x_all = agents.x
+    S1_all = agents.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
-    heed_i = c0 * dt
-    x_free_i = x_i + c0 * dt * S1_i + bias
-    s = (x_d, R_, nu, heed_i, x_free_i, x_i)
+    gain_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + shift
+    s = (x_d, R_, nu, gain_i, x_free_i, x_i)
     return agent_price(y, s)
 
 
 @formula
-def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+def outcome(y: float, i: int, agents: AgentState, numbers: tuple) -> tuple:
     """Agent i's next opinion if told y, and what that agent adds to each of the step's totals."""
-    _, x_d, _, dt, N, _, _, R_ = p
-    x_all = crowd.x
-    S1_all = crowd.sums[0]
+    _, x_d, _, dt, N, _, _, R_ = numbers
+    x_all = agents.x
+    S1_all = agents.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
-    heed_i = c0 * dt
+    gain_i = c0 * dt
     x_free_i = x_i + c0 * dt * S1_i
     c1 = y - x_i
-    x_next_i = x_free_i + heed_i * c1 * select(abs(c1) <= R_ + TIE_WIDTH, 1.0, 0.0)
+    x_next_i = x_free_i + gain_i * c1 * select(abs(c1) <= R_ + TIE_WIDTH, 1.0, 0.0)
     c2 = -x_d
     return x_next_i, ((x_next_i + c2)**2, abs(c2 + y))
 
 
 @formula
-def conclude(totals: Array, crowd: Crowd, p: tuple) -> float:
+def conclude(totals: Array, agents: AgentState, numbers: tuple) -> float:
     """N times the stage cost. The totals that are moments of the next step are kept for it."""
-    _, _, nu, _, _, _, _, _ = p
+    _, _, nu, _, _, _, _, _ = numbers
     return 0.5 * totals[0] + nu * totals[1]
 
 
@@ -200,9 +200,9 @@ KINETIC_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'epsilon', 'kappa', 'rho', 
 
 
 @formula
-def moved(x: float, z: float, p: tuple) -> float:
+def moved(x: float, z: float, numbers: tuple) -> float:
     """The opinion x after hearing z."""
-    _, _, _, dt, _, _, _, _, _, _, _, _, R_ = p
+    _, _, _, dt, _, _, _, _, _, _, _, _, R_ = numbers
     c0 = z - x
     return x + 0.5 * dt * c0 * select(abs(c0) <= R_ + TIE_WIDTH, 1.0, 0.0)
 
@@ -224,18 +224,18 @@ def meeting_lie(s: tuple) -> float:
     x_d, R_, dt, nu, x = s
     c0 = -nu
     c1 = min(1.0, x_d)
-    c2 = -NUDGE
+    c2 = -EDGE_OFFSET
     c3 = -R_
     c4 = c2 + c3 + x
     c5 = 0.5 * dt * (x - x_d)
     c6 = dt**2
     c7 = 0.25 * c6 * (x_d - x)
     c8 = 0.25 * c6
-    c9 = NUDGE + c3 + x
+    c9 = EDGE_OFFSET + c3 + x
     c10 = c2 + R_ + x
-    c11 = NUDGE + R_ + x
+    c11 = EDGE_OFFSET + R_ + x
     c12 = max(-1.0, x_d)
-    best = contest(x_d, meeting_price(x_d, s))
+    best = running_minimum(x_d, meeting_price(x_d, s))
     slope = c0
     curvature = 0.0
     y = admissible(min(vertex(slope, curvature, x_d), min(c1, c4)))
@@ -264,9 +264,9 @@ def meeting_lie(s: tuple) -> float:
 
 
 @formula
-def lie_in_meeting(x: float, p: tuple) -> float:
+def lie_in_meeting(x: float, numbers: tuple) -> float:
     """The lie to the opinion x."""
-    _, x_d, nu, dt, _, _, _, _, _, _, _, _, R_ = p
+    _, x_d, nu, dt, _, _, _, _, _, _, _, _, R_ = numbers
     return meeting_lie((x_d, R_, dt, nu, x))
 
 
@@ -285,15 +285,15 @@ def limit_lie(s: tuple) -> float:
     x_d, R_, kappa, x = s
     c0 = -kappa
     c1 = min(1.0, x_d)
-    c2 = -NUDGE
+    c2 = -EDGE_OFFSET
     c3 = -R_
     c4 = c2 + c3 + x
     c5 = -x_d
-    c6 = NUDGE + c3 + x
+    c6 = EDGE_OFFSET + c3 + x
     c7 = c2 + R_ + x
-    c8 = NUDGE + R_ + x
+    c8 = EDGE_OFFSET + R_ + x
     c9 = max(-1.0, x_d)
-    best = contest(x_d, limit_price(x_d, s))
+    best = running_minimum(x_d, limit_price(x_d, s))
     slope = c0
     curvature = 0.0
     y = admissible(min(vertex(slope, curvature, x_d), min(c1, c4)))
@@ -322,48 +322,48 @@ def limit_lie(s: tuple) -> float:
 
 
 @formula
-def lie_in_limit(x: float, p: tuple) -> float:
+def lie_in_limit(x: float, numbers: tuple) -> float:
     """The lie to the opinion x."""
-    _, x_d, _, _, _, _, _, kappa, _, _, _, _, R_ = p
+    _, x_d, _, _, _, _, _, kappa, _, _, _, _, R_ = numbers
     return limit_lie((x_d, R_, kappa, x))
 
 
 @formula
-def diffusion(x: float, p: tuple) -> float:
+def diffusion(x: float, numbers: tuple) -> float:
     """D(x), the factor of the noise."""
     return 1.0 - x**2
 
 
-def scaled(p: tuple) -> list:
+def scaled(numbers: tuple) -> list:
     """At the scale epsilon: dt, nu, the noise's standard deviation, and the rates of peers and liar."""
-    _, _, _, _, _, _, epsilon, kappa, rho, zeta, c_T, c_L, _ = p
+    _, _, _, _, _, _, epsilon, kappa, rho, zeta, c_T, c_L, _ = numbers
     c0 = 1.0 / epsilon
     return [2.0 * epsilon, epsilon * kappa, np.sqrt(epsilon) * np.sqrt(zeta), c0 / c_T, c0 * rho / c_L]
 
 
-def from_peer(x: Array, z: Array, p: tuple) -> list:
+def from_peer(x: Array, z: Array, numbers: tuple) -> list:
     """The drift and the diffusion that the peer z adds to the Fokker-Planck equation."""
-    _, _, _, _, _, _, _, _, _, zeta, c_T, _, R_ = p
+    _, _, _, _, _, _, _, _, _, zeta, c_T, _, R_ = numbers
     c0 = 1.0 / c_T
     c1 = z - x
     return [c0 * c1 * np.where(abs(c1) <= R_, 1.0, 0.0), 0.5 * c0 * zeta * (1.0 - x**2)**2]
 
 
-def from_liar(x: Array, y: Array, p: tuple) -> list:
+def from_liar(x: Array, y: Array, numbers: tuple) -> list:
     """The drift and the diffusion that the lie y adds to the Fokker-Planck equation."""
-    _, _, _, _, _, _, _, _, rho, zeta, _, c_L, R_ = p
+    _, _, _, _, _, _, _, _, rho, zeta, _, c_L, R_ = numbers
     c0 = 1.0 / c_L
     c1 = y - x
     return [c0 * c1 * rho * np.where(abs(c1) <= R_, 1.0, 0.0), 0.5 * c0 * rho * zeta * (1.0 - x**2)**2]
 
 
-def kernel_edges(x: Array, p: tuple) -> list:
+def kernel_edges(x: Array, numbers: tuple) -> list:
     """The z where the kernel may jump."""
-    _, _, _, _, _, _, _, _, _, _, _, _, R_ = p
+    _, _, _, _, _, _, _, _, _, _, _, _, R_ = numbers
     return [x - R_, R_ + x]
 
 
-def fixed_edges(p: tuple) -> list:
+def fixed_edges(numbers: tuple) -> list:
     """The opinions where the kernel or the diffusion may jump, whatever the other opinion is."""
     return []
 
@@ -399,9 +399,9 @@ density_window1 = window_sum(density_window1_series, density_window1_edge)
 
 
 @formula
-def peer_drift(at_all: Array, source_all: Array, mass_all: Array, drift_all: Array, sums: Array, sorter: Sorter, p: tuple) -> None:
+def peer_drift(at_all: Array, source_all: Array, mass_all: Array, drift_all: Array, sums: Array, sorter: Sorter, numbers: tuple) -> None:
     """The peers' drift at some places, from masses at as many sources."""
-    _, _, _, _, _, _, _, _, _, _, c_T, _, R_ = p
+    _, _, _, _, _, _, _, _, _, _, c_T, _, R_ = numbers
     count_n = len(at_all)
     S1_all = sums[0]
     density_window1(S1_all, at_all, source_all, mass_all, sorter, 0, 1, (R_,))
@@ -461,26 +461,26 @@ def plan_window2_edge(after: float, s: tuple) -> float:
 plan_window2 = window_sum(plan_window2_series, plan_window2_edge)
 
 
-def control_range(p: tuple) -> tuple:
+def control_range(numbers: tuple) -> tuple:
     """The control at rest, its bounds, and the values at which the cost has a kink."""
-    _, x_d, _, _, _, _, _, _, _ = p
+    _, x_d, _, _, _, _, _, _, _ = numbers
     return x_d, -1.0, 1.0, x_d
 
 
-def plan_convexity(p: tuple) -> list:
+def plan_convexity(numbers: tuple) -> list:
     """J is convex in a whole plan if all of these are at least zero."""
     return [-1.0]
 
 
-def step_convexity(p: tuple) -> list:
+def step_convexity(numbers: tuple) -> list:
     """The stage cost is convex in the controls if all of these are at least zero."""
     return [-1.0]
 
 
 @formula
-def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, p: tuple) -> float:
+def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, numbers: tuple) -> float:
     """One Euler step from `state` into `after`. Returns the stage cost L."""
-    _, x_d, nu, dt, N, n, _, _, R_ = p
+    _, x_d, nu, dt, N, n, _, _, R_ = numbers
     count_n = int(n)
     x_all = state
     x_next_all = after
@@ -505,9 +505,9 @@ def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter
 
 
 @formula
-def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, p: tuple) -> None:
+def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, numbers: tuple) -> None:
     """The same step for many plans at once, one in each column. L goes into `cost`."""
-    _, x_d, nu, dt, N, n, _, _, R_ = p
+    _, x_d, nu, dt, N, n, _, _, R_ = numbers
     count_n = int(n)
     lanes = state.shape[1]
     x_all = state
@@ -554,10 +554,10 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
 
 
 @formula
-def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, p: tuple) -> None:
+def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, numbers: tuple) -> None:
     """One step of the costate, from `later` back into `earlier`, and the slopes of J from above and from
     below by this step's controls. The distance is first charged to `later`."""
-    _, x_d, nu, dt, N, n, _, _, R_ = p
+    _, x_d, nu, dt, N, n, _, _, R_ = numbers
     count_n = int(n)
     x_all = state
     x_next_all = after
@@ -584,8 +584,8 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         c1 = -c0 * dt * p_i * select(abs(y_i - x_i) <= R_ + TIE_WIDTH, 1.0, 0.0)
         c2 = -x_d
         p_prev_all[i] = p_i + c1 + c0 * dt * S1_i - c0 * dt * S2_i * p_i
-        up_all[i] = c1 + c0 * dt * nu * np.sign(y_i + NUDGE + c2)
-        down_all[i] = c1 + c0 * dt * nu * np.sign(y_i + c2 - NUDGE)
+        up_all[i] = c1 + c0 * dt * nu * np.sign(y_i + EDGE_OFFSET + c2)
+        down_all[i] = c1 + c0 * dt * nu * np.sign(y_i + c2 - EDGE_OFFSET)
 
 
 # End of the generated module.

@@ -9,18 +9,18 @@ first_cost: 0
 import numpy as np
 
 from liarnum.numerics import (
-    NUDGE,
+    EDGE_OFFSET,
     TIE_WIDTH,
+    AgentState,
     Array,
-    Crowd,
     Sorter,
     add,
     admissible,
     better,
     confined,
-    contest,
     formula,
     nearer,
+    running_minimum,
     select,
     vertex,
     window_sum,
@@ -66,116 +66,116 @@ agents_window1 = window_sum(agents_window1_series, agents_window1_edge)
 
 
 @formula
-def prepare(afresh: bool, crowd: Crowd, p: tuple) -> None:
+def prepare(afresh: bool, agents: AgentState, numbers: tuple) -> None:
     """The sums that are known before the lies."""
-    _, _, _, _, _, _, _, R_ = p
-    x_all = crowd.x
-    S1_all = crowd.sums[0]
-    agents_window1(S1_all, x_all, x_all, None, crowd.sorter, 0, 0, (R_,))
+    _, _, _, _, _, _, _, R_ = numbers
+    x_all = agents.x
+    S1_all = agents.sums[0]
+    agents_window1(S1_all, x_all, x_all, None, agents.sorter, 0, 0, (R_,))
 
 
-def bias_per_costate(p: tuple) -> list:
-    """The bias that has the same effect on a lie as a costate of 1 after the step."""
-    _, _, _, dt, N, _, _, _ = p
+def bias_per_costate(numbers: tuple) -> list:
+    """The shift that has the same effect on a lie as a costate of 1 after the step."""
+    _, _, _, dt, N, _, _, _ = numbers
     return [-N / dt]
 
 
 @formula
-def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
+def pair_sums(i: int, agents: AgentState, numbers: tuple) -> None:
     """Agent i's sums over all others."""
 
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}·heedᵢ + (y - xᵢ)²·{1 if |y - xᵢ| ≤ R; 0
-    otherwise}²·heedᵢ²/2 + ν·(y - yᵢ⁻)²/(2·dt²)"""
-    x_d, R_, dt, nu, heed_i, x_free_i, x_i, y_prev_i = s
+    """(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ R; 0 otherwise}·gainᵢ + (y - xᵢ)²·{1 if |y - xᵢ| ≤ R; 0
+    otherwise}²·gainᵢ²/2 + ν·(y - yᵢ⁻)²/(2·dt²)"""
+    x_d, R_, dt, nu, gain_i, x_free_i, x_i, y_prev_i = s
     c0 = y - x_i
     c1 = select(abs(c0) <= R_ + TIE_WIDTH, 1.0, 0.0)
-    return 0.5 * nu / dt**2 * (y - y_prev_i)**2 + heed_i * c0 * c1 * (x_free_i + 0.5 * heed_i * c0 * c1 - x_d)
+    return 0.5 * nu / dt**2 * (y - y_prev_i)**2 + gain_i * c0 * c1 * (x_free_i + 0.5 * gain_i * c0 * c1 - x_d)
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, R_, dt, nu, heed_i, x_free_i, x_i, y_prev_i = s
+    x_d, R_, dt, nu, gain_i, x_free_i, x_i, y_prev_i = s
     c0 = 1.0 / dt**2
     c1 = c0 * nu * (x_d - y_prev_i)
     c2 = c0 * nu
-    c3 = -NUDGE
+    c3 = -EDGE_OFFSET
     c4 = -R_
-    best = contest(x_d, agent_price(x_d, s))
+    best = running_minimum(x_d, agent_price(x_d, s))
     slope = c1
     curvature = c2
     y = admissible(min(vertex(slope, curvature, x_d), min(1.0, x_i + c3 + c4)))
     best = better(best, y, agent_price(y, s))
-    slope = c1 + heed_i * (x_free_i + heed_i * (x_d - x_i) - x_d)
-    curvature = heed_i**2 + c2
-    y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + c4), min(1.0, x_i + c3 + R_))
+    slope = c1 + gain_i * (x_free_i + gain_i * (x_d - x_i) - x_d)
+    curvature = gain_i**2 + c2
+    y = confined(vertex(slope, curvature, x_d), max(-1.0, x_i + EDGE_OFFSET + c4), min(1.0, x_i + c3 + R_))
     best = better(best, y, agent_price(y, s))
     slope = c1
     curvature = c2
-    y = admissible(max(vertex(slope, curvature, x_d), max(-1.0, x_i + NUDGE + R_)))
+    y = admissible(max(vertex(slope, curvature, x_d), max(-1.0, x_i + EDGE_OFFSET + R_)))
     best = better(best, y, agent_price(y, s))
     return best[0]
 
 
 @formula
-def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """The best lie to agent i."""
-    _, x_d, nu, dt, N, _, _, R_ = p
-    x_all = crowd.x
-    y_prev_all = crowd.y_prev
-    S1_all = crowd.sums[0]
+    _, x_d, nu, dt, N, _, _, R_ = numbers
+    x_all = agents.x
+    y_prev_all = agents.y_prev
+    S1_all = agents.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
-    heed_i = c0 * dt
-    x_free_i = x_i + c0 * dt * S1_i + bias
+    gain_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + shift
     y_prev_i = y_prev_all[i]
-    s = (x_d, R_, dt, nu, heed_i, x_free_i, x_i, y_prev_i)
+    s = (x_d, R_, dt, nu, gain_i, x_free_i, x_i, y_prev_i)
     return agent_lie(s)
 
 
 @formula
-def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def price(y: float, shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """N times the stage cost if agent i is told y, up to a constant."""
-    _, x_d, nu, dt, N, _, _, R_ = p
-    x_all = crowd.x
-    y_prev_all = crowd.y_prev
-    S1_all = crowd.sums[0]
+    _, x_d, nu, dt, N, _, _, R_ = numbers
+    x_all = agents.x
+    y_prev_all = agents.y_prev
+    S1_all = agents.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
-    heed_i = c0 * dt
-    x_free_i = x_i + c0 * dt * S1_i + bias
+    gain_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + shift
     y_prev_i = y_prev_all[i]
-    s = (x_d, R_, dt, nu, heed_i, x_free_i, x_i, y_prev_i)
+    s = (x_d, R_, dt, nu, gain_i, x_free_i, x_i, y_prev_i)
     return agent_price(y, s)
 
 
 @formula
-def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+def outcome(y: float, i: int, agents: AgentState, numbers: tuple) -> tuple:
     """Agent i's next opinion if told y, and what that agent adds to each of the step's totals."""
-    _, x_d, _, dt, N, _, _, R_ = p
-    x_all = crowd.x
-    y_prev_all = crowd.y_prev
-    S1_all = crowd.sums[0]
+    _, x_d, _, dt, N, _, _, R_ = numbers
+    x_all = agents.x
+    y_prev_all = agents.y_prev
+    S1_all = agents.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
-    heed_i = c0 * dt
+    gain_i = c0 * dt
     x_free_i = x_i + c0 * dt * S1_i
     c1 = y - x_i
-    x_next_i = x_free_i + heed_i * c1 * select(abs(c1) <= R_ + TIE_WIDTH, 1.0, 0.0)
+    x_next_i = x_free_i + gain_i * c1 * select(abs(c1) <= R_ + TIE_WIDTH, 1.0, 0.0)
     y_prev_i = y_prev_all[i]
     return x_next_i, ((x_next_i - x_d)**2, (y - y_prev_i)**2)
 
 
 @formula
-def conclude(totals: Array, crowd: Crowd, p: tuple) -> float:
+def conclude(totals: Array, agents: AgentState, numbers: tuple) -> float:
     """N times the stage cost. The totals that are moments of the next step are kept for it."""
-    _, _, nu, dt, _, _, _, _ = p
+    _, _, nu, dt, _, _, _, _ = numbers
     return 0.5 * totals[0] + 0.5 * nu / dt**2 * totals[1]
 
 
@@ -234,26 +234,26 @@ def plan_window2_edge(after: float, s: tuple) -> float:
 plan_window2 = window_sum(plan_window2_series, plan_window2_edge)
 
 
-def control_range(p: tuple) -> tuple:
+def control_range(numbers: tuple) -> tuple:
     """The control at rest, its bounds, and the values at which the cost has a kink."""
-    _, x_d, _, _, _, _, _, _, _ = p
+    _, x_d, _, _, _, _, _, _, _ = numbers
     return x_d, -1.0, 1.0
 
 
-def plan_convexity(p: tuple) -> list:
+def plan_convexity(numbers: tuple) -> list:
     """J is convex in a whole plan if all of these are at least zero."""
     return [-1.0]
 
 
-def step_convexity(p: tuple) -> list:
+def step_convexity(numbers: tuple) -> list:
     """The stage cost is convex in the controls if all of these are at least zero."""
     return [-1.0]
 
 
 @formula
-def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, p: tuple) -> float:
+def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, numbers: tuple) -> float:
     """One Euler step from `state` into `after`. Returns the stage cost L."""
-    t, x_d, nu, dt, N, n, _, _, R_ = p
+    t, x_d, nu, dt, N, n, _, _, R_ = numbers
     count_n = int(n)
     x_all = state
     x_next_all = after
@@ -281,9 +281,9 @@ def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter
 
 
 @formula
-def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, p: tuple) -> None:
+def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, numbers: tuple) -> None:
     """The same step for many plans at once, one in each column. L goes into `cost`."""
-    t, x_d, nu, dt, N, n, _, _, R_ = p
+    t, x_d, nu, dt, N, n, _, _, R_ = numbers
     count_n = int(n)
     lanes = state.shape[1]
     x_all = state
@@ -333,10 +333,10 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
 
 
 @formula
-def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, p: tuple) -> None:
+def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, numbers: tuple) -> None:
     """One step of the costate, from `later` back into `earlier`, and the slopes of J from above and from
     below by this step's controls. The distance is first charged to `later`."""
-    t, x_d, nu, dt, N, n, _, _, R_ = p
+    t, x_d, nu, dt, N, n, _, _, R_ = numbers
     count_n = int(n)
     x_all = state
     x_next_all = after

@@ -8,8 +8,8 @@ diffusion: 1 - x²
 import numpy as np
 
 from liarnum.numerics import (
+    AgentState,
     Array,
-    Crowd,
     Sorter,
     add,
     admissible,
@@ -36,91 +36,91 @@ SINGLE_WELL = True
 
 
 @formula
-def prepare(afresh: bool, crowd: Crowd, p: tuple) -> None:
+def prepare(afresh: bool, agents: AgentState, numbers: tuple) -> None:
     """The sums that are known before the lies."""
-    _, _, _, _, _, _, _, M1 = p
-    count_n = len(crowd.x)
-    x_all = crowd.x
+    _, _, _, _, _, _, _, M1 = numbers
+    count_n = len(agents.x)
+    x_all = agents.x
     if afresh:
         M1 = 0.0
         for i in range(count_n):
             x_i = x_all[i]
             M1 = add(M1, x_i)
-        crowd.numbers[7] = M1
+        agents.numbers[7] = M1
 
 
-def bias_per_costate(p: tuple) -> list:
-    """The bias that has the same effect on a lie as a costate of 1 after the step."""
-    _, _, _, dt, N, _, _, _ = p
+def bias_per_costate(numbers: tuple) -> list:
+    """The shift that has the same effect on a lie as a costate of 1 after the step."""
+    _, _, _, dt, N, _, _, _ = numbers
     return [-N / dt]
 
 
 @formula
-def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
+def pair_sums(i: int, agents: AgentState, numbers: tuple) -> None:
     """Agent i's sums over all others."""
 
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """(xᵢ° - x_d)·(y - xᵢ)·heedᵢ + (y - xᵢ)²·heedᵢ²/2"""
-    x_d, heed_i, x_free_i, x_i = s
+    """(xᵢ° - x_d)·(y - xᵢ)·gainᵢ + (y - xᵢ)²·gainᵢ²/2"""
+    x_d, gain_i, x_free_i, x_i = s
     c0 = y - x_i
-    return heed_i * c0 * (x_free_i + 0.5 * heed_i * c0 - x_d)
+    return gain_i * c0 * (x_free_i + 0.5 * gain_i * c0 - x_d)
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, heed_i, x_free_i, x_i = s
-    slope = heed_i * (x_free_i + heed_i * (x_d - x_i) - x_d)
-    curvature = heed_i**2
+    x_d, gain_i, x_free_i, x_i = s
+    slope = gain_i * (x_free_i + gain_i * (x_d - x_i) - x_d)
+    curvature = gain_i**2
     y = admissible(vertex(slope, curvature, x_d))
     return y
 
 
 @formula
-def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """The best lie to agent i."""
-    _, x_d, _, dt, N, n, _, M1 = p
-    x_all = crowd.x
+    _, x_d, _, dt, N, n, _, M1 = numbers
+    x_all = agents.x
     x_i = x_all[i]
     c0 = 1.0 / N
-    heed_i = c0 * dt
-    x_free_i = x_i + c0 * dt * (M1 - n * x_i) + bias
-    s = (x_d, heed_i, x_free_i, x_i)
+    gain_i = c0 * dt
+    x_free_i = x_i + c0 * dt * (M1 - n * x_i) + shift
+    s = (x_d, gain_i, x_free_i, x_i)
     return agent_lie(s)
 
 
 @formula
-def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def price(y: float, shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """N times the stage cost if agent i is told y, up to a constant."""
-    _, x_d, _, dt, N, n, _, M1 = p
-    x_all = crowd.x
+    _, x_d, _, dt, N, n, _, M1 = numbers
+    x_all = agents.x
     x_i = x_all[i]
     c0 = 1.0 / N
-    heed_i = c0 * dt
-    x_free_i = x_i + c0 * dt * (M1 - n * x_i) + bias
-    s = (x_d, heed_i, x_free_i, x_i)
+    gain_i = c0 * dt
+    x_free_i = x_i + c0 * dt * (M1 - n * x_i) + shift
+    s = (x_d, gain_i, x_free_i, x_i)
     return agent_price(y, s)
 
 
 @formula
-def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+def outcome(y: float, i: int, agents: AgentState, numbers: tuple) -> tuple:
     """Agent i's next opinion if told y, and what that agent adds to each of the step's totals."""
-    _, x_d, _, dt, N, n, _, M1 = p
-    x_all = crowd.x
+    _, x_d, _, dt, N, n, _, M1 = numbers
+    x_all = agents.x
     x_i = x_all[i]
     c0 = 1.0 / N
-    heed_i = c0 * dt
+    gain_i = c0 * dt
     x_free_i = x_i + c0 * dt * (M1 - n * x_i)
-    x_next_i = x_free_i + heed_i * (y - x_i)
+    x_next_i = x_free_i + gain_i * (y - x_i)
     return x_next_i, ((x_next_i - x_d)**2, 1.0, x_next_i)
 
 
 @formula
-def conclude(totals: Array, crowd: Crowd, p: tuple) -> float:
+def conclude(totals: Array, agents: AgentState, numbers: tuple) -> float:
     """N times the stage cost. The totals that are moments of the next step are kept for it."""
-    crowd.numbers[7] = totals[2]
+    agents.numbers[7] = totals[2]
     return 0.5 * totals[0]
 
 
@@ -132,9 +132,9 @@ KINETIC_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'epsilon', 'kappa', 'rho', 
 
 
 @formula
-def moved(x: float, z: float, p: tuple) -> float:
+def moved(x: float, z: float, numbers: tuple) -> float:
     """The opinion x after hearing z."""
-    _, _, _, dt, _, _, _, _, _, _, _, _ = p
+    _, _, _, dt, _, _, _, _, _, _, _, _ = numbers
     return x + 0.5 * dt * (z - x)
 
 
@@ -158,9 +158,9 @@ def meeting_lie(s: tuple) -> float:
 
 
 @formula
-def lie_in_meeting(x: float, p: tuple) -> float:
+def lie_in_meeting(x: float, numbers: tuple) -> float:
     """The lie to the opinion x."""
-    _, x_d, _, dt, _, _, _, _, _, _, _, _ = p
+    _, x_d, _, dt, _, _, _, _, _, _, _, _ = numbers
     return meeting_lie((x_d, dt, x))
 
 
@@ -182,45 +182,45 @@ def limit_lie(s: tuple) -> float:
 
 
 @formula
-def lie_in_limit(x: float, p: tuple) -> float:
+def lie_in_limit(x: float, numbers: tuple) -> float:
     """The lie to the opinion x."""
-    _, x_d, _, _, _, _, _, _, _, _, _, _ = p
+    _, x_d, _, _, _, _, _, _, _, _, _, _ = numbers
     return limit_lie((x_d, x))
 
 
 @formula
-def diffusion(x: float, p: tuple) -> float:
+def diffusion(x: float, numbers: tuple) -> float:
     """D(x), the factor of the noise."""
     return 1.0 - x**2
 
 
-def scaled(p: tuple) -> list:
+def scaled(numbers: tuple) -> list:
     """At the scale epsilon: dt, nu, the noise's standard deviation, and the rates of peers and liar."""
-    _, _, _, _, _, _, epsilon, kappa, rho, zeta, c_T, c_L = p
+    _, _, _, _, _, _, epsilon, kappa, rho, zeta, c_T, c_L = numbers
     c0 = 1.0 / epsilon
     return [2.0 * epsilon, epsilon * kappa, np.sqrt(epsilon) * np.sqrt(zeta), c0 / c_T, c0 * rho / c_L]
 
 
-def from_peer(x: Array, z: Array, p: tuple) -> list:
+def from_peer(x: Array, z: Array, numbers: tuple) -> list:
     """The drift and the diffusion that the peer z adds to the Fokker-Planck equation."""
-    _, _, _, _, _, _, _, _, _, zeta, c_T, _ = p
+    _, _, _, _, _, _, _, _, _, zeta, c_T, _ = numbers
     c0 = 1.0 / c_T
     return [c0 * (z - x), 0.5 * c0 * zeta * (1.0 - x**2)**2]
 
 
-def from_liar(x: Array, y: Array, p: tuple) -> list:
+def from_liar(x: Array, y: Array, numbers: tuple) -> list:
     """The drift and the diffusion that the lie y adds to the Fokker-Planck equation."""
-    _, _, _, _, _, _, _, _, rho, zeta, _, c_L = p
+    _, _, _, _, _, _, _, _, rho, zeta, _, c_L = numbers
     c0 = 1.0 / c_L
     return [c0 * rho * (y - x), 0.5 * c0 * rho * zeta * (1.0 - x**2)**2]
 
 
-def kernel_edges(x: Array, p: tuple) -> list:
+def kernel_edges(x: Array, numbers: tuple) -> list:
     """The z where the kernel may jump."""
     return []
 
 
-def fixed_edges(p: tuple) -> list:
+def fixed_edges(numbers: tuple) -> list:
     """The opinions where the kernel or the diffusion may jump, whatever the other opinion is."""
     return []
 
@@ -235,9 +235,9 @@ CONVOLVES = False
 
 
 @formula
-def peer_drift(at_all: Array, source_all: Array, mass_all: Array, drift_all: Array, sums: Array, sorter: Sorter, p: tuple) -> None:
+def peer_drift(at_all: Array, source_all: Array, mass_all: Array, drift_all: Array, sums: Array, sorter: Sorter, numbers: tuple) -> None:
     """The peers' drift at some places, from masses at as many sources."""
-    _, _, _, _, _, _, _, _, _, _, c_T, _ = p
+    _, _, _, _, _, _, _, _, _, _, c_T, _ = numbers
     count_n = len(at_all)
     M1 = M2 = 0.0
     for i in range(count_n):
@@ -260,26 +260,26 @@ STATE_JUMPS = False
 ROUNDED = ()
 
 
-def control_range(p: tuple) -> tuple:
+def control_range(numbers: tuple) -> tuple:
     """The control at rest, its bounds, and the values at which the cost has a kink."""
-    _, x_d, _, _, _, _, _, _ = p
+    _, x_d, _, _, _, _, _, _ = numbers
     return x_d, -1.0, 1.0
 
 
-def plan_convexity(p: tuple) -> list:
+def plan_convexity(numbers: tuple) -> list:
     """J is convex in a whole plan if all of these are at least zero."""
     return []
 
 
-def step_convexity(p: tuple) -> list:
+def step_convexity(numbers: tuple) -> list:
     """The stage cost is convex in the controls if all of these are at least zero."""
     return []
 
 
 @formula
-def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, p: tuple) -> float:
+def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, numbers: tuple) -> float:
     """One Euler step from `state` into `after`. Returns the stage cost L."""
-    _, x_d, _, dt, N, n, _, _ = p
+    _, x_d, _, dt, N, n, _, _ = numbers
     count_n = int(n)
     x_all = state
     x_next_all = after
@@ -300,9 +300,9 @@ def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter
 
 
 @formula
-def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, p: tuple) -> None:
+def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, numbers: tuple) -> None:
     """The same step for many plans at once, one in each column. L goes into `cost`."""
-    _, x_d, _, dt, N, n, _, _ = p
+    _, x_d, _, dt, N, n, _, _ = numbers
     count_n = int(n)
     lanes = state.shape[1]
     x_all = state
@@ -337,10 +337,10 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
 
 
 @formula
-def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, p: tuple) -> None:
+def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, numbers: tuple) -> None:
     """One step of the costate, from `later` back into `earlier`, and the slopes of J from above and from
     below by this step's controls. The distance is first charged to `later`."""
-    _, x_d, _, dt, N, n, _, _ = p
+    _, x_d, _, dt, N, n, _, _ = numbers
     count_n = int(n)
     x_next_all = after
     p_all = later

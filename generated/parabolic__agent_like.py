@@ -7,8 +7,8 @@ first_cost: 0
 """
 
 from liarnum.numerics import (
+    AgentState,
     Array,
-    Crowd,
     Sorter,
     add,
     admissible,
@@ -36,12 +36,12 @@ SINGLE_WELL = True
 
 
 @formula
-def prepare(afresh: bool, crowd: Crowd, p: tuple) -> None:
+def prepare(afresh: bool, agents: AgentState, numbers: tuple) -> None:
     """The sums that are known before the lies."""
-    _, _, _, _, _, _, _, M1, M2 = p
-    count_n = len(crowd.x)
-    x_all = crowd.x
-    x_prev_all = crowd.x_prev
+    _, _, _, _, _, _, _, M1, M2 = numbers
+    count_n = len(agents.x)
+    x_all = agents.x
+    x_prev_all = agents.x_prev
     if afresh:
         M1 = M2 = 0.0
         for i in range(count_n):
@@ -49,90 +49,90 @@ def prepare(afresh: bool, crowd: Crowd, p: tuple) -> None:
             x_prev_i = x_prev_all[i]
             M1 = add(M1, x_i)
             M2 = add(M2, x_prev_i)
-        crowd.numbers[7] = M1
-        crowd.numbers[8] = M2
+        agents.numbers[7] = M1
+        agents.numbers[8] = M2
 
 
-def bias_per_costate(p: tuple) -> list:
-    """The bias that has the same effect on a lie as a costate of 1 after the step."""
-    _, _, _, dt, N, _, _, _, _ = p
+def bias_per_costate(numbers: tuple) -> list:
+    """The shift that has the same effect on a lie as a costate of 1 after the step."""
+    _, _, _, dt, N, _, _, _, _ = numbers
     return [-N / dt]
 
 
 @formula
-def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
+def pair_sums(i: int, agents: AgentState, numbers: tuple) -> None:
     """Agent i's sums over all others."""
 
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """ν·((y - yᵢ⁻)/dt - (1 - yᵢ⁻²)·(M2 - n·yᵢ⁻)/N)²/2 + (xᵢ° - x_d)·(y - xᵢ)·heedᵢ + (y - xᵢ)²·heedᵢ²/2"""
-    x_d, M2, N, dt, n, nu, heed_i, x_free_i, x_i, y_prev_i = s
+    """ν·((y - yᵢ⁻)/dt - (1 - yᵢ⁻²)·(M2 - n·yᵢ⁻)/N)²/2 + (xᵢ° - x_d)·(y - xᵢ)·gainᵢ + (y - xᵢ)²·gainᵢ²/2"""
+    x_d, M2, N, dt, n, nu, gain_i, x_free_i, x_i, y_prev_i = s
     c0 = y - x_i
     return (
         0.5 * nu * (1.0 / dt * (y - y_prev_i) - 1.0 / N * (1.0 - y_prev_i**2) * (M2 - n * y_prev_i))**2
-        + heed_i * c0 * (x_free_i + 0.5 * heed_i * c0 - x_d)
+        + gain_i * c0 * (x_free_i + 0.5 * gain_i * c0 - x_d)
     )
 
 
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, M2, N, dt, n, nu, heed_i, x_free_i, x_i, y_prev_i = s
+    x_d, M2, N, dt, n, nu, gain_i, x_free_i, x_i, y_prev_i = s
     c0 = 1.0 / dt
     slope = (
-        heed_i * (x_free_i + heed_i * (x_d - x_i) - x_d) + c0 * nu * (c0 * (x_d - y_prev_i) - 1.0 / N * (1.0
+        gain_i * (x_free_i + gain_i * (x_d - x_i) - x_d) + c0 * nu * (c0 * (x_d - y_prev_i) - 1.0 / N * (1.0
         - y_prev_i**2) * (M2 - n * y_prev_i))
     )
-    curvature = heed_i**2 + nu / dt**2
+    curvature = gain_i**2 + nu / dt**2
     y = admissible(vertex(slope, curvature, x_d))
     return y
 
 
 @formula
-def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """The best lie to agent i."""
-    _, x_d, nu, dt, N, n, _, M1, M2 = p
-    x_all = crowd.x
-    y_prev_all = crowd.y_prev
+    _, x_d, nu, dt, N, n, _, M1, M2 = numbers
+    x_all = agents.x
+    y_prev_all = agents.y_prev
     x_i = x_all[i]
     c0 = 1.0 / N
     c1 = 1.0 - x_i**2
-    heed_i = c0 * dt * c1
-    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + bias
+    gain_i = c0 * dt * c1
+    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + shift
     y_prev_i = y_prev_all[i]
-    s = (x_d, M2, N, dt, n, nu, heed_i, x_free_i, x_i, y_prev_i)
+    s = (x_d, M2, N, dt, n, nu, gain_i, x_free_i, x_i, y_prev_i)
     return agent_lie(s)
 
 
 @formula
-def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def price(y: float, shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """N times the stage cost if agent i is told y, up to a constant."""
-    _, x_d, nu, dt, N, n, _, M1, M2 = p
-    x_all = crowd.x
-    y_prev_all = crowd.y_prev
+    _, x_d, nu, dt, N, n, _, M1, M2 = numbers
+    x_all = agents.x
+    y_prev_all = agents.y_prev
     x_i = x_all[i]
     c0 = 1.0 / N
     c1 = 1.0 - x_i**2
-    heed_i = c0 * dt * c1
-    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + bias
+    gain_i = c0 * dt * c1
+    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + shift
     y_prev_i = y_prev_all[i]
-    s = (x_d, M2, N, dt, n, nu, heed_i, x_free_i, x_i, y_prev_i)
+    s = (x_d, M2, N, dt, n, nu, gain_i, x_free_i, x_i, y_prev_i)
     return agent_price(y, s)
 
 
 @formula
-def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+def outcome(y: float, i: int, agents: AgentState, numbers: tuple) -> tuple:
     """Agent i's next opinion if told y, and what that agent adds to each of the step's totals."""
-    _, x_d, _, dt, N, n, _, M1, M2 = p
-    x_all = crowd.x
-    y_prev_all = crowd.y_prev
+    _, x_d, _, dt, N, n, _, M1, M2 = numbers
+    x_all = agents.x
+    y_prev_all = agents.y_prev
     x_i = x_all[i]
     c0 = 1.0 / N
     c1 = 1.0 - x_i**2
-    heed_i = c0 * dt * c1
+    gain_i = c0 * dt * c1
     x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i)
-    x_next_i = x_free_i + heed_i * (y - x_i)
+    x_next_i = x_free_i + gain_i * (y - x_i)
     y_prev_i = y_prev_all[i]
     return (
         x_next_i, ((x_next_i - x_d)**2, (1.0 / dt * (y - y_prev_i) - 1.0 / N * (1.0 - y_prev_i**2) * (M2
@@ -141,11 +141,11 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
 
 
 @formula
-def conclude(totals: Array, crowd: Crowd, p: tuple) -> float:
+def conclude(totals: Array, agents: AgentState, numbers: tuple) -> float:
     """N times the stage cost. The totals that are moments of the next step are kept for it."""
-    _, _, nu, _, _, _, _, _, _ = p
-    crowd.numbers[7] = totals[2]
-    crowd.numbers[8] = totals[3]
+    _, _, nu, _, _, _, _, _, _ = numbers
+    agents.numbers[7] = totals[2]
+    agents.numbers[8] = totals[3]
     return 0.5 * totals[0] + 0.5 * nu * totals[1]
 
 
@@ -163,26 +163,26 @@ STATE_JUMPS = False
 ROUNDED = ()
 
 
-def control_range(p: tuple) -> tuple:
+def control_range(numbers: tuple) -> tuple:
     """The control at rest, its bounds, and the values at which the cost has a kink."""
-    _, x_d, _, _, _, _, _, _ = p
+    _, x_d, _, _, _, _, _, _ = numbers
     return x_d, -1.0, 1.0
 
 
-def plan_convexity(p: tuple) -> list:
+def plan_convexity(numbers: tuple) -> list:
     """J is convex in a whole plan if all of these are at least zero."""
     return [-1.0]
 
 
-def step_convexity(p: tuple) -> list:
+def step_convexity(numbers: tuple) -> list:
     """The stage cost is convex in the controls if all of these are at least zero."""
     return []
 
 
 @formula
-def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, p: tuple) -> float:
+def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, numbers: tuple) -> float:
     """One Euler step from `state` into `after`. Returns the stage cost L."""
-    t, x_d, nu, dt, N, n, _, _ = p
+    t, x_d, nu, dt, N, n, _, _ = numbers
     count_n = int(n)
     x_all = state
     x_next_all = after
@@ -221,9 +221,9 @@ def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter
 
 
 @formula
-def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, p: tuple) -> None:
+def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, numbers: tuple) -> None:
     """The same step for many plans at once, one in each column. L goes into `cost`."""
-    t, x_d, nu, dt, N, n, _, _ = p
+    t, x_d, nu, dt, N, n, _, _ = numbers
     count_n = int(n)
     lanes = state.shape[1]
     x_all = state
@@ -285,10 +285,10 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
 
 
 @formula
-def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, p: tuple) -> None:
+def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, numbers: tuple) -> None:
     """One step of the costate, from `later` back into `earlier`, and the slopes of J from above and from
     below by this step's controls. The distance is first charged to `later`."""
-    t, x_d, nu, dt, N, n, _, _ = p
+    t, x_d, nu, dt, N, n, _, _ = numbers
     count_n = int(n)
     x_all = state
     x_next_all = after

@@ -6,8 +6,8 @@ diffusion: 1 - x²
 """
 
 from liarnum.numerics import (
+    AgentState,
     Array,
-    Crowd,
     Sorter,
     add,
     admissible,
@@ -34,41 +34,41 @@ SINGLE_WELL = True
 
 
 @formula
-def prepare(afresh: bool, crowd: Crowd, p: tuple) -> None:
+def prepare(afresh: bool, agents: AgentState, numbers: tuple) -> None:
     """The sums that are known before the lies."""
-    _, _, _, _, _, _, _, M1, _, _ = p
-    count_n = len(crowd.x)
-    x_all = crowd.x
+    _, _, _, _, _, _, _, M1, _, _ = numbers
+    count_n = len(agents.x)
+    x_all = agents.x
     if afresh:
         M1 = 0.0
         for i in range(count_n):
             x_i = x_all[i]
             M1 = add(M1, x_i)
-        crowd.numbers[7] = M1
+        agents.numbers[7] = M1
 
 
-def bias_per_costate(p: tuple) -> list:
-    """The bias that has the same effect on a lie as a costate of 1 after the step."""
-    _, _, _, dt, N, _, _, _, _, _ = p
+def bias_per_costate(numbers: tuple) -> list:
+    """The shift that has the same effect on a lie as a costate of 1 after the step."""
+    _, _, _, dt, N, _, _, _, _, _ = numbers
     return [-N / dt]
 
 
 @formula
-def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
+def pair_sums(i: int, agents: AgentState, numbers: tuple) -> None:
     """Agent i's sums over all others."""
 
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
-    """(xᵢ° - x_d)·(y - xᵢ)·heedᵢ + (y - xᵢ)²·heedᵢ²/2 + ν·(n - 1)·(y - x_d)²/(2·N) + ν·(y - x_d)·(n·x_d -
+    """(xᵢ° - x_d)·(y - xᵢ)·gainᵢ + (y - xᵢ)²·gainᵢ²/2 + ν·(n - 1)·(y - x_d)²/(2·N) + ν·(y - x_d)·(n·x_d -
     M3 - x_d + yᵢ)/N"""
-    x_d, M3, N, n, nu, heed_i, x_free_i, x_i, y_i = s
+    x_d, M3, N, n, nu, gain_i, x_free_i, x_i, y_i = s
     c0 = 1.0 / N
     c1 = -x_d
     c2 = c1 + y
     c3 = y - x_i
     return (
-        heed_i * c3 * (x_free_i + c1 + 0.5 * heed_i * c3) + c0 * nu * c2 * (y_i + c1 + n * x_d - M3)
+        gain_i * c3 * (x_free_i + c1 + 0.5 * gain_i * c3) + c0 * nu * c2 * (y_i + c1 + n * x_d - M3)
         + 0.5 * c0 * nu * (n - 1.0) * c2**2
     )
 
@@ -76,82 +76,82 @@ def agent_price(y: float, s: tuple) -> float:
 @formula
 def agent_lie(s: tuple) -> float:
     """The minimiser, from the parabola on each piece."""
-    x_d, M3, N, n, nu, heed_i, x_free_i, x_i, y_i = s
+    x_d, M3, N, n, nu, gain_i, x_free_i, x_i, y_i = s
     c0 = -x_d
     c1 = 1.0 / N
-    slope = heed_i * (x_free_i + c0 + heed_i * (x_d - x_i)) + c1 * nu * (y_i + c0 + n * x_d - M3)
-    curvature = heed_i**2 + c1 * nu * (n - 1.0)
+    slope = gain_i * (x_free_i + c0 + gain_i * (x_d - x_i)) + c1 * nu * (y_i + c0 + n * x_d - M3)
+    curvature = gain_i**2 + c1 * nu * (n - 1.0)
     y = admissible(vertex(slope, curvature, x_d))
     return y
 
 
 @formula
-def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """The best lie to agent i."""
-    _, x_d, nu, dt, N, n, _, M1, _, M3 = p
-    x_all = crowd.x
-    y_all = crowd.y
+    _, x_d, nu, dt, N, n, _, M1, _, M3 = numbers
+    x_all = agents.x
+    y_all = agents.y
     x_i = x_all[i]
     c0 = 1.0 / N
     c1 = 1.0 - x_i**2
-    heed_i = c0 * dt * c1
-    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + bias
+    gain_i = c0 * dt * c1
+    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + shift
     y_i = y_all[i]
-    s = (x_d, M3, N, n, nu, heed_i, x_free_i, x_i, y_i)
+    s = (x_d, M3, N, n, nu, gain_i, x_free_i, x_i, y_i)
     return agent_lie(s)
 
 
 @formula
-def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def price(y: float, shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """N times the stage cost if agent i is told y, up to a constant."""
-    _, x_d, nu, dt, N, n, _, M1, _, M3 = p
-    x_all = crowd.x
-    y_all = crowd.y
+    _, x_d, nu, dt, N, n, _, M1, _, M3 = numbers
+    x_all = agents.x
+    y_all = agents.y
     x_i = x_all[i]
     c0 = 1.0 / N
     c1 = 1.0 - x_i**2
-    heed_i = c0 * dt * c1
-    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + bias
+    gain_i = c0 * dt * c1
+    x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i) + shift
     y_i = y_all[i]
-    s = (x_d, M3, N, n, nu, heed_i, x_free_i, x_i, y_i)
+    s = (x_d, M3, N, n, nu, gain_i, x_free_i, x_i, y_i)
     return agent_price(y, s)
 
 
 @formula
-def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+def outcome(y: float, i: int, agents: AgentState, numbers: tuple) -> tuple:
     """Agent i's next opinion if told y, and what that agent adds to each of the step's totals."""
-    _, x_d, _, dt, N, n, _, M1, M2, M3 = p
-    x_all = crowd.x
+    _, x_d, _, dt, N, n, _, M1, M2, M3 = numbers
+    x_all = agents.x
     x_i = x_all[i]
     c0 = 1.0 / N
     c1 = 1.0 - x_i**2
-    heed_i = c0 * dt * c1
+    gain_i = c0 * dt * c1
     x_free_i = x_i + c0 * dt * c1 * (M1 - n * x_i)
-    x_next_i = x_free_i + heed_i * (y - x_i)
+    x_next_i = x_free_i + gain_i * (y - x_i)
     return x_next_i, ((x_next_i - x_d)**2, M2 + n * y**2 - 2.0 * M3 * y, x_next_i)
 
 
 @formula
-def conclude(totals: Array, crowd: Crowd, p: tuple) -> float:
+def conclude(totals: Array, agents: AgentState, numbers: tuple) -> float:
     """N times the stage cost. The totals that are moments of the next step are kept for it."""
-    _, _, nu, _, N, _, _, _, _, _ = p
-    crowd.numbers[7] = totals[2]
+    _, _, nu, _, N, _, _, _, _, _ = numbers
+    agents.numbers[7] = totals[2]
     return 0.5 * totals[0] + 0.25 * nu / N * totals[1]
 
 
 @formula
-def refresh(crowd: Crowd, p: tuple) -> None:
+def refresh(agents: AgentState, numbers: tuple) -> None:
     """The sums that depend on the lies."""
-    _, _, _, _, _, _, _, _, M2, M3 = p
-    count_n = len(crowd.x)
-    y_all = crowd.y
+    _, _, _, _, _, _, _, _, M2, M3 = numbers
+    count_n = len(agents.x)
+    y_all = agents.y
     M2 = M3 = 0.0
     for i in range(count_n):
         y_i = y_all[i]
         M2 = add(M2, y_i**2)
         M3 = add(M3, y_i)
-    crowd.numbers[8] = M2
-    crowd.numbers[9] = M3
+    agents.numbers[8] = M2
+    agents.numbers[9] = M3
 
 
 @formula
@@ -183,18 +183,18 @@ def field_lie(s: tuple) -> float:
 
 
 @formula
-def lie_in_field(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def lie_in_field(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """The best lie to agent i if the moment that couples the lies is `field`."""
-    _, x_d, nu, dt, N, n, field, M1, _, _ = p
-    x_all = crowd.x
+    _, x_d, nu, dt, N, n, field, M1, _, _ = numbers
+    x_all = agents.x
     x_i = x_all[i]
-    x_free_i = x_i + dt / N * (1.0 - x_i**2) * (M1 - n * x_i) + bias
+    x_free_i = x_i + dt / N * (1.0 - x_i**2) * (M1 - n * x_i) + shift
     s = (x_d, N, dt, field, n, nu, x_free_i, x_i)
     return field_lie(s)
 
 
 @formula
-def field_term(y: float, i: int, crowd: Crowd, p: tuple) -> float:
+def field_term(y: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """What y adds to that moment."""
     return y
 
@@ -213,26 +213,26 @@ STATE_JUMPS = False
 ROUNDED = ()
 
 
-def control_range(p: tuple) -> tuple:
+def control_range(numbers: tuple) -> tuple:
     """The control at rest, its bounds, and the values at which the cost has a kink."""
-    _, x_d, _, _, _, _, _, _ = p
+    _, x_d, _, _, _, _, _, _ = numbers
     return x_d, -1.0, 1.0
 
 
-def plan_convexity(p: tuple) -> list:
+def plan_convexity(numbers: tuple) -> list:
     """J is convex in a whole plan if all of these are at least zero."""
     return [-1.0]
 
 
-def step_convexity(p: tuple) -> list:
+def step_convexity(numbers: tuple) -> list:
     """The stage cost is convex in the controls if all of these are at least zero."""
     return []
 
 
 @formula
-def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, p: tuple) -> float:
+def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, numbers: tuple) -> float:
     """One Euler step from `state` into `after`. Returns the stage cost L."""
-    _, x_d, nu, dt, N, n, _, _ = p
+    _, x_d, nu, dt, N, n, _, _ = numbers
     count_n = int(n)
     x_all = state
     x_next_all = after
@@ -261,9 +261,9 @@ def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter
 
 
 @formula
-def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, p: tuple) -> None:
+def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, numbers: tuple) -> None:
     """The same step for many plans at once, one in each column. L goes into `cost`."""
-    _, x_d, nu, dt, N, n, _, _ = p
+    _, x_d, nu, dt, N, n, _, _ = numbers
     count_n = int(n)
     lanes = state.shape[1]
     x_all = state
@@ -319,10 +319,10 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
 
 
 @formula
-def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, p: tuple) -> None:
+def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, numbers: tuple) -> None:
     """One step of the costate, from `later` back into `earlier`, and the slopes of J from above and from
     below by this step's controls. The distance is first charged to `later`."""
-    _, x_d, nu, dt, N, n, _, _ = p
+    _, x_d, nu, dt, N, n, _, _ = numbers
     count_n = int(n)
     x_all = state
     x_next_all = after

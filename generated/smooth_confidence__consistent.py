@@ -9,8 +9,8 @@ import numpy as np
 
 from liarnum.numerics import (
     TIE_WIDTH,
+    AgentState,
     Array,
-    Crowd,
     Sorter,
     add,
     formula,
@@ -79,32 +79,32 @@ agents_window1 = window_sum(agents_window1_series, agents_window1_edge)
 
 
 @formula
-def prepare(afresh: bool, crowd: Crowd, p: tuple) -> None:
+def prepare(afresh: bool, agents: AgentState, numbers: tuple) -> None:
     """The sums that are known before the lies."""
-    _, _, _, _, _, _, _, r1_, r2_, _, _ = p
-    x_all = crowd.x
-    S1_all = crowd.sums[0]
-    agents_window1(S1_all, x_all, x_all, None, crowd.sorter, 0, 0, (r1_, r2_))
+    _, _, _, _, _, _, _, r1_, r2_, _, _ = numbers
+    x_all = agents.x
+    S1_all = agents.sums[0]
+    agents_window1(S1_all, x_all, x_all, None, agents.sorter, 0, 0, (r1_, r2_))
 
 
-def bias_per_costate(p: tuple) -> list:
-    """The bias that has the same effect on a lie as a costate of 1 after the step."""
-    _, _, _, dt, N, _, _, _, _, _, _ = p
+def bias_per_costate(numbers: tuple) -> list:
+    """The shift that has the same effect on a lie as a costate of 1 after the step."""
+    _, _, _, dt, N, _, _, _, _, _, _ = numbers
     return [-N / dt]
 
 
 @formula
-def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
+def pair_sums(i: int, agents: AgentState, numbers: tuple) -> None:
     """Agent i's sums over all others."""
 
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
     """(xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| - r1)²/(r2 - r1)² + 2·(|y - xᵢ| - r1)³/(r2
-    - r1)³ if |y - xᵢ| < r2; 0 otherwise}·heedᵢ + (y - xᵢ)²·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| -
-    r1)²/(r2 - r1)² + 2·(|y - xᵢ| - r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0 otherwise}²·heedᵢ²/2 + ν·(n -
+    - r1)³ if |y - xᵢ| < r2; 0 otherwise}·gainᵢ + (y - xᵢ)²·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| -
+    r1)²/(r2 - r1)² + 2·(|y - xᵢ| - r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0 otherwise}²·gainᵢ²/2 + ν·(n -
     1)·(y - x_d)²/(2·N) + ν·(y - x_d)·(n·x_d - M2 - x_d + yᵢ)/N"""
-    x_d, M2, N, n, nu, r1_, r2_, heed_i, x_free_i, x_i, y_i = s
+    x_d, M2, N, n, nu, r1_, r2_, gain_i, x_free_i, x_i, y_i = s
     c0 = 1.0 / N
     c1 = -x_d
     c2 = c1 + y
@@ -118,7 +118,7 @@ def agent_price(y: float, s: tuple) -> float:
         - 3.0 * c6**2 * c7**2, 0.0))
     )
     return (
-        heed_i * c3 * c8 * (x_free_i + c1 + 0.5 * heed_i * c3 * c8) + c0 * nu * c2 * (y_i + c1 + n * x_d - M2)
+        gain_i * c3 * c8 * (x_free_i + c1 + 0.5 * gain_i * c3 * c8) + c0 * nu * c2 * (y_i + c1 + n * x_d - M2)
         + 0.5 * c0 * nu * (n - 1.0) * c2**2
     )
 
@@ -126,7 +126,7 @@ def agent_price(y: float, s: tuple) -> float:
 @formula
 def agent_series(y: float, s: tuple) -> tuple:
     """The price's Taylor coefficients at y."""
-    x_d, M2, N, n, nu, r1_, r2_, heed_i, x_free_i, x_i, y_i = s
+    x_d, M2, N, n, nu, r1_, r2_, gain_i, x_free_i, x_i, y_i = s
     c0 = 1.0 / N
     c1 = n - 1.0
     c2 = -x_d
@@ -145,7 +145,7 @@ def agent_series(y: float, s: tuple) -> tuple:
     c15 = c14**2
     c16 = c12**3
     c17 = select(c7 <= c8, 1.0, select(c7 < c10, 1.0 + 2.0 * c16 * c14**3 - 3.0 * c13 * c15, 0.0))
-    c18 = heed_i**2
+    c18 = gain_i**2
     c19 = c6**2
     c20 = c17**2
     c21 = select(c6 < c9, -1.0, 1.0)
@@ -158,12 +158,12 @@ def agent_series(y: float, s: tuple) -> tuple:
     c28 = c24**2 + 2.0 * c22 * c26
     c29 = c26**2
     return (
-        0.5 * c18 * c19 * c20 + heed_i * c17 * c5 * c6 + 0.5 * c0 * c1 * nu * c3**2 + c0 * nu * c3 * c4,
-        heed_i * c17 * c5 + c0 * nu * c4 + c18 * c20 * c6 + heed_i * c22 * c5 * c6 + c0 * c1 * nu * c3
-        + c17 * c18 * c19 * c22, 0.5 * c18 * c20 + heed_i * c22 * c5 + 0.5 * c0 * c1 * nu
-        + 0.5 * c18 * c19 * c25 + heed_i * c24 * c5 * c6 + 2.0 * c17 * c18 * c22 * c6, heed_i * c24 * c5
-        + c17 * c18 * c22 + c18 * c19 * c27 + c18 * c25 * c6 + heed_i * c26 * c5 * c6, 0.5 * c18 * c25
-        + heed_i * c26 * c5 + 0.5 * c18 * c19 * c28 + 2.0 * c18 * c27 * c6, c18 * c27 + c18 * c28 * c6
+        0.5 * c18 * c19 * c20 + gain_i * c17 * c5 * c6 + 0.5 * c0 * c1 * nu * c3**2 + c0 * nu * c3 * c4,
+        gain_i * c17 * c5 + c0 * nu * c4 + c18 * c20 * c6 + gain_i * c22 * c5 * c6 + c0 * c1 * nu * c3
+        + c17 * c18 * c19 * c22, 0.5 * c18 * c20 + gain_i * c22 * c5 + 0.5 * c0 * c1 * nu
+        + 0.5 * c18 * c19 * c25 + gain_i * c24 * c5 * c6 + 2.0 * c17 * c18 * c22 * c6, gain_i * c24 * c5
+        + c17 * c18 * c22 + c18 * c19 * c27 + c18 * c25 * c6 + gain_i * c26 * c5 * c6, 0.5 * c18 * c25
+        + gain_i * c26 * c5 + 0.5 * c18 * c19 * c28 + 2.0 * c18 * c27 * c6, c18 * c27 + c18 * c28 * c6
         + c18 * c19 * c24 * c26, 0.5 * c18 * c28 + 0.5 * c18 * c19 * c29 + 2.0 * c18 * c24 * c26 * c6,
         c18 * c24 * c26 + c18 * c29 * c6, 0.5 * c18 * c29, 0.0
     )
@@ -186,49 +186,49 @@ agent_lie = polynomial_search(agent_price, agent_series, agent_edge)
 
 
 @formula
-def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """The best lie to agent i."""
-    _, x_d, nu, dt, N, n, _, r1_, r2_, _, M2 = p
-    x_all = crowd.x
-    y_all = crowd.y
-    S1_all = crowd.sums[0]
+    _, x_d, nu, dt, N, n, _, r1_, r2_, _, M2 = numbers
+    x_all = agents.x
+    y_all = agents.y
+    S1_all = agents.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
-    heed_i = c0 * dt
-    x_free_i = x_i + c0 * dt * S1_i + bias
+    gain_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + shift
     y_i = y_all[i]
-    s = (x_d, M2, N, n, nu, r1_, r2_, heed_i, x_free_i, x_i, y_i)
+    s = (x_d, M2, N, n, nu, r1_, r2_, gain_i, x_free_i, x_i, y_i)
     return agent_lie(s)
 
 
 @formula
-def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def price(y: float, shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """N times the stage cost if agent i is told y, up to a constant."""
-    _, x_d, nu, dt, N, n, _, r1_, r2_, _, M2 = p
-    x_all = crowd.x
-    y_all = crowd.y
-    S1_all = crowd.sums[0]
+    _, x_d, nu, dt, N, n, _, r1_, r2_, _, M2 = numbers
+    x_all = agents.x
+    y_all = agents.y
+    S1_all = agents.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
-    heed_i = c0 * dt
-    x_free_i = x_i + c0 * dt * S1_i + bias
+    gain_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + shift
     y_i = y_all[i]
-    s = (x_d, M2, N, n, nu, r1_, r2_, heed_i, x_free_i, x_i, y_i)
+    s = (x_d, M2, N, n, nu, r1_, r2_, gain_i, x_free_i, x_i, y_i)
     return agent_price(y, s)
 
 
 @formula
-def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+def outcome(y: float, i: int, agents: AgentState, numbers: tuple) -> tuple:
     """Agent i's next opinion if told y, and what that agent adds to each of the step's totals."""
-    _, x_d, _, dt, N, n, _, r1_, r2_, M1, M2 = p
-    x_all = crowd.x
-    S1_all = crowd.sums[0]
+    _, x_d, _, dt, N, n, _, r1_, r2_, M1, M2 = numbers
+    x_all = agents.x
+    S1_all = agents.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
-    heed_i = c0 * dt
+    gain_i = c0 * dt
     x_free_i = x_i + c0 * dt * S1_i
     c1 = y - x_i
     c2 = abs(c1)
@@ -236,32 +236,32 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     c4 = (1.0 / (c3 + r2_))
     c5 = c2 + c3
     x_next_i = (
-        x_free_i + heed_i * c1 * select(c2 <= r1_ + TIE_WIDTH, 1.0, select(c2 < r2_ - TIE_WIDTH, 1.0
+        x_free_i + gain_i * c1 * select(c2 <= r1_ + TIE_WIDTH, 1.0, select(c2 < r2_ - TIE_WIDTH, 1.0
         + 2.0 * c4**3 * c5**3 - 3.0 * c4**2 * c5**2, 0.0))
     )
     return x_next_i, ((x_next_i - x_d)**2, M1 + n * y**2 - 2.0 * M2 * y)
 
 
 @formula
-def conclude(totals: Array, crowd: Crowd, p: tuple) -> float:
+def conclude(totals: Array, agents: AgentState, numbers: tuple) -> float:
     """N times the stage cost. The totals that are moments of the next step are kept for it."""
-    _, _, nu, _, N, _, _, _, _, _, _ = p
+    _, _, nu, _, N, _, _, _, _, _, _ = numbers
     return 0.5 * totals[0] + 0.25 * nu / N * totals[1]
 
 
 @formula
-def refresh(crowd: Crowd, p: tuple) -> None:
+def refresh(agents: AgentState, numbers: tuple) -> None:
     """The sums that depend on the lies."""
-    _, _, _, _, _, _, _, _, _, M1, M2 = p
-    count_n = len(crowd.x)
-    y_all = crowd.y
+    _, _, _, _, _, _, _, _, _, M1, M2 = numbers
+    count_n = len(agents.x)
+    y_all = agents.y
     M1 = M2 = 0.0
     for i in range(count_n):
         y_i = y_all[i]
         M1 = add(M1, y_i**2)
         M2 = add(M2, y_i)
-    crowd.numbers[9] = M1
-    crowd.numbers[10] = M2
+    agents.numbers[9] = M1
+    agents.numbers[10] = M2
 
 
 @formula
@@ -353,20 +353,20 @@ field_lie = polynomial_search(field_price, field_series, field_edge)
 
 
 @formula
-def lie_in_field(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def lie_in_field(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """The best lie to agent i if the moment that couples the lies is `field`."""
-    _, x_d, nu, dt, N, n, field, r1_, r2_, _, _ = p
-    x_all = crowd.x
-    S1_all = crowd.sums[0]
+    _, x_d, nu, dt, N, n, field, r1_, r2_, _, _ = numbers
+    x_all = agents.x
+    S1_all = agents.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
-    x_free_i = x_i + dt / N * S1_i + bias
+    x_free_i = x_i + dt / N * S1_i + shift
     s = (x_d, N, dt, field, n, nu, r1_, r2_, x_free_i, x_i)
     return field_lie(s)
 
 
 @formula
-def field_term(y: float, i: int, crowd: Crowd, p: tuple) -> float:
+def field_term(y: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """What y adds to that moment."""
     return y
 
@@ -517,26 +517,26 @@ def plan_window3_edge(after: float, s: tuple) -> float:
 plan_window3 = window_sum(plan_window3_series, plan_window3_edge)
 
 
-def control_range(p: tuple) -> tuple:
+def control_range(numbers: tuple) -> tuple:
     """The control at rest, its bounds, and the values at which the cost has a kink."""
-    _, x_d, _, _, _, _, _, _, _, _ = p
+    _, x_d, _, _, _, _, _, _, _, _ = numbers
     return x_d, -1.0, 1.0
 
 
-def plan_convexity(p: tuple) -> list:
+def plan_convexity(numbers: tuple) -> list:
     """J is convex in a whole plan if all of these are at least zero."""
     return [-1.0]
 
 
-def step_convexity(p: tuple) -> list:
+def step_convexity(numbers: tuple) -> list:
     """The stage cost is convex in the controls if all of these are at least zero."""
     return [-1.0]
 
 
 @formula
-def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, p: tuple) -> float:
+def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, numbers: tuple) -> float:
     """One Euler step from `state` into `after`. Returns the stage cost L."""
-    _, x_d, nu, dt, N, n, _, _, r1_, r2_ = p
+    _, x_d, nu, dt, N, n, _, _, r1_, r2_ = numbers
     count_n = int(n)
     x_all = state
     x_next_all = after
@@ -571,9 +571,9 @@ def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter
 
 
 @formula
-def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, p: tuple) -> None:
+def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, numbers: tuple) -> None:
     """The same step for many plans at once, one in each column. L goes into `cost`."""
-    _, x_d, nu, dt, N, n, _, _, r1_, r2_ = p
+    _, x_d, nu, dt, N, n, _, _, r1_, r2_ = numbers
     count_n = int(n)
     lanes = state.shape[1]
     x_all = state
@@ -646,10 +646,10 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
 
 
 @formula
-def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, p: tuple) -> None:
+def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, numbers: tuple) -> None:
     """One step of the costate, from `later` back into `earlier`, and the slopes of J from above and from
     below by this step's controls. The distance is first charged to `later`."""
-    _, x_d, nu, dt, N, n, _, _, r1_, r2_ = p
+    _, x_d, nu, dt, N, n, _, _, r1_, r2_ = numbers
     count_n = int(n)
     x_all = state
     x_next_all = after

@@ -8,10 +8,10 @@ diffusion: 1 - x²
 import numpy as np
 
 from liarnum.numerics import (
-    NUDGE,
+    EDGE_OFFSET,
     TIE_WIDTH,
+    AgentState,
     Array,
-    Crowd,
     Sorter,
     add,
     formula,
@@ -80,32 +80,32 @@ agents_window1 = window_sum(agents_window1_series, agents_window1_edge)
 
 
 @formula
-def prepare(afresh: bool, crowd: Crowd, p: tuple) -> None:
+def prepare(afresh: bool, agents: AgentState, numbers: tuple) -> None:
     """The sums that are known before the lies."""
-    _, _, _, _, _, _, _, r1_, r2_ = p
-    x_all = crowd.x
-    S1_all = crowd.sums[0]
-    agents_window1(S1_all, x_all, x_all, None, crowd.sorter, 0, 0, (r1_, r2_))
+    _, _, _, _, _, _, _, r1_, r2_ = numbers
+    x_all = agents.x
+    S1_all = agents.sums[0]
+    agents_window1(S1_all, x_all, x_all, None, agents.sorter, 0, 0, (r1_, r2_))
 
 
-def bias_per_costate(p: tuple) -> list:
-    """The bias that has the same effect on a lie as a costate of 1 after the step."""
-    _, _, _, dt, N, _, _, _, _ = p
+def bias_per_costate(numbers: tuple) -> list:
+    """The shift that has the same effect on a lie as a costate of 1 after the step."""
+    _, _, _, dt, N, _, _, _, _ = numbers
     return [-N / dt]
 
 
 @formula
-def pair_sums(i: int, crowd: Crowd, p: tuple) -> None:
+def pair_sums(i: int, agents: AgentState, numbers: tuple) -> None:
     """Agent i's sums over all others."""
 
 
 @formula
 def agent_price(y: float, s: tuple) -> float:
     """ν·|y - x_d| + (xᵢ° - x_d)·(y - xᵢ)·{1 if |y - xᵢ| ≤ r1; 1 - 3·(|y - xᵢ| - r1)²/(r2 - r1)² + 2·(|y -
-    xᵢ| - r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0 otherwise}·heedᵢ + (y - xᵢ)²·{1 if |y - xᵢ| ≤ r1; 1 -
+    xᵢ| - r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0 otherwise}·gainᵢ + (y - xᵢ)²·{1 if |y - xᵢ| ≤ r1; 1 -
     3·(|y - xᵢ| - r1)²/(r2 - r1)² + 2·(|y - xᵢ| - r1)³/(r2 - r1)³ if |y - xᵢ| < r2; 0
-    otherwise}²·heedᵢ²/2"""
-    x_d, nu, r1_, r2_, heed_i, x_free_i, x_i = s
+    otherwise}²·gainᵢ²/2"""
+    x_d, nu, r1_, r2_, gain_i, x_free_i, x_i = s
     c0 = -x_d
     c1 = y - x_i
     c2 = abs(c1)
@@ -116,13 +116,13 @@ def agent_price(y: float, s: tuple) -> float:
         select(c2 <= r1_ + TIE_WIDTH, 1.0, select(c2 < r2_ - TIE_WIDTH, 1.0 + 2.0 * c4**3 * c5**3
         - 3.0 * c4**2 * c5**2, 0.0))
     )
-    return nu * abs(c0 + y) + heed_i * c1 * c6 * (x_free_i + c0 + 0.5 * heed_i * c1 * c6)
+    return nu * abs(c0 + y) + gain_i * c1 * c6 * (x_free_i + c0 + 0.5 * gain_i * c1 * c6)
 
 
 @formula
 def agent_series(y: float, s: tuple) -> tuple:
     """The price's Taylor coefficients at y."""
-    x_d, nu, r1_, r2_, heed_i, x_free_i, x_i = s
+    x_d, nu, r1_, r2_, gain_i, x_free_i, x_i = s
     c0 = -x_d
     c1 = c0 + y
     c2 = x_free_i + c0
@@ -138,7 +138,7 @@ def agent_series(y: float, s: tuple) -> tuple:
     c12 = c11**2
     c13 = c9**3
     c14 = select(c4 <= c5, 1.0, select(c4 < c7, 1.0 + 2.0 * c13 * c11**3 - 3.0 * c10 * c12, 0.0))
-    c15 = heed_i**2
+    c15 = gain_i**2
     c16 = c3**2
     c17 = c14**2
     c18 = select(c3 < c6, -1.0, 1.0)
@@ -151,11 +151,11 @@ def agent_series(y: float, s: tuple) -> tuple:
     c25 = c21**2 + 2.0 * c19 * c23
     c26 = c23**2
     return (
-        nu * abs(c1) + 0.5 * c15 * c16 * c17 + heed_i * c14 * c2 * c3, nu * select(c1 < c6, -1.0, 1.0)
-        + heed_i * c14 * c2 + c15 * c17 * c3 + heed_i * c19 * c2 * c3 + c14 * c15 * c16 * c19, 0.5 * c15 * c17
-        + heed_i * c19 * c2 + 0.5 * c15 * c16 * c22 + heed_i * c2 * c21 * c3 + 2.0 * c14 * c15 * c19 * c3,
-        heed_i * c2 * c21 + c14 * c15 * c19 + c15 * c16 * c24 + c15 * c22 * c3 + heed_i * c2 * c23 * c3,
-        0.5 * c15 * c22 + heed_i * c2 * c23 + 0.5 * c15 * c16 * c25 + 2.0 * c15 * c24 * c3, c15 * c24
+        nu * abs(c1) + 0.5 * c15 * c16 * c17 + gain_i * c14 * c2 * c3, nu * select(c1 < c6, -1.0, 1.0)
+        + gain_i * c14 * c2 + c15 * c17 * c3 + gain_i * c19 * c2 * c3 + c14 * c15 * c16 * c19, 0.5 * c15 * c17
+        + gain_i * c19 * c2 + 0.5 * c15 * c16 * c22 + gain_i * c2 * c21 * c3 + 2.0 * c14 * c15 * c19 * c3,
+        gain_i * c2 * c21 + c14 * c15 * c19 + c15 * c16 * c24 + c15 * c22 * c3 + gain_i * c2 * c23 * c3,
+        0.5 * c15 * c22 + gain_i * c2 * c23 + 0.5 * c15 * c16 * c25 + 2.0 * c15 * c24 * c3, c15 * c24
         + c15 * c25 * c3 + c15 * c16 * c21 * c23, 0.5 * c15 * c25 + 0.5 * c15 * c16 * c26
         + 2.0 * c15 * c21 * c23 * c3, c15 * c21 * c23 + c15 * c26 * c3, 0.5 * c15 * c26, 0.0
     )
@@ -179,45 +179,45 @@ agent_lie = polynomial_search(agent_price, agent_series, agent_edge)
 
 
 @formula
-def lie(bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """The best lie to agent i."""
-    _, x_d, nu, dt, N, _, _, r1_, r2_ = p
-    x_all = crowd.x
-    S1_all = crowd.sums[0]
+    _, x_d, nu, dt, N, _, _, r1_, r2_ = numbers
+    x_all = agents.x
+    S1_all = agents.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
-    heed_i = c0 * dt
-    x_free_i = x_i + c0 * dt * S1_i + bias
-    s = (x_d, nu, r1_, r2_, heed_i, x_free_i, x_i)
+    gain_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + shift
+    s = (x_d, nu, r1_, r2_, gain_i, x_free_i, x_i)
     return agent_lie(s)
 
 
 @formula
-def price(y: float, bias: float, i: int, crowd: Crowd, p: tuple) -> float:
+def price(y: float, shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     """N times the stage cost if agent i is told y, up to a constant."""
-    _, x_d, nu, dt, N, _, _, r1_, r2_ = p
-    x_all = crowd.x
-    S1_all = crowd.sums[0]
+    _, x_d, nu, dt, N, _, _, r1_, r2_ = numbers
+    x_all = agents.x
+    S1_all = agents.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
-    heed_i = c0 * dt
-    x_free_i = x_i + c0 * dt * S1_i + bias
-    s = (x_d, nu, r1_, r2_, heed_i, x_free_i, x_i)
+    gain_i = c0 * dt
+    x_free_i = x_i + c0 * dt * S1_i + shift
+    s = (x_d, nu, r1_, r2_, gain_i, x_free_i, x_i)
     return agent_price(y, s)
 
 
 @formula
-def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
+def outcome(y: float, i: int, agents: AgentState, numbers: tuple) -> tuple:
     """Agent i's next opinion if told y, and what that agent adds to each of the step's totals."""
-    _, x_d, _, dt, N, _, _, r1_, r2_ = p
-    x_all = crowd.x
-    S1_all = crowd.sums[0]
+    _, x_d, _, dt, N, _, _, r1_, r2_ = numbers
+    x_all = agents.x
+    S1_all = agents.sums[0]
     S1_i = S1_all[i]
     x_i = x_all[i]
     c0 = 1.0 / N
-    heed_i = c0 * dt
+    gain_i = c0 * dt
     x_free_i = x_i + c0 * dt * S1_i
     c1 = y - x_i
     c2 = abs(c1)
@@ -225,7 +225,7 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
     c4 = (1.0 / (c3 + r2_))
     c5 = c2 + c3
     x_next_i = (
-        x_free_i + heed_i * c1 * select(c2 <= r1_ + TIE_WIDTH, 1.0, select(c2 < r2_ - TIE_WIDTH, 1.0
+        x_free_i + gain_i * c1 * select(c2 <= r1_ + TIE_WIDTH, 1.0, select(c2 < r2_ - TIE_WIDTH, 1.0
         + 2.0 * c4**3 * c5**3 - 3.0 * c4**2 * c5**2, 0.0))
     )
     c6 = -x_d
@@ -233,9 +233,9 @@ def outcome(y: float, i: int, crowd: Crowd, p: tuple) -> tuple:
 
 
 @formula
-def conclude(totals: Array, crowd: Crowd, p: tuple) -> float:
+def conclude(totals: Array, agents: AgentState, numbers: tuple) -> float:
     """N times the stage cost. The totals that are moments of the next step are kept for it."""
-    _, _, nu, _, _, _, _, _, _ = p
+    _, _, nu, _, _, _, _, _, _ = numbers
     return 0.5 * totals[0] + nu * totals[1]
 
 
@@ -247,9 +247,9 @@ KINETIC_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'epsilon', 'kappa', 'rho', 
 
 
 @formula
-def moved(x: float, z: float, p: tuple) -> float:
+def moved(x: float, z: float, numbers: tuple) -> float:
     """The opinion x after hearing z."""
-    _, _, _, dt, _, _, _, _, _, _, _, _, r1_, r2_ = p
+    _, _, _, dt, _, _, _, _, _, _, _, _, r1_, r2_ = numbers
     c0 = z - x
     c1 = abs(c0)
     c2 = -r1_
@@ -346,9 +346,9 @@ meeting_lie = polynomial_search(meeting_price, meeting_series, meeting_edge)
 
 
 @formula
-def lie_in_meeting(x: float, p: tuple) -> float:
+def lie_in_meeting(x: float, numbers: tuple) -> float:
     """The lie to the opinion x."""
-    _, x_d, nu, dt, _, _, _, _, _, _, _, _, r1_, r2_ = p
+    _, x_d, nu, dt, _, _, _, _, _, _, _, _, r1_, r2_ = numbers
     return meeting_lie((x_d, dt, nu, r1_, r2_, x))
 
 
@@ -417,28 +417,28 @@ limit_lie = polynomial_search(limit_price, limit_series, limit_edge)
 
 
 @formula
-def lie_in_limit(x: float, p: tuple) -> float:
+def lie_in_limit(x: float, numbers: tuple) -> float:
     """The lie to the opinion x."""
-    _, x_d, _, _, _, _, _, kappa, _, _, _, _, r1_, r2_ = p
+    _, x_d, _, _, _, _, _, kappa, _, _, _, _, r1_, r2_ = numbers
     return limit_lie((x_d, kappa, r1_, r2_, x))
 
 
 @formula
-def diffusion(x: float, p: tuple) -> float:
+def diffusion(x: float, numbers: tuple) -> float:
     """D(x), the factor of the noise."""
     return 1.0 - x**2
 
 
-def scaled(p: tuple) -> list:
+def scaled(numbers: tuple) -> list:
     """At the scale epsilon: dt, nu, the noise's standard deviation, and the rates of peers and liar."""
-    _, _, _, _, _, _, epsilon, kappa, rho, zeta, c_T, c_L, _, _ = p
+    _, _, _, _, _, _, epsilon, kappa, rho, zeta, c_T, c_L, _, _ = numbers
     c0 = 1.0 / epsilon
     return [2.0 * epsilon, epsilon * kappa, np.sqrt(epsilon) * np.sqrt(zeta), c0 / c_T, c0 * rho / c_L]
 
 
-def from_peer(x: Array, z: Array, p: tuple) -> list:
+def from_peer(x: Array, z: Array, numbers: tuple) -> list:
     """The drift and the diffusion that the peer z adds to the Fokker-Planck equation."""
-    _, _, _, _, _, _, _, _, _, zeta, c_T, _, r1_, r2_ = p
+    _, _, _, _, _, _, _, _, _, zeta, c_T, _, r1_, r2_ = numbers
     c0 = 1.0 / c_T
     c1 = z - x
     c2 = abs(c1)
@@ -451,9 +451,9 @@ def from_peer(x: Array, z: Array, p: tuple) -> list:
     )
 
 
-def from_liar(x: Array, y: Array, p: tuple) -> list:
+def from_liar(x: Array, y: Array, numbers: tuple) -> list:
     """The drift and the diffusion that the lie y adds to the Fokker-Planck equation."""
-    _, _, _, _, _, _, _, _, rho, zeta, _, c_L, r1_, r2_ = p
+    _, _, _, _, _, _, _, _, rho, zeta, _, c_L, r1_, r2_ = numbers
     c0 = 1.0 / c_L
     c1 = y - x
     c2 = abs(c1)
@@ -466,13 +466,13 @@ def from_liar(x: Array, y: Array, p: tuple) -> list:
     )
 
 
-def kernel_edges(x: Array, p: tuple) -> list:
+def kernel_edges(x: Array, numbers: tuple) -> list:
     """The z where the kernel may jump."""
-    _, _, _, _, _, _, _, _, _, _, _, _, r1_, r2_ = p
+    _, _, _, _, _, _, _, _, _, _, _, _, r1_, r2_ = numbers
     return [x - r1_, r1_ + x, x - r2_, r2_ + x, x]
 
 
-def fixed_edges(p: tuple) -> list:
+def fixed_edges(numbers: tuple) -> list:
     """The opinions where the kernel or the diffusion may jump, whatever the other opinion is."""
     return []
 
@@ -527,9 +527,9 @@ density_window1 = window_sum(density_window1_series, density_window1_edge)
 
 
 @formula
-def peer_drift(at_all: Array, source_all: Array, mass_all: Array, drift_all: Array, sums: Array, sorter: Sorter, p: tuple) -> None:
+def peer_drift(at_all: Array, source_all: Array, mass_all: Array, drift_all: Array, sums: Array, sorter: Sorter, numbers: tuple) -> None:
     """The peers' drift at some places, from masses at as many sources."""
-    _, _, _, _, _, _, _, _, _, _, c_T, _, r1_, r2_ = p
+    _, _, _, _, _, _, _, _, _, _, c_T, _, r1_, r2_ = numbers
     count_n = len(at_all)
     S1_all = sums[0]
     density_window1(S1_all, at_all, source_all, mass_all, sorter, 0, 1, (r1_, r2_))
@@ -680,26 +680,26 @@ def plan_window3_edge(after: float, s: tuple) -> float:
 plan_window3 = window_sum(plan_window3_series, plan_window3_edge)
 
 
-def control_range(p: tuple) -> tuple:
+def control_range(numbers: tuple) -> tuple:
     """The control at rest, its bounds, and the values at which the cost has a kink."""
-    _, x_d, _, _, _, _, _, _, _, _ = p
+    _, x_d, _, _, _, _, _, _, _, _ = numbers
     return x_d, -1.0, 1.0, x_d
 
 
-def plan_convexity(p: tuple) -> list:
+def plan_convexity(numbers: tuple) -> list:
     """J is convex in a whole plan if all of these are at least zero."""
     return [-1.0]
 
 
-def step_convexity(p: tuple) -> list:
+def step_convexity(numbers: tuple) -> list:
     """The stage cost is convex in the controls if all of these are at least zero."""
     return [-1.0]
 
 
 @formula
-def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, p: tuple) -> float:
+def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, numbers: tuple) -> float:
     """One Euler step from `state` into `after`. Returns the stage cost L."""
-    _, x_d, nu, dt, N, n, _, _, r1_, r2_ = p
+    _, x_d, nu, dt, N, n, _, _, r1_, r2_ = numbers
     count_n = int(n)
     x_all = state
     x_next_all = after
@@ -731,9 +731,9 @@ def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter
 
 
 @formula
-def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, p: tuple) -> None:
+def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, numbers: tuple) -> None:
     """The same step for many plans at once, one in each column. L goes into `cost`."""
-    _, x_d, nu, dt, N, n, _, _, r1_, r2_ = p
+    _, x_d, nu, dt, N, n, _, _, r1_, r2_ = numbers
     count_n = int(n)
     lanes = state.shape[1]
     x_all = state
@@ -794,10 +794,10 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
 
 
 @formula
-def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, p: tuple) -> None:
+def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, numbers: tuple) -> None:
     """One step of the costate, from `later` back into `earlier`, and the slopes of J from above and from
     below by this step's controls. The distance is first charged to `later`."""
-    _, x_d, nu, dt, N, n, _, _, r1_, r2_ = p
+    _, x_d, nu, dt, N, n, _, _, r1_, r2_ = numbers
     count_n = int(n)
     x_all = state
     x_next_all = after
@@ -842,8 +842,8 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
             p_i + c0 * dt * S1_i + c0 * dt * S2_i * p_i + c0 * dt * p_i * (c1 * select(c2 <= c3, 0.0,
             select(c2 < c4, 6.0 * c7 * c12 * c8 - 6.0 * c10 * c12 * c9, 0.0)) - c11)
         )
-        up_all[i] = c14 + c0 * dt * nu * np.sign(y_i + NUDGE + c13)
-        down_all[i] = c14 + c0 * dt * nu * np.sign(y_i + c13 - NUDGE)
+        up_all[i] = c14 + c0 * dt * nu * np.sign(y_i + EDGE_OFFSET + c13)
+        down_all[i] = c14 + c0 * dt * nu * np.sign(y_i + c13 - EDGE_OFFSET)
 
 
 # End of the generated module.

@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from liarnum.running import run
     from liarnum.scenario import Scenario
     from liarnum.sweeps import sweep
-    from liarnum.verification import claim, verify
+    from liarnum.verification.runs import claim
+    from liarnum.verifying import verify
 
 __all__ = ["LiarnumWarning", "Scenario", "ScenarioError", "claim", "plot", "run", "sweep", "verify"]
 __version__ = VERSION
@@ -22,8 +23,8 @@ _HOMES = {
     "run": "running",
     "Scenario": "scenario",
     "sweep": "sweeps",
-    "claim": "verification",
-    "verify": "verification",
+    "claim": "verification.runs",
+    "verify": "verifying",
 }
 
 

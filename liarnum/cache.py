@@ -8,7 +8,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from liarnum.files import replacing
+from liarnum.atomic import replacing
 
 
 def folder() -> Path:
@@ -21,9 +21,12 @@ def digest(*parts: object) -> str:
 
 
 @cache
-def source_digest(*folders: Path) -> str:
-    """Changes with every edit to a Python file under `folders`."""
-    return digest(*(path.read_bytes() for top in folders for path in sorted(top.rglob("*.py"))))
+def source_digest(*places: Path) -> str:
+    """Changes with every edit to these files, or to a Python file in these folders."""
+    files = [
+        path for place in places for path in (sorted(place.rglob("*.py")) if place.is_dir() else [place])
+    ]
+    return digest(*(path.read_bytes() for path in files))
 
 
 def read(name: str) -> bytes:

@@ -1,6 +1,8 @@
 """The errors and the warning that users meet."""
 
 import warnings
+from collections.abc import Iterable
+from difflib import get_close_matches
 
 
 class ScenarioError(ValueError):
@@ -17,3 +19,10 @@ class LiarnumWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, LiarnumWarning, stacklevel=2)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known word nearest to `word`, or else all of them."""
+    options = {option.lower(): option for option in known}
+    close = get_close_matches(word.lower()[:100], options, 1)
+    return f"Did you mean {options[close[0]]}?" if close else f"Choose from {', '.join(options.values())}."

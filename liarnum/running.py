@@ -13,7 +13,8 @@ from liarnum.progress import progress_bar
 from liarnum.scenario import Scenario
 from liarnum.scenario.loading import Source, load, located
 from liarnum.scenario.methods import METHODS
-from liarnum.solvers.base import DONE, STOP, Solution, Watch
+from liarnum.solvers.monitor import DONE, STOP, Monitor
+from liarnum.solvers.solution import Solution
 
 _PATIENCE = 0.7  # seconds that a solver gets to hand in what it has, after Ctrl-C
 
@@ -35,7 +36,7 @@ def run(scenario: Source) -> xr.Dataset:
         return run_checked(load(scenario))
 
 
-def solve(scenario: Scenario, watch: Watch) -> Solution:
+def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     method = scenario.solver.method
     if scenario.control:  # with no exact lies to tell, one step is a plan like any other
         method = "nmpc"
@@ -45,7 +46,7 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
     solver = getattr(import_module(f"liarnum.solvers.{module}"), function)
     with collected_warnings() as doubts:
         try:
-            solution: Solution = solver(scenario, watch)
+            solution: Solution = solver(scenario, monitor)
         except MemoryError:
             raise ScenarioError("population.size: memory ran out. Lower it, or solver.snapshots.") from None
         except RunError as error:
@@ -58,11 +59,11 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
 
 def run_checked(scenario: Scenario) -> xr.Dataset:
     # Compiled code is deaf to signals, so the solver gets a thread and this one listens.
-    watch, outcome = Watch(), Future[Solution]()
+    monitor, outcome = Monitor(), Future[Solution]()
 
     def work() -> None:
         try:
-            outcome.set_result(solve(scenario, watch))
+            outcome.set_result(solve(scenario, monitor))
         except BaseException as error:
             outcome.set_exception(error)
 
@@ -71,9 +72,9 @@ def run_checked(scenario: Scenario) -> xr.Dataset:
         worker.start()
         with progress_bar(scenario.solver.method) as show:
             while not _done(outcome, 0.1):
-                show(int(watch.flags[DONE]), watch.total)
+                show(int(monitor.flags[DONE]), monitor.total)
     except KeyboardInterrupt:
-        watch.flags[STOP] = 1
+        monitor.flags[STOP] = 1
         if not _done(outcome, _PATIENCE) or outcome.exception():
             raise Interrupted from None
         raise Interrupted(results.dataset(outcome.result(), scenario).assign_attrs(partial=1)) from None

@@ -40,28 +40,28 @@ def convex(expr: Expr, variable: Symbol) -> bool:
     def affine(part: Expr) -> bool:
         return 0 < len(coefficients(part, variable) or ()) <= 2
 
-    def shown(part: Expr) -> bool:
+    def to_sympy(part: Expr) -> bool:
         if affine(part):
             return True
         if part.is_Add or isinstance(part, Larger):
-            return all(map(shown, part.args))
+            return all(map(to_sympy, part.args))
         if isinstance(part, Total):
-            return shown(part.summand)
+            return to_sympy(part.summand)
         if isinstance(part, Magnitude):
             return affine(part.args[0])
         if isinstance(part, If) and not depends(part.guard, variable):
-            return all(map(shown, part.branches))
+            return all(map(to_sympy, part.branches))
         if isinstance(part, sympy.exp | expm1 | softplus):  # convex and rising
-            return shown(part.args[0])
+            return to_sympy(part.args[0])
         if isinstance(part, sympy.log | log1p) and log_convex(part.args[0]):
             return True
         if part.is_Pow and part.exp.is_Number and part.exp > 1:
             even = part.exp.is_Integer and part.exp.is_even
-            if (even and affine(part.base)) or (nonnegative(part.base) and shown(part.base)):
+            if (even and affine(part.base)) or (nonnegative(part.base) and to_sympy(part.base)):
                 return True
         varying = [factor for factor in Mul.make_args(part) if depends(factor, variable)]
         constant = Mul(*(factor for factor in Mul.make_args(part) if factor not in varying))
-        if part.is_Mul and len(varying) == 1 and nonnegative(constant) and shown(varying[0]):
+        if part.is_Mul and len(varying) == 1 and nonnegative(constant) and to_sympy(varying[0]):
             return True
         return smooth(part) and nonnegative(derivative(derivative(part, variable), variable))
 
@@ -75,10 +75,10 @@ def convex(expr: Expr, variable: Symbol) -> bool:
             return bool(part.exp.is_Number and part.exp > 0) and log_convex(part.base)
         if isinstance(part, sympy.cosh):
             return affine(part.args[0])
-        return isinstance(part, sympy.exp) and shown(part.args[0])
+        return isinstance(part, sympy.exp) and to_sympy(part.args[0])
 
     def smooth(part: Expr) -> bool:
         bases = filter(None, map(singular_base, sympy.preorder_traversal(part)))
         return not switches(part, variable) and not any(depends(base, variable) for base in bases)
 
-    return shown(expr)
+    return to_sympy(expr)

@@ -132,14 +132,14 @@ class AgentSum(Sum):
     is_commutative = True
 
 
-def shown(expr: Expr, taken: frozenset[str] = frozenset()) -> Expr:
+def to_sympy(expr: Expr, taken: frozenset[str] = frozenset()) -> Expr:
     """`expr` in SymPy's own `Indexed`, `Sum`, `Abs` and `Piecewise`, with no index used twice."""
     taken |= free_indices(expr)
 
     def convert(part: Expr) -> Expr:
         if isinstance(part, Total):
             index = unused_index(part.index, taken) if part.index in taken else part.index
-            summand = shown(renamed(part.summand, {part.index: index}), taken)
+            summand = to_sympy(renamed(part.summand, {part.index: index}), taken)
             return AgentSum(summand, (Symbol(index, integer=True), 1, SIZE[index]))
         indices = [Symbol(index, integer=True) for index in part.indices]
         return Indexed(IndexedBase(part.family, real=True), *indices) if indices else part

@@ -188,10 +188,10 @@ def _zeros(guard: Expr, variable: Symbol) -> list[Edge]:
     return [Edge(q / a), Edge(c / q)] if q != 0 else [Edge(S.Zero)]
 
 
-def landmarks(expr: Expr, variable: Symbol) -> list[Edge]:
+def scan_seeds(expr: Expr, variable: Symbol) -> list[Edge]:
     """The roots of the linear parts of `expr`, where a narrow well or peak is centred if there is one."""
     if isinstance(expr, Total) or not depends(expr, variable):
         return []
     if found := line(expr, variable):
         return [Edge(found[0])]
-    return list(dict.fromkeys(edge for arg in expr.args for edge in landmarks(arg, variable)))
+    return list(dict.fromkeys(edge for arg in expr.args for edge in scan_seeds(arg, variable)))

@@ -12,18 +12,18 @@ from derive.algebra.sums import Statement, Sums
 from derive.codegen.argmin import Argmin
 from derive.codegen.arrays import numpy_function
 from derive.codegen.function import Function, Scope, array, tuple_source
-from derive.codegen.part import CLOCKWORK, constants, names, parameters
+from derive.codegen.part import COMMON_SCALARS, constants, names, parameters
 from derive.codegen.sums import Windows, compute
-from derive.control.instant import Instant, field, per_agent, x_free
+from derive.control.instantaneous import InstantaneousControl, field, per_agent, x_free
 from derive.control.liar import liar_problem, x_i, y_i
 from derive.control.minimise import Case, Minimisation
 from derive.language.model import Model
 from derive.language.stable import split_product
 from derive.language.symbols import Internal, t, y
 
-_AGENT = "i: int, crowd: Crowd, p: tuple"
-_bias = Internal("bias", real=True)
-_heed, _x_next = x_i.sibling("heed"), x_i.sibling("{}_next")
+_AGENT = "i: int, agents: AgentState, numbers: tuple"
+_shift = Internal("shift", real=True)
+_gain, _x_next = x_i.sibling("gain"), x_i.sibling("{}_next")
 #: What each array will hold in the next step.
 _NEXT = {x_i: _x_next, x_i.sibling("{}_prev"): x_i, y_i.sibling("{}_prev"): y_i}
 
@@ -40,17 +40,19 @@ def _weighted(share: Expr) -> list[tuple[Expr, Expr]]:
 class AgentsPart:
     def __init__(self, model: Model) -> None:
         problem = liar_problem(model, model.cost)
-        self.instant = instant = Instant(problem)
+        self.instantaneous = instantaneous = InstantaneousControl(problem)
         self.sums = sums = Sums()
-        self.free = sums.lowered(instant.free_step)
+        self.free = sums.lowered(instantaneous.free_step)
         # The part of the push that no lie changes gets a name, so that the kernels compute it once.
-        fixed = [factor for factor in Mul.make_args(instant.push) if not factor.has(y)]
-        self.heed, rest = split_product(instant.push, fixed)
-        self.push = _heed * rest
-        self.lie = instant.lowered_lie(sums, self.push)
-        self.mean_field = instant.mean_field(sums) if instant.coupled else None
+        fixed = [factor for factor in Mul.make_args(instantaneous.push) if not factor.has(y)]
+        self.gain, rest = split_product(instantaneous.push, fixed)
+        self.push = _gain * rest
+        self.lie = instantaneous.lowered_lie(sums, self.push)
+        self.mean_field = instantaneous.mean_field(sums) if instantaneous.coupled else None
         own = per_agent(problem.effort)
-        effort = sums.lowered(own) if instant.coupled else sums.lowered(instant.effort, moving=(y,))
+        effort = (
+            sums.lowered(own) if instantaneous.coupled else sums.lowered(instantaneous.effort, moving=(y,))
+        )
         self.shares = Tuple(per_agent(problem.distance).xreplace({x_i: _x_next}), effort)
         used = [
             self.free,
@@ -61,7 +63,7 @@ class AgentsPart:
         self.statements = sums.needed_by(used)
         self.rows = [s.target for s in self.statements if isinstance(s.target, Entry)]
         moments = [s.target for s in self.statements if s.method == "moment"]
-        self.numbers = [*CLOCKWORK, field, *parameters(model.kernel, model.cost), *moments]
+        self.numbers = [*COMMON_SCALARS, field, *parameters(model.kernel, model.cost), *moments]
         #: The moments that one step can add up for the next, which saves a pass over the agents.
         self.carried = [
             s for s in self.statements if s.method == "moment" and s.level == 1 and not s.value.has(t, y_i)
@@ -73,9 +75,9 @@ class AgentsPart:
         ]
         #: What each agent adds to the totals of a step.
         self.terms = list(dict.fromkeys(terms))
-        bindings = {f"{name}_all": f"crowd.{name}" for name in ("x", "y", "x_prev", "y_prev")}
-        bindings |= {array(target): f"crowd.sums[{row}]" for row, target in enumerate(self.rows)}
-        self.scope = Scope(self.numbers, "p", {"count_n": "len(crowd.x)", **bindings})
+        bindings = {f"{name}_all": f"agents.{name}" for name in ("x", "y", "x_prev", "y_prev")}
+        bindings |= {array(target): f"agents.sums[{row}]" for row, target in enumerate(self.rows)}
+        self.scope = Scope(self.numbers, "numbers", {"count_n": "len(agents.x)", **bindings})
         self.windows = Windows("agents")
 
     def _for_agent(self, signature: str, doc: str) -> Function:
@@ -84,44 +86,46 @@ class AgentsPart:
         return function
 
     def _keep(self, function: Function, moment: Symbol, source: object) -> None:
-        function.line(f"crowd.numbers[{self.numbers.index(moment)}] = {source}")
+        function.line(f"agents.numbers[{self.numbers.index(moment)}] = {source}")
 
     def _sums(self, function: Function, statements: list[Statement]) -> Function:
-        compute(function, statements, self.windows, "crowd.sorter")
+        compute(function, statements, self.windows, "agents.sorter")
         for moment in (s.target for s in statements if s.method == "moment"):
             self._keep(function, moment, moment)
         return function
 
     def _prepare(self, statements: list[Statement]) -> str:
         doc = "The sums that are known before the lies."
-        function = Function("prepare(afresh: bool, crowd: Crowd, p: tuple) -> None", doc, self.scope)
+        function = Function(
+            "prepare(afresh: bool, agents: AgentState, numbers: tuple) -> None", doc, self.scope
+        )
         if self.carried:
             with function.block("if afresh:"):
                 self._sums(function, self.carried)
         return self._sums(function, [s for s in statements if s not in self.carried]).source()
 
-    def _listening(self, signature: str, doc: str, bias: Expr, needed: Container[Expr]) -> Function:
+    def _listening(self, signature: str, doc: str, shift: Expr, needed: Container[Expr]) -> Function:
         function = self._for_agent(signature, doc)
-        values = {name: value for name, value in ((_heed, self.heed), (x_free, self.free)) if name in needed}
+        values = {name: value for name, value in ((_gain, self.gain), (x_free, self.free)) if name in needed}
         for name, source in zip(values, function.values(*values.values()), strict=True):
-            function.line(f"{name} = {source}" + f" + {bias}" * (name == x_free and bool(bias)))
+            function.line(f"{name} = {source}" + f" + {shift}" * (name == x_free and bool(shift)))
         function.known |= set(values)
         return function
 
     def _situated(self, signature: str, doc: str, argmin: Argmin) -> Function:
         """A function that starts by gathering the `s` of `argmin` for agent i."""
-        function = self._listening(signature, doc, _bias, argmin.scalars)
+        function = self._listening(signature, doc, _shift, argmin.scalars)
         function.line(f"s = {argmin.situation(function)}")
         return function
 
     def _lies(self) -> Iterator[str]:
         argmin = Argmin("agent", self.lie, self.numbers)
         yield from argmin.sources()
-        lie = self._situated(f"lie(bias: float, {_AGENT}) -> float", "The best lie to agent i.", argmin)
+        lie = self._situated(f"lie(shift: float, {_AGENT}) -> float", "The best lie to agent i.", argmin)
         lie.line("return agent_lie(s)")
         yield lie.source()
         doc = "N times the stage cost if agent i is told y, up to a constant."
-        price = self._situated(f"price(y: float, bias: float, {_AGENT}) -> float", doc, argmin)
+        price = self._situated(f"price(y: float, shift: float, {_AGENT}) -> float", doc, argmin)
         price.line("return agent_price(y, s)")
         yield price.source()
 
@@ -130,7 +134,7 @@ class AgentsPart:
             argmin = Argmin("field", Minimisation(self.mean_field.price), self.numbers)
             yield from argmin.sources()
             doc = "The best lie to agent i if the moment that couples the lies is `field`."
-            lie = self._situated(f"lie_in_field(bias: float, {_AGENT}) -> float", doc, argmin)
+            lie = self._situated(f"lie_in_field(shift: float, {_AGENT}) -> float", doc, argmin)
             lie.line("return field_lie(s)")
             yield lie.source()
             term = self._for_agent(f"field_term(y: float, {_AGENT}) -> float", "What y adds to that moment.")
@@ -151,7 +155,7 @@ class AgentsPart:
 
     def _outcome(self) -> Iterator[str]:
         doc = "Agent i's next opinion if told y, and what that agent adds to each of the step's totals."
-        outcome = self._listening(f"outcome(y: float, {_AGENT}) -> tuple", doc, S.Zero, (_heed, x_free))
+        outcome = self._listening(f"outcome(y: float, {_AGENT}) -> tuple", doc, S.Zero, (_gain, x_free))
         outcome.line(f"{_x_next} = {outcome.values(x_free + self.push)[0]}")
         outcome.known.add(_x_next)
         terms = outcome.values(*(substituted(term, {y_i: y}) for term in self.terms))
@@ -162,20 +166,22 @@ class AgentsPart:
             return Internal(f"totals[{self.terms.index(term)}]", real=True)
 
         doc = "N times the stage cost. The totals that are moments of the next step are kept for it."
-        conclude = Function("conclude(totals: Array, crowd: Crowd, p: tuple) -> float", doc, self.scope)
+        conclude = Function(
+            "conclude(totals: Array, agents: AgentState, numbers: tuple) -> float", doc, self.scope
+        )
         for moment in self.carried:
             self._keep(conclude, moment.target, total(moment.value.summand.xreplace(_NEXT)))
         yield conclude.returns(Add(*(weight * total(term) for weight, term in self.weighted))).source()
 
-    def _bias(self) -> str:
-        (charge,) = self.instant.problem.one_step_costate.values()
-        doc = "The bias that has the same effect on a lie as a costate of 1 after the step."
+    def _shift(self) -> str:
+        (charge,) = self.instantaneous.problem.one_step_costate.values()
+        doc = "The shift that has the same effect on a lie as a costate of 1 after the step."
         return numpy_function(
-            "bias_per_costate(p: tuple)", doc, self.numbers, [1 / derivative(charge, _x_next)]
+            "bias_per_costate(numbers: tuple)", doc, self.numbers, [1 / derivative(charge, _x_next)]
         )
 
     def sources(self) -> Iterator[str]:
-        coupled = self.instant.coupled
+        coupled = self.instantaneous.coupled
         late = [s for s in self.statements if self.sums.uses(s.target, "y")]
         inputs = self.sums.needed_by([s.value for s in self.statements])
         # A pair sum that no other sum needs can be left to the thread that serves its agent.
@@ -183,10 +189,10 @@ class AgentsPart:
         early = [s for s in self.statements if s not in late + own]
         pair_sums = self._for_agent(f"pair_sums({_AGENT}) -> None", "Agent i's sums over all others.")
         pair_sums.store({s.target: s.value for s in own})
-        functions = [self._prepare(early), self._bias(), pair_sums.source(), *self._lies(), *self._outcome()]
+        functions = [self._prepare(early), self._shift(), pair_sums.source(), *self._lies(), *self._outcome()]
         if coupled:
             doc = "The sums that depend on the lies."
-            refresh = Function("refresh(crowd: Crowd, p: tuple) -> None", doc, self.scope)
+            refresh = Function("refresh(agents: AgentState, numbers: tuple) -> None", doc, self.scope)
             functions += [self._sums(refresh, late).source(), *self._coupling()]
         loops = self.lie.price.has(Total) or self.shares.has(Total)
         yield constants(
@@ -198,7 +204,7 @@ class AgentsPart:
             COUPLED=coupled,
             MEAN_FIELD=self.mean_field is not None,
             CLOSED_FORM=self.lie.case is Case.LINEAR,
-            SINGLE_WELL=self.instant.single_well,
+            SINGLE_WELL=self.instantaneous.single_well,
         )
         yield from self.windows.sources()
         yield from functions

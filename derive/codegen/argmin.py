@@ -16,7 +16,7 @@ from derive.language.switches import Larger, Smaller
 from derive.language.symbols import Internal, x_d, y
 from derive.report.text import one_line
 
-NUDGE = Internal("NUDGE", positive=True)
+EDGE_OFFSET = Internal("EDGE_OFFSET", positive=True)
 _SEARCHES = {
     Case.POLYNOMIAL: "polynomial_search",
     Case.CONVEX: "convex_search",
@@ -50,7 +50,7 @@ class Argmin:
         scope = Scope([*self.scalars, *map(Internal, self.arrays)], "s")
         function = Function(f"{self.name}_{signature}", doc, scope)
         function.known, function.open = set(self.scalars), "i"
-        function.printer.steady = {*self.steady, NUDGE}
+        function.printer.steady = {*self.steady, EDGE_OFFSET}
         return function
 
     def sources(self) -> Iterator[str]:
@@ -86,7 +86,7 @@ class Argmin:
         values = iter(lie.values(*(value for row in rows for value in row), *points))
         enter = "return y" if alone else f"best = better(best, y, {self.name}_price(y, s))"
         if not alone:
-            lie.line(f"best = contest(x_d, {self.name}_price(x_d, s))")
+            lie.line(f"best = running_minimum(x_d, {self.name}_price(x_d, s))")
         for piece, (slope, curvature, *_) in zip(pieces, rows, strict=True):
             shape, low, high = (next(values), next(values)), next(values), next(values)
             if slope == curvature == 0:
@@ -133,8 +133,8 @@ def _nested(expr: Expr) -> Expr:
 
 def interior(piece: Piece) -> tuple[Expr, Expr]:
     """The ends of a piece, moved inwards where rounding could carry them across a jump."""
-    low = reduce(Larger, (b.place + NUDGE * int(b.jump) for b in piece.lows), -S.One)
-    high = reduce(Smaller, (b.place - NUDGE * int(b.jump) for b in piece.highs), S.One)
+    low = reduce(Larger, (b.place + EDGE_OFFSET * int(b.jump) for b in piece.lows), -S.One)
+    high = reduce(Smaller, (b.place - EDGE_OFFSET * int(b.jump) for b in piece.highs), S.One)
     return low, high
 
 

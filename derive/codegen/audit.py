@@ -25,7 +25,7 @@ from derive.language.symbols import Internal, N, Prohibitive, dt, sum_j, t, x_d,
 #: Stands for `oo`, so that a deliberate infinity can be told from an overflow by giving it a finite value.
 _FORBIDDEN = Internal("forbidden", positive=True)
 _COSTS = ("cost", "first_cost")
-_ARGUMENTS = "".join(f"{opinion}: Array, " for opinion in SAMPLED) + "p: tuple"
+_ARGUMENTS = "".join(f"{opinion}: Array, " for opinion in SAMPLED) + "numbers: tuple"
 
 
 def audits(roles: Mapping[str, Expr]) -> Iterator[str]:
@@ -107,7 +107,7 @@ def _jumps(cost: Expr) -> list[Expr]:
 
 
 def _function(name: str, doc: str, numbers: list[Symbol], exprs: Sequence[Expr], wide: bool = False) -> str:
-    function = Function(f"{name}({_ARGUMENTS}) -> list", doc, Scope(numbers, "p"), decorator="")
+    function = Function(f"{name}({_ARGUMENTS}) -> list", doc, Scope(numbers, "numbers"), decorator="")
     function.printer = WidePrinter() if wide else ArrayPrinter()
     function.line(f"return [{', '.join(function.values(*exprs))}]")
     return function.source()

@@ -8,7 +8,7 @@ from derive.codegen.printer import identifier
 from derive.language.symbols import N, dt, is_parameter, n, nu, t, x_d
 
 #: The numbers that come first in each part that steps through time.
-CLOCKWORK = [t, x_d, nu, dt, N, n]
+COMMON_SCALARS = [t, x_d, nu, dt, N, n]
 
 
 def parameters(*exprs: Expr) -> list[Symbol]:

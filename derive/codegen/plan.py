@@ -9,10 +9,10 @@ from sympy import Expr, S, Symbol
 from derive.algebra.calculus import partial
 from derive.algebra.indexed import SIZE, Entry, Total
 from derive.algebra.sums import Sums
-from derive.codegen.argmin import NUDGE
+from derive.codegen.argmin import EDGE_OFFSET
 from derive.codegen.arrays import numpy_function
 from derive.codegen.function import COUNT, Function, Scope, array, tuple_source
-from derive.codegen.part import CLOCKWORK, constants, names, parameters
+from derive.codegen.part import COMMON_SCALARS, constants, names, parameters
 from derive.codegen.sums import Windows, compute
 from derive.control.convex_plans import jumps_with_the_state, plan_margins, step_margins
 from derive.control.kinks import fixed_kinks, one_sided, width_across, width_within
@@ -32,7 +32,7 @@ class PlanPart:
         bound = {whole.args[1] for whole in self.whole.atoms(Total)}
         others = sorted(self.whole.atoms(Internal) - self.whole.atoms(Entry) - bound, key=str)
         own = [width_within, width_across, *self.sizes, *others, *parameters(self.whole)]
-        self.numbers: list[Symbol] = list(dict.fromkeys([*CLOCKWORK, *own]))
+        self.numbers: list[Symbol] = list(dict.fromkeys([*COMMON_SCALARS, *own]))
         self.windows = Windows("plan")
         self.rows = 0
 
@@ -48,7 +48,9 @@ class PlanPart:
             length = " * ".join(COUNT[SIZE[index]] for index in state.indices)
             start = length if start == "0" else f"{start} + {length}"
         bindings |= {array(problem.control.entry): "control", "up_all": "up", "down_all": "down"}
-        return Function(signature, doc, Scope(self.numbers, "p", {**bindings, "cost_all": "cost"}, lanes))
+        return Function(
+            signature, doc, Scope(self.numbers, "numbers", {**bindings, "cost_all": "cost"}, lanes)
+        )
 
     def _assign(self, function: Function, sums: Sums, values: Mapping[Entry, Expr]) -> None:
         """Compute the sums in `values` that are still missing, then store `values`."""
@@ -81,12 +83,12 @@ class PlanPart:
     def _steps(self) -> Iterator[str]:
         cost = {_cost: self.problem.stage_cost}
         doc = "One Euler step from `state` into `after`. Returns the stage cost L."
-        function = self._function(f"step({_STEP}, sums: Array, sorter: Sorter, p: tuple) -> float", doc)
+        function = self._function(f"step({_STEP}, sums: Array, sorter: Sorter, numbers: tuple) -> float", doc)
         sums = Sums()
         yield self._step(function, sums).returns(*self._with_sums(function, sums, cost).values()).source()
         doc = "The same step for many plans at once, one in each column. L goes into `cost`."
         function = self._function(
-            f"step_lanes({_STEP}, cost: Array, sums: Array, p: tuple) -> None", doc, True
+            f"step_lanes({_STEP}, cost: Array, sums: Array, numbers: tuple) -> None", doc, True
         )
         sums = Sums(windows=False)
         self._assign(self._step(function, sums), sums, cost)
@@ -96,7 +98,7 @@ class PlanPart:
         problem, control = self.problem, self.problem.control.entry
         function = self._function(
             f"costate({_STEP}, later: Array, earlier: Array, up: Array, down: Array, "
-            "sums: Array, sorter: Sorter, p: tuple) -> None",
+            "sums: Array, sorter: Sorter, numbers: tuple) -> None",
             "One step of the costate, from `later` back into `earlier`, and the slopes of J from above and "
             "from below by this step's controls. The distance is first charged to `later`.",
         )
@@ -104,15 +106,17 @@ class PlanPart:
         self._assign(function, sums, {p: p + charge for p, charge in problem.one_step_costate.items()})
         slope = -partial(discrete, control)
         values = {problem.costate(s).sibling("{}_prev"): partial(discrete, s) for s in problem.states}
-        values[control.sibling("up")] = one_sided(slope, control, NUDGE)
-        values[control.sibling("down")] = one_sided(slope, control, -NUDGE)
+        values[control.sibling("up")] = one_sided(slope, control, EDGE_OFFSET)
+        values[control.sibling("down")] = one_sided(slope, control, -EDGE_OFFSET)
         self._assign(function, sums, values)
         return function.source()
 
     def _range(self) -> str:
         control = self.problem.control
         doc = "The control at rest, its bounds, and the values at which the cost has a kink."
-        function = Function("control_range(p: tuple) -> tuple", doc, Scope(self.numbers, "p"), decorator="")
+        function = Function(
+            "control_range(numbers: tuple) -> tuple", doc, Scope(self.numbers, "numbers"), decorator=""
+        )
         places = [control.rest, control.low, control.high, *fixed_kinks(self.whole, control.entry)]
         function.line(f"return {tuple_source(function.values(*map(S, places)))}")
         return function.source()
@@ -125,7 +129,7 @@ class PlanPart:
         for name, claim, margins in proofs:
             doc = f"{claim} if all of these are at least zero."
             yield numpy_function(
-                f"{name}(p: tuple)", doc, self.numbers, [-S.One] if margins is None else margins
+                f"{name}(numbers: tuple)", doc, self.numbers, [-S.One] if margins is None else margins
             )
 
     def sources(self) -> Iterator[str]:

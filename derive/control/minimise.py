@@ -14,7 +14,7 @@ from sympy.printing.printer import Printer
 
 from derive.algebra.calculus import coefficients, derivative, taylor
 from derive.algebra.convexity import convex, nonnegative
-from derive.algebra.pieces import Bound, Edge, Piece, edges, landmarks, split
+from derive.algebra.pieces import Bound, Edge, Piece, edges, scan_seeds, split
 from derive.algebra.tidy import tidy
 from derive.language.switches import IfLess, Larger, Smaller
 from derive.language.symbols import x_d, y
@@ -57,7 +57,7 @@ class Minimisation:
     def edges(self) -> list[Edge]:
         """Where a search splits the interval."""
         found = edges(self.price, y)
-        return list(dict.fromkeys(found + landmarks(self.price, y))) if self.case is Case.SCAN else found
+        return list(dict.fromkeys(found + scan_seeds(self.price, y))) if self.case is Case.SCAN else found
 
     @cached_property
     def is_convex(self) -> bool:

@@ -10,7 +10,7 @@ from sympy import Add, Expr, Function, Integral, S, Symbol, exp
 
 from derive.algebra.calculus import coefficients, derivative
 from derive.algebra.tidy import tidy
-from derive.kinetic.meeting import Meeting, Theta
+from derive.kinetic.interaction import BinaryInteraction, Theta
 from derive.language.symbols import Internal, t, x, z
 
 eta_T, eta_L, rho, sigma = sympy.symbols("eta_T eta_L rho sigma", positive=True)
@@ -49,11 +49,11 @@ class Relaxation(NamedTuple):
 
 @dataclass(frozen=True)
 class Boltzmann:
-    meeting: Meeting
+    interaction: BinaryInteraction
 
     def collisions(self, lie: Expr) -> tuple[Collision, Collision]:
         """Meetings with a truth-teller z, and with the liar, who tells `lie`."""
-        jump = self.meeting.jump
+        jump = self.interaction.jump
         return Collision(eta_T, jump), Collision(rho * eta_L, jump.xreplace({z: lie}))
 
     def weak_form(self, change: Callable[[Expr], Expr]) -> Expr:
@@ -64,7 +64,7 @@ class Boltzmann:
 
     def moment_rate(self, order: int) -> Expr:
         """d/dt ∫ x^order f for the order 1 or 2, for the lie unclipped if it is linear."""
-        unclipped, rate = self.meeting.unclipped, S.Zero
+        unclipped, rate = self.interaction.unclipped, S.Zero
         for collision in self.collisions(lie_to(x) if unclipped is None else unclipped):
             jump = tidy(collision.jump.xreplace({Theta: S.Zero}))
             # The noise is taken apart, so that it does not spoil a polynomial, nor the other way round.

@@ -11,7 +11,7 @@ from derive.algebra.calculus import derivative
 from derive.algebra.tidy import tidy
 from derive.control.minimise import Minimisation
 from derive.kinetic.boltzmann import Boltzmann, Collision, against_density, eta_L, eta_T, over_noise, sigma
-from derive.kinetic.meeting import Meeting, alpha
+from derive.kinetic.interaction import BinaryInteraction, alpha
 from derive.language.symbols import N, dt, kappa, nu, t, y, z
 
 epsilon, zeta, c_T, c_L = sympy.symbols("epsilon zeta c_T c_L", positive=True)
@@ -49,21 +49,21 @@ class Coefficients(NamedTuple):
 
 @dataclass(frozen=True)
 class Limit:
-    meeting: Meeting
+    interaction: BinaryInteraction
 
     @cached_property
     def lie(self) -> Minimisation:
-        return Minimisation(first_order(self.meeting.lie.price))
+        return Minimisation(first_order(self.interaction.lie.price))
 
     @cached_property
     def peers(self) -> Coefficients:
         """For one speaker z; the drift is still to be integrated against f(z)."""
-        return Coefficients.of(Boltzmann(self.meeting).collisions(y)[0])
+        return Coefficients.of(Boltzmann(self.interaction).collisions(y)[0])
 
     @cached_property
     def liar(self) -> Coefficients:
         """For the lie y."""
-        return Coefficients.of(Boltzmann(self.meeting).collisions(y)[1])
+        return Coefficients.of(Boltzmann(self.interaction).collisions(y)[1])
 
     @cached_property
     def peer_drift(self) -> Expr:
@@ -75,10 +75,10 @@ class Limit:
 
     @cached_property
     def diffusion(self) -> Expr:
-        shape = self.meeting.model.diffusion**2
+        shape = self.interaction.model.diffusion**2
         return shape and (self.peers.diffusion / shape + self.liar.diffusion / shape).collect(zeta) * shape
 
     @property
     def ignores_speaker(self) -> bool:
         """Then the peers' drift depends on f through its mean alone."""
-        return not self.meeting.model.kernel.has(z)
+        return not self.interaction.model.kernel.has(z)

@@ -20,7 +20,7 @@ HIGHEST_DEGREE = 24
 
 def quadrature(limit: Limit, lie: Expr) -> Expr:
     slope = (limit.drift(lie) / limit.diffusion).xreplace({x: s})
-    return C / limit.meeting.model.diffusion**2 * exp(Integral(slope, (s, 0, x)))
+    return C / limit.interaction.model.diffusion**2 * exp(Integral(slope, (s, 0, x)))
 
 
 def closed_form(limit: Limit) -> Expr | None:
@@ -44,7 +44,7 @@ def closed_form(limit: Limit) -> Expr | None:
         return formulas[-1] / shape**2 * _exponential(Add(*parts))
 
     drifts = limit.peer_drift, limit.liar.drift.xreplace({y: lie})
-    density = solved(Tuple(*(drift / limit.diffusion for drift in drifts), limit.meeting.model.diffusion))
+    density = solved(Tuple(*(drift / limit.diffusion for drift in drifts), limit.interaction.model.diffusion))
     return density.xreplace({formulas[0]: C}) if density and len(formulas) == 1 else density
 
 

@@ -12,7 +12,7 @@ from derive.language.limits import LENGTH, size
 from derive.language.special import log1p
 from derive.language.switches import If, Magnitude, plain
 from derive.language.symbols import OPINIONS, PEERS, Prohibitive, sum_j, x_d, y, y_j
-from derive.language.text import spelled
+from derive.language.text import to_text
 
 
 def advice(part: Expr, doubtful: list[Expr], whole: Expr) -> str:
@@ -33,7 +33,7 @@ def advice(part: Expr, doubtful: list[Expr], whole: Expr) -> str:
 
 
 def _text(expr: Basic) -> str:
-    return spelled(plain(expr))
+    return to_text(plain(expr))
 
 
 def _lacks_abs(part: Expr) -> bool:

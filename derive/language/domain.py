@@ -12,29 +12,31 @@ from derive.language.numeric import evaluate
 from derive.language.special import log1p
 from derive.language.switches import If, IfLess, Magnitude, plain
 from derive.language.symbols import OPINIONS, UNDEFINED, N, dt, is_parameter, t, u, x_d
-from derive.language.text import spelled
+from derive.language.text import to_text
 
 _ROUNDING = 1e-12
 #: What ranges over [-1, 1].
 SAMPLED = (*OPINIONS, u)
 
 
-class Hazard(NamedTuple):
+class DomainViolation(NamedTuple):
     where: Expr  # positive where the expression has no real value
     cause: str
 
 
-def hazards(expr: Expr) -> Iterator[Hazard]:
+def domain_violations(expr: Expr) -> Iterator[DomainViolation]:
     """Each part of `expr` that may have no real value. A branch counts only where it is taken."""
     found = list(dict.fromkeys(_doubtful_parts(expr)))
     # The advice leaves out the parts that are real on all samples, whatever the numbers.
     doubtful = [part for part, where in found if part != UNDEFINED and _may_strike(where)]
     for part, where in found:
         if part == UNDEFINED:
-            yield Hazard(where, "Piecewise has no branch for some opinions. End it with (value, True).")
+            yield DomainViolation(
+                where, "Piecewise has no branch for some opinions. End it with (value, True)."
+            )
             continue
-        cause = f"{spelled(plain(part))} is not real for all opinions in [-1, 1]."
-        yield Hazard(where, cause + advice(part, doubtful, expr) if part in doubtful else cause)
+        cause = f"{to_text(plain(part))} is not real for all opinions in [-1, 1]."
+        yield DomainViolation(where, cause + advice(part, doubtful, expr) if part in doubtful else cause)
 
 
 def _doubtful_parts(expr: Expr) -> Iterator[tuple[Expr, Expr]]:
@@ -70,11 +72,11 @@ def _outside(expr: Expr) -> Expr | None:
     return None
 
 
-def certain(hazard: Hazard) -> bool:
+def certain(violation: DomainViolation) -> bool:
     """Whether the hazard strikes whatever the scenario's numbers are. The others are tried at run time."""
-    if any(map(is_parameter, hazard.where.free_symbols)) and not hazard.cause.startswith("Piecewise"):
+    if any(map(is_parameter, violation.where.free_symbols)) and not violation.cause.startswith("Piecewise"):
         return False
-    return bool(_strikes(hazard.where).all())
+    return bool(_strikes(violation.where).all())
 
 
 def _may_strike(where: Expr) -> bool:

@@ -8,23 +8,23 @@ from sympy import Expr, S, Symbol
 
 from derive.language import limits
 from derive.language.catalogue import CATALOGUE
-from derive.language.domain import Hazard, certain, hazards
+from derive.language.domain import DomainViolation, certain, domain_violations
 from derive.language.errors import ExpressionError, quoted
 from derive.language.parser import parse
 from derive.language.symbols import MEMORY, UNDEFINED, P, declare, is_parameter, x, z
-from derive.language.text import spelled
+from derive.language.text import to_text
 
 
 def read(source: object, role: str, parameters: Mapping[str, Symbol]) -> Expr:
     """The expression for a name of the catalogue, text or a SymPy expression."""
     try:
-        text = spelled(source)
+        text = to_text(source)
     except ExpressionError as error:
         raise ExpressionError(str(error), role) from None
     catalogue = {entry.name: entry.expression for entry in CATALOGUE.get(role, ())}
     if text in catalogue and text not in parameters:
         own = {str(symbol): symbol for symbol in filter(is_parameter, catalogue[text].free_symbols)}
-        return parse(spelled(catalogue[text]), role, own)
+        return parse(to_text(catalogue[text]), role, own)
     if catalogue and text.isidentifier() and text not in parameters and len(text) > 3:
         close = get_close_matches(text.lower(), catalogue, 1)
         try:
@@ -50,12 +50,12 @@ def with_kernel(expr: Expr, kernel: Expr, role: str = "cost") -> Expr:
     return expr.replace(P, written_out)
 
 
-def pending_hazards(expr: Expr, role: str) -> list[tuple[str, Hazard]]:
+def pending_violations(expr: Expr, role: str) -> list[tuple[str, DomainViolation]]:
     """Refuse `expr` if it cannot be real; return what is left to check once the numbers are known."""
-    found = list(dict.fromkeys(hazards(expr)))
-    for hazard in filter(certain, found):
-        raise ExpressionError(hazard.cause, role)
-    return [(role, hazard) for hazard in found]
+    found = list(dict.fromkeys(domain_violations(expr)))
+    for violation in filter(certain, found):
+        raise ExpressionError(violation.cause, role)
+    return [(role, violation) for violation in found]
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Model:
     diffusion: Expr
     speed: Expr
     target: Expr
-    hazards: tuple[tuple[str, Hazard], ...]
+    domain_violations: tuple[tuple[str, DomainViolation], ...]
 
     @classmethod
     def read(
@@ -88,9 +88,9 @@ class Model:
         pending = []
         for role, source in sources.items():
             expr = read(source, role, declared)
-            pending += pending_hazards(with_kernel(expr, expressions.get("kernel"), role), role)
+            pending += pending_violations(with_kernel(expr, expressions.get("kernel"), role), role)
             expressions[role] = expr.xreplace({UNDEFINED: S.Zero})
-        return cls(**expressions, hazards=tuple(pending))
+        return cls(**expressions, domain_violations=tuple(pending))
 
     @property
     def remembers(self) -> bool:

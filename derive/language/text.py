@@ -29,7 +29,7 @@ class _Spelling(StrPrinter):
         return self._print(choice.to_nnf(simplify=False))
 
 
-def spelled(source: object) -> str:
+def to_text(source: object) -> str:
     """`source` as text of the language, with every digit of its numbers."""
     if isinstance(source, str):
         return source.strip()

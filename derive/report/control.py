@@ -8,11 +8,11 @@ from typing import NamedTuple
 import sympy
 from sympy import Basic, Derivative, Eq, Expr, S, Symbol
 
-from derive.algebra.indexed import Entry, Total, shown
+from derive.algebra.indexed import Entry, Total, to_sympy
 from derive.algebra.pieces import edges
 from derive.algebra.sums import Sums
 from derive.algebra.tidy import tidy
-from derive.control.instant import Instant, x_free
+from derive.control.instantaneous import InstantaneousControl, x_free
 from derive.control.kinks import rounded, width_across, width_within
 from derive.control.liar import y_i
 from derive.control.minimise import ArgMin, Case, Minimisation
@@ -50,22 +50,22 @@ def equations(sides: Iterable[tuple[Expr, Expr]]) -> Basic:
 
 def optimality(problem: Problem) -> Optimality:
     def motion(rates: dict[Entry, Expr]) -> Basic:
-        return equations((Derivative(shown(entry), t), shown(rate)) for entry, rate in rates.items())
+        return equations((Derivative(to_sympy(entry), t), to_sympy(rate)) for entry, rate in rates.items())
 
-    control = equation(shown(problem.control_condition), S.Zero)
+    control = equation(to_sympy(problem.control_condition), S.Zero)
     return Optimality(control, motion(problem.costate_rates), motion(problem.state_rates))
 
 
 def model_section(model: Model) -> Section:
     content: list[Sentence | Basic] = [
         Sentence("A listener {} gives way to a speaker {} by the kernel", x, z),
-        equation(P(x, z), shown(model.kernel)),
+        equation(P(x, z), to_sympy(model.kernel)),
         Sentence("and the liar, whose goal is {}, pays for the lie {} with", x_d, y),
-        equation(psi, shown(model.cost)),
+        equation(psi, to_sympy(model.cost)),
         Sentence("There are {} truth-tellers, and {}.", n, equation(N, n + 1)),
     ]
     if model.remembers:
-        content += [Sentence("The first step has no past, and costs {}.", shown(model.first_cost))]
+        content += [Sentence("The first step has no past, and costs {}.", to_sympy(model.first_cost))]
     return Section("Model", content)
 
 
@@ -73,17 +73,17 @@ def steering_section(model: Model, problem: Problem) -> Section:
     bounds = problem.control.low, problem.control.high
     content = [
         Sentence("A listener {} gives way to a speaker {} by the kernel", x, z),
-        equation(P(x, z), shown(model.kernel)),
+        equation(P(x, z), to_sympy(model.kernel)),
         Sentence(
             "There are {} agents. The control {} steers them to the goal {} through",
             n,
-            shown(problem.control.entry),
+            to_sympy(problem.control.entry),
             x_d,
         ),
-        *(equation(Derivative(shown(state), t), shown(rate)) for state, rate in problem.rates.items()),
+        *(equation(Derivative(to_sympy(state), t), to_sympy(rate)) for state, rate in problem.rates.items()),
         *([Sentence("It lies between {} and {}.", *bounds)] if bounds[0].is_finite else []),
         *(
-            [Sentence("The {} leaders have the opinions {}.", M, shown(problem.states[1]))]
+            [Sentence("The {} leaders have the opinions {}.", M, to_sympy(problem.states[1]))]
             if problem.distance.has(M)
             else []
         ),
@@ -93,8 +93,8 @@ def steering_section(model: Model, problem: Problem) -> Section:
 
 
 def problem_sections(problem: Problem) -> Iterator[Section]:
-    yield Section("Hamiltonian", [equation(H, shown(problem.hamiltonian))])
-    conditions, control = optimality(problem), shown(problem.control.entry)
+    yield Section("Hamiltonian", [equation(H, to_sympy(problem.hamiltonian))])
+    conditions, control = optimality(problem), to_sympy(problem.control.entry)
 
     def listed(rows: Basic) -> list[Basic]:
         return [rows] if rows.is_Equality else list(rows)
@@ -110,20 +110,20 @@ def problem_sections(problem: Problem) -> Iterator[Section]:
         *listed(conditions.state),
     ]
     if problem.memory:
-        earlier = shown(next(iter(problem.memory)))
+        earlier = to_sympy(next(iter(problem.memory)))
         content.append(Sentence("Values of one step earlier, such as {}, count as given here.", earlier))
     yield Section("Optimality conditions", content)
     one_step = problem.one_step_costate
-    first = shown(problem.states[0].sibling("{}_next"))
+    first = to_sympy(problem.states[0].sibling("{}_next"))
     yield Section(
         "One-step costate",
         [
             Sentence("One backward Euler step, with {} the state after it, gives", first),
-            *(equation(shown(p), shown(value)) for p, value in one_step.items()),
+            *(equation(to_sympy(p), to_sympy(value)) for p, value in one_step.items()),
             Sentence(
                 "The control's condition is then {}, with the stage cost", equation(Derivative(L, control), 0)
             ),
-            equation(L, shown(problem.stage_cost)),
+            equation(L, to_sympy(problem.stage_cost)),
         ],
     )
 
@@ -139,19 +139,21 @@ def _worth_showing(place: Expr) -> bool:
 
 def minimum_content(lie: Expr, price: Expr, problem: Minimisation, generated: Minimisation) -> Content:
     """How a minimum is found. `generated` is the problem with its sums named, as the kernels meet it."""
-    yield equation(lie, shown(ArgMin(price, y)))
+    yield equation(lie, to_sympy(ArgMin(price, y)))
     yield Sentence(f"Here {generated.case.value}.")
     if not isinstance(problem.minimiser, ArgMin):
         closed, curvature = problem.minimiser, problem.parabola((problem.pieces or [])[0])[1]
         if isinstance(closed, If) and closed.args[:2] == (0, curvature):
             yield Sentence(
-                "Where {} is positive, as below. Elsewhere the cheaper end wins.", shown(tidy(curvature))
+                "Where {} is positive, as below. Elsewhere the cheaper end wins.", to_sympy(tidy(curvature))
             )
             closed = closed.branches[0]
-        yield equation(lie, shown(closed))
+        yield equation(lie, to_sympy(closed))
     else:
         if places := [
-            shown(edge.expr) for edge in edges(problem.price, y) if edge.solved and _worth_showing(edge.expr)
+            to_sympy(edge.expr)
+            for edge in edges(problem.price, y)
+            if edge.solved and _worth_showing(edge.expr)
         ]:
             yield Sentence(f"The interval is split at {', '.join(['{}'] * len(places))}.", *places)
         for piece in problem.pieces or () if problem.case is Case.LINEAR else ():
@@ -159,8 +161,8 @@ def minimum_content(lie: Expr, price: Expr, problem: Minimisation, generated: Mi
             low = reduce(Larger, [bound.place for bound in piece.lows] or [-S.One])
             high = reduce(Smaller, [bound.place for bound in piece.highs] or [S.One])
             if curvature != 0:
-                yield Sentence("From {} to {} the stationary point is", shown(low), shown(high))
-                yield equation(y, shown(x_d - tidy(slope / curvature)))
+                yield Sentence("From {} to {} the stationary point is", to_sympy(low), to_sympy(high))
+                yield equation(y, to_sympy(x_d - tidy(slope / curvature)))
         yield Sentence("The stationary points, the ends of the pieces and the truth are compared by cost.")
     yield Sentence(
         "The minimum is guaranteed to be global."
@@ -176,12 +178,14 @@ def reduction_section(reduction: Reduction | None) -> Section:
         )
     words = "Once all agree, and if no lie is clipped, each step multiplies the distance from rest by"
     if len(reduction.matrix) == 1:
-        return Section("Two particles", [Sentence(words), equation(Symbol("r"), shown(reduction.rate))])
+        return Section("Two particles", [Sentence(words), equation(Symbol("r"), to_sympy(reduction.rate))])
     content = [
         Sentence(f"{words} a matrix, which acts on the opinion and what is remembered. Its entries are")
     ]
     content += [
-        equation(Symbol(f"M_{k // reduction.matrix.rows + 1}{k % reduction.matrix.rows + 1}"), shown(value))
+        equation(
+            Symbol(f"M_{k // reduction.matrix.rows + 1}{k % reduction.matrix.rows + 1}"), to_sympy(value)
+        )
         for k, value in enumerate(reduction.matrix)
     ]
     if reduction.oscillates is not None:
@@ -191,19 +195,23 @@ def reduction_section(reduction: Reduction | None) -> Section:
     return Section("Two particles", content)
 
 
-def lie_section(model: Model, instant: Instant, short: Instant) -> Section:
-    """`short` is `instant` for the model `in_short`."""
+def lie_section(model: Model, instantaneous: InstantaneousControl, short: InstantaneousControl) -> Section:
+    """`short` is `instantaneous` for the model `in_short`."""
     sums = Sums()
-    sums.lowered(instant.free_step)
-    generated = instant.lowered_lie(sums)
+    sums.lowered(instantaneous.free_step)
+    generated = instantaneous.lowered_lie(sums)
     content = [
         Sentence("Without the liar, agent {} would move to", Symbol("i")),
-        equation(shown(x_free), shown(short.free_step)),
+        equation(to_sympy(x_free), to_sympy(short.free_step)),
         Sentence("The lie minimises {} times {}, and among equals is the one nearest the truth:", N, L),
-        *minimum_content(shown(y_i), short.lie.price, instant.lie, generated),
+        *minimum_content(to_sympy(y_i), short.lie.price, instantaneous.lie, generated),
     ]
-    if instant.coupled:
-        how = "a root search on the one moment that couples them" if instant.mean_field(sums) else "a descent"
+    if instantaneous.coupled:
+        how = (
+            "a root search on the one moment that couples them"
+            if instantaneous.mean_field(sums)
+            else "a descent"
+        )
         content.append(
             Sentence(
                 f"That holds given the other lies. All are found together by {how}, until no single lie "

@@ -7,7 +7,7 @@ from sympy.printing.precedence import PRECEDENCE, precedence
 from sympy.printing.pretty.pretty_symbology import greek_unicode
 from sympy.printing.str import StrPrinter
 
-from derive.algebra.indexed import shown
+from derive.algebra.indexed import to_sympy
 from derive.language.literals import decimal
 from derive.language.symbols import is_parameter, sum_j, t
 
@@ -137,5 +137,5 @@ class TextPrinter(StrPrinter):
 
 def one_line(expr: Expr, longest: int = 600) -> str:
     """An expression of the derivation, for a docstring."""
-    text = TextPrinter().doprint(shown(expr))
+    text = TextPrinter().doprint(to_sympy(expr))
     return text if len(text) <= longest else text[:longest] + " …"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from liarnum.errors import ScenarioError
-from liarnum.files import check_writable
+from liarnum.io.writing import check_writable
 from liarnum.version import VERSION
 
 if TYPE_CHECKING:

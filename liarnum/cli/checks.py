@@ -20,10 +20,10 @@ def verify(
     """Check a scenario's model and claims; without one, the paper's claims."""
     if scenario and claim:
         raise ScenarioError("--claim picks from the paper's ledger, so it goes without a scenario.")
-    from liarnum import verification
+    from liarnum import verifying
     from liarnum.paper.ledger import ledger
 
-    report = verification.verify(scenario) if scenario else ledger(claim or ())
+    report = verifying.verify(scenario) if scenario else ledger(claim or ())
     print(report.to_json() if json else report)
     raise typer.Exit(0 if report.ok else 1)
 

@@ -8,9 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
+from liarnum.atomic import replacing
 from liarnum.cli.app import OptionalScenario, app, scenario_from
 from liarnum.errors import ScenarioError
-from liarnum.files import check_writable, replacing
+from liarnum.io.writing import check_writable
 
 
 class Format(StrEnum):

@@ -21,7 +21,7 @@ Plot = Annotated[Path | None, typer.Option("--plot", metavar="OUT.png", help="Dr
 @app.command()
 def new(template: Annotated[str, typer.Argument(help="Which one; `list` names them all.")] = "typed") -> None:
     """Print a commented scenario to start from."""
-    from liarnum.scenario.fields import suggestion
+    from liarnum.errors import suggestion
 
     templates = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("**/templates/*.toml"))}
     if template == "list":
@@ -37,7 +37,7 @@ def deliver(
     result: "xr.Dataset", rows: list[tuple[str, str]], output: Path | None, picture: Path | None
 ) -> None:
     """Print the summary and write the files."""
-    from liarnum.results import save
+    from liarnum.io.netcdf import save
 
     for label, value in rows:
         print(f"{label:14}{value}")
@@ -56,9 +56,9 @@ def run(scenario: ScenarioFile, output: Output = None, plot: Plot = None, settin
     """Simulate a scenario and print a summary."""
     checked = scenario_from(scenario, settings)
     check_outputs(scenario, output, plot)
+    from liarnum.cli.summary import summary
     from liarnum.running import Interrupted, run_checked
     from liarnum.scenario.loading import located
-    from liarnum.summary import summary
 
     try:
         with located(scenario):
@@ -84,8 +84,8 @@ def plot(
     ],
 ) -> None:
     """Draw a saved result."""
+    from liarnum.io.netcdf import open_result
     from liarnum.plots import save_picture
-    from liarnum.results import open_result
     from liarnum.scenario.loading import located
 
     check_outputs(result, picture=output)

@@ -22,7 +22,7 @@ _REMEMBERED_AUDITS = 1024
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
-def numbers(names: Sequence[str], scenario: Scenario, **values: float) -> Array:
+def bind_numbers(names: Sequence[str], scenario: Scenario, **values: float) -> Array:
     """The array for a part's `..._NUMBERS`. Those that compiled code fills in start at zero."""
     parameters = scenario.parameters
     return np.array([parameters[n[:-1]] if n.endswith("_") else values.get(n, 0.0) for n in names], float)
@@ -44,7 +44,7 @@ def model_for(
     if model.HAZARDS:
         with np.errstate(all="ignore"):
             struck = model.hazards(
-                *samples.everywhere(), tuple(numbers(model.HAZARD_NUMBERS, scenario, **values))
+                *samples.everywhere(), tuple(bind_numbers(model.HAZARD_NUMBERS, scenario, **values))
             )
         for (role, cause), where in zip(model.HAZARDS, struck, strict=True):
             if np.any(where > 0):

@@ -2,18 +2,29 @@
 
 A liar's module has three parts; another way to steer has the plan part alone.
 The parts are independent, and a run has only the one it needs generated. Compiled functions take
-`p`, the tuple of the numbers that the part's `..._NUMBERS` names; parameters end in an underscore there.
+`numbers`, the tuple of the numbers that the part's `..._NUMBERS` names; parameters end in an underscore there.
 """
 
 from collections.abc import Hashable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from liarnum.numerics import Array, Crowd, Sorter
+from liarnum.numerics import AgentState, Array, Sorter
 
-Numbers = tuple[float, ...]
+#: Compiled functions need a tuple. Those in NumPy take an array too.
+Numbers = tuple[float, ...] | Array
 
-#: Positions in `AGENT_NUMBERS`, `PLAN_NUMBERS` and `KINETIC_NUMBERS`.
-T, GOAL, NU, DT, HEADS = range(5)
+
+class CommonScalars(NamedTuple):
+    t: int
+    x_d: int
+    nu: int
+    dt: int
+    N: int
+    n: int
+
+
+#: Where each lies in `AGENT_NUMBERS`, `PLAN_NUMBERS` and `KINETIC_NUMBERS`.
+POSITION = CommonScalars(*range(6))
 #: The position of the mean field in `AGENT_NUMBERS`.
 FIELD = 6
 
@@ -31,53 +42,53 @@ class Module(Hashable, Protocol):
 
 
 class AgentsModel(Module, Protocol):
-    """The instantaneous liar. `bias` is added to the opinion that an agent would reach without him."""
+    """The instantaneous liar. `shift` is added to the opinion that an agent would reach without him."""
 
     AGENT_NUMBERS: tuple[str, ...]
-    AGENT_SUMS: int  # rows of `Crowd.sums`
+    AGENT_SUMS: int  # rows of `AgentState.sums`
     AGENT_TOTALS: int  # numbers that are added up over the agents as they move
-    AGENT_SORTS: int  # arrays that `Crowd.sorter` keeps in order
+    AGENT_SORTS: int  # arrays that `AgentState.sorter` keeps in order
     PAIRWISE: bool  # serving one agent reads all others
     COUPLED: bool  # the cost of one lie depends on the others; then `refresh` exists
     MEAN_FIELD: bool  # ...through one moment; then `lie_in_field` and `field_term` exist, else `piece`
     CLOSED_FORM: bool  # a lie takes no search
     SINGLE_WELL: bool  # the stage cost is convex in each lie
 
-    def prepare(self, afresh: bool, crowd: Crowd, p: Numbers) -> None:
-        """Compute the sums that are known before the lies. Moments go into `crowd.numbers`.
+    def prepare(self, afresh: bool, agents: AgentState, numbers: Numbers) -> None:
+        """Compute the sums that are known before the lies. Moments go into `agents.numbers`.
 
         Unless it is to start `afresh`, it relies on those that `conclude` has left there.
         """
 
-    def bias_per_costate(self, p: Numbers) -> list[float]:
+    def bias_per_costate(self, numbers: Numbers) -> list[float]:
         """In NumPy: the bias that makes a lie answer to a costate of 1."""
 
-    def pair_sums(self, i: int, crowd: Crowd, p: Numbers) -> None:
+    def pair_sums(self, i: int, agents: AgentState, numbers: Numbers) -> None:
         """Compute the sums that `prepare` left for each agent."""
 
-    def lie(self, bias: float, i: int, crowd: Crowd, p: Numbers) -> float:
+    def lie(self, shift: float, i: int, agents: AgentState, numbers: Numbers) -> float:
         """The best lie to agent i, given the lies to all others."""
 
-    def price(self, y: float, bias: float, i: int, crowd: Crowd, p: Numbers) -> float:
+    def price(self, y: float, shift: float, i: int, agents: AgentState, numbers: Numbers) -> float:
         """What `lie` minimises."""
 
-    def outcome(self, y: float, i: int, crowd: Crowd, p: Numbers) -> tuple[float, Numbers]:
+    def outcome(self, y: float, i: int, agents: AgentState, numbers: Numbers) -> tuple[float, Numbers]:
         """Agent i's opinion after hearing y, and what that agent adds to each total."""
 
-    def conclude(self, totals: Array, crowd: Crowd, p: Numbers) -> float:
-        """N times the stage cost. Totals that are moments of the next step go into `crowd.numbers`."""
+    def conclude(self, totals: Array, agents: AgentState, numbers: Numbers) -> float:
+        """N times the stage cost. Totals that are moments of the next step go into `agents.numbers`."""
 
-    def refresh(self, crowd: Crowd, p: Numbers) -> None:
+    def refresh(self, agents: AgentState, numbers: Numbers) -> None:
         """Compute the sums that depend on the lies."""
 
-    def lie_in_field(self, bias: float, i: int, crowd: Crowd, p: Numbers) -> float:
-        """The best lie if the coupling moment were `p[FIELD]`."""
+    def lie_in_field(self, shift: float, i: int, agents: AgentState, numbers: Numbers) -> float:
+        """The best lie if the coupling moment were `numbers[FIELD]`."""
 
-    def field_term(self, y: float, i: int, crowd: Crowd, p: Numbers) -> float:
+    def field_term(self, y: float, i: int, agents: AgentState, numbers: Numbers) -> float:
         """What the lie y to agent i adds to that moment."""
 
-    def piece(self, i: int, crowd: Crowd, p: Numbers) -> tuple[float, float]:
-        """The interval around `crowd.y[i]` on which the price is smooth."""
+    def piece(self, i: int, agents: AgentState, numbers: Numbers) -> tuple[float, float]:
+        """The interval around `agents.y[i]` on which the price is smooth."""
 
 
 class PlanModel(Module, Protocol):
@@ -92,22 +103,22 @@ class PlanModel(Module, Protocol):
     STATE_JUMPS: bool  # the step or the cost may jump as a state changes
     ROUNDED: tuple[str, ...]  # the numbers that are widths over which kinks are rounded off
 
-    def control_range(self, p: Numbers) -> Numbers:
+    def control_range(self, numbers: Numbers) -> Numbers:
         """The control at rest, its lower and upper bound, and then each value where the cost has a kink."""
 
-    def plan_convexity(self, p: Numbers) -> list[float]:
+    def plan_convexity(self, numbers: Numbers) -> list[float]:
         """In NumPy: J is shown to be convex in a plan of any length if all of these are at least zero."""
 
-    def step_convexity(self, p: Numbers) -> list[float]:
+    def step_convexity(self, numbers: Numbers) -> list[float]:
         """Likewise for the stage cost, in the controls of one step."""
 
     def step(
-        self, state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, p: Numbers
+        self, state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, numbers: Numbers
     ) -> float:
         """Fill `after`, and return the stage cost."""
 
     def step_lanes(
-        self, state: Array, control: Array, after: Array, cost: Array, sums: Array, p: Numbers
+        self, state: Array, control: Array, after: Array, cost: Array, sums: Array, numbers: Numbers
     ) -> None:
         """`step` for many plans, along a last axis of every array."""
 
@@ -122,7 +133,7 @@ class PlanModel(Module, Protocol):
         down: Array,
         sums: Array,
         sorter: Sorter,
-        p: Numbers,
+        numbers: Numbers,
     ) -> None:
         """Carry the costate from `later` to `earlier`; fill in the slopes of J from above and below."""
 
@@ -139,37 +150,44 @@ class KineticModel(Module, Protocol):
     CONVOLVES: bool  # the peers' drift does not factor, but depends on the difference of opinions alone
     BICUBIC: bool  # the drift from one peer is a polynomial of degree 3 or less in each opinion
 
-    def moved(self, x: float, z: float, p: Numbers) -> float:
+    def moved(self, x: float, z: float, numbers: Numbers) -> float:
         """The opinion x after hearing z."""
 
-    def lie_in_meeting(self, x: float, p: Numbers) -> float: ...
+    def lie_in_meeting(self, x: float, numbers: Numbers) -> float: ...
 
-    def lie_in_limit(self, x: float, p: Numbers) -> float: ...
+    def lie_in_limit(self, x: float, numbers: Numbers) -> float: ...
 
-    def diffusion(self, x: float, p: Numbers) -> float:
+    def diffusion(self, x: float, numbers: Numbers) -> float:
         """What the noise is multiplied by."""
 
     def peer_drift(
-        self, at: Array, source: Array, mass: Array, drift: Array, sums: Array, sorter: Sorter, p: Numbers
+        self,
+        at: Array,
+        source: Array,
+        mass: Array,
+        drift: Array,
+        sums: Array,
+        sorter: Sorter,
+        numbers: Numbers,
     ) -> None:
         """Fill `drift` with the peers' drift at each of `at`, from as many point masses.
 
         It is for users of an exported module. The solvers integrate `from_peer` themselves.
         """
 
-    def scaled(self, p: Numbers) -> list[float]:
+    def scaled(self, numbers: Numbers) -> list[float]:
         """In NumPy: dt, nu and the noise's deviation in a meeting, and the rates of peers and of the liar."""
 
-    def from_peer(self, x: Array | float, z: Array | float, p: Numbers) -> list[Array]:
+    def from_peer(self, x: Array | float, z: Array | float, numbers: Numbers) -> list[Array]:
         """In NumPy: the drift and the diffusion that peers at z add to the Fokker-Planck equation."""
 
-    def from_liar(self, x: Array, y: Array, p: Numbers) -> list[Array]:
+    def from_liar(self, x: Array, y: Array, numbers: Numbers) -> list[Array]:
         """Likewise for the lies y."""
 
-    def kernel_edges(self, x: Array, p: Numbers) -> list[Array]:
+    def kernel_edges(self, x: Array, numbers: Numbers) -> list[Array]:
         """In NumPy: the speakers' opinions at which the kernel may jump."""
 
-    def fixed_edges(self, p: Numbers) -> list[float]:
+    def fixed_edges(self, numbers: Numbers) -> list[float]:
         """In NumPy: the opinions at which the kernel or the diffusion may jump, whatever the other is."""
 
 
@@ -178,7 +196,7 @@ class DensityModel(Module, Protocol):
 
     DENSITY_NUMBERS: tuple[str, ...]
 
-    def density(self, x: Array, p: Numbers) -> list[Array]: ...
+    def density(self, x: Array, numbers: Numbers) -> list[Array]: ...
 
-    def landmarks(self, p: Numbers) -> list[float]:
+    def landmarks(self, numbers: Numbers) -> list[float]:
         """Where it may jump, or have a narrow peak."""

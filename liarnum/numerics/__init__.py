@@ -1,16 +1,16 @@
 """Compiled building blocks that know no model. Generated modules import the names below."""
 
 from liarnum.numerics import fractions, libm
-from liarnum.numerics.arrays import Array, Crowd, Sorter
+from liarnum.numerics.arrays import AgentState, Array, Sorter
 from liarnum.numerics.candidates import (
-    NUDGE,
+    EDGE_OFFSET,
     admissible,
     better,
     confined,
-    contest,
     lowest,
     narrowed,
     nearer,
+    running_minimum,
     vertex,
 )
 from liarnum.numerics.compiling import formula
@@ -26,17 +26,16 @@ from liarnum.numerics.wide import Wide
 from liarnum.numerics.windows import TIE_WIDTH, window_sum
 
 __all__ = [
-    "NUDGE",
+    "EDGE_OFFSET",
     "TIE_WIDTH",
+    "AgentState",
     "Array",
-    "Crowd",
     "Sorter",
     "Wide",
     "add",
     "admissible",
     "better",
     "confined",
-    "contest",
     "convex_pieces_search",
     "convex_search",
     "formula",
@@ -46,9 +45,13 @@ __all__ = [
     "narrowed",
     "nearer",
     "polynomial_search",
+    "running_minimum",
     "scan_search",
     "select",
     "vertex",
     "window_sum",
     "zero_search",
 ]
+
+#: The names under which modules that an earlier release generated import these.
+Crowd, NUDGE, contest = AgentState, EDGE_OFFSET, running_minimum

@@ -35,7 +35,7 @@ class Sorter(NamedTuple):
         return cls(order, values, ends, np.empty(_MOST_TERMS * (size + 1)))
 
 
-class Crowd(NamedTuple):
+class AgentState(NamedTuple):
     """The truth-tellers during one step."""
 
     x: Array

@@ -19,6 +19,9 @@ from liarnum import cache
 from liarnum.numerics import libm
 
 _PACKAGE = Path(__file__).parents[1]
+_COMPILED_SOURCES = [
+    _PACKAGE / name for name in ("clock.py", "models/protocol.py", "numerics", "optimise", "solvers")
+]
 
 
 class MachineCode(NullCache):
@@ -26,7 +29,7 @@ class MachineCode(NullCache):
         self.name = name
 
     def _entry(self, signature: Any, codegen: Any) -> str:
-        sources = cache.source_digest(_PACKAGE / "numerics", _PACKAGE / "solvers")
+        sources = cache.source_digest(*_COMPILED_SOURCES)
         versions = numba.__version__, sys.version, codegen.magic_tuple(), libm.LINKED
         return f"compiled/{cache.digest(self.name, str(signature), sources, versions)}.bin"
 

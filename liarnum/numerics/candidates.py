@@ -6,12 +6,12 @@ from liarnum.numerics.compiling import inner
 from liarnum.numerics.intrinsics import select
 
 #: More than rounding moves an opinion in a run: a lie this far inside a window is heard, also in a replay.
-NUDGE = 2.0**-45
+EDGE_OFFSET = 2.0**-45
 #: Prices are equal when they differ by less than this share of their size.
 TIE = 2.0**-49
 
 #: The best lie so far, its price, the truth, the size of the truth's price, and the size of the lie.
-Contest = tuple[float, float, float, float, float]
+RunningMinimum = tuple[float, float, float, float, float]
 
 
 @inner
@@ -43,13 +43,13 @@ def confined(y: float, low: float, high: float) -> float:
 
 
 @inner
-def contest(truth: float, price: float) -> Contest:
+def running_minimum(truth: float, price: float) -> RunningMinimum:
     finite = abs(price) < np.inf
     return truth, select(finite, price, np.inf), truth, select(finite, abs(price), 0.0), 0.0
 
 
 @inner
-def better(best: Contest, y: float, price: float) -> Contest:
+def better(best: RunningMinimum, y: float, price: float) -> RunningMinimum:
     """Enter y. Among equals the one nearest the truth wins; NaN and infinity never do."""
     leader, lowest_price, truth, scale, leader_size = best
     size, margin = abs(y - truth), TIE * abs(price) + (TIE * scale + 1e-300)
@@ -71,6 +71,6 @@ def nearer(edge: float, place: float, after: float) -> float:
 @inner
 def narrowed(ends: tuple[float, float], place: float, y: float) -> tuple[float, float]:
     """The part of `ends` that lies on y's side of `place`, clear of it. A lie at `place` stays there."""
-    low = select((place <= y) & (place + NUDGE > ends[0]), min(place + NUDGE, y), ends[0])
-    high = select((place >= y) & (place - NUDGE < ends[1]), max(place - NUDGE, y), ends[1])
+    low = select((place <= y) & (place + EDGE_OFFSET > ends[0]), min(place + EDGE_OFFSET, y), ends[0])
+    high = select((place >= y) & (place - EDGE_OFFSET < ends[1]), max(place - EDGE_OFFSET, y), ends[1])
     return low, high

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from liarnum.numerics.candidates import NUDGE, Contest, admissible, better, contest
+from liarnum.numerics.candidates import EDGE_OFFSET, RunningMinimum, admissible, better, running_minimum
 from liarnum.numerics.compiling import Compiled, inner
 from liarnum.numerics.intrinsics import scratch
 from liarnum.numerics.roots import newton, stationary_points
@@ -33,17 +33,17 @@ def _by_pieces(price: Compiled, edge: Compiled, interior: Compiled) -> Compiled:
     """Compare the truth, the ends of all pieces, and what `interior` enters for each."""
 
     def lie(s: Any) -> float:
-        best, low, place = contest(s[0], price(s[0], s)), -1.0, -1.0
+        best, low, place = running_minimum(s[0], price(s[0], s)), -1.0, -1.0
         while True:
-            if place - low > 2.0 * NUDGE:
-                best = interior(best, low + NUDGE, place - NUDGE, s)
+            if place - low > 2.0 * EDGE_OFFSET:
+                best = interior(best, low + EDGE_OFFSET, place - EDGE_OFFSET, s)
             exact, jumps = price(place, s), 0
-            for beside in (admissible(place - NUDGE), admissible(place + NUDGE)):
+            for beside in (admissible(place - EDGE_OFFSET), admissible(place + EDGE_OFFSET)):
                 jumps += not abs(price(beside, s) - exact) <= _JUMP * (abs(exact) + best[3]) < np.inf
             # At a jump, a lie keeps clear of the edge, unless the edge has a value of its own.
             if jumps != 1 or abs(place) == 1.0:
                 best = better(best, place, exact)
-            for beside in (admissible(place - NUDGE), admissible(place + NUDGE)):
+            for beside in (admissible(place - EDGE_OFFSET), admissible(place + EDGE_OFFSET)):
                 if jumps:
                     best = better(best, beside, price(beside, s))
             if place == 1.0:
@@ -54,7 +54,7 @@ def _by_pieces(price: Compiled, edge: Compiled, interior: Compiled) -> Compiled:
 
 
 def polynomial_search(price: Compiled, series: Compiled, edge: Compiled) -> Compiled:
-    def polynomial(best: Contest, low: float, high: float, s: Any) -> Contest:
+    def polynomial(best: RunningMinimum, low: float, high: float, s: Any) -> RunningMinimum:
         middle = 0.5 * (low + high)
         c = series(middle, s)
         found = scratch(c)
@@ -68,7 +68,7 @@ def polynomial_search(price: Compiled, series: Compiled, edge: Compiled) -> Comp
 def convex_pieces_search(price: Compiled, series: Compiled, edge: Compiled) -> Compiled:
     root = _slope_root(series)
 
-    def convex_piece(best: Contest, low: float, high: float, s: Any) -> Contest:
+    def convex_piece(best: RunningMinimum, low: float, high: float, s: Any) -> RunningMinimum:
         if series(low, s)[1] >= 0.0 or series(high, s)[1] <= 0.0:
             return best
         y = root(low, high, (s, 1.0))
@@ -83,13 +83,13 @@ def convex_search(price: Compiled, series: Compiled, edge: Compiled) -> Compiled
     def convex(s: Any) -> float:
         truth = s[0]
         for end in (-1.0, 1.0):
-            if truth == end or not end * series(truth + end * NUDGE, s)[1] < 0.0:
+            if truth == end or not end * series(truth + end * EDGE_OFFSET, s)[1] < 0.0:
                 continue
-            if end * series(end - end * NUDGE, s)[1] < 0.0:
+            if end * series(end - end * EDGE_OFFSET, s)[1] < 0.0:
                 return end
             y = root(truth, end, (s, end))
-            kink = edge(y - NUDGE, s)
-            return admissible(kink if kink < y + NUDGE else y)
+            kink = edge(y - EDGE_OFFSET, s)
+            return admissible(kink if kink < y + EDGE_OFFSET else y)
         return truth
 
     return inner(convex, price, inline=False)
@@ -127,7 +127,7 @@ def scan_search(price: Compiled, series: Compiled, edge: Compiled) -> Compiled:
 
     find_well = inner(well, price, inline=False)
 
-    def scan(best: Contest, low: float, high: float, s: Any) -> Contest:
+    def scan(best: RunningMinimum, low: float, high: float, s: Any) -> RunningMinimum:
         count = _BATCH * (1 + int(SCAN_DENSITY * (high - low) / _BATCH + 0.5))
         places, values, slopes = scratch(_ROW), scratch(_ROW), scratch(_ROW)
         places[0] = low
@@ -156,7 +156,7 @@ def zero_search(guard: Compiled) -> Compiled:
     """`zero(after, limit, s, at)`: the first sign change of `guard` that a scan finds, else `limit`."""
 
     def zero(after: float, limit: float, s: Any, at: Any) -> float:
-        a = after + NUDGE
+        a = after + EDGE_OFFSET
         negative = guard(a, s, at) < 0.0
         while a < limit:
             b = min(a + 0.25 / SCAN_DENSITY, limit)

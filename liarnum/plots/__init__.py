@@ -9,9 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from liarnum.io.netcdf import open_result, scenario_in
 from liarnum.plots import agents, animation, densities, steering, sweeps
 from liarnum.plots.style import panels, save
-from liarnum.results import open_result, scenario_in
 from liarnum.scenario.loading import located
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.animation import PillowWriter
 
+from liarnum.atomic import replacing
 from liarnum.errors import ScenarioError
-from liarnum.files import replacing
 from liarnum.plots.style import COLOURS, mark_goals, panels, thinned
 
 _FRAMES, _DOTS = 60, 2000

@@ -8,11 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
 from liarnum.errors import ScenarioError
+from liarnum.io.netcdf import scenario_in
 from liarnum.plots.style import COLOURS, heat_map, literal, mark_goals, thinned
-from liarnum.results import dataset, scenario_in
+from liarnum.results import dataset
 from liarnum.running import solve
 from liarnum.scenario import Scenario
-from liarnum.solvers.base import Watch
+from liarnum.solvers.monitor import Monitor
 
 
 def evolution(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
@@ -37,7 +38,7 @@ def stationary_for(result: xr.Dataset) -> xr.Dataset | None:
         return None
     try:
         scenario = Scenario(**{**scenario_in(result), "solver": {"method": "stationary"}})
-        return dataset(solve(scenario, Watch()), scenario)
+        return dataset(solve(scenario, Monitor()), scenario)
     except ScenarioError:
         return None
 

@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from liarnum.files import replacing
+from liarnum.atomic import replacing
 from liarnum.numerics import Array
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.

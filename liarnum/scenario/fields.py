@@ -3,19 +3,12 @@
 import re
 import reprlib
 import unicodedata
-from collections.abc import Iterable
-from difflib import get_close_matches
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
+from liarnum.errors import suggestion
 from liarnum.models.loader import built_in_names
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    options = {option.lower(): option for option in known}
-    close = get_close_matches(word.lower()[:100], options, 1)
-    return f"Did you mean {options[close[0]]}?" if close else f"Choose from {', '.join(options.values())}."
 
 
 def _number(value: Any) -> Any:
@@ -38,9 +31,9 @@ def _text(value: Any) -> str:
     if isinstance(value, str):
         name = re.sub(r"[- ]", "_", unicodedata.normalize("NFKC", value).strip(" .").casefold())
         return name if name in built_in_names() else value.strip()
-    from derive.language.text import spelled
+    from derive.language.text import to_text
 
-    return spelled(value)
+    return to_text(value)
 
 
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]

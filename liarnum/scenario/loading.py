@@ -11,12 +11,11 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from liarnum.errors import ScenarioError, warn
+from liarnum.errors import ScenarioError, suggestion, warn
+from liarnum.io.text import is_result, read_bytes, readings
 from liarnum.models.loader import Request
 from liarnum.models.loader import load as load_model
-from liarnum.scenario.fields import suggestion
 from liarnum.scenario.schema import Scenario
-from liarnum.scenario.text import is_result, read_bytes, readings
 
 #: A path, a dict, a Scenario, or a result with its scenario inside.
 Source = str | os.PathLike[str] | Mapping[Any, Any] | Scenario
@@ -75,12 +74,12 @@ def tables_of(source: Source) -> dict[str, Any]:
     if isinstance(source, Scenario):
         return source.tables()
     if isinstance(source, str | os.PathLike) and is_result(Path(source)):
-        from liarnum.results import open_result
+        from liarnum.io.netcdf import open_result
 
         with open_result(Path(source), lazily=True) as result:
             return tables_of(result)
     if hasattr(source, "attrs"):
-        from liarnum.results import rerun_tables
+        from liarnum.io.netcdf import rerun_tables
 
         return _changed(*rerun_tables(source))
     if isinstance(source, str | os.PathLike):

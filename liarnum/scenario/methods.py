@@ -17,7 +17,7 @@ _PLANNING: dict[str, object] = {"optimiser": "auto", "particles": 100, "iteratio
 _EVOLVING: dict[str, object] = {"dt": None, "t_end": REQUIRED, "snapshots": 101}
 
 METHODS = {
-    "agents": Method("agents.solver:solve", _STEPPING),
+    "agents": Method("instantaneous.solver:solve", _STEPPING),
     "nmpc": Method("planning.solver:solve", {**_STEPPING, **_PLANNING, "horizon": 3}),
     "optimal": Method("planning.solver:solve", {**_STEPPING, **_PLANNING}),
     "binary": Method("kinetic.binary:solve", _STEPPING),

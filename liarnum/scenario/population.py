@@ -69,7 +69,7 @@ class Population(Table):
 
     def read(self) -> dict[str, Any]:
         """The table, with the file's content in the place of the file."""
-        from liarnum.scenario.files import start_from
+        from liarnum.io.surveys import start_from
 
         table = self.model_dump(exclude_none=True, exclude={"file", "column", "scale", "sheet"})
         return (

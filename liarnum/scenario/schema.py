@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
-from liarnum.errors import ScenarioError, warn
+from liarnum.clock import step_count
+from liarnum.errors import ScenarioError, suggestion, warn
 from liarnum.scenario.fields import (
     Expression,
     NonNegative,
@@ -19,12 +20,10 @@ from liarnum.scenario.fields import (
     Whole,
     complaint,
     folded,
-    suggestion,
 )
 from liarnum.scenario.methods import METHODS, REQUIRED
 from liarnum.scenario.population import Population
 from liarnum.scenario.steering import Control
-from liarnum.solvers.clock import step_count
 
 MOST_STEPS = 10**9
 MOST_CELLS = 10**6

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from liarnum.errors import ScenarioError
-from liarnum.models.binding import model_for, numbers
+from liarnum.models.binding import bind_numbers, model_for
 from liarnum.models.protocol import DensityModel
 from liarnum.numerics import Array
 from liarnum.numerics.cubics import NODE_COUNT, WEIGHTS, PiecewiseCubic, nodes_of
@@ -53,19 +53,19 @@ def _tail_height(heights: Array, place: float) -> float | None:
 def _typed(scenario: Scenario, cuts: Array) -> PiecewiseCubic:
     """The expression `density`, with the mass 1, on a fine mesh that holds `cuts`."""
     model: DensityModel = model_for(scenario, "density", {}, density=str(scenario.population.density))
-    p = tuple(numbers(model.DENSITY_NUMBERS, scenario))
+    numbers = tuple(bind_numbers(model.DENSITY_NUMBERS, scenario))
     with np.errstate(all="ignore"):
         # The mesh closes in on each landmark, so a peak is seen however narrow it is.
         offsets = 1.2 ** -np.arange(20.0, 180.0)
-        places = np.array([-1, 1, *model.landmarks(p)], float)
+        places = np.array([-1, 1, *model.landmarks(numbers)], float)
         around = np.add.outer(places, [*offsets, _TAIL, 0, -_TAIL, *-offsets]).ravel()
         mesh = np.unique(np.concatenate([cuts, np.linspace(-1, 1, _FINE + 1), around[abs(around) < 1]]))
         widths, points = np.diff(mesh), nodes_of(mesh)
-        values = model.density(points, p)[0] + 0 * points
+        values = model.density(points, numbers)[0] + 0 * points
         for place, side in itertools.product(places, (-_TAIL, _TAIL)):
             beside = place + side * np.array([1, 2, 4])
             if abs(beside[-1]) < 1 and (
-                height := _tail_height(model.density(beside, p)[0] + 0 * beside, place)
+                height := _tail_height(model.density(beside, numbers)[0] + 0 * beside, place)
             ):
                 values[slice(*mesh.searchsorted(sorted([place, beside[0]])))] = height
     values = np.where((widths[:, None] < 1e-14) & ~np.isfinite(values), 0, values)

@@ -13,11 +13,14 @@ import numpy as np
 import xarray as xr
 
 from liarnum.errors import ScenarioError, warn
+from liarnum.numerics.threads import thread_count
 from liarnum.progress import progress_bar
 from liarnum.results import provenance
 from liarnum.scenario import Scenario
 from liarnum.scenario.loading import Source, check_changes, load, located, study_tables
-from liarnum.solvers.base import STOP, Solution, Watch, require_memory, thread_count
+from liarnum.solvers.memory import require_memory
+from liarnum.solvers.monitor import STOP, Monitor
+from liarnum.solvers.solution import Solution
 from liarnum.sweeps.axes import MOST_POINTS, axis
 from liarnum.sweeps.points import Store, failed, run_point
 from liarnum.sweeps.stacking import stacked
@@ -115,19 +118,22 @@ def _run(grid: Grid, store: Store, summaries: bool, client: Any, scheduler: str 
     count = len(grid.changes)
     done = {number: point for number in range(count) if (point := store.get(number))}
     waiting = [number for number in reversed(range(count)) if number not in done]
-    running: dict[Future[Solution], tuple[int, Watch | None]] = {}
+    running: dict[Future[Solution], tuple[int, Monitor | None]] = {}
     with ExitStack() as stack:
         executor, at_a_time = _executor(stack, client, scheduler)
         show = stack.enter_context(progress_bar("sweep"))
         stack.callback(_call_off, running)
         while waiting or running:
             while waiting and len(running) < at_a_time:
-                number, watch = (
+                number, monitor = (
                     waiting.pop(),
-                    Watch(threads=1) if isinstance(executor, ThreadPoolExecutor) else None,
+                    Monitor(threads=1) if isinstance(executor, ThreadPoolExecutor) else None,
                 )
                 try:
-                    running[executor.submit(run_point, grid.text(number), summaries, watch)] = number, watch
+                    running[executor.submit(run_point, grid.text(number), summaries, monitor)] = (
+                        number,
+                        monitor,
+                    )
                 except ScenarioError as error:
                     done[number] = failed(error)
             for future in wait(running, 0.1, FIRST_COMPLETED).done:
@@ -142,8 +148,8 @@ def _run(grid: Grid, store: Store, summaries: bool, client: Any, scheduler: str 
     return [done[number] for number in range(count)]
 
 
-def _call_off(running: Mapping[Future[Solution], tuple[int, Watch | None]]) -> None:
-    for future, (_, watch) in running.items():
+def _call_off(running: Mapping[Future[Solution], tuple[int, Monitor | None]]) -> None:
+    for future, (_, monitor) in running.items():
         future.cancel()
-        if watch:
-            watch.flags[STOP] = 1
+        if monitor:
+            monitor.flags[STOP] = 1

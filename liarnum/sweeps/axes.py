@@ -51,9 +51,9 @@ def _plain(value: Any) -> Any:
     if getattr(value, "ndim", None) == 0:
         return value.item()
     if hasattr(value, "free_symbols"):
-        from derive.language.text import spelled
+        from derive.language.text import to_text
 
-        return spelled(value)
+        return to_text(value)
     return value
 
 

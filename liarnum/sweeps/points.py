@@ -13,7 +13,8 @@ from liarnum import cache
 from liarnum.errors import ScenarioError
 from liarnum.running import solve
 from liarnum.scenario import Scenario
-from liarnum.solvers.base import Solution, Watch
+from liarnum.solvers.monitor import Monitor
+from liarnum.solvers.solution import Solution
 
 
 def failed(cause: BaseException) -> Solution:
@@ -21,10 +22,10 @@ def failed(cause: BaseException) -> Solution:
     return Solution({}, attributes={"error": message})
 
 
-def run_point(scenario: str, summaries: bool, watch: Watch | None = None) -> Solution:
+def run_point(scenario: str, summaries: bool, monitor: Monitor | None = None) -> Solution:
     """Takes JSON and returns arrays, so that a worker needs nothing but the package."""
     try:
-        solution = solve(Scenario(**json.loads(scenario)), watch or Watch(threads=1))
+        solution = solve(Scenario(**json.loads(scenario)), monitor or Monitor(threads=1))
     except Exception as error:
         return failed(error)
     variables = {name: (dims, np.asarray(values)) for name, (dims, values) in solution.variables.items()}

@@ -9,7 +9,8 @@ import xarray as xr
 
 from liarnum.numerics import Array
 from liarnum.results import labelled
-from liarnum.solvers.base import Solution, require_memory
+from liarnum.solvers.memory import require_memory
+from liarnum.solvers.solution import Solution
 
 
 def _comparable(values: Array) -> Array:

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
+from derive.kinetic.interaction import BinaryInteraction, unsupported_symbol
 from derive.kinetic.limit import UNSCALED, Limit
-from derive.kinetic.meeting import Meeting, obstacle
 from derive.language.model import Model
 from liarnum.errors import RunError, ScenarioError
-from liarnum.models.binding import model_for, numbers
+from liarnum.models.binding import bind_numbers, model_for
 from liarnum.numerics import Array
 from liarnum.running import solve
 from liarnum.scenario import Liar, Scenario
-from liarnum.solvers.base import Watch
-from liarnum.solvers.kinetic.voices import Voice
+from liarnum.solvers.kinetic.terms import InteractionTerm
+from liarnum.solvers.monitor import Monitor
 from liarnum.verification import reference
 from liarnum.verification.findings import Finding, Verdict, skipped
 from liarnum.verification.search import search
@@ -33,14 +33,14 @@ def generated_lie(scenario: Scenario, liar: Liar, values: dict[str, float], in_l
         "diffusion": scenario.population.diffusion,
     }
     model = model_for(scenario, "kinetic", values | {"N": 2}, **texts)
-    voice = Voice(model, numbers(model.KINETIC_NUMBERS, scenario, **values))
-    return float(voice.lies(np.array([values["x"]]), in_limit)[0])
+    term = InteractionTerm(model, bind_numbers(model.KINETIC_NUMBERS, scenario, **values))
+    return float(term.lies(np.array([values["x"]]), in_limit)[0])
 
 
 class Kinetic:
     def __init__(self, scenario: Scenario, liar: Liar, model: Model) -> None:
         self.scenario, self.liar, self.model = scenario, liar, model
-        self.limit = Limit(Meeting(model))
+        self.limit = Limit(BinaryInteraction(model))
         self.parameters = {f"{name}_": value for name, value in scenario.parameters.items()}
 
     def _value(self, expr: Expr, **values: Any) -> Array:
@@ -60,7 +60,7 @@ class Kinetic:
         return bool(prices[0] <= np.min(prices[np.isfinite(prices)]) + slack * (1 + abs(prices[0])))
 
     def binary_is_best(self, example: dict[str, float]) -> bool | None:
-        return self._beats_grid(self.limit.meeting.lie.price, example, in_limit=False)
+        return self._beats_grid(self.limit.interaction.lie.price, example, in_limit=False)
 
     def limit_is_best(self, example: dict[str, float]) -> bool | None:
         return self._beats_grid(self.limit.lie.price, example, in_limit=True)
@@ -93,7 +93,7 @@ class Kinetic:
             solver=solver,
         )
         try:
-            return {name: values for name, (_, values) in solve(scenario, Watch()).variables.items()}
+            return {name: values for name, (_, values) in solve(scenario, Monitor()).variables.items()}
         except RunError:
             if solver["method"] != "stationary":  # which may rightly find that there is no density
                 raise
@@ -148,8 +148,8 @@ class Kinetic:
         no_meeting, no_limit = (
             name and skipped(f"A cost that uses {name} has no {what}.")
             for name, what in (
-                (obstacle(self.model), "meaning in one meeting"),
-                (obstacle(self.model, *UNSCALED), "kinetic limit"),
+                (unsupported_symbol(self.model), "meaning in one meeting"),
+                (unsupported_symbol(self.model, *UNSCALED), "kinetic limit"),
             )
         )
         unlike = not self.limit.ignores_speaker and skipped("The kernel depends on the speaker.")

@@ -9,8 +9,8 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from derive.algebra.tidy import tidy
+from derive.kinetic.interaction import BinaryInteraction, alpha, unsupported_symbol
 from derive.kinetic.limit import UNSCALED
-from derive.kinetic.meeting import Meeting, alpha, obstacle
 from derive.language.model import Model, with_kernel
 from derive.language.numeric import evaluate
 from derive.language.parser import parse
@@ -85,7 +85,12 @@ def _are_round(values: Collection[float]) -> bool:
 
 class MeetingClaim:
     def __init__(self, claim: Claim, key: str, scenario: Scenario, liar: Liar, model: Model) -> None:
-        self.claim, self.scenario, self.liar, self.meeting = claim, scenario, liar, Meeting(model)
+        self.claim, self.scenario, self.liar, self.interaction = (
+            claim,
+            scenario,
+            liar,
+            BinaryInteraction(model),
+        )
         own = {str(name) for name in VOCABULARY["claim"]}
         expressions = {}
         for part in ("holds", "given"):
@@ -97,7 +102,9 @@ class MeetingClaim:
         self.holds, self.given = expressions.values()
         self.used = self.holds.free_symbols | self.given.free_symbols
         self.binary, self.in_limit = bool(self.used & {y, x_next}), y_limit in self.used
-        if name := (self.in_limit and obstacle(model, *UNSCALED)) or (self.binary and obstacle(model)):
+        if name := (self.in_limit and unsupported_symbol(model, *UNSCALED)) or (
+            self.binary and unsupported_symbol(model)
+        ):
             raise ScenarioError(f"{key}: a cost that uses {name} has no lie for this claim to speak of.")
         free = {"nu": 0.0, "kappa": 0.0} if liar.lies_freely else {}
         given = {
@@ -137,7 +144,7 @@ class MeetingClaim:
         parameters = {name: example.get(name, value) for name, value in self.scenario.parameters.items()}
         scenario = self.scenario.model_copy(update={"parameters": parameters})
         own = self.fixed | {name: value for name, value in example.items() if name not in parameters}
-        symbols = self.used | self.meeting.moved.free_symbols | {dt}
+        symbols = self.used | self.interaction.moved.free_symbols | {dt}
         values = {
             s: (own | parameters if is_parameter(s) else own).get(s.name, np.nan)
             for s in symbols - set(_COMPUTED)
@@ -145,7 +152,7 @@ class MeetingClaim:
         if self.binary:
             values[y] = generated_lie(scenario, self.liar, own, in_limit=False)
             values[x_next] = float(
-                evaluate(self.meeting.moved, values | {z: values[y], alpha: values[dt] / 2})
+                evaluate(self.interaction.moved, values | {z: values[y], alpha: values[dt] / 2})
             )
         if self.in_limit:
             values[y_limit] = generated_lie(scenario, self.liar, own, in_limit=True)
@@ -170,7 +177,7 @@ class MeetingClaim:
     def _is_identity(self) -> bool:
         if not isinstance(self.holds, IfEqual) or self.holds.branches != (1, 0):
             return False
-        moved = self.meeting.moved.xreplace({z: y, alpha: dt / 2})
+        moved = self.interaction.moved.xreplace({z: y, alpha: dt / 2})
         return tidy(self.holds.guard.xreplace({x_next: moved})) == 0
 
     def finding(self) -> Finding:

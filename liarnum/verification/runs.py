@@ -14,7 +14,7 @@ from liarnum.results import dataset
 from liarnum.running import solve
 from liarnum.scenario import Scenario
 from liarnum.scenario.loading import check_changes, load
-from liarnum.solvers.base import Watch
+from liarnum.solvers.monitor import Monitor
 from liarnum.verification.findings import Finding, Verdict
 from liarnum.verification.search import Ranges, search
 
@@ -57,7 +57,7 @@ class RunClaim:
 
         def test(changes: dict[str, Any]) -> bool | None:
             try:
-                result = dataset(solve(changed := load(scenario, changes), Watch()), changed)
+                result = dataset(solve(changed := load(scenario, changes), Monitor()), changed)
             except RunError as error:
                 failed.append(str(error))
                 return None

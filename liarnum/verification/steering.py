@@ -11,8 +11,8 @@ from liarnum.errors import RunError
 from liarnum.running import solve
 from liarnum.scenario import Scenario
 from liarnum.scenario.loading import load
-from liarnum.solvers.base import Watch
-from liarnum.solvers.planning.solver import course_for
+from liarnum.solvers.monitor import Monitor
+from liarnum.solvers.planning.solver import reduced_objective_for
 from liarnum.verification import reference
 from liarnum.verification.findings import Finding, skipped
 from liarnum.verification.search import search
@@ -23,8 +23,8 @@ class Steering:
     def __init__(self, scenario: Scenario) -> None:
         assert scenario.control
         self.scenario, self.control, texts = scenario, scenario.control, scenario.control.texts()
-        course_for(
-            self.small(dict.fromkeys((*OPINIONS, *SETTINGS), 0.5), 2), Watch()
+        reduced_objective_for(
+            self.small(dict.fromkeys((*OPINIONS, *SETTINGS), 0.5), 2), Monitor()
         )  # bad input is refused here
         kind = texts.pop("control")
         self.problem = KINDS[kind](
@@ -47,20 +47,20 @@ class Steering:
         return scenario.step_numbers() | {f"{name}_": value for name, value in scenario.parameters.items()}
 
     def gradient_agrees(self, example: dict[str, Any]) -> bool | None:
-        course = course_for(scenario := self.small(example, 3), Watch())
-        plan = np.random.default_rng(example["seed"]).uniform(-0.9, 0.9, (3, course.width))
-        return slopes_agree(course, [self.problem], self._numbers(scenario), plan)
+        reduced = reduced_objective_for(scenario := self.small(example, 3), Monitor())
+        plan = np.random.default_rng(example["seed"]).uniform(-0.9, 0.9, (3, reduced.width))
+        return slopes_agree(reduced, [self.problem], self._numbers(scenario), plan)
 
     def control_is_best(self, example: dict[str, Any]) -> bool | None:
         scenario, dt = self.small(example, 1), example["dt"]
-        course = course_for(scenario, Watch())
+        reduced = reduced_objective_for(scenario, Monitor())
         try:
-            found = solve(scenario, Watch()).variables["control"][1][0]
+            found = solve(scenario, Monitor()).variables["control"][1][0]
         except RunError:
             return None
         offsets = np.outer([-1, 1], 10.0 ** np.arange(-4, 3)).ravel()
-        moves = np.multiply.outer(offsets, np.eye(course.width)).reshape((-1, *course.control_shape))
-        arrays = {name: course.track.states[0, place] for name, place in course.places.items()}
+        moves = np.multiply.outer(offsets, np.eye(reduced.width)).reshape((-1, *reduced.control_shape))
+        arrays = {name: reduced.trajectory.states[0, place] for name, place in reduced.places.items()}
         told, rivals = (
             reference.step(self.problem, self._numbers(scenario), arrays | {"u": u})[1]
             for u in (found, found + moves)

@@ -8,13 +8,13 @@ import numpy as np
 from derive.control.liar import liar_problem
 from derive.control.problem import Problem
 from derive.language.model import Model
+from liarnum.clock import tick_of, time_at
 from liarnum.errors import RunError, ScenarioError
 from liarnum.numerics import Array
 from liarnum.running import solve
 from liarnum.scenario import Liar, Scenario
-from liarnum.solvers.base import Watch
-from liarnum.solvers.clock import tick_of, time_at
-from liarnum.solvers.planning.solver import course_for
+from liarnum.solvers.monitor import Monitor
+from liarnum.solvers.planning.solver import reduced_objective_for
 from liarnum.verification import reference
 from liarnum.verification.findings import Finding
 from liarnum.verification.search import search
@@ -62,7 +62,7 @@ class Stepping:
     def _runs(self, example: dict[str, float]) -> Iterator[tuple[Scenario, Any, list[dict[str, Array]]]]:
         """Nothing if the example cannot be run: with that goal the cost may not be real."""
         try:
-            solution = solve(scenario := self.small(example), Watch())
+            solution = solve(scenario := self.small(example), Monitor())
         except ScenarioError:
             return
         x, y = solution.variables["opinion"][1], solution.variables["lie"][1]
@@ -95,7 +95,7 @@ class Stepping:
 
     def stays_inside(self, example: dict[str, float]) -> bool | None:
         try:
-            solution = solve(self.small(example | {"dt": self.scenario.solver.dt or 1.0}, steps=5), Watch())
+            solution = solve(self.small(example | {"dt": self.scenario.solver.dt or 1.0}, steps=5), Monitor())
         except ScenarioError as error:
             return False if isinstance(error, RunError) and "left [-1, 1]" in str(error) else None
         return bool(np.abs(solution.variables["opinion"][1]).max() <= 1)
@@ -103,17 +103,17 @@ class Stepping:
     def gradient_agrees(self, example: dict[str, Any]) -> bool | None:
         try:
             scenario = self.small(example, steps=3, method="optimal")
-            course = course_for(scenario, Watch())
+            reduced = reduced_objective_for(scenario, Monitor())
         except ScenarioError:
             return None
-        plan = np.random.default_rng(example["seed"]).uniform(-1, 1, (3, course.width))
+        plan = np.random.default_rng(example["seed"]).uniform(-1, 1, (3, reduced.width))
         # Lies near the opinions are heard under narrow kernels too.
         plan = (
-            np.clip(plan * 0.15 + course.track.states[0, course.places["x"]], -0.99, 0.99)
+            np.clip(plan * 0.15 + reduced.trajectory.states[0, reduced.places["x"]], -0.99, 0.99)
             if example["seed"] % 2
             else plan
         )
-        return slopes_agree(course, self.problems, {**scenario.step_numbers(), **self.parameters}, plan)
+        return slopes_agree(reduced, self.problems, {**scenario.step_numbers(), **self.parameters}, plan)
 
     def findings(self) -> Iterator[Finding]:
         ranges = OPINIONS | SETTINGS
@@ -129,7 +129,9 @@ class Stepping:
         )
 
 
-def slopes_agree(course: Any, problems: list[Problem], numbers: dict[str, float], plan: Array) -> bool | None:
+def slopes_agree(
+    reduced: Any, problems: list[Problem], numbers: dict[str, float], plan: Array
+) -> bool | None:
     """Whether a course gives the J of `problems` (the first step's, then the others') and its slopes.
 
     None at a kink or a jump, where differences from the two sides disagree.
@@ -137,13 +139,13 @@ def slopes_agree(course: Any, problems: list[Problem], numbers: dict[str, float]
     nudges = 1e-6 * np.eye(plan.size).reshape(-1, *plan.shape)
     plans = plan + np.concatenate([0 * nudges[:1], nudges, -nudges])
     arrays = {
-        name: course.track.states[0, place].reshape(course.shapes[name])
-        for name, place in course.places.items()
+        name: reduced.trajectory.states[0, place].reshape(reduced.shapes[name])
+        for name, place in reduced.places.items()
     }
     objective = np.zeros(len(plans))
     for k in range(len(plan)):
         problem = problems[min(k, len(problems) - 1)]
-        arrays[problem.control.entry.family] = plans[:, k].reshape((len(plans), *course.control_shape))
+        arrays[problem.control.entry.family] = plans[:, k].reshape((len(plans), *reduced.control_shape))
         after, cost = reference.step(problem, _at_step(numbers, k), arrays)
         remembered = {state.family: arrays[source.family] for state, source in problems[-1].memory.items()}
         arrays, objective = after | remembered, objective + numbers["dt"] * cost
@@ -151,6 +153,6 @@ def slopes_agree(course: Any, problems: list[Problem], numbers: dict[str, float]
     noise = 1e-3 * np.abs(above).max() + 1e-8 * (1 + abs(objective[0]))
     if not (np.isfinite(objective).all() and np.abs(above - below).max() <= noise + 1e-5):
         return None
-    slopes = np.array(course.slopes(plan.ravel()))
+    slopes = np.array(reduced.gradients(plan.ravel()))
     error = np.abs(slopes - (above + below) / 2) - np.abs(above - below)
-    return close(course.objective(plan.ravel()), objective[0], 1e-9) and bool((error <= noise / 10).all())
+    return close(reduced.value(plan.ravel()), objective[0], 1e-9) and bool((error <= noise / 10).all())

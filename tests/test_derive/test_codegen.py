@@ -39,15 +39,15 @@ def test_a_generated_module_can_be_imported_and_called(tmp_path):
     (path := tmp_path / "mine.py").write_text(source("classic", "constant"), encoding="utf-8")
     spec = importlib.util.spec_from_file_location("mine", path)
     spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    x_d, nu, heed, x_free, x = 0.0, 0.25, 0.5, 0.5, 0.5
-    assert module.agent_lie((x_d, nu, heed, x_free, x)) == pytest.approx(-0.25)
+    x_d, nu, gain, x_free, x = 0.0, 0.25, 0.5, 0.5, 0.5
+    assert module.agent_lie((x_d, nu, gain, x_free, x)) == pytest.approx(-0.25)
 
 
 def test_integers_enter_kernels_as_floats():
-    crowd = {"population": {"kernel": "constant", "size": 99_999}}
-    typed = liarnum.run(scenario(cost="(y - x_d)**2/N**4*N**-2", nu=0.5e24, t_end=0.1) | crowd)
+    agents = {"population": {"kernel": "constant", "size": 99_999}}
+    typed = liarnum.run(scenario(cost="(y - x_d)**2/N**4*N**-2", nu=0.5e24, t_end=0.1) | agents)
     np.testing.assert_allclose(
-        typed.lie[0], liarnum.run(scenario(nu=1e-6, t_end=0.1) | crowd).lie[0], atol=1e-12
+        typed.lie[0], liarnum.run(scenario(nu=1e-6, t_end=0.1) | agents).lie[0], atol=1e-12
     )
 
 

@@ -5,8 +5,8 @@ from sympy import Integral, Rational, exp
 
 from derive import derivation, x, x_d
 from derive.kinetic.boltzmann import Boltzmann, V, eta_L, eta_T, m, relaxed, rho, sigma
+from derive.kinetic.interaction import BinaryInteraction, alpha
 from derive.kinetic.limit import c_L, c_T, zeta
-from derive.kinetic.meeting import Meeting, alpha
 from derive.language.model import Model
 from derive.language.symbols import kappa, nu, t, z
 
@@ -27,17 +27,17 @@ def same(a, b):
 
 
 def test_the_papers_binary_lie_and_its_bounds_fall_out():
-    meeting = Meeting(Model.read("parabolic", "classic"))
+    interaction = BinaryInteraction(Model.read("parabolic", "classic"))
     a = alpha * P
-    assert same(meeting.unclipped, ((nu + a) * x_d - a * (1 - a) * x) / (nu + a**2))
-    upper, lower = meeting.least_weight(1), meeting.least_weight(-1)
+    assert same(interaction.unclipped, ((nu + a) * x_d - a * (1 - a) * x) / (nu + a**2))
+    upper, lower = interaction.least_weight(1), interaction.least_weight(-1)
     assert same(upper[1] / upper[0], a / (1 - x_d) * (-(x - x_d) - a * (1 - x)))
     assert same(lower[1] / lower[0], a / (1 + x_d) * ((x - x_d) - a * (1 + x)))
-    assert same(meeting.noise_bound(z, 1).subs(z, 1), (1 - a) * (1 - x) / P)
+    assert same(interaction.noise_bound(z, 1).subs(z, 1), (1 - a) * (1 - x) / P)
 
 
 def test_the_papers_moment_equations_fall_out():
-    boltzmann = Boltzmann(Meeting(Model.read("constant", "classic")))
+    boltzmann = Boltzmann(BinaryInteraction(Model.read("constant", "classic")))
     g = alpha * (nu + alpha) / (nu + alpha**2)
     assert same(boltzmann.mean_rate, rho * eta_L * g * (x_d - m))
     peers = 2 * eta_T * (alpha**2 - alpha) * (V - m**2)
@@ -45,9 +45,9 @@ def test_the_papers_moment_equations_fall_out():
     assert same(boltzmann.second_rate.subs(sigma, 0), peers + liar)
     assert (
         boltzmann.second[1]
-        and not Boltzmann(Meeting(Model.read("constant", "classic", diffusion=1))).second[1]
+        and not Boltzmann(BinaryInteraction(Model.read("constant", "classic", diffusion=1))).second[1]
     )
-    assert Boltzmann(Meeting(Model.read("parabolic", "classic"))).mean is None
+    assert Boltzmann(BinaryInteraction(Model.read("parabolic", "classic"))).mean is None
 
 
 def test_a_relaxation_solves_its_equation():

@@ -63,8 +63,8 @@ def series_of(text):
 def printed(series):
     """A module with the series for numba and for NumPy."""
     numbers = [DECLARED["k"]]
-    compiled = Function("compiled(y: float, p: tuple) -> tuple", "Series.", Scope(numbers, "p"))
-    plain = numpy_function("plain(y: Array, p: tuple)", "Series.", numbers, series)
+    compiled = Function("compiled(y: float, numbers: tuple) -> tuple", "Series.", Scope(numbers, "numbers"))
+    plain = numpy_function("plain(y: Array, numbers: tuple)", "Series.", numbers, series)
     return module_from(assemble({}, [compiled.returns(*series).source(), plain]).encode(), "series")
 
 

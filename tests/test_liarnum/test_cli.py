@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import liarnum
-from liarnum import results
+from liarnum.io import netcdf
 
 from oracle import python, scenario
 
@@ -69,13 +69,13 @@ def test_help_imports_no_heavy_library():
 
 def test_saving_harms_neither_an_open_result_nor_the_old_file(tmp_path):
     path, first = tmp_path / "r.nc", liarnum.run(scenario(seed=2**127))
-    results.save(first, path)
+    netcdf.save(first, path)
     with xr.open_dataset(path) as held:
-        results.save(second := liarnum.run(scenario(goal=-0.5)), path)
+        netcdf.save(second := liarnum.run(scenario(goal=-0.5)), path)
         np.testing.assert_array_equal(held.lie, first.lie)
     with pytest.raises(TypeError):
-        results.save(first.assign_attrs(unstorable={}), path)
-    assert results.open_result(path).identical(second) and list(tmp_path.iterdir()) == [path]
+        netcdf.save(first.assign_attrs(unstorable={}), path)
+    assert netcdf.open_result(path).identical(second) and list(tmp_path.iterdir()) == [path]
 
 
 def test_a_picture_has_lines_for_few_agents_and_a_heat_map_for_many():

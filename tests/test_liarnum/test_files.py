@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 import liarnum
-from liarnum import results
+from liarnum.io import netcdf
 from liarnum.scenario.loading import load
 
 from oracle import python, scenario
@@ -144,14 +144,14 @@ def test_the_file_lies_beside_the_scenario_and_the_result_does_not_need_it(comma
     assert command("run study/s.toml -o first.nc").status == 0
     (folder / "a.txt").unlink()
     assert command("run first.nc -o again.nc").status == 0
-    assert results.open_result(tmp_path / "again.nc").identical(results.open_result(tmp_path / "first.nc"))
+    assert netcdf.open_result(tmp_path / "again.nc").identical(netcdf.open_result(tmp_path / "first.nc"))
 
 
 @pytest.mark.parametrize(("method", "name"), [("agents", "opinion"), ("fokker_planck", "density")])
 def test_a_run_starts_from_the_last_state_of_an_earlier_one(tmp_path, method, name):
     tables = scenario(method=method, liar={"kappa": 1, "rho": 1})
     earlier = liarnum.run(tables | {"population": {"kernel": "parabolic", "size": 9, "zeta": 0.1}})
-    results.save(earlier, tmp_path / "earlier.nc")
+    netcdf.save(earlier, tmp_path / "earlier.nc")
     later = liarnum.run(
         tables | {"population": {"kernel": "parabolic", "file": tmp_path / "earlier.nc", "zeta": 0.1}}
     )

@@ -69,8 +69,8 @@ def test_windows_of_any_size_and_symmetry(size, reach, lopsided):
 
 def test_moments_are_carried_from_step_to_step_only_where_time_does_not_enter():
     cost = "(y - (sum_j(x_j*cos(t*x_j)) + sum_j(x_j_prev**2)*sum_j(x_j**4)/N)/N)**2/2"
-    crowd = {"population": {"kernel": "constant", "size": 5000}}
-    result = liarnum.run(scenario(cost=cost, nu=1e6, dt=0.5, t_end=2) | crowd)
+    agents = {"population": {"kernel": "constant", "size": 5000}}
+    result = liarnum.run(scenario(cost=cost, nu=1e6, dt=0.5, t_end=2) | agents)
     x, t = result.opinion.values, result.time.values[:, None]
     timed, past, present = (
         terms.sum(1, keepdims=True) / 5001 for terms in (x * np.cos(t * x), np.roll(x, 1, axis=0) ** 2, x**4)
@@ -81,8 +81,8 @@ def test_moments_are_carried_from_step_to_step_only_where_time_does_not_enter():
 @pytest.mark.parametrize("wall", [-1, 1])
 def test_moments_are_taken_of_opinions_that_rounding_cannot_carry_past_a_wall(wall):
     for size in range(2, 40):
-        crowd = {"kernel": "cos(z - x)**2*(1 - sqrt(1 - z**2)/2)", "opinions": [wall] * size}
-        tables = {"population": crowd, "liar": {"goal": wall, "nu": 0.01}, "solver": {"dt": 1, "t_end": 20}}
+        agents = {"kernel": "cos(z - x)**2*(1 - sqrt(1 - z**2)/2)", "opinions": [wall] * size}
+        tables = {"population": agents, "liar": {"goal": wall, "nu": 0.01}, "solver": {"dt": 1, "t_end": 20}}
         np.testing.assert_allclose(liarnum.run(tables).opinion, wall, atol=1e-12)
 
 

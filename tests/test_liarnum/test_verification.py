@@ -6,9 +6,9 @@ import pytest
 import liarnum
 from liarnum.models import loader
 from liarnum.scenario.loading import load
-from liarnum.verification import _model
 from liarnum.verification.kinetic import Kinetic
 from liarnum.verification.meetings import MeetingClaim
+from liarnum.verification.scenarios import _model
 from liarnum.verification.search import search
 from liarnum.verification.stepping import Stepping
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from liarnum.errors import ScenarioError
-from liarnum.files import check_writable
+from liarnum.io.writing import check_writable
 from liarnum.paper.figures import agents, densities
 from liarnum.paper.figures.studies import Study
 from liarnum.plots.style import save

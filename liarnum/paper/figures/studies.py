@@ -9,7 +9,7 @@ from liarnum.results import dataset
 from liarnum.running import solve
 from liarnum.scenario import Scenario
 from liarnum.scenario.loading import load
-from liarnum.solvers.base import Watch
+from liarnum.solvers.monitor import Monitor
 
 #: How the paper's own result is drawn beside ours.
 PRINTED: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.3, "zorder": 5}
@@ -24,7 +24,7 @@ class Study:
 
     def run(self, changes: dict[str, Any] | None = None) -> xr.Dataset:
         scenario = self.scenario(changes)
-        return dataset(solve(scenario, Watch()), scenario)
+        return dataset(solve(scenario, Monitor()), scenario)
 
     @property
     def goals(self) -> list[float]:

@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from liarnum.errors import ScenarioError
+from liarnum.errors import ScenarioError, suggestion
 from liarnum.paper.ledger import agents, appendix, confidence, kinetic
 from liarnum.paper.ledger.entries import Entry
-from liarnum.scenario.fields import suggestion
 from liarnum.verification.findings import Finding, Report
 
 ENTRIES = {entry.key: entry for part in (agents, kinetic, confidence, appendix) for entry in part.ENTRIES}

@@ -23,7 +23,7 @@ from liarnum.paper.ledger.entries import (
     run,
 )
 from liarnum.scenario import Scenario
-from liarnum.solvers.kinetic.voices import voices
+from liarnum.solvers.kinetic.terms import interaction_terms
 from liarnum.solvers.start import centres
 from liarnum.verification.findings import Finding
 
@@ -38,7 +38,7 @@ def limit_lies(x: Any, kappa: float, goal: float = 0.0) -> Array:
     scenario = Scenario(
         population={"kernel": "smooth_confidence", "zeta": 0}, liar=liar, parameters=RADII, solver=solver
     )
-    return voices(scenario)[0].lies(np.array(x, float, ndmin=1))
+    return interaction_terms(scenario)[0].lies(np.array(x, float, ndmin=1))
 
 
 def _consensus(R: float, dt: float, share: float, **opinions: float) -> bool:

@@ -12,7 +12,7 @@ from sympy import Expr
 from liarnum.results import dataset
 from liarnum.running import solve
 from liarnum.scenario import Scenario
-from liarnum.solvers.base import Watch
+from liarnum.solvers.monitor import Monitor
 from liarnum.verification.findings import Finding, Verdict
 from liarnum.verification.search import Ranges, search
 
@@ -75,4 +75,4 @@ def run(
     population: Mapping[str, Any], liar: Any, parameters: Mapping[str, float] | None = None, **solver: Any
 ) -> xr.Dataset:
     scenario = Scenario(population=population, liar=liar, parameters=parameters or {}, solver=solver)
-    return dataset(solve(scenario, Watch()), scenario)
+    return dataset(solve(scenario, Monitor()), scenario)

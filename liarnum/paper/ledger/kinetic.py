@@ -7,8 +7,8 @@ import sympy
 from sympy import Expr, S, exp
 
 from derive.kinetic.boltzmann import Boltzmann, V, eta_L, eta_T, m, m_0, relaxed, rho, sigma
+from derive.kinetic.interaction import BinaryInteraction, alpha
 from derive.kinetic.limit import SCALING, Limit, c_L, c_T, epsilon, zeta
-from derive.kinetic.meeting import Meeting, alpha
 from derive.language.model import Model
 from derive.language.symbols import kappa, nu, t, x, x_d, y, z
 from liarnum.paper import rules
@@ -35,8 +35,8 @@ _SHARE = (0.0, 1.0)
 
 
 @cache
-def _meeting(kernel: str = "c") -> Meeting:
-    return Meeting(Model.read(kernel, "classic", ["c"]))
+def _meeting(kernel: str = "c") -> BinaryInteraction:
+    return BinaryInteraction(Model.read(kernel, "classic", ["c"]))
 
 
 def _after_lie() -> Expr:

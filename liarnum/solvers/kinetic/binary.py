@@ -6,58 +6,59 @@ import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.models.protocol import KineticModel
-from liarnum.numerics import Array, Crowd, Sorter, admissible, draws
+from liarnum.numerics import AgentState, Array, Sorter, admissible, draws
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.scenario import Scenario
-from liarnum.solvers.agents import record
-from liarnum.solvers.agents.record import SLACK, Record, close_record, open_record
-from liarnum.solvers.base import Solution, Watch
-from liarnum.solvers.kinetic.voices import voices
+from liarnum.solvers import recorder
+from liarnum.solvers.kinetic.terms import interaction_terms
+from liarnum.solvers.monitor import Monitor
+from liarnum.solvers.recorder import SLACK, Record, close_record, open_record
+from liarnum.solvers.solution import Solution
 
-_begin, _finish = inner(record.begin), inner(record.finish)
+_begin, _finish = inner(recorder.begin), inner(recorder.finish)
 
 
 @cache
 def _loop(model: KineticModel) -> Compiled:
     size = len(model.KINETIC_NUMBERS)
 
-    def steps(crowd: Crowd, log: Record, seats: Array, stream: np.uint64, last: int) -> int:
+    def steps(agents: AgentState, log: Record, seats: Array, stream: np.uint64, last: int) -> int:
         """Agents in neighbouring `seats` meet. The liar, if any, has the number after the last agent's."""
-        x, liar, listener, count = crowd.x, len(crowd.x), 0, len(seats)
+        x, liar, listener, count = agents.x, len(agents.x), 0, len(seats)
         for step in range(last):
-            if not _begin(crowd, log, step):
+            if not _begin(agents, log, step):
                 return step
-            p, shuffle = to_fixed_tuple(crowd.numbers, size), draws.bits(stream, step)
+            numbers, shuffle = to_fixed_tuple(agents.numbers, size), draws.bits(stream, step)
             for k in range(count - 1):
                 other = k + draws.below(shuffle, k, count - k)
                 seats[k], seats[other] = seats[other], seats[k]
-            crowd.y[listener] = np.nan
+            agents.y[listener] = np.nan
             for k in range(0, count - 1, 2):
                 i, j = min(seats[k], seats[k + 1]), max(seats[k], seats[k + 1])
                 if j == liar:
-                    listener, crowd.y[i] = i, model.lie_in_meeting(x[i], p)
-                    x[i] = model.moved(x[i], crowd.y[i], p)
+                    listener, agents.y[i] = i, model.lie_in_meeting(x[i], numbers)
+                    x[i] = model.moved(x[i], agents.y[i], numbers)
                 else:
-                    x[i], x[j] = model.moved(x[i], x[j], p), model.moved(x[j], x[i], p)
+                    x[i], x[j] = model.moved(x[i], x[j], numbers), model.moved(x[j], x[i], numbers)
             total, highest, lowest = 0.0, -1.0, 1.0
             for i in range(len(x)):
                 total, highest, lowest = total + x[i], max(highest, x[i]), min(lowest, x[i])
                 x[i] = admissible(x[i]) if abs(x[i]) <= 1.0 + SLACK else x[i]
             # There is no cost to add up, but the sum shows a NaN as well.
-            if not _finish(crowd, log, step, total, lowest, highest):
+            if not _finish(agents, log, step, total, lowest, highest):
                 return step
         return last
 
     return entry(steps, model)
 
 
-def solve(scenario: Scenario, watch: Watch) -> Solution:
-    voice, liars = voices(scenario)
-    opinions, log = open_record(scenario, watch, floats_per_agent=3)
+def solve(scenario: Scenario, monitor: Monitor) -> Solution:
+    term, liars = interaction_terms(scenario)
+    opinions, log = open_record(scenario, monitor, floats_per_agent=3)
     size, none = len(opinions), np.empty(0)
-    crowd = Crowd(
-        opinions, np.full(size, np.nan), none, none, none, log.tally, Sorter.of(0, 0), voice.numbers
+    agents = AgentState(
+        opinions, np.full(size, np.nan), none, none, none, log.tally, Sorter.of(0, 0), term.numbers
     )
     seats = np.arange(size + len(liars))
-    reached = _loop(voice.model)(crowd, log, seats, draws.stream(scenario.solver.seed), scenario.solver.steps)
+    reached = _loop(term.model)(agents, log, seats, draws.stream(scenario.solver.seed), scenario.solver.steps)
     return close_record(scenario, log, opinions, reached)

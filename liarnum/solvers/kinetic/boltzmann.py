@@ -15,16 +15,19 @@ import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.errors import ScenarioError
-from liarnum.models.protocol import DT, NU, KineticModel
+from liarnum.models.protocol import POSITION, KineticModel
 from liarnum.numerics import Array, add, admissible, draws, select
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import largest, prefetch
+from liarnum.numerics.threads import thread_pool
 from liarnum.scenario import Scenario
 from liarnum.scenario.schema import MOST_STEPS
 from liarnum.solvers import start
-from liarnum.solvers.base import DONE, Solution, Watch, require_memory, team
 from liarnum.solvers.kinetic.coefficients import diffusion_table, reflecting_walls
-from liarnum.solvers.kinetic.voices import density_solution, snapshot_times, voices
+from liarnum.solvers.kinetic.terms import density_solution, interaction_terms, snapshot_times
+from liarnum.solvers.memory import require_memory
+from liarnum.solvers.monitor import DONE, Monitor
+from liarnum.solvers.solution import Solution
 
 _BLOCK = 256
 _WORTH_SHARING = 200_000  # particles
@@ -70,7 +73,7 @@ def _meetings(model: KineticModel) -> Compiled:
         A particle's draw picks a peer between the first two `chances`, and the liar between the second and
         the third. The fourth bounds the noise. `new` may be `old`, if nobody meets a peer.
         """
-        p, count = to_fixed_tuple(values, size), len(old)
+        numbers, count = to_fixed_tuple(values, size), len(old)
         peers_from, liar_from, liar_to, reach = to_fixed_tuple(chances, 4)
         own, partners = draws.bits(np.uint64(stream), 2 * step), draws.bits(np.uint64(stream), 2 * step + 1)
         x, heard, refused = work[0], work[1], 0
@@ -89,12 +92,12 @@ def _meetings(model: KineticModel) -> Compiled:
             for i in range(len(before)):
                 opinion, peer, draw = before[i], said[i], draws.uniforms(words[i])[0]
                 listens = (liar_from <= draw) & (draw < liar_to)
-                x[i], heard[i] = opinion, model.lie_in_meeting(opinion, p) if listens else peer
+                x[i], heard[i] = opinion, model.lie_in_meeting(opinion, numbers) if listens else peer
             furthest = 0.0
             for i in range(len(before)):
                 draw, noise = draws.uniforms(words[i])
                 meets = (peers_from <= draw) & (draw < liar_to)
-                centre, spread = model.moved(x[i], heard[i], p), reach * model.diffusion(x[i], p)
+                centre, spread = model.moved(x[i], heard[i], numbers), reach * model.diffusion(x[i], numbers)
                 moved = centre + spread * (2.0 * noise - 1.0)
                 after[i] = select(meets & (abs(moved) <= 1.0), moved, x[i])
                 refused += meets & (not abs(moved) <= 1.0)
@@ -103,7 +106,7 @@ def _meetings(model: KineticModel) -> Compiled:
                 continue
             # The few meetings whose noise could cross a wall that does not reflect are taken again.
             for i in range(len(before)):
-                centre, spread = model.moved(x[i], heard[i], p), reach * model.diffusion(x[i], p)
+                centre, spread = model.moved(x[i], heard[i], numbers), reach * model.diffusion(x[i], numbers)
                 if 1.0 - abs(spread) < abs(centre) <= 1.0 and not (
                     reflects[1] if centre > 0.0 else reflects[0]
                 ):
@@ -130,16 +133,16 @@ def _census(x: Array, counts: Array) -> tuple[float, float]:
     return total / len(x), spread / len(x)
 
 
-def solve(scenario: Scenario, watch: Watch) -> Solution:
+def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     solver, count = scenario.solver, scenario.population.count
     assert solver.cells
-    peers, liars = voices(scenario)
+    peers, liars = interaction_terms(scenario)
     times, centres = snapshot_times(scenario), start.centres(solver.cells)
     require_memory({"population.size": 3 * count})
     reflects = reflecting_walls(diffusion_table(peers, liars, accuracy=0.1))
-    _, _, deviation, *rates = peers.model.scaled(peers.p)[:4]
-    for voice in liars or [peers]:
-        voice.numbers[DT], voice.numbers[NU], _, _, rate = voice.model.scaled(voice.p)
+    _, _, deviation, *rates = peers.model.scaled(peers.numbers)[:4]
+    for term in liars or [peers]:
+        term.numbers[POSITION.dt], term.numbers[POSITION.nu], _, _, rate = term.model.scaled(term.numbers)
         rates += [rate] * bool(liars)
     frequency = max(sum(rates), 1 / (solver.dt or math.inf))
     if not frequency * times[-1] <= MOST_STEPS:
@@ -147,12 +150,12 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
             f"solver.epsilon: meetings this frequent take more than the limit of {MOST_STEPS:.0e} steps."
         )
     steps = np.ceil(np.diff(times) * frequency * (1 - 1e-12)).astype(int)
-    watch.total = int(steps.sum())
+    monitor.total = int(steps.sum())
 
     old, new = start.opinions(scenario), np.empty(count)
     if scenario.population.opinions:
         np.random.default_rng(solver.seed).shuffle(old)
-    speakers = [(_meetings(voice.model), voice.numbers) for voice in liars or [peers]]
+    speakers = [(_meetings(term.model), term.numbers) for term in liars or [peers]]
     stream = int(draws.stream(solver.seed)) >> 1
     counts, moments = np.zeros((len(times), solver.cells)), np.zeros((2, len(times)))
     moments[:, 0], row, step = _census(old, counts[0]), 0, 0
@@ -168,8 +171,8 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
                 source, new, values, chances[k], reflects, work, words, stream, step, first, last
             )
 
-    with team(watch.threads if count >= _WORTH_SHARING else 1) as share:
-        while row < len(steps) and not watch.stopped:
+    with thread_pool(monitor.threads if count >= _WORTH_SHARING else 1) as share:
+        while row < len(steps) and not monitor.stopped:
             length, until = (times[row + 1] - times[row]) / steps[row], step + steps[row]
             ends, reach = np.cumsum([*rates, 0]) * length, math.sqrt(3) * deviation
             # The first liar shares its pass with the peers.
@@ -177,8 +180,8 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
             while step < until:
                 share(serve, -(-count // _BLOCK))
                 old, new, step = new, old, step + 1
-                watch.flags[DONE] = step
-                if watch.stopped:
+                monitor.flags[DONE] = step
+                if monitor.stopped:
                     times[row + 1] -= (until - step) * length
                     break
             expected = count * sum(rates) * (times[row + 1] - times[row])

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from liarnum.models.protocol import GOAL
+from liarnum.models.protocol import POSITION
 from liarnum.numerics import Array
 from liarnum.numerics.cubics import NODES, PiecewiseCubic, tabulated
 from liarnum.solvers.kinetic.interaction import is_mutual
-from liarnum.solvers.kinetic.voices import Voice, liar_drift, whole_diffusion
+from liarnum.solvers.kinetic.terms import InteractionTerm, liar_drift, whole_diffusion
 
 #: Distances that close in on a wall, where a diffusion vanishes like a power.
 _TO_WALL = 2.0 ** -np.arange(4, 31)
@@ -45,12 +45,12 @@ def with_faces(faces: Array, places: list[float]) -> Array:
 
 
 @np.errstate(all="ignore")
-def fixed_edges(peers: Voice) -> list[float]:
+def fixed_edges(peers: InteractionTerm) -> list[float]:
     """The opinions at which the kernel or the diffusion may jump, whoever else is in the meeting."""
-    return peers.model.fixed_edges(peers.p)
+    return peers.model.fixed_edges(peers.numbers)
 
 
-def diffusion_table(peers: Voice, liars: list[Voice], accuracy: float) -> PiecewiseCubic:
+def diffusion_table(peers: InteractionTerm, liars: list[InteractionTerm], accuracy: float) -> PiecewiseCubic:
     """To this relative accuracy."""
 
     def allowed(middles: Array, _widths: Array, sizes: Array) -> Array:
@@ -83,7 +83,7 @@ def reflecting_walls(diffusion: PiecewiseCubic) -> tuple[bool, bool]:
     return left < LINEAR, right < LINEAR
 
 
-def tabulate(peers: Voice, liars: list[Voice], accuracy: float) -> Coefficients:
+def tabulate(peers: InteractionTerm, liars: list[InteractionTerm], accuracy: float) -> Coefficients:
     """Tables whose misfits change the logarithm of a density by about `accuracy`."""
     diffusion = diffusion_table(peers, liars, accuracy)
     # By a wall the drift outweighs the diffusion, and sets the scale of the density itself.
@@ -94,12 +94,12 @@ def tabulate(peers: Voice, liars: list[Voice], accuracy: float) -> Coefficients:
         spread = diffusion.values[diffusion.faces.searchsorted(middles) - 1, 0]
         return accuracy * np.maximum(spread, least) / widths
 
-    around_goals = [(liar.numbers[GOAL] + _AROUND_GOAL).clip(-1, 1) for liar in liars]
+    around_goals = [(liar.numbers[POSITION.x_d] + _AROUND_GOAL).clip(-1, 1) for liar in liars]
     faces = with_faces(np.unique(np.concatenate([_DRIFT_FACES, *around_goals])), fixed_edges(peers))
     drift = tabulated(lambda x: liar_drift(liars, x), faces, allowed)
     return Coefficients(drift, diffusion, reflecting_walls(diffusion))
 
 
-def keeps_mean(peers: Voice, tables: Coefficients) -> bool:
+def keeps_mean(peers: InteractionTerm, tables: Coefficients) -> bool:
     """Whether the equation conserves the mean: no liar and no wall moves it, and the peers do not."""
     return not tables.liar_drift.values.any() and not any(tables.reflects) and is_mutual(peers)

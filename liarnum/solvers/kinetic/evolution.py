@@ -12,11 +12,11 @@ from liarnum.numerics import Array
 from liarnum.numerics.compiling import entry, inner
 from liarnum.numerics.cubics import PiecewiseCubic
 from liarnum.numerics.intrinsics import is_set
-from liarnum.solvers.base import DONE
 from liarnum.solvers.kinetic import mesh, moments, multistep
 from liarnum.solvers.kinetic.interaction import Interaction
 from liarnum.solvers.kinetic.mesh import HISTORY, Refinement
 from liarnum.solvers.kinetic.multistep import History
+from liarnum.solvers.monitor import DONE
 
 #: How a run ends.
 FINISHED, STOPPED, OUT_OF_ROOM, OUT_OF_WORK = range(4)

@@ -17,11 +17,18 @@ from liarnum.numerics import Array, add, cubics
 from liarnum.numerics.compiling import entry
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
-from liarnum.solvers.base import Solution, Watch
 from liarnum.solvers.kinetic import coefficients, evolution, interaction
 from liarnum.solvers.kinetic.evolution import FINISHED, OUT_OF_ROOM, STOPPED, Snapshots, Stepping, Workspace
 from liarnum.solvers.kinetic.mesh import NARROWEST, Refinement
-from liarnum.solvers.kinetic.voices import Voice, density_solution, held_at_an_end, snapshot_times, voices
+from liarnum.solvers.kinetic.terms import (
+    InteractionTerm,
+    density_solution,
+    held_at_an_end,
+    interaction_terms,
+    snapshot_times,
+)
+from liarnum.solvers.monitor import Monitor
+from liarnum.solvers.solution import Solution
 
 #: From one resolution to the next, elements and steps shrink by this factor, and errors by its fourth power.
 _REFINEMENT = 1.6
@@ -51,7 +58,12 @@ class Equation:
     """A scenario's Fokker-Planck equation, ready to be solved at any resolution."""
 
     def __init__(
-        self, scenario: Scenario, peers: Voice, liars: list[Voice], cells: int, tolerance: float
+        self,
+        scenario: Scenario,
+        peers: InteractionTerm,
+        liars: list[InteractionTerm],
+        cells: int,
+        tolerance: float,
     ) -> None:
         self.peers, self.cells, self.tolerance = peers, cells, tolerance
         self.longest_step = scenario.solver.dt or math.inf
@@ -166,15 +178,15 @@ def _out_of_reach(equation: Equation, density: Array) -> float:
     return mass
 
 
-def solve(scenario: Scenario, watch: Watch) -> Solution:
+def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     cells, tolerance = scenario.solver.cells or 0, scenario.solver.tolerance or 0.0
-    peers, liars = voices(scenario)
+    peers, liars = interaction_terms(scenario)
     times = snapshot_times(scenario)
-    watch.total = len(times) - 1
+    monitor.total = len(times) - 1
     equation = Equation(scenario, peers, liars, cells, tolerance)
-    saved, error = converged(equation, times, watch.flags)
+    saved, error = converged(equation, times, monitor.flags)
     cause = "the limit on work was reached first. Sharp peaks cost most, as with a very small population.zeta"
-    if watch.stopped:
+    if monitor.stopped:
         cause = "the run was stopped"
     if (hidden := _out_of_reach(equation, saved.density)) > error:
         error, cause = (

@@ -14,7 +14,7 @@ from liarnum.numerics import Array
 from liarnum.numerics.compiling import inner
 from liarnum.numerics.cubics import NODE_COUNT, NODES, WEIGHTS, basis, nodes_of
 from liarnum.numerics.vectors import load, store, times_matrix, vector
-from liarnum.solvers.kinetic.voices import Voice
+from liarnum.solvers.kinetic.terms import InteractionTerm
 
 #: The share of ∫ |φ| that cubics may miss on the coarsest panels. Coarser ones could hide a narrow kernel.
 _COARSEST_MISFIT = 0.1
@@ -36,20 +36,20 @@ class Interaction(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def _pull(peers: Voice, x: Array, z: Array) -> Array:
+def _pull(peers: InteractionTerm, x: Array, z: Array) -> Array:
     """The drift that a peer at z gives a listener at x."""
-    drift = peers.model.from_peer(x, z, peers.p)[0] + 0 * (x + z)
+    drift = peers.model.from_peer(x, z, peers.numbers)[0] + 0 * (x + z)
     if not np.isfinite(drift).all():
         raise RunError("population.kernel: it is infinite or undefined for some pair of opinions.")
     return drift
 
 
-def most_panels(peers: Voice) -> int:
+def most_panels(peers: InteractionTerm) -> int:
     """As many as keep the matrix within some 30 MB, and a product with it within milliseconds."""
     return 2048 if peers.model.CONVOLVES else 512
 
 
-def fewest_panels(peers: Voice) -> int:
+def fewest_panels(peers: InteractionTerm) -> int:
     """How many equal panels show the kernel's shape, judged by fourth differences along a few lines."""
     places = (np.arange(_PROBE_SAMPLES) + 0.5) * (2 / _PROBE_SAMPLES) - 1
     if peers.model.CONVOLVES:
@@ -66,19 +66,19 @@ def fewest_panels(peers: Voice) -> int:
     return panels
 
 
-def is_mutual(peers: Voice) -> bool:
+def is_mutual(peers: InteractionTerm) -> bool:
     """Whether two peers always move each other equally far, so that their meetings keep the mean."""
     x, z = _PAIRS
     there, back = _pull(peers, x, z), _pull(peers, z, x)
     return bool(abs(there + back).max() <= 1e-13 * abs(there).max())
 
 
-def _rows(peers: Voice, listeners: Array, faces: Array) -> Array:
+def _rows(peers: InteractionTerm, listeners: Array, faces: Array) -> Array:
     """For each listener, φ projected onto the panels between `faces`."""
     x = listeners[:, None, None]
     rows = _pull(peers, x, nodes_of(faces))
     with np.errstate(all="ignore"):
-        edges = [edge + 0 * listeners for edge in peers.model.kernel_edges(listeners, peers.p)]
+        edges = [edge + 0 * listeners for edge in peers.model.kernel_edges(listeners, peers.numbers)]
     if not edges:
         return rows
     # Each panel that an edge cuts is integrated anew, in pieces between all the edges inside it.
@@ -102,7 +102,7 @@ def _nonzero_span(blocks: Array) -> Array:
     return np.array([used.argmax(axis=-1), used.shape[-1] - used[..., ::-1].argmax(axis=-1)]).T
 
 
-def interaction_on(peers: Voice, faces: Array) -> Interaction:
+def interaction_on(peers: InteractionTerm, faces: Array) -> Interaction:
     """The matrix for the panels between `faces`. They are equal if the model `CONVOLVES`."""
     panels = len(faces) - 1
     if peers.model.CONVOLVES:

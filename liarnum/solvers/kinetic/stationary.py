@@ -17,16 +17,17 @@ from liarnum.numerics import Array
 from liarnum.numerics.cubics import WEIGHTS, nodes_of
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
-from liarnum.solvers.base import STOP, Solution, Watch
 from liarnum.solvers.kinetic import coefficients, fokker_planck
-from liarnum.solvers.kinetic.voices import (
+from liarnum.solvers.kinetic.terms import (
     density_solution,
     held_at_an_end,
+    interaction_terms,
     liar_drift,
-    voices,
     whole_diffusion,
 )
 from liarnum.solvers.kinetic.zero_flux import ZeroFlux
+from liarnum.solvers.monitor import STOP, Monitor
+from liarnum.solvers.solution import Solution
 
 #: A density's mean is taken to equal the trial mean within this.
 _NO_GAP = 1e-7
@@ -49,7 +50,7 @@ class Population:
 
     def __init__(self, scenario: Scenario, flags: Array) -> None:
         self.scenario, self.flags = scenario, flags
-        self.peers, self.liars = voices(scenario)
+        self.peers, self.liars = interaction_terms(scenario)
         if not self.peers.model.IGNORES_SPEAKER:
             raise ScenarioError(
                 "population.kernel: the method stationary needs one that ignores the speaker z. Use fokker_planck."
@@ -65,7 +66,7 @@ class Population:
         self.rate = float(abs(self._from_peer(_PROBES, 1.0) - self._from_peer(_PROBES, 0.0)).max()) or 1.0
 
     def _from_peer(self, x: Array, z: float) -> Array:
-        return self.peers.model.from_peer(x, z, self.peers.p)[0] + 0 * x
+        return self.peers.model.from_peer(x, z, self.peers.numbers)[0] + 0 * x
 
     def faces(self) -> Array:
         """A mesh that has the coefficients' kinks and jumps, and pieces no wider than a peak."""
@@ -170,8 +171,8 @@ def _final_mean(population: Population, family: ZeroFlux) -> tuple[float, list[s
     return mean, warnings
 
 
-def solve(scenario: Scenario, watch: Watch) -> Solution:
-    cells, population = scenario.solver.cells or 0, Population(scenario, watch.flags)
+def solve(scenario: Scenario, monitor: Monitor) -> Solution:
+    cells, population = scenario.solver.cells or 0, Population(scenario, monitor.flags)
     cell_faces = np.linspace(-1, 1, cells + 1)
     faces = np.concatenate([population.faces(), cell_faces])
     wall_powers = coefficients.wall_powers(population.tables.diffusion)

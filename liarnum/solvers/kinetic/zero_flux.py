@@ -16,7 +16,7 @@ from liarnum.errors import RunError, ScenarioError
 from liarnum.numerics import Array
 from liarnum.numerics.cubics import MONOMIALS, NODES, WEIGHTS, nodes_of
 from liarnum.solvers.kinetic.coefficients import LINEAR
-from liarnum.solvers.kinetic.voices import Voice, liar_drift, whole_diffusion
+from liarnum.solvers.kinetic.terms import InteractionTerm, liar_drift, whole_diffusion
 
 _TAIL = 1e-9
 _TO_WALL = np.geomspace(_TAIL, 0.05, 100)
@@ -37,7 +37,11 @@ class ZeroFlux:
     """
 
     def __init__(
-        self, peers: Voice, liars: list[Voice], faces: Array, wall_powers: tuple[float, float]
+        self,
+        peers: InteractionTerm,
+        liars: list[InteractionTerm],
+        faces: Array,
+        wall_powers: tuple[float, float],
     ) -> None:
         self.faces = np.unique(np.concatenate([faces[abs(faces) < 1 - _TAIL], _TO_WALL - 1, 1 - _TO_WALL]))
         self.widths, self.nodes = np.diff(self.faces), nodes_of(self.faces)
@@ -48,7 +52,7 @@ class ZeroFlux:
         _refuse_a_zero_inside(whole_diffusion(peers, liars, self.faces))
         _refuse_a_zero_inside(diffusion)
         with np.errstate(all="ignore"):
-            at_zero, at_one = (peers.model.from_peer(x, z, peers.p)[0] for z in (0.0, 1.0))
+            at_zero, at_one = (peers.model.from_peer(x, z, peers.numbers)[0] for z in (0.0, 1.0))
             drift = liar_drift(liars, x) + at_zero
             self.base = self._integral(drift / diffusion) - np.log(diffusion)
             self.tilt = self._integral((at_one - at_zero) / diffusion)

@@ -19,10 +19,10 @@ UNCONVERGED = "Not every descent reached a minimum: plans are the best found."
 
 def reservation(planner: Planner, converged: bool) -> str | None:
     """What keeps the planner's plans from being known as global minima, if anything does."""
-    course, guide = planner.course, planner.guide
-    model, p = course.model, tuple(course.track.numbers)
-    convex_steps = _shown(model.step_convexity, p)
-    convex = _shown(model.plan_convexity, p) or (course.steps == 1 and convex_steps)
+    reduced, guide = planner.reduced, planner.guide
+    model, numbers = reduced.model, tuple(reduced.trajectory.numbers)
+    convex_steps = _shown(model.step_convexity, numbers)
+    convex = _shown(model.plan_convexity, numbers) or (reduced.steps == 1 and convex_steps)
     # A control that acts through its square has a well on either side of rest.
     one_well = (convex_steps or guide.gradient_suffices) and not guide.rest_is_stationary
     if not convex and (model.STATE_JUMPS or not one_well):
@@ -34,6 +34,6 @@ def reservation(planner: Planner, converged: bool) -> str | None:
     return None if convex else LOCAL
 
 
-def _shown(margins: Callable[[Numbers], list[float]], p: Numbers) -> bool:
+def _shown(margins: Callable[[Numbers], list[float]], numbers: Numbers) -> bool:
     with np.errstate(all="ignore"):
-        return all(margin >= 0 for margin in margins(p))
+        return all(margin >= 0 for margin in margins(numbers))

@@ -6,22 +6,22 @@ is heard would then hang on how a replay rounds. So each lie is drawn back a hai
 
 import numpy as np
 
-from liarnum.numerics import NUDGE, Array
-from liarnum.solvers.planning.course import Course
-from liarnum.solvers.planning.descent import Outcome
+from liarnum.numerics import EDGE_OFFSET, Array
+from liarnum.optimise.lbfgs import Outcome
+from liarnum.solvers.reduced_objective import ReducedObjective
 
 #: J may rise by this share of itself. If it rises by more, a lie has crossed a jump.
 _HARMLESS = 1e-9
 
 
-def cleared(course: Course, plan: Array, outcome: Outcome) -> tuple[Array, Outcome]:
+def cleared(reduced: ReducedObjective, plan: Array, outcome: Outcome) -> tuple[Array, Outcome]:
     """`plan`, with the lies drawn back that are not at the truth, a bound or a kink."""
-    slopes, _ = course.slopes(plan)
-    free = ~np.isin(plan, [course.rest, course.low, course.high, *course.kinks])
+    slopes, _ = reduced.gradients(plan)
+    free = ~np.isin(plan, [reduced.reference, reduced.low, reduced.high, *reduced.kinks])
     # Each retreat moves the opinions, and the later edges with them, so later lies go further.
-    hair = NUDGE * np.repeat(np.arange(1, course.steps + 1), course.width)
-    trial = np.clip(plan + free * hair * np.sign(np.nan_to_num(slopes)), course.low, course.high)
-    objective = course.objective(trial)
+    hair = EDGE_OFFSET * np.repeat(np.arange(1, reduced.steps + 1), reduced.width)
+    trial = np.clip(plan + free * hair * np.sign(np.nan_to_num(slopes)), reduced.low, reduced.high)
+    objective = reduced.value(trial)
     if objective <= outcome.objective + _HARMLESS * abs(outcome.objective):
         return trial, outcome._replace(objective=objective)
     return plan, outcome

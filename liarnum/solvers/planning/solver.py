@@ -7,19 +7,21 @@ from math import prod
 
 import numpy as np
 
+from liarnum.clock import step_times
 from liarnum.models.binding import model_for
+from liarnum.optimise.lbfgs import APPROXIMATE, Outcome
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
-from liarnum.solvers.base import DONE, Solution, Watch, require_memory, saved_steps, snapshot_count
-from liarnum.solvers.clock import step_times
+from liarnum.solvers.memory import require_memory
+from liarnum.solvers.monitor import DONE, Monitor
 from liarnum.solvers.planning.chronicle import Chronicle
 from liarnum.solvers.planning.claims import reservation
-from liarnum.solvers.planning.course import Course
-from liarnum.solvers.planning.descent import APPROXIMATE, Outcome
 from liarnum.solvers.planning.planner import Planner
+from liarnum.solvers.reduced_objective import ReducedObjective
+from liarnum.solvers.solution import Solution, saved_steps, snapshot_count
 
 
-def course_for(scenario: Scenario, watch: Watch) -> Course:
+def reduced_objective_for(scenario: Scenario, monitor: Monitor) -> ReducedObjective:
     """The scenario's problem over the length of one plan, at its start."""
     solver, control, values, size = (
         scenario.solver,
@@ -47,35 +49,38 @@ def course_for(scenario: Scenario, watch: Watch) -> Course:
         else "solver.horizon"
     )
     require_memory({key: (steps + 2.0 * bool(control)) * each})
-    course, opinions = Course(model, scenario, values, steps, watch.flags), start.opinions(scenario)
+    reduced, opinions = (
+        ReducedObjective(model, scenario, values, steps, monitor.flags),
+        start.opinions(scenario),
+    )
     states = {"x": opinions, "x_prev": opinions, "y_prev": np.full(size, values["x_d"])}
     if control and "l" in model.STATES:
         states["l"] = np.array(control.opinions)
     if control and "w" in model.STATES:
         states["w"] = np.maximum(control.weights or np.ones((size, size)), np.eye(size))
-    course.restart(0, states)
-    return course
+    reduced.restart(0, states)
+    return reduced
 
 
-def solve(scenario: Scenario, watch: Watch) -> Solution:
-    solver, course = scenario.solver, course_for(scenario, watch)
+def solve(scenario: Scenario, monitor: Monitor) -> Solution:
+    solver, reduced = scenario.solver, reduced_objective_for(scenario, monitor)
     assert solver.dt
     each, stride = (
-        course.track.states.shape[1] + course.width,
+        reduced.trajectory.states.shape[1] + reduced.width,
         solver.steps if solver.method == "optimal" else 1,
     )
     rows = snapshot_count(solver.steps, solver.snapshots, each)
     require_memory({"solver.snapshots": 2.0 * rows * each, "solver.t_end": 20 * solver.steps / stride})
-    chronicle = Chronicle(course, saved_steps(solver.steps, rows), scenario.step_numbers()["x_d"], solver.dt)
-    planner, plan = Planner(scenario, watch, course), None
+    chronicle = Chronicle(reduced, saved_steps(solver.steps, rows), scenario.step_numbers()["x_d"], solver.dt)
+    planner, plan = Planner(scenario, monitor, reduced), None
     outcomes: list[Outcome] = []
-    watch.total = solver.steps * (stride == 1)
-    while chronicle.step < solver.steps and not (watch.stopped and outcomes):
+    monitor.total = solver.steps * (stride == 1)
+    while chronicle.step < solver.steps and not (monitor.stopped and outcomes):
         plan, outcome = planner.plan(chronicle.step, plan)
         # After Ctrl-C, the best plan so far is still a plan.
-        outcomes.append(outcome._replace(converged=False) if watch.stopped else outcome)
+        outcomes.append(outcome._replace(converged=False) if monitor.stopped else outcome)
         chronicle.carry_out(plan, stride)
-        watch.flags[DONE] = chronicle.step
+        monitor.flags[DONE] = chronicle.step
     solution = chronicle.solution()
     _, iterations, residuals, converged = map(np.array, zip(*outcomes, strict=True))
     made_at = step_times(np.arange(len(outcomes)), solver.dt)
@@ -92,6 +97,6 @@ def solve(scenario: Scenario, watch: Watch) -> Solution:
         )
     if doubt := reservation(planner, bool(converged.all())):
         solution.attributes["search"] = doubt
-    if course.model.ROUNDED and solver.optimiser != "pso":
+    if reduced.model.ROUNDED and solver.optimiser != "pso":
         solution.attributes |= APPROXIMATE
     return solution

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 import liarnum
 from liarnum.running import solve
 from liarnum.scenario.loading import load
-from liarnum.solvers.base import Watch
+from liarnum.solvers.monitor import Monitor
 
 from oracle import COSTS, KERNELS, TABLE_1, Model, scenario
 
@@ -160,10 +160,10 @@ def test_a_narrow_window_loses_no_digits():
 @pytest.mark.parametrize(("kernel", "size"), [("parabolic", 500_000), (kernels[4], 1200)])
 def test_the_result_is_the_same_on_any_number_of_threads(kernel, size):
     tables = scenario(kernel, nu=1e-6, t_end=0.3) | {"population": {"kernel": kernel, "size": size}}
-    one, three = (solve(load(tables), Watch(threads=threads)).variables for threads in (1, 3))
+    one, three = (solve(load(tables), Monitor(threads=threads)).variables for threads in (1, 3))
     for name in ("opinion", "lie", "objective"):
         np.testing.assert_array_equal(one[name][1], three[name][1])
-    assert Watch().threads == numba.config.NUMBA_NUM_THREADS
+    assert Monitor().threads == numba.config.NUMBA_NUM_THREADS
 
 
 def test_snapshots_thin_the_record_but_not_the_objective():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import liarnum
-from liarnum.solvers.clock import even_times, step_count, step_times
+from liarnum.clock import even_times, step_count, step_times
 
 STEPS = [F(1, 10), F(3, 10), F(1, 3), F(2, 7), F(1, 10**5), F(7, 1000), F(123456, 10**9), F(5, 2)]
 SOLVERS = {

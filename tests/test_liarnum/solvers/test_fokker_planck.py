@@ -8,8 +8,8 @@ from scipy.special import erf
 import liarnum
 from liarnum.running import solve
 from liarnum.scenario.loading import load
-from liarnum.solvers.base import STOP, Watch
 from liarnum.solvers.kinetic import fokker_planck
+from liarnum.solvers.monitor import STOP, Monitor
 
 from density_oracle import Problem, densities, l1
 from oracle import KERNELS, PARAMETERS
@@ -165,9 +165,9 @@ def test_where_the_work_runs_out_the_best_is_returned_with_its_error(work, monke
 
 
 def test_a_run_that_is_stopped_at_once_keeps_its_start_and_claims_no_error():
-    watch = Watch()
-    watch.flags[STOP] = 1
-    found = solve(load(tables(*PROBLEMS[0])), watch).variables
+    monitor = Monitor()
+    monitor.flags[STOP] = 1
+    found = solve(load(tables(*PROBLEMS[0])), monitor).variables
     assert list(found["time"][1]) == [0] and np.isnan(found["density_error"][1])
 
 

@@ -4,8 +4,8 @@ import pytest
 import liarnum
 from liarnum.running import solve
 from liarnum.scenario.loading import load
-from liarnum.solvers.base import Watch
-from liarnum.solvers.kinetic.voices import voices
+from liarnum.solvers.kinetic.terms import interaction_terms
+from liarnum.solvers.monitor import Monitor
 
 from oracle import KERNELS, PARAMETERS, Model, python, scenario
 
@@ -39,7 +39,7 @@ def final(tables):
     ],
 )
 def test_brute_force_values_of_the_limit_lie(kappa, lies):
-    liar, _ = voices(load(study("smooth_confidence", goal=0, kappa=kappa, t_end=1)))
+    liar, _ = interaction_terms(load(study("smooth_confidence", goal=0, kappa=kappa, t_end=1)))
     np.testing.assert_allclose(
         liar.lies(np.array([0.005, 0.05, 0.15, 0.3, 0.45, 0.5, 0.972])), lies, atol=2e-6
     )
@@ -174,7 +174,7 @@ def test_monte_carlo_relaxes_at_the_rate_for_its_scale_with_two_liars():
 
 def test_monte_carlo_stays_inside_and_is_the_same_on_any_number_of_threads():
     tables = study(zeta=50, start={"size": 200_003}, method="boltzmann", t_end=0.05, snapshots=2)
-    one, three = (solve(load(tables), Watch(threads=k)).variables for k in (1, 3))
+    one, three = (solve(load(tables), Monitor(threads=k)).variables for k in (1, 3))
     np.testing.assert_array_equal(one["density"][1], three["density"][1])
     assert one["density"][1].mean() == pytest.approx(0.5, abs=1e-14)
     # Noise that was clipped or called off at the ends would move the mean.

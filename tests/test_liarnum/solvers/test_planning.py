@@ -10,8 +10,8 @@ from scipy.optimize import minimize
 import liarnum
 from liarnum.running import solve
 from liarnum.scenario.loading import load
-from liarnum.solvers.base import Watch
-from liarnum.solvers.planning.solver import course_for
+from liarnum.solvers.monitor import Monitor
+from liarnum.solvers.planning.solver import reduced_objective_for
 
 from oracle import COSTS, KERNELS, TABLE_1, Model, scenario
 
@@ -67,8 +67,8 @@ SMOOTH = [
 def test_the_gradient_agrees_with_finite_differences(kernel, cost, seed, size, steps, dt, reach):
     start, *lies = np.random.default_rng(seed).uniform(-reach, reach, (steps + 1, size))
     model, plan = Model(kernel, cost, 0.2, 0.05, dt), np.ravel(lies)
-    course = course_for(
-        load(scenario(kernel, cost, start, 0.2, 0.05, dt=dt, t_end=steps * dt, method="optimal")), Watch()
+    reduced = reduced_objective_for(
+        load(scenario(kernel, cost, start, 0.2, 0.05, dt=dt, t_end=steps * dt, method="optimal")), Monitor()
     )
 
     def objective(flat):
@@ -77,8 +77,8 @@ def test_the_gradient_agrees_with_finite_differences(kernel, cost, seed, size, s
     differences = [
         (objective(plan + nudge) - objective(plan - nudge)) / 2e-6 for nudge in 1e-6 * np.eye(len(plan))
     ]
-    assert course.objective(plan) == pytest.approx(objective(plan), rel=1e-12)
-    np.testing.assert_allclose(course.slopes(plan), [differences] * 2, atol=1e-8, rtol=1e-6)
+    assert reduced.value(plan) == pytest.approx(objective(plan), rel=1e-12)
+    np.testing.assert_allclose(reduced.gradients(plan), [differences] * 2, atol=1e-8, rtol=1e-6)
 
 
 @pytest.mark.parametrize(("cost", "first_cost"), [("agent_like", "classic"), ("Abs(y - y_prev)", "none")])
@@ -164,7 +164,7 @@ def test_once_all_agree_the_swarm_tells_them_one_lie():
 
 def test_the_swarm_is_the_same_on_any_number_of_threads():
     tables = scenario(t_end=5, method="optimal", optimiser="pso", iterations=30)
-    one, three = (solve(load(tables), Watch(threads=k)).variables["lie"][1] for k in (1, 3))
+    one, three = (solve(load(tables), Monitor(threads=k)).variables["lie"][1] for k in (1, 3))
     np.testing.assert_array_equal(one, three)
 
 

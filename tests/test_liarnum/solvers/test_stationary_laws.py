@@ -15,7 +15,7 @@ from scipy.stats import beta
 import liarnum
 from liarnum.running import solve
 from liarnum.scenario.loading import load
-from liarnum.solvers.base import STOP, Watch
+from liarnum.solvers.monitor import STOP, Monitor
 
 from density_oracle import l1
 
@@ -195,8 +195,8 @@ def test_an_end_that_barely_reflects_holds_its_share(gamma, zeta):
 
 
 def test_a_stationary_run_that_is_stopped_gives_no_state():
-    watch = Watch()
-    watch.flags[STOP] = 1
+    monitor = Monitor()
+    monitor.flags[STOP] = 1
     population = {
         "kernel": "(1 - x**2)**2 + 0.01",
         "diffusion": "1.05 - x**2",
@@ -204,4 +204,4 @@ def test_a_stationary_run_that_is_stopped_gives_no_state():
         "density": "2 + x",
     }
     with pytest.raises(liarnum.ScenarioError, match="stopped"):
-        solve(load({"population": population, "solver": {"method": "stationary"}}), watch)
+        solve(load({"population": population, "solver": {"method": "stationary"}}), monitor)

@@ -6,10 +6,10 @@ from scipy.optimize import minimize
 
 import liarnum
 from derive import derivation
-from liarnum import results
+from liarnum.io import netcdf
 from liarnum.scenario.loading import load
-from liarnum.solvers.base import Watch
-from liarnum.solvers.planning.solver import course_for
+from liarnum.solvers.monitor import Monitor
+from liarnum.solvers.planning.solver import reduced_objective_for
 
 from oracle import KERNELS, PARAMETERS, TABLE_1, other, own
 
@@ -77,14 +77,14 @@ def test_one_step_controls_have_their_closed_forms(kind):
 @settings(max_examples=10)
 @given(st.integers(0, 10**6))
 def test_gradients_agree_with_finite_differences(kind, kernel, seed):
-    course = course_for(load(study(kind, kernel)), Watch())
-    plan = np.random.default_rng(seed).uniform(-1, 1, 3 * course.width)
+    reduced = reduced_objective_for(load(study(kind, kernel)), Monitor())
+    plan = np.random.default_rng(seed).uniform(-1, 1, 3 * reduced.width)
     slopes = [
         (objective(kind, kernel, plan + h) - objective(kind, kernel, plan - h)) / 2e-6
         for h in 1e-6 * np.eye(len(plan))
     ]
-    assert course.objective(plan) == pytest.approx(objective(kind, kernel, plan), rel=1e-12)
-    np.testing.assert_allclose(course.slopes(plan)[0], slopes, atol=1e-8)
+    assert reduced.value(plan) == pytest.approx(objective(kind, kernel, plan), rel=1e-12)
+    np.testing.assert_allclose(reduced.gradients(plan)[0], slopes, atol=1e-8)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -142,7 +142,7 @@ def test_results_hold_the_leaders_and_the_network_and_can_be_saved_and_drawn(tmp
     np.testing.assert_array_equal(wired.weight[0], WEIGHTS)
     assert (np.diagonal(wired.weight, axis1=1, axis2=2) == 1).all() and (wired.weight[-1] != WEIGHTS).any()
     for result, label in ((led, "control $u$"), (wired, "listener $i$, by starting opinion")):
-        results.save(result, tmp_path / "r.nc")
+        netcdf.save(result, tmp_path / "r.nc")
         assert liarnum.run(tmp_path / "r.nc").identical(result)
         assert liarnum.plot(tmp_path / "r.nc").axes[1].get_ylabel() == label
 

@@ -54,15 +54,15 @@ def run(kernel, opinions, tables=None, radius=R, **solver):
 
 
 def test_formulas_and_window_sums_have_the_same_ties():
-    assert float(ties.TIE_WIDTH) == numerics.TIE_WIDTH <= numerics.NUDGE / 4
+    assert float(ties.TIE_WIDTH) == numerics.TIE_WIDTH <= numerics.EDGE_OFFSET / 4
 
 
 @pytest.mark.parametrize("kernel", WINDOWS)
 def test_a_scale_of_answers_moves_as_in_exact_fractions(kernel):
-    course = [ANSWERS]
+    reduced = [ANSWERS]
     for _ in range(3):
-        course.append(exact_step(kernel, course[-1]))
-    np.testing.assert_allclose(run(kernel, ANSWERS, t_end=3).opinion, floats(course), rtol=0, atol=1e-14)
+        reduced.append(exact_step(kernel, reduced[-1]))
+    np.testing.assert_allclose(run(kernel, ANSWERS, t_end=3).opinion, floats(reduced), rtol=0, atol=1e-14)
 
 
 @pytest.mark.parametrize("kernel", WINDOWS)

@@ -1,32 +1,10 @@
-"""Writing files so that a failure never harms what was there."""
+"""Finding out before a run whether its result can be written."""
 
 import os
-import shutil
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from liarnum.atomic import draft_beside
 from liarnum.errors import ScenarioError
-
-
-def _beside(target: Path) -> Path:
-    return target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
-
-
-@contextmanager
-def replacing(target: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `target` once the block has succeeded."""
-    target = target.resolve()
-    draft = _beside(target)
-    try:
-        yield draft
-        with suppress(OSError):
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 def check_writable(target: Path) -> None:
@@ -37,7 +15,7 @@ def check_writable(target: Path) -> None:
         if target.exists() and not os.access(target, os.W_OK):
             raise ScenarioError(f"{target}: cannot write: the file is read-only.")
         target.parent.mkdir(parents=True, exist_ok=True)
-        probe = _beside(target.resolve())
+        probe = draft_beside(target.resolve())
         probe.touch()
         probe.unlink()
     except OSError as error:

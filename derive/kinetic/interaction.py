@@ -8,7 +8,7 @@ from sympy import Expr, S
 
 from derive.algebra.calculus import coefficients, derivative
 from derive.algebra.tidy import tidy
-from derive.control.instant import Instant, x_free
+from derive.control.instantaneous import InstantaneousControl, x_free
 from derive.control.liar import liar_problem, x_i
 from derive.control.minimise import Case, Minimisation
 from derive.language.model import Model
@@ -18,18 +18,18 @@ alpha = sympy.Symbol("alpha", positive=True)
 Theta = Internal("Theta", real=True)  # the noise
 
 
-def obstacle(model: Model, *names: Expr) -> str | None:
+def unsupported_symbol(model: Model, *names: Expr) -> str | None:
     """The first of `names` that the cost uses, beside those that have no meaning in any meeting."""
     return next((str(name) for name in (y_prev, sum_j, *names) if model.cost.has(name)), None)
 
 
 @dataclass(frozen=True)
-class Meeting:
+class BinaryInteraction:
     model: Model
 
     @cached_property
-    def _instant(self) -> Instant:
-        return Instant(liar_problem(self.model, self.model.cost))
+    def _instantaneous(self) -> InstantaneousControl:
+        return InstantaneousControl(liar_problem(self.model, self.model.cost))
 
     @staticmethod
     def _for_two(expr: Expr) -> Expr:
@@ -38,7 +38,7 @@ class Meeting:
     @cached_property
     def moved(self) -> Expr:
         """The listener's opinion after hearing z, before any noise."""
-        return x + self._for_two(self._instant.push).xreplace({y: z})
+        return x + self._for_two(self._instantaneous.push).xreplace({y: z})
 
     @cached_property
     def jump(self) -> Expr:
@@ -47,7 +47,7 @@ class Meeting:
 
     @cached_property
     def lie(self) -> Minimisation:
-        return Minimisation(self._for_two(self._instant.lie.price))
+        return Minimisation(self._for_two(self._instantaneous.lie.price))
 
     @cached_property
     def unclipped(self) -> Expr | None:

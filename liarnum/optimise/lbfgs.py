@@ -14,7 +14,7 @@ from liarnum.models.protocol import PlanModel
 from liarnum.numerics import Array
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import add, is_set, largest, select
-from liarnum.solvers.planning.course import Course, Track, passes
+from liarnum.solvers.reduced_objective import ReducedObjective, Trajectory, passes
 
 MEMORY = 8
 #: Kinks that join two unknowns are rounded off over each of these widths in turn.
@@ -122,17 +122,17 @@ def _learn(plan: Array, work: Workspace, row: int) -> tuple[float, float]:
 def _descender(model: PlanModel) -> Compiled:
     forward, backward = passes(model)
 
-    def descend(track: Track, plan: Array, work: Workspace, tolerance: float, most: int) -> tuple:
-        objective = forward(track, plan)
-        backward(track, plan, work.up, work.down)
+    def descend(trajectory: Trajectory, plan: Array, work: Workspace, tolerance: float, most: int) -> tuple:
+        objective = forward(trajectory, plan)
+        backward(trajectory, plan, work.up, work.down)
         residual, steepest = _steepest(plan, work)
         scale, newest, known, calm = 0.1 / steepest, 0, 0, 0
         at_restart = np.inf
         for iteration in range(most):
             promise = _direction(work, newest, known, scale)
             calm = calm + 1 if known > 0 and promise <= tolerance * abs(objective) else 0
-            if residual <= 1e-16 * abs(objective) + 0.01 * tolerance or is_set(track.flags):
-                return objective, iteration, residual, not is_set(track.flags)
+            if residual <= 1e-16 * abs(objective) + 0.01 * tolerance or is_set(trajectory.flags):
+                return objective, iteration, residual, not is_set(trajectory.flags)
             if calm == 2:
                 # One steep control can make the memory promise too little. It is believed if a fresh one agrees.
                 if residual <= 1e-5 * abs(objective) or objective >= at_restart - tolerance * abs(objective):
@@ -143,11 +143,11 @@ def _descender(model: PlanModel) -> Compiled:
             value = bend = size = 0.0
             while not accepted:
                 change, longest = _try_step(plan, work, length)
-                if not longest > 1e-15 or is_set(track.flags):
+                if not longest > 1e-15 or is_set(trajectory.flags):
                     break
-                value = forward(track, work.trial) if change < 0.0 else np.nan
+                value = forward(trajectory, work.trial) if change < 0.0 else np.nan
                 if value <= objective + 2.0**-50 * abs(objective) and value > -np.inf:
-                    backward(track, work.trial, work.up, work.down)
+                    backward(trajectory, work.trial, work.up, work.down)
                     bend, size = _learn(plan, work, row)
                     known = min(known, MEMORY - 1)
                     # Where rounding hides the fall in J, the slopes at both ends of the step still show it.
@@ -173,17 +173,17 @@ def _descender(model: PlanModel) -> Compiled:
     return entry(descend, model)
 
 
-class Descent:
+class LBFGS:
     """Minimises J along a course. `low` and `high` bound each control, and may be narrowed."""
 
-    def __init__(self, course: Course) -> None:
-        self.course, size = course, course.steps * course.width
-        self.low, self.high = np.full(size, course.low), np.full(size, course.high)
+    def __init__(self, reduced: ReducedObjective) -> None:
+        self.reduced, size = reduced, reduced.steps * reduced.width
+        self.low, self.high = np.full(size, reduced.low), np.full(size, reduced.high)
         up, down, slope, direction, trial = np.zeros((5, size))
         moves, turns = np.empty((2, MEMORY, size))
         weights = np.zeros((2, MEMORY))
         self.work = Workspace(
-            self.low, self.high, course.kinks, up, down, slope, direction, trial, moves, turns, weights
+            self.low, self.high, reduced.kinks, up, down, slope, direction, trial, moves, turns, weights
         )
 
     def minimise(
@@ -193,19 +193,19 @@ class Descent:
 
         `widths` names the roundings to tighten. The outcome's J is that of the cost as written.
         """
-        course, descend = self.course, _descender(self.course.model)
+        reduced, descend = self.reduced, _descender(self.reduced.model)
         if not widths:
-            return Outcome(*descend(course.track, plan, self.work, tolerance, iterations))
+            return Outcome(*descend(reduced.trajectory, plan, self.work, tolerance, iterations))
         spent = 0
         for width in (*WIDTHS, 0.0):
             for name in widths:
-                course.set_number(name, width)
+                reduced.set_number(name, width)
             if width:
                 outcome = Outcome(
-                    *descend(course.track, plan, self.work, max(tolerance, 1e-6 * width), iterations)
+                    *descend(reduced.trajectory, plan, self.work, max(tolerance, 1e-6 * width), iterations)
                 )
                 spent += outcome.iterations
         # Across so narrow a width the slope need not vanish, so only the limit on iterations tells.
         return outcome._replace(
-            objective=course.objective(plan), iterations=spent, converged=outcome.iterations < iterations
+            objective=reduced.value(plan), iterations=spent, converged=outcome.iterations < iterations
         )

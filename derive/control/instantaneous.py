@@ -36,7 +36,7 @@ class MeanField:
 
 
 @dataclass(frozen=True)
-class Instant:
+class InstantaneousControl:
     problem: Problem
 
     @cached_property

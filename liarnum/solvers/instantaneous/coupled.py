@@ -13,36 +13,41 @@ import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from liarnum.models.protocol import FIELD, GOAL
-from liarnum.numerics import NUDGE, Array, Crowd
+from liarnum.models.protocol import FIELD, POSITION
+from liarnum.numerics import EDGE_OFFSET, AgentState, Array
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import add, is_set
-from liarnum.solvers.agents.phases import Variant, bias_of
-from liarnum.solvers.agents.record import UNSETTLED, Record
-from liarnum.solvers.planning.course import Course
-from liarnum.solvers.planning.descent import Descent
+from liarnum.optimise.lbfgs import LBFGS
+from liarnum.solvers.instantaneous.phases import Variant, shift_of
+from liarnum.solvers.recorder import UNSETTLED, Record
+from liarnum.solvers.reduced_objective import ReducedObjective
 
 _JOINT_MOVES = 8
 _SWEEPS = 1000
 
 
 def _sweeper(variant: Variant) -> Callable[..., bool]:
-    model, size, bias = variant.model, len(variant.model.AGENT_NUMBERS), bias_of(variant)
+    model, size, shift_at = variant.model, len(variant.model.AGENT_NUMBERS), shift_of(variant)
     may_jump = not model.SINGLE_WELL
 
-    def sweep(crowd: Crowd, record: Record, step: int, least_move: float) -> bool:
+    def sweep(agents: AgentState, record: Record, step: int, least_move: float) -> bool:
         """Give each agent in turn the best lie. True if any was worth changing."""
-        changed, i, y = False, 0, crowd.y
+        changed, i, y = False, 0, agents.y
         while True:
-            model.refresh(crowd, to_fixed_tuple(crowd.numbers, size))
-            p = to_fixed_tuple(crowd.numbers, size)
+            model.refresh(agents, to_fixed_tuple(agents.numbers, size))
+            numbers = to_fixed_tuple(agents.numbers, size)
             while i < len(y) and not is_set(record.flags):
-                shift = bias(record, step, i)
-                best = model.lie(shift, i, crowd, p)
+                shift = shift_at(record, step, i)
+                best = model.lie(shift, i, agents, numbers)
                 move = abs(best - y[i])
                 # The smallest of moves can cross a jump, or make an exact truth.
-                if move > least_move or (move > 0.0 and (best == p[GOAL] or (may_jump and move < 4 * NUDGE))):
-                    old, new = model.price(y[i], shift, i, crowd, p), model.price(best, shift, i, crowd, p)
+                if move > least_move or (
+                    move > 0.0 and (best == numbers[POSITION.x_d] or (may_jump and move < 4 * EDGE_OFFSET))
+                ):
+                    old, new = (
+                        model.price(y[i], shift, i, agents, numbers),
+                        model.price(best, shift, i, agents, numbers),
+                    )
                     if (
                         not old <= new + (1e-14 if move > least_move else 1e-9) * abs(new)
                         and abs(new) < np.inf
@@ -58,12 +63,12 @@ def _sweeper(variant: Variant) -> Callable[..., bool]:
 
 
 def _settling(move_jointly: Any, sweep: Any) -> Callable[..., None]:
-    def settle(crowd: Crowd, record: Record, step: int, _most_lies: int) -> None:
+    def settle(agents: AgentState, record: Record, step: int, _most_lies: int) -> None:
         least_move = 0.0
         for attempt in range(_SWEEPS):
             if attempt < _JOINT_MOVES:
-                least_move = move_jointly(crowd, record, step, attempt)
-            if not sweep(crowd, record, step, least_move):
+                least_move = move_jointly(agents, record, step, attempt)
+            if not sweep(agents, record, step, least_move):
                 return
         record.totals[UNSETTLED] += 1
 
@@ -71,29 +76,29 @@ def _settling(move_jointly: Any, sweep: Any) -> Callable[..., None]:
 
 
 def _field_search(variant: Variant) -> Compiled:
-    model, size, bias = variant.model, len(variant.model.AGENT_NUMBERS), bias_of(variant)
+    model, size, shift_at = variant.model, len(variant.model.AGENT_NUMBERS), shift_of(variant)
 
-    def answer(crowd: Crowd, record: Record, step: int, field: float) -> float:
+    def answer(agents: AgentState, record: Record, step: int, field: float) -> float:
         """Tell the best lies in a field of this mean, and return how far their own mean is above it."""
-        count = len(crowd.y)
-        p = tuple_setitem(to_fixed_tuple(crowd.numbers, size), FIELD, field * count)
+        count = len(agents.y)
+        numbers = tuple_setitem(to_fixed_tuple(agents.numbers, size), FIELD, field * count)
         excess = 0.0
         for i in range(count):
-            y = crowd.y[i] = model.lie_in_field(bias(record, step, i), i, crowd, p)
-            excess = add(excess, model.field_term(y, i, crowd, p) - field)
+            y = agents.y[i] = model.lie_in_field(shift_at(record, step, i), i, agents, numbers)
+            excess = add(excess, model.field_term(y, i, agents, numbers) - field)
         return excess / count
 
     excess_at = inner(answer, variant.tag, inline=False)
 
-    def find_field(crowd: Crowd, record: Record, step: int, _attempt: int) -> float:
+    def find_field(agents: AgentState, record: Record, step: int, _attempt: int) -> float:
         """Walk from the present lies to a field that reproduces itself: secants, kept inside a bracket."""
-        p, field = to_fixed_tuple(crowd.numbers, size), 0.0
-        for i in range(len(crowd.y)):
-            field = add(field, model.field_term(crowd.y[i], i, crowd, p))
-        field /= len(crowd.y)
+        numbers, field = to_fixed_tuple(agents.numbers, size), 0.0
+        for i in range(len(agents.y)):
+            field = add(field, model.field_term(agents.y[i], i, agents, numbers))
+        field /= len(agents.y)
         low, high, before, excess_before = -np.inf, np.inf, np.nan, np.nan
         for trial in range(200):
-            excess = excess_at(crowd, record, step, field)
+            excess = excess_at(agents, record, step, field)
             low, high = (field, high) if excess > 0.0 else (low, field)
             resolution = 2.0**-52 * (0.25 + abs(field))
             if not abs(excess) > resolution or high - low <= 2.0 * resolution:
@@ -117,32 +122,34 @@ def field_settler(variant: Variant) -> Callable[..., None]:
 
 @cache
 def _descent_helpers(variant: Variant) -> tuple[Compiled, Compiled]:
-    model, size, bias = variant.model, len(variant.model.AGENT_NUMBERS), bias_of(variant)
+    model, size, shift_at = variant.model, len(variant.model.AGENT_NUMBERS), shift_of(variant)
 
-    def confine(crowd: Crowd, record: Record, step: int, respond: bool, low: Array, high: Array) -> None:
+    def confine(
+        agents: AgentState, record: Record, step: int, respond: bool, low: Array, high: Array
+    ) -> None:
         """Bound each lie by its smooth piece, after moving it to its best response if asked."""
-        model.refresh(crowd, to_fixed_tuple(crowd.numbers, size))
-        p = to_fixed_tuple(crowd.numbers, size)
+        model.refresh(agents, to_fixed_tuple(agents.numbers, size))
+        numbers = to_fixed_tuple(agents.numbers, size)
         for i in range(len(low) * respond):
-            low[i] = model.lie(bias(record, step, i), i, crowd, p)
+            low[i] = model.lie(shift_at(record, step, i), i, agents, numbers)
         for i in range(len(low)):
             if respond:
-                crowd.y[i] = low[i]
-            low[i], high[i] = model.piece(i, crowd, p)
+                agents.y[i] = low[i]
+            low[i], high[i] = model.piece(i, agents, numbers)
 
     return entry(confine, variant.tag), entry(_sweeper(variant), variant.tag)
 
 
-def descent_settler(variant: Variant, course: Course) -> Callable[..., None]:
-    """`course` is the one-step problem. Its descent runs inside the lies' pieces; sweeps cross between."""
+def descent_settler(variant: Variant, reduced: ReducedObjective) -> Callable[..., None]:
+    """`reduced` is the one-step problem. Its descent runs inside the lies' pieces; sweeps cross between."""
     confine, sweep = _descent_helpers(variant)
-    descent = Descent(course)
-    widths = [width for width in course.model.ROUNDED if width == "width_within"]
+    descent = LBFGS(reduced)
+    widths = [width for width in reduced.model.ROUNDED if width == "width_within"]
 
-    def descend(crowd: Crowd, record: Record, step: int, attempt: int) -> float:
-        confine(crowd, record, step, attempt == 0, descent.low, descent.high)
-        course.restart(step, crowd._asdict())
-        descent.minimise(crowd.y, tolerance=1e-24, widths=widths)
+    def descend(agents: AgentState, record: Record, step: int, attempt: int) -> float:
+        confine(agents, record, step, attempt == 0, descent.low, descent.high)
+        reduced.restart(step, agents._asdict())
+        descent.minimise(agents.y, tolerance=1e-24, widths=widths)
         return 1e-6 if widths else 1e-9
 
     return _settling(descend, sweep)

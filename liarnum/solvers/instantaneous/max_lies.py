@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from liarnum.models.protocol import GOAL
-from liarnum.numerics import Array, Crowd
+from liarnum.models.protocol import POSITION
+from liarnum.numerics import AgentState, Array
 from liarnum.numerics.compiling import inner
-from liarnum.solvers.agents.phases import Variant, bias_of
-from liarnum.solvers.agents.record import Record
+from liarnum.solvers.instantaneous.phases import Variant, shift_of
+from liarnum.solvers.recorder import Record
 
 
 @inner
@@ -28,14 +28,16 @@ def _cutoff(ranks: Array, most: int) -> tuple[int, int]:
 
 
 def limiter(variant: Variant) -> Callable[..., None]:
-    model, size, bias = variant.model, len(variant.model.AGENT_NUMBERS), bias_of(variant)
+    model, size, shift_at = variant.model, len(variant.model.AGENT_NUMBERS), shift_of(variant)
 
-    def keep_best(crowd: Crowd, record: Record, step: int, most: int) -> None:
-        p = to_fixed_tuple(crowd.numbers, size)
-        y, gains, truth = crowd.y, crowd.x_next, p[GOAL]
+    def keep_best(agents: AgentState, record: Record, step: int, most: int) -> None:
+        numbers = to_fixed_tuple(agents.numbers, size)
+        y, gains, truth = agents.y, agents.x_next, numbers[POSITION.x_d]
         for i in range(len(y)):
-            shift = bias(record, step, i)
-            gain = model.price(truth, shift, i, crowd, p) - model.price(y[i], shift, i, crowd, p)
+            shift = shift_at(record, step, i)
+            gain = model.price(truth, shift, i, agents, numbers) - model.price(
+                y[i], shift, i, agents, numbers
+            )
             gains[i] = 0.0 if y[i] == truth else np.inf if np.isnan(gain) else max(gain, 1e-300)
         ranks = gains.view(np.int64)  # the bits of positive floats are in the same order as their values
         cutoff, kept = _cutoff(ranks, most)

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from liarnum.errors import ScenarioError, warn
-from liarnum.scenario.answers import Answers, Column, NoSuchColumn, answers
-from liarnum.scenario.delimited import from_text
-from liarnum.scenario.text import is_result, read_bytes
+from liarnum.io.answers import Answers, Column, NoSuchColumn, answers
+from liarnum.io.delimited import from_text
+from liarnum.io.text import is_result, read_bytes
 
 LARGEST_FILE = 100 * 10**6
 Scale = tuple[float, float]
@@ -91,7 +91,7 @@ def _chained(header: list[list[str]], table: Any) -> Iterator[list[str]]:
 
 
 def _last_state(path: Path) -> dict[str, Any]:
-    from liarnum.results import open_result
+    from liarnum.io.netcdf import open_result
 
     with open_result(path, lazily=True) as result:
         for name, key in (("opinion", "opinions"), ("density", "histogram")):

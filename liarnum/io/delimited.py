@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from liarnum.errors import ScenarioError
-from liarnum.scenario.answers import HEAD, Answers, Column, NoSuchColumn, Row, answers, is_number
-from liarnum.scenario.text import readings
+from liarnum.io.answers import HEAD, Answers, Column, NoSuchColumn, Row, answers, is_number
+from liarnum.io.text import readings
 
 _WHOLE_LINE = "\x1f"  # a separator that no export holds
 

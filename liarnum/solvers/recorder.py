@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from liarnum.clock import Tick, step_times, tick_of, time_at
 from liarnum.errors import RunError
-from liarnum.models.protocol import DT, GOAL, HEADS, T
-from liarnum.numerics import Array, Crowd
+from liarnum.models.protocol import POSITION
+from liarnum.numerics import AgentState, Array
 from liarnum.numerics.compiling import inner
 from liarnum.numerics.intrinsics import is_set
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
-from liarnum.solvers.base import DONE, Solution, Watch, require_memory, saved_steps, snapshot_count
-from liarnum.solvers.clock import Tick, step_times, tick_of, time_at
+from liarnum.solvers.memory import require_memory
+from liarnum.solvers.monitor import DONE, Monitor
+from liarnum.solvers.solution import Solution, saved_steps, snapshot_count
 
 CONSENSUS = 0.01
 #: Rounding may carry an opinion this far out of the interval. It is then put back.
@@ -32,7 +34,7 @@ class Record(NamedTuple):
     tally: Array  # each block's totals and its range of opinions, so that sums do not depend on the threads
     totals: Array
     flags: Array
-    bias: Array  # a row for each step, if the lies are to be steered
+    shift: Array  # a row for each step, if the lies are to be steered
     tick: Tick
 
     @classmethod
@@ -44,27 +46,27 @@ class Record(NamedTuple):
         return cls(saved, np.empty(shape), told, none, totals, flags, none, tick_of(dt))
 
 
-def begin(crowd: Crowd, record: Record, step: int) -> bool:
+def begin(agents: AgentState, record: Record, step: int) -> bool:
     """Set the clock and save the opinions. False if the run is to stop."""
-    crowd.numbers[T] = _time_at(step, record.tick)
+    agents.numbers[POSITION.t] = _time_at(step, record.tick)
     row = int(record.totals[ROW])
     if record.saved[row] == step:
-        for i in range(len(crowd.x)):
-            record.opinions[row, i] = crowd.x[i]
+        for i in range(len(agents.x)):
+            record.opinions[row, i] = agents.x[i]
     return not is_set(record.flags)
 
 
-def finish(crowd: Crowd, record: Record, step: int, cost: float, lowest: float, highest: float) -> bool:
+def finish(agents: AgentState, record: Record, step: int, cost: float, lowest: float, highest: float) -> bool:
     """Save the lies, and book N times the stage cost and the range of opinions. False if the step went wrong."""
-    totals, row, goal = record.totals, int(record.totals[ROW]), crowd.numbers[GOAL]
+    totals, row, goal = record.totals, int(record.totals[ROW]), agents.numbers[POSITION.x_d]
     if not (abs(cost) < np.inf and max(highest, -lowest) <= 1.0 + SLACK):
         totals[FAULT] = LEFT_THE_INTERVAL if abs(cost) < np.inf else NOT_FINITE
         return False
     if record.saved[row] == step:
         for i in range(record.lies.shape[1]):
-            record.lies[row, i] = crowd.y[i]
+            record.lies[row, i] = agents.y[i]
         totals[ROW] = row + 1
-    totals[OBJECTIVE] += crowd.numbers[DT] / crowd.numbers[HEADS] * cost
+    totals[OBJECTIVE] += agents.numbers[POSITION.dt] / agents.numbers[POSITION.N] * cost
     if max(highest - goal, goal - lowest) < CONSENSUS and not totals[AGREED] >= 0.0:
         totals[AGREED] = step + 1
     record.flags[DONE] = step + 1
@@ -87,7 +89,7 @@ def failure(opinions: Array, time: float, dt: float) -> RunError:
     )
 
 
-def open_record(scenario: Scenario, watch: Watch, floats_per_agent: float) -> tuple[Array, Record]:
+def open_record(scenario: Scenario, monitor: Monitor, floats_per_agent: float) -> tuple[Array, Record]:
     """The starting opinions and an empty record, if they fit in memory beside the solver's own arrays."""
     solver, size, liars = scenario.solver, scenario.population.count, scenario.liar
     each = size * (1 + len(liars))
@@ -97,10 +99,10 @@ def open_record(scenario: Scenario, watch: Watch, floats_per_agent: float) -> tu
     )
     opinions = start.opinions(scenario)
     assert solver.dt
-    record = Record.of(saved_steps(solver.steps, rows), size, watch.flags, solver.dt, lies=bool(liars))
+    record = Record.of(saved_steps(solver.steps, rows), size, monitor.flags, solver.dt, lies=bool(liars))
     if liars and max(opinions.max() - liars[0].goal, liars[0].goal - opinions.min()) < CONSENSUS:
         record.totals[AGREED] = 0
-    watch.total = solver.steps
+    monitor.total = solver.steps
     return opinions, record
 
 

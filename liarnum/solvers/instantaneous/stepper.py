@@ -7,36 +7,40 @@ from typing import Any
 import numpy as np
 
 from liarnum.errors import ScenarioError
-from liarnum.models.binding import model_for, numbers
+from liarnum.models.binding import bind_numbers, model_for
 from liarnum.models.loader import KEYS
-from liarnum.models.protocol import NU, AgentsModel
-from liarnum.numerics import Array, Crowd, Sorter
+from liarnum.models.protocol import POSITION, AgentsModel
+from liarnum.numerics import AgentState, Array, Sorter
 from liarnum.numerics.compiling import Compiled, entry, inner
+from liarnum.numerics.threads import thread_pool
 from liarnum.scenario import Scenario
-from liarnum.solvers.agents import coupled, limit, phases, record
-from liarnum.solvers.agents.phases import Variant
-from liarnum.solvers.agents.record import Record
-from liarnum.solvers.base import Watch, team
-from liarnum.solvers.planning.course import Course
+from liarnum.solvers import recorder
+from liarnum.solvers.instantaneous import coupled, max_lies, phases
+from liarnum.solvers.instantaneous.phases import Variant
+from liarnum.solvers.monitor import Monitor
+from liarnum.solvers.recorder import Record
+from liarnum.solvers.reduced_objective import ReducedObjective
 
 #: Steps that take about this many nanoseconds are shared among threads, which costs some 50,000.
 _WORTH_SHARING = 300_000
 
 
-def _no_revision(crowd: Crowd, log: Record, step: int, most_lies: int) -> None:
+def _no_revision(agents: AgentState, log: Record, step: int, most_lies: int) -> None:
     pass
 
 
 @cache
 def _phases(variant: Variant, wrap: Callable[..., Compiled]) -> list[Compiled]:
-    settle = limit.limiter if variant.limited else coupled.field_settler if variant.model.MEAN_FIELD else None
+    settle = (
+        max_lies.limiter if variant.limited else coupled.field_settler if variant.model.MEAN_FIELD else None
+    )
     own = [
         phases.preparer(variant),
         phases.server(variant),
         settle and settle(variant),
         phases.committer(variant),
     ]
-    bookkeeping = [wrap(function) for function in (record.begin, _no_revision)]
+    bookkeeping = [wrap(function) for function in (recorder.begin, _no_revision)]
     return [bookkeeping[0], *(wrap(f, variant.tag) if f else bookkeeping[1] for f in own)]
 
 
@@ -48,8 +52,8 @@ def _compiled_loop(variant: Variant) -> Compiled:
 class Stage:
     """The steps that one cost governs."""
 
-    def __init__(self, scenario: Scenario, watch: Watch, cost: str, key: str) -> None:
-        self.scenario, self.watch, self.values = scenario, watch, scenario.step_numbers()
+    def __init__(self, scenario: Scenario, monitor: Monitor, cost: str, key: str) -> None:
+        self.scenario, self.monitor, self.values = scenario, monitor, scenario.step_numbers()
         self.texts = {"kernel": scenario.population.kernel, "cost": cost}
         self.keys = {**KEYS, "cost": key}
         self.model: AgentsModel = model_for(scenario, "agents", self.values, self.keys, **self.texts)
@@ -58,38 +62,38 @@ class Stage:
             raise ScenarioError(
                 f"liar.max_lies: it cannot be met exactly, as {key} couples the lies through y_j."
             )
-        self.course: Course | None = None
+        self.reduced: ReducedObjective | None = None
         self.descent: Callable[..., None] | None = None
         if self.model.COUPLED and not self.model.MEAN_FIELD:
             plan = model_for(scenario, "plan", self.values, self.keys, **self.texts)
-            self.course = Course(plan, scenario, self.values, steps=1, flags=watch.flags)
+            self.reduced = ReducedObjective(plan, scenario, self.values, steps=1, flags=monitor.flags)
 
     def equip(self, opinions: Array, lies: Array, memory: Array, x_next: Array, remembers: bool) -> None:
         model, size = self.model, len(opinions)
         self.variant = Variant(model, bool(self.scenario.liar), remembers, self.most_lies is not None)
         sums, sorter = np.zeros((model.AGENT_SUMS, size)), Sorter.of(model.AGENT_SORTS, size)
-        values = numbers(model.AGENT_NUMBERS, self.scenario, **self.values)
-        self.crowd = Crowd(opinions, lies, memory[0], memory[1], x_next, sums, sorter, values)
+        values = bind_numbers(model.AGENT_NUMBERS, self.scenario, **self.values)
+        self.agents = AgentState(opinions, lies, memory[0], memory[1], x_next, sums, sorter, values)
         self.tally = np.zeros((-(-size // self.variant.block), model.AGENT_TOTALS + 2))
         effort = size * ((0.7 if model.CLOSED_FORM else 200) + 0.4 * size * model.PAIRWISE)
         # The size alone decides which code runs, so the digits do not depend on the number of threads.
         self.shared = effort > _WORTH_SHARING
 
     def run(self, log: Record, first: int, last: int) -> int:
-        variant = self.variant._replace(biased=log.bias.size > 0 and not self.course)
+        variant = self.variant._replace(shifted=log.shift.size > 0 and not self.reduced)
         arguments = (
-            self.crowd,
+            self.agents,
             log._replace(tally=self.tally),
             first,
             last,
-            min(self.most_lies or 0, len(self.crowd.x)),
+            min(self.most_lies or 0, len(self.agents.x)),
         )
-        if not (self.shared or self.course):
+        if not (self.shared or self.reduced):
             return _compiled_loop(variant)(*arguments)
         begin, prepare, serve, settle, commit = _phases(variant, entry)
-        if self.course:
-            settle = self.descent = self.descent or coupled.descent_settler(variant, self.course)
-        with team(self.watch.threads if self.shared else 1) as share:
+        if self.reduced:
+            settle = self.descent = self.descent or coupled.descent_settler(variant, self.reduced)
+        with thread_pool(self.monitor.threads if self.shared else 1) as share:
 
             def serve_shared(*duty: Any) -> None:
                 share(lambda start, end: serve(*duty[:-2], start, end), duty[-1])
@@ -101,12 +105,12 @@ class Stage:
 class Stepper:
     """A population and its instantaneous liar. Set `opinions` (and `memory`), then `run`."""
 
-    def __init__(self, scenario: Scenario, watch: Watch) -> None:
+    def __init__(self, scenario: Scenario, monitor: Monitor) -> None:
         liar = scenario.liar[0] if scenario.liar else None
-        self.stages = [Stage(scenario, watch, liar.cost if liar else "none", "liar.cost")]
+        self.stages = [Stage(scenario, monitor, liar.cost if liar else "none", "liar.cost")]
         self.model = self.stages[0].model
         if liar and self.model.REMEMBERS:
-            self.stages.insert(0, Stage(scenario, watch, liar.first_cost, "liar.first_cost"))
+            self.stages.insert(0, Stage(scenario, monitor, liar.first_cost, "liar.first_cost"))
             if self.stages[0].model.REMEMBERS:
                 raise ScenarioError("liar.first_cost: the first step has no past, so no y_prev or x_j_prev.")
 
@@ -117,7 +121,7 @@ class Stepper:
 
     @property
     def approximate(self) -> bool:
-        return any(stage.course and "width_within" in stage.course.model.ROUNDED for stage in self.stages)
+        return any(stage.reduced and "width_within" in stage.reduced.model.ROUNDED for stage in self.stages)
 
     def start(self, opinions: Array, goal: float) -> None:
         size, remembers = len(opinions), self.model.REMEMBERS
@@ -128,9 +132,9 @@ class Stepper:
 
     def set_weight(self, nu: float) -> None:
         for stage in self.stages:
-            stage.crowd.numbers[NU] = nu
-            if stage.course:
-                stage.course.track.numbers[NU] = nu
+            stage.agents.numbers[POSITION.nu] = nu
+            if stage.reduced:
+                stage.reduced.trajectory.numbers[POSITION.nu] = nu
 
     def run(self, log: Record, first: int, last: int) -> int:
         """Take the steps from `first` to `last`. Returns the one it got to: `log.totals` says why."""

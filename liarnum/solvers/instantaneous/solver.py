@@ -1,15 +1,16 @@
 """The method `agents`."""
 
+from liarnum.optimise.lbfgs import APPROXIMATE
 from liarnum.scenario import Scenario
-from liarnum.solvers.agents.record import OBJECTIVE, UNSETTLED, close_record, open_record
-from liarnum.solvers.agents.stepper import Stepper
-from liarnum.solvers.base import Solution, Watch
-from liarnum.solvers.planning.descent import APPROXIMATE
+from liarnum.solvers.instantaneous.stepper import Stepper
+from liarnum.solvers.monitor import Monitor
+from liarnum.solvers.recorder import OBJECTIVE, UNSETTLED, close_record, open_record
+from liarnum.solvers.solution import Solution
 
 
-def solve(scenario: Scenario, watch: Watch) -> Solution:
-    stepper, liars = Stepper(scenario, watch), scenario.liar
-    opinions, record = open_record(scenario, watch, stepper.floats_per_agent)
+def solve(scenario: Scenario, monitor: Monitor) -> Solution:
+    stepper, liars = Stepper(scenario, monitor), scenario.liar
+    opinions, record = open_record(scenario, monitor, stepper.floats_per_agent)
     stepper.start(opinions, liars[0].goal if liars else 0.0)
     solution = close_record(scenario, record, opinions, stepper.run(record, 0, scenario.solver.steps))
     if liars:

@@ -6,16 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
+from liarnum import clock
 from liarnum.errors import RunError, ScenarioError
-from liarnum.models.binding import model_for, numbers
+from liarnum.models.binding import bind_numbers, model_for
 from liarnum.models.loader import KEYS
 from liarnum.models.protocol import KineticModel
 from liarnum.numerics import Array
 from liarnum.numerics.compiling import Compiled, entry
 from liarnum.scenario import Scenario
 from liarnum.scenario.methods import METHODS
-from liarnum.solvers import clock, start
-from liarnum.solvers.base import Solution, require_memory, saved_steps
+from liarnum.solvers import start
+from liarnum.solvers.memory import require_memory
+from liarnum.solvers.solution import Solution, saved_steps
 
 
 @cache
@@ -23,20 +25,16 @@ def _lies(model: KineticModel, in_limit: bool) -> Compiled:
     size, lie = len(model.KINETIC_NUMBERS), model.lie_in_limit if in_limit else model.lie_in_meeting
 
     def lies(x: Array, y: Array, values: Array) -> None:
-        p = to_fixed_tuple(values, size)
+        numbers = to_fixed_tuple(values, size)
         for i in range(len(x)):
-            y[i] = lie(x[i], p)
+            y[i] = lie(x[i], numbers)
 
     return entry(lies, lie)
 
 
-class Voice(NamedTuple):
+class InteractionTerm(NamedTuple):
     model: KineticModel
     numbers: Array
-
-    @property
-    def p(self) -> tuple[float, ...]:
-        return tuple(self.numbers)
 
     def lies(self, x: Array, in_limit: bool = True) -> Array:
         y = np.empty_like(x)
@@ -44,14 +42,14 @@ class Voice(NamedTuple):
         return y
 
 
-def voices(scenario: Scenario) -> tuple[Voice, list[Voice]]:
+def interaction_terms(scenario: Scenario) -> tuple[InteractionTerm, list[InteractionTerm]]:
     """The peers and the liars. The peers borrow the first liar's model, which is compiled anyway."""
     population, solver = scenario.population, scenario.solver
     in_limit = METHODS[solver.method].kinetic
     common = {"N": 2, "dt": solver.dt, "epsilon": solver.epsilon, "n": solver.cells}
     common |= {"zeta": population.zeta, "c_T": population.c_T, "c_L": 1}
 
-    def voice(key: str, cost: str, **own: float | None) -> Voice:
+    def term(key: str, cost: str, **own: float | None) -> InteractionTerm:
         values = {name: value or 0.0 for name, value in (common | own).items()}
         texts = {"kernel": population.kernel, "cost": cost, "diffusion": population.diffusion}
         model: KineticModel = model_for(scenario, "kinetic", values, {**KEYS, "cost": f"{key}.cost"}, **texts)
@@ -60,10 +58,10 @@ def voices(scenario: Scenario) -> tuple[Voice, list[Voice]]:
             raise ScenarioError(
                 f"{key}.cost: a cost that uses {name} has {reason}, so the method {solver.method} cannot run it."
             )
-        return Voice(model, numbers(model.KINETIC_NUMBERS, scenario, **values))
+        return InteractionTerm(model, bind_numbers(model.KINETIC_NUMBERS, scenario, **values))
 
     liars = [
-        voice(
+        term(
             scenario.liar_key(k),
             liar.cost,
             x_d=liar.goal,
@@ -74,7 +72,7 @@ def voices(scenario: Scenario) -> tuple[Voice, list[Voice]]:
         )
         for k, liar in enumerate(scenario.liar)
     ]
-    return liars[0] if liars else voice("liar", "none"), liars
+    return liars[0] if liars else term("liar", "none"), liars
 
 
 def _finite(key: str, x: Array, values: Array) -> Array:
@@ -84,16 +82,18 @@ def _finite(key: str, x: Array, values: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def liar_drift(liars: list[Voice], x: Array) -> Array:
-    drifts = (liar.model.from_liar(x, liar.lies(x), liar.p)[0] for liar in liars)
+def liar_drift(liars: list[InteractionTerm], x: Array) -> Array:
+    drifts = (liar.model.from_liar(x, liar.lies(x), liar.numbers)[0] for liar in liars)
     return _finite("kernel", x, sum(drifts, np.zeros_like(x)))
 
 
 @np.errstate(all="ignore")
-def whole_diffusion(peers: Voice, liars: list[Voice], x: Array) -> Array:
+def whole_diffusion(peers: InteractionTerm, liars: list[InteractionTerm], x: Array) -> Array:
     """From peers and liars. It does not depend on what is said."""
-    from_peers = np.zeros_like(x) + peers.model.from_peer(x, x, peers.p)[1]
-    return _finite("diffusion", x, sum((liar.model.from_liar(x, x, liar.p)[1] for liar in liars), from_peers))
+    from_peers = np.zeros_like(x) + peers.model.from_peer(x, x, peers.numbers)[1]
+    return _finite(
+        "diffusion", x, sum((liar.model.from_liar(x, x, liar.numbers)[1] for liar in liars), from_peers)
+    )
 
 
 def snapshot_times(scenario: Scenario) -> Array:
@@ -132,10 +132,10 @@ def density_solution(
 
 
 @np.errstate(all="ignore")
-def held_at_an_end(scenario: Scenario, peers: Voice) -> list[str]:
+def held_at_an_end(scenario: Scenario, peers: InteractionTerm) -> list[str]:
     """A warning if listed opinions lie at an end where nothing would ever move them."""
     for end in {-1.0, 1.0}.intersection(scenario.population.opinions or ()):
-        drift, diffusion = peers.model.from_peer(np.array([end]), np.linspace(-1, 1, 201), peers.p)
+        drift, diffusion = peers.model.from_peer(np.array([end]), np.linspace(-1, 1, 201), peers.numbers)
         if not (np.any(drift) or np.any(diffusion)):
             return [
                 f"Opinions at exactly {end:g} would never move, as kernel and diffusion vanish there. "

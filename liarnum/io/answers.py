@@ -6,8 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from liarnum.errors import ScenarioError, warn
-from liarnum.scenario.fields import suggestion
+from liarnum.errors import ScenarioError, suggestion, warn
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 Column = str | int | None

@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from liarnum.models.protocol import DT, PlanModel
+from liarnum.models.protocol import POSITION, PlanModel
 from liarnum.numerics import Array, draws, select
 from liarnum.numerics.arrays import aligned
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import is_set
-from liarnum.solvers.base import STOP, team
-from liarnum.solvers.planning.course import Course, Track, numbers_at
-from liarnum.solvers.planning.descent import Outcome
+from liarnum.numerics.threads import thread_pool
+from liarnum.optimise.lbfgs import Outcome
+from liarnum.solvers.monitor import STOP
+from liarnum.solvers.reduced_objective import ReducedObjective, Trajectory, numbers_at
 
 INERTIA, PULL = 0.7298, 1.49618
 _LEG = 20  # iterations between two comparisons
@@ -104,12 +105,12 @@ def _flight(model: PlanModel) -> Compiled:
     size = len(model.PLAN_NUMBERS)
 
     def fly(
-        flock: Flock, track: Track, limits: Array, flying: int, stream: int, first: int, last: int
+        flock: Flock, trajectory: Trajectory, limits: Array, flying: int, stream: int, first: int, last: int
     ) -> None:
         """Iterations `first` to `last`. The very first only looks at where the particles are."""
-        p, steps, states, cost = (
-            to_fixed_tuple(track.numbers, size),
-            len(track.costs),
+        numbers, steps, states, cost = (
+            to_fixed_tuple(trajectory.numbers, size),
+            len(trajectory.costs),
             flock.states,
             flock.cost,
         )
@@ -119,27 +120,27 @@ def _flight(model: PlanModel) -> Compiled:
                 _move(flock, limits, draws.bits(np.uint64(stream), iteration))
             for i in range(states.shape[1]):
                 for lane in range(lanes):
-                    states[0, i, lane] = track.states[0, i]
+                    states[0, i, lane] = trajectory.states[0, i]
             for lane in range(lanes):
                 cost[0, lane] = 0.0
             for k in range(steps):
-                if is_set(track.flags):
+                if is_set(trajectory.flags):
                     return
                 for i in range(len(flock.controls)):
                     for lane in range(lanes):
                         flock.controls[i, lane] = flock.position[k, lane]
                 controls = flock.controls if len(flock.controls) else flock.position[k * width :]
-                now = numbers_at(track, p, k)
+                now = numbers_at(trajectory, numbers, k)
                 model.step_lanes(states[k % 2], controls, states[1 - k % 2], cost[1:], flock.sums, now)
                 for lane in range(lanes):
-                    cost[0, lane] += p[DT] * cost[1, lane]
+                    cost[0, lane] += numbers[POSITION.dt] * cost[1, lane]
             _remember(flock, flying)
 
     return entry(fly, model)
 
 
-def _flock(course: Course, position: Array, velocity: Array, shared: bool) -> Flock:
-    (_size, lanes), track = position.shape, course.track
+def _flock(reduced: ReducedObjective, position: Array, velocity: Array, shared: bool) -> Flock:
+    (_size, lanes), trajectory = position.shape, reduced.trajectory
     arrays = (
         position,
         velocity,
@@ -147,16 +148,16 @@ def _flock(course: Course, position: Array, velocity: Array, shared: bool) -> Fl
         np.full(lanes, np.inf),
         np.append(position[:, 0], np.inf),
         np.zeros((2, lanes)),
-        np.zeros((2, track.states.shape[1], lanes)),
-        np.zeros((course.width * shared, lanes)),
-        np.zeros((course.model.PLAN_SUMS, track.sums.shape[1], lanes)),
+        np.zeros((2, trajectory.states.shape[1], lanes)),
+        np.zeros((reduced.width * shared, lanes)),
+        np.zeros((reduced.model.PLAN_SUMS, trajectory.sums.shape[1], lanes)),
         np.empty(lanes, np.uint64),
     )
     return Flock(*map(aligned, arrays))
 
 
 def search(
-    course: Course,
+    reduced: ReducedObjective,
     starts: Sequence[Array],
     particles: int,
     iterations: int,
@@ -168,10 +169,10 @@ def search(
 
     If `shared`, all agents get the same control in each step.
     """
-    seeds = np.array([np.median(s.reshape(course.steps, -1), axis=1) if shared else s for s in starts]).T
-    large = particles * course.steps * course.width > _WORTH_SHARING
+    seeds = np.array([np.median(s.reshape(reduced.steps, -1), axis=1) if shared else s for s in starts]).T
+    large = particles * reduced.steps * reduced.width > _WORTH_SHARING
     lanes = _FLOCK if large else -(-particles // 8) * 8  # whole vectors; the spare lanes never lead
-    fly, limits = _flight(course.model), np.array([course.low, course.high, *course.kinks])
+    fly, limits = _flight(reduced.model), np.array([reduced.low, reduced.high, *reduced.kinks])
     streams, history, done = random.integers(2**63, size=-(-particles // lanes)).tolist(), [], 0
     flocks: dict[int, Flock] = {}
 
@@ -180,16 +181,16 @@ def search(
         spread = np.array([0.03, 0.3, 1, 2])[number // len(starts) % 4]
         offset, velocity = np.random.default_rng(streams[k]).uniform(-1, 1, (2, len(seeds), lanes)) * spread
         position = np.clip(
-            seeds[:, number % len(starts)] + offset * (number >= len(starts)), course.low, course.high
+            seeds[:, number % len(starts)] + offset * (number >= len(starts)), reduced.low, reduced.high
         )
-        return _flock(course, position, velocity, shared)
+        return _flock(reduced, position, velocity, shared)
 
     def leg(first: int, last: int) -> None:
         for k in range(first, last):
             flock = flocks[k] = flocks[k] if done else hatch(k)
             fly(
                 flock,
-                course.track,
+                reduced.trajectory,
                 limits,
                 min(lanes, particles - k * lanes),
                 streams[k],
@@ -198,9 +199,11 @@ def search(
             )
 
     gain, best = np.inf, np.append(seeds[:, 0], np.inf)
-    with team(min(threads, len(streams))) as share:
+    with thread_pool(min(threads, len(streams))) as share:
         while (
-            done < iterations and not gain <= _STALL * abs(best[-1]) < np.inf and not course.track.flags[STOP]
+            done < iterations
+            and not gain <= _STALL * abs(best[-1]) < np.inf
+            and not reduced.trajectory.flags[STOP]
         ):
             share(leg, len(streams))
             done, best = (
@@ -211,17 +214,17 @@ def search(
                 flock.leader[:] = best
             history.append(float(best[-1]))
             gain = history[-1 - _PATIENCE] - history[-1] if len(history) > _PATIENCE else np.inf
-    plan = _snapped(course, np.repeat(best[:-1], course.width if shared else 1))
+    plan = _snapped(reduced, np.repeat(best[:-1], reduced.width if shared else 1))
     residual = min(gain, history[0] - history[-1]) if history else np.nan
-    return plan, Outcome(course.objective(plan), done, residual, gain <= _STALL * abs(best[-1]))
+    return plan, Outcome(reduced.value(plan), done, residual, gain <= _STALL * abs(best[-1]))
 
 
-def _snapped(course: Course, plan: Array) -> Array:
+def _snapped(reduced: ReducedObjective, plan: Array) -> Array:
     """`plan` with the controls that are close to a kink put on it, as far out as that does not raise J."""
-    objective = course.objective(plan)
-    for kink in course.kinks:
+    objective = reduced.value(plan)
+    for kink in reduced.kinks:
         for reach in (1e-9, 1e-6, 1e-4, 1e-2):
             trial = np.where(abs(plan - kink) < reach, kink, plan)
-            if (value := course.objective(trial)) <= objective * (1 + 1e-14 * np.sign(objective)):
+            if (value := reduced.value(trial)) <= objective * (1 + 1e-14 * np.sign(objective)):
                 plan, objective = trial, value
     return plan

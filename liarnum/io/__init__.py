@@ -1,0 +1,1 @@
+"""Files: surveys as people save them, results in NetCDF, and writing that harms nothing."""

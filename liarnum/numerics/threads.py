@@ -1,0 +1,32 @@
+"""Sharing work among threads."""
+
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import numba
+
+
+def thread_count() -> int:
+    """Numba's setting: NUMBA_NUM_THREADS or `numba.set_num_threads`, by default all cores."""
+    started = getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", False)
+    return numba.get_num_threads() if started else numba.config.NUMBA_NUM_THREADS
+
+
+Share = Callable[[Callable[[int, int], object], int], None]
+
+
+@contextmanager
+def thread_pool(threads: int) -> Iterator[Share]:
+    """`share(task, count)` runs `task(first, last)` over 0..count, a stretch on each thread."""
+    with ThreadPoolExecutor(max(1, threads - 1)) as pool:
+
+        def share(task: Callable[[int, int], object], count: int) -> None:
+            cuts = [count * k // threads for k in range(threads + 1)]
+            others = [pool.submit(task, cuts[k], cuts[k + 1]) for k in range(1, threads)]
+            task(0, cuts[1])
+            for other in others:
+                other.result()
+
+        yield share
