@@ -7,10 +7,11 @@ from sympy import Eq, Expr
 
 from derive.algebra.indexed import to_sympy
 from derive.control.instantaneous import InstantaneousControl, x_free
-from derive.control.liar import liar_problem
-from derive.control.problem import Problem
+from derive.control.notation import problem_of
 from derive.control.reduction import Reduction, two_particles
-from derive.control.steering import KINDS
+from derive.declared.names import DIFFUSION, KERNEL
+from derive.declared.parts import ControlProblem
+from derive.declared.problems import COST, FIRST_COST, LIAR, SPEED, TARGET, with_options
 from derive.kinetic.interaction import BinaryInteraction, unsupported_symbol
 from derive.kinetic.limit import UNSCALED, Limit
 from derive.kinetic.stationary import closed_form, quadrature
@@ -24,19 +25,31 @@ from derive.report.document import Section, render
 class Derivation:
     """Each step is a SymPy object, derived when first asked for. `print` it, or show it in a notebook.
 
-    Agents' quantities are `Indexed`: `x_next[i]` follows the step and `y_prev[i]` precedes it. The
-    steps about lies are None for the other ways to steer.
+    `derivation` makes one. Agents' quantities are `Indexed`: `x_next[i]` follows the step and `y_prev[i]`
+    precedes it. The steps about lies are None for the other ways to steer.
+
+    Attributes:
+        hamiltonian, optimality, one_step_costate: Pontryagin's principle for the agents.
+        lie, two_particles: the instantaneous liar, and his dynamics once all agree.
+        binary_lie, limit_lie, drift, diffusion, stationary: the kinetic scale.
+
+    Once all agree, a free lie takes the opinions to the goal in one step, so the distance shrinks to 0:
+
+    >>> from derive import derivation
+    >>> derivation("constant", "none").two_particles.rate
+    0
     """
 
-    def __init__(self, model: Model, kind: str | None = None) -> None:
-        self._model, self._kind = model, kind
-        self._problem = self._problem_of(model)
-        self._instantaneous = InstantaneousControl(self._problem)
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._problem = problem_of(model)
+        self._has_liar = model.declared == LIAR
         self._limit = Limit(BinaryInteraction(model))
-        self._has_limit = not (kind or unsupported_symbol(model, *UNSCALED))
+        self._has_limit = self._has_liar and not unsupported_symbol(model, *UNSCALED)
 
-    def _problem_of(self, model: Model) -> Problem:
-        return KINDS[self._kind](model) if self._kind else liar_problem(model, model.cost)
+    @cached_property
+    def _instantaneous(self) -> InstantaneousControl:
+        return InstantaneousControl(self._problem)
 
     @cached_property
     def hamiltonian(self) -> Expr:
@@ -56,23 +69,21 @@ class Derivation:
     @cached_property
     def lie(self) -> Expr | None:
         """The best lie to agent i: a closed form where there is one, else an unevaluated arg min."""
-        if self._kind:
+        if not self._has_liar:
             return None
         return to_sympy(self._instantaneous.lie.minimiser.xreplace({x_free: self._instantaneous.free_step}))
 
     @cached_property
     def two_particles(self) -> Reduction | None:
         """The `matrix`, `rate` and condition `oscillates` once all agree. None unless that is linear."""
-        return None if self._kind else two_particles(self._problem)
+        return two_particles(self._problem) if self._has_liar else None
 
     @cached_property
     def binary_lie(self) -> Expr | None:
         """The lie in one meeting, with alpha = dt/2."""
-        return (
-            None
-            if self._kind or unsupported_symbol(self._model)
-            else to_sympy(self._limit.interaction.lie.minimiser)
-        )
+        if not self._has_liar or unsupported_symbol(self._model):
+            return None
+        return to_sympy(self._limit.interaction.lie.minimiser)
 
     @cached_property
     def limit_lie(self) -> Expr | None:
@@ -105,13 +116,13 @@ class Derivation:
         return closed_form(self._limit) if self._has_stationary else None
 
     def _sections(self) -> Iterator[Section]:
-        short = self._problem_of(control.in_short(self._model))
-        yield (
-            control.steering_section(self._model, short) if self._kind else control.model_section(self._model)
-        )
-        yield from control.problem_sections(short)
-        if self._kind:
+        short = problem_of(control.in_short(self._model))
+        if not self._has_liar:
+            yield control.steering_section(self._model, short)
+            yield from control.problem_sections(short)
             return
+        yield control.model_section(self._model)
+        yield from control.problem_sections(short)
         yield control.lie_section(self._model, self._instantaneous, InstantaneousControl(short))
         yield control.reduction_section(self.two_particles)
         yield from kinetic.sections(self._model, self._limit, self._closed_form)
@@ -128,24 +139,54 @@ class Derivation:
 
 
 def derivation(
-    kernel: str | Expr = "parabolic",
-    cost: str | Expr = "classic",
+    kernel: str | Expr = KERNEL.default,
+    cost: str | Expr = COST.default,
     parameters: Iterable[object] = (),
-    diffusion: str | Expr = "1 - x**2",
-    first_cost: str | Expr = "none",
+    diffusion: str | Expr = DIFFUSION.default,
+    first_cost: str | Expr = FIRST_COST.default,
     *,
     control: str | None = None,
     targeted: bool = False,
-    speed: str | Expr = "u**2",
-    target: str | Expr = "(u + 1)/2",
+    speed: str | Expr = SPEED.default,
+    target: str | Expr = TARGET.default,
+    **formulas: str | Expr,
 ) -> Derivation:
     """Derive a model. Each expression is a name of the catalogue, text or SymPy.
 
-    `parameters` names the numbers in them. `control` puts "media", "leaders" or "rewiring" in the liar's
-    place. Raises `ExpressionError` for bad input.
+    Args:
+        kernel: P(x, z), how far a listener x gives way to a speaker z.
+        cost: what the lie y to the opinion x costs.
+        parameters: the names of the numbers in the expressions.
+        diffusion: D(x), the factor of the noise at the kinetic scale.
+        first_cost: the cost of the first step, if `cost` looks back.
+        control: another way to steer, in the liar's place: "media", "leaders" or "rewiring".
+        targeted: whether the media push each agent on their own.
+        speed, target, formulas: the expressions in the keys of that way to steer.
+
+    Returns:
+        A `Derivation`, whose steps are SymPy objects.
+
+    Raises:
+        ExpressionError: if an expression cannot be read, or has no meaning where it stands.
+
+    In the kinetic limit the lie minimises (x - x_d)(y - x) + κ (y - x_d)²/2, so y = x_d - (x - x_d)/κ:
+
+    >>> from derive import derivation
+    >>> lie = derivation(kernel="constant", cost="(y - x_d)**2/2").limit_lie
+    >>> values = {"x": 0.5, "x_d": 0, "kappa": 2}
+    >>> float(lie.subs({symbol: values[symbol.name] for symbol in lie.free_symbols}))
+    -0.25
     """
     names = [parameters] if isinstance(parameters, str) else parameters
-    kind = control and "targeted_" * targeted + control
-    if kind and kind not in KINDS:
-        raise ExpressionError("choose media (which may be targeted), leaders or rewiring.", "control")
-    return Derivation(Model.read(kernel, cost, names, first_cost, diffusion, speed, target), kind)
+    declared = _way_to_steer(f"targeted_{control}" if targeted else control) if control else LIAR
+    if unknown := formulas.keys() - {formula.name for formula in declared.formulas}:
+        raise TypeError(f"derivation() got an unexpected keyword argument {min(unknown)!r}")
+    formulas |= {"speed": speed, "target": target}
+    return Derivation(Model.read(kernel, cost, names, first_cost, diffusion, declared, **formulas))
+
+
+def _way_to_steer(name: str) -> ControlProblem:
+    known = with_options()
+    if name not in known:
+        raise ExpressionError(f"choose from {', '.join(known)}.", "control")
+    return known[name]

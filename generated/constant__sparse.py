@@ -28,6 +28,7 @@ REMEMBERS = False
 
 
 AGENT_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'field', 'M1')
+AGENT_COMPUTED = ('field', 'M1')
 AGENT_SUMS = 0
 AGENT_TOTALS = 3
 AGENT_SORTS = 0
@@ -283,6 +284,7 @@ def peer_drift(at_all: Array, source_all: Array, mass_all: Array, drift_all: Arr
 
 
 PLAN_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'width_within', 'width_across')
+PLAN_COMPUTED = ('width_within', 'width_across')
 PLAN_SUMS = 3
 PLAN_SORTS = 0
 STATES = {'x': ('n',)}
@@ -293,7 +295,7 @@ ROUNDED = ()
 
 
 def control_range(numbers: tuple) -> tuple:
-    """The control at rest, its bounds, and the values at which the cost has a kink."""
+    """The reference control, its bounds, and the values at which the cost has a kink."""
     _, x_d, _, _, _, _, _, _ = numbers
     return x_d, -1.0, 1.0, x_d
 
@@ -382,8 +384,8 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
 
 @formula
 def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, numbers: tuple) -> None:
-    """One step of the costate, from `later` back into `earlier`, and the slopes of J from above and from
-    below by this step's controls. The distance is first charged to `later`."""
+    """One step of the costate, from `later` back into `earlier`, and the gradients of J from above and
+    from below by this step's controls. The state cost is first charged to `later`."""
     _, x_d, nu, dt, N, n, _, _ = numbers
     count_n = int(n)
     x_next_all = after

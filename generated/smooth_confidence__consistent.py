@@ -28,6 +28,7 @@ REMEMBERS = False
 
 
 AGENT_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'field', 'r1_', 'r2_', 'M1', 'M2')
+AGENT_COMPUTED = ('field', 'M1', 'M2')
 AGENT_SUMS = 1
 AGENT_TOTALS = 2
 AGENT_SORTS = 1
@@ -376,6 +377,7 @@ BARS_LIMIT = 'sum_j'
 
 
 PLAN_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'width_within', 'width_across', 'r1_', 'r2_')
+PLAN_COMPUTED = ('width_within', 'width_across')
 PLAN_SUMS = 5
 PLAN_SORTS = 1
 STATES = {'x': ('n',)}
@@ -518,7 +520,7 @@ plan_window3 = window_sum(plan_window3_series, plan_window3_edge)
 
 
 def control_range(numbers: tuple) -> tuple:
-    """The control at rest, its bounds, and the values at which the cost has a kink."""
+    """The reference control, its bounds, and the values at which the cost has a kink."""
     _, x_d, _, _, _, _, _, _, _, _ = numbers
     return x_d, -1.0, 1.0
 
@@ -647,8 +649,8 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
 
 @formula
 def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, numbers: tuple) -> None:
-    """One step of the costate, from `later` back into `earlier`, and the slopes of J from above and from
-    below by this step's controls. The distance is first charged to `later`."""
+    """One step of the costate, from `later` back into `earlier`, and the gradients of J from above and
+    from below by this step's controls. The state cost is first charged to `later`."""
     _, x_d, nu, dt, N, n, _, _, r1_, r2_ = numbers
     count_n = int(n)
     x_all = state

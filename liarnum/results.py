@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from derive.declared.problems import LIAR, WAYS_TO_STEER
 from liarnum.io.netcdf import FORMAT_VERSION
 from liarnum.scenario import Scenario
 from liarnum.solvers.solution import Solution
 from liarnum.version import VERSION
 
-#: The label and the description of each variable.
+#: The label and the description of each variable that is no problem's own.
 LABELS = {
     "time": ("time", "Time since the start."),
     "agent": ("agent", "The truth-tellers, in the order given."),
@@ -18,8 +19,6 @@ LABELS = {
     "liar": ("liar", "The liars, in the order given."),
     "density": ("density", "The truth-tellers' density, averaged over each cell. Its mass is 1."),
     "density_error": ("error of the density", "An estimate of its largest L1 error at a saved time."),
-    "opinion": ("opinion", "Each truth-teller's opinion."),
-    "lie": ("lie", "The lie told from this time on, or to this opinion. NaN where none is told."),
     "plan": ("time", "When each plan was made."),
     "iterations": ("iterations", "How many the optimisers spent on each plan."),
     "residual": ("residual", "What J could still fall by, to first order; for a swarm, its last gain."),
@@ -28,10 +27,6 @@ LABELS = {
         "Whether each plan ended by its tolerance, and not by the limit on iterations.",
     ),
     "other": ("other agent", "The agent who is heard."),
-    "leader": ("leader", "The leaders, in the order given."),
-    "control": ("control", "The control u from this time on. NaN at the last time."),
-    "leader_opinion": ("leader's opinion", "Each leader's opinion."),
-    "weight": ("weight", "How far each agent listens to each other one."),
     "mean_opinion": ("mean opinion", "The mean of the truth-tellers' opinions."),
     "variance": ("variance", "The variance of the truth-tellers' opinions."),
     "final_mean": ("final mean", "The mean opinion at the end of each run."),
@@ -45,7 +40,13 @@ LABELS = {
 
 
 def labelled(name: str) -> dict[str, str]:
-    return dict(zip(("long_name", "description"), LABELS[name], strict=True))
+    """The attributes of the variable `name`."""
+    if name in LABELS:
+        long_name, description = LABELS[name]
+    else:
+        declared = (label for problem in (LIAR, *WAYS_TO_STEER.values()) for label in problem.labels)
+        _, long_name, description = next(label for label in declared if label.variable == name)
+    return {"long_name": long_name, "description": description}
 
 
 def provenance(scenario: Scenario) -> dict[str, Any]:

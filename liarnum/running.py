@@ -1,6 +1,7 @@
 """Running a scenario."""
 
 import threading
+from collections.abc import Callable
 from concurrent.futures import Future
 from importlib import import_module
 
@@ -36,17 +37,23 @@ def run(scenario: Source) -> xr.Dataset:
         return run_checked(load(scenario))
 
 
-def solve(scenario: Scenario, monitor: Monitor) -> Solution:
+def _solver_for(scenario: Scenario) -> Callable[[Scenario, Monitor], Solution]:
+    """It is imported only now, so that a run loads no solver but its own."""
     method = scenario.solver.method
     if scenario.control:  # with no exact lies to tell, one step is a plan like any other
         method = "nmpc"
     elif not scenario.liar and method in ("nmpc", "optimal"):  # nobody plans
         method = "agents"
     module, function = METHODS[method].solver.split(":")
-    solver = getattr(import_module(f"liarnum.solvers.{module}"), function)
+    return getattr(import_module(f"liarnum.solvers.{module}"), function)
+
+
+def solve(scenario: Scenario, monitor: Monitor) -> Solution:
+    """The scenario's solution, on this thread. Warnings about its model come first among its warnings."""
+    solver = _solver_for(scenario)
     with collected_warnings() as doubts:
         try:
-            solution: Solution = solver(scenario, monitor)
+            solution = solver(scenario, monitor)
         except MemoryError:
             raise ScenarioError("population.size: memory ran out. Lower it, or solver.snapshots.") from None
         except RunError as error:
@@ -58,7 +65,7 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
 
 
 def run_checked(scenario: Scenario) -> xr.Dataset:
-    # Compiled code is deaf to signals, so the solver gets a thread and this one listens.
+    """Compiled code is deaf to signals, so the solver gets a thread, and this one listens for Ctrl-C."""
     monitor, outcome = Monitor(), Future[Solution]()
 
     def work() -> None:

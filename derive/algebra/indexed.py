@@ -17,19 +17,33 @@ SIZE = {letter: size for size, letters in LETTERS.items() for letter in letters}
 
 
 class Entry(Internal):
-    """One element of an array: `Entry.of("x", "i")` is x_i. With no index it is a single number."""
+    """One element of an array: `Entry.of("x", "i")` is x_i. With no index it is a single number.
 
-    @classmethod
-    def of(cls, family: str, indices: str) -> Entry:
-        return cls(f"{family}_{indices}" if indices else family, real=True)
+    Two entries are equal if their families and their indices are. The name is for printing.
+    """
 
-    @property
-    def family(self) -> str:
-        return self.name.rsplit("_", 1)[0]
+    family: str  # the name of the array, which may hold underscores
+    indices: str  # one letter for each axis
 
-    @property
-    def indices(self) -> str:
-        return self.name[len(self.family) + 1 :]
+    def __new__(cls, family: str, indices: str) -> Entry:
+        name = f"{family}_{indices}" if indices else family
+        # SymPy's cache knows a symbol by its name alone, so it would hand two entries the same object.
+        entry = Symbol.__xnew__(cls, name, real=True)
+        entry.family = family
+        entry.indices = indices
+        return entry
+
+    def __getnewargs_ex__(self) -> tuple[tuple[str, str], dict[str, bool]]:
+        return (self.family, self.indices), {}
+
+    def _hashable_content(self) -> tuple[object, ...]:
+        return (*super()._hashable_content(), self.family, self.indices)
+
+    @staticmethod
+    @cache
+    def of(family: str, indices: str) -> Entry:
+        """The entry, as one shared object: SymPy compares those fastest."""
+        return Entry(family, indices)
 
     @property
     def is_opinion(self) -> bool:
@@ -37,6 +51,7 @@ class Entry(Internal):
         return self.family in ("x", "y", "x_prev", "y_prev")
 
     def at(self, indices: str) -> Entry:
+        """Another element of the same array."""
         return Entry.of(self.family, indices)
 
     def sibling(self, pattern: str) -> Entry:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from sympy import Expr, Symbol
+from sympy import Expr, Symbol, Tuple
 
 from derive.algebra.pieces import edges, scan_seeds
 from derive.codegen.audit import audits
@@ -22,29 +22,26 @@ def numpy_function(signature: str, doc: str, numbers: Sequence[Symbol], exprs: S
     return function.source()
 
 
-def checks(roles: dict[str, Expr], domain_violations: Sequence[tuple[str, DomainViolation]]) -> Iterator[str]:
-    """What the loader asks of a scenario's numbers before it runs anything."""
-    own = parameters(*roles.values(), *(violation.where for _, violation in domain_violations))
-    needed = {p.name: next((role for role, expr in roles.items() if expr.has(p)), "") for p in own}
+def checks(roles: dict[str, Expr], violations: Sequence[tuple[str, DomainViolation]]) -> Iterator[str]:
+    """What the binder asks of a scenario's numbers before anything is run."""
+    # With all peers alike, a sum is a multiple of its summand.
+    where = [violation.where.replace(sum_j, lambda summand: (N - 1) * summand) for _, violation in violations]
+    own = parameters(*roles.values(), *where)
     yield constants(
-        PARAMETERS=needed, HAZARDS=tuple((role, violation.cause) for role, violation in domain_violations)
+        PARAMETERS={p.name: next((role for role, expr in roles.items() if expr.has(p)), "") for p in own},
+        HAZARDS=tuple((role, violation.cause) for role, violation in violations),
     )
-    if domain_violations:
-        numbers = [t, x_d, dt, N, *own]
+    if violations:
+        numbers = [*(scalar for scalar in (t, x_d, dt, N) if Tuple(*where).has(scalar)), *own]
         yield constants(HAZARD_NUMBERS=names(numbers))
         arguments = "".join(f"{opinion}: Array, " for opinion in SAMPLED)
-        # With all peers alike, a sum is a multiple of its summand.
-        where = [
-            violation.where.replace(sum_j, lambda summand: (N - 1) * summand)
-            for _, violation in domain_violations
-        ]
-        yield numpy_function(
-            f"hazards({arguments}numbers: tuple)", "Positive where a hazard strikes.", numbers, where
-        )
+        doc = "Positive where an expression is not a real number."
+        yield numpy_function(f"hazards({arguments}numbers: tuple)", doc, numbers, where)
     yield from audits(roles)
 
 
 def density_part(density: Expr) -> Iterator[str]:
+    """A starting density, and the places that a quadrature has to close in on."""
     numbers = parameters(density)
     yield constants(DENSITY_NUMBERS=names(numbers))
     yield numpy_function("density(x: Array, numbers: tuple)", one_line(density), numbers, [density])

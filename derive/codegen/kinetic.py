@@ -13,14 +13,14 @@ from derive.algebra.tidy import distributed
 from derive.codegen.argmin import Argmin
 from derive.codegen.arrays import numpy_function
 from derive.codegen.function import Function, Scope, array
-from derive.codegen.part import COMMON_SCALARS, constants, names, parameters
+from derive.codegen.part import constants, names, parameters
 from derive.codegen.sums import Windows, compute
 from derive.control.minimise import Minimisation
 from derive.kinetic.boltzmann import Boltzmann, rho, sigma
 from derive.kinetic.interaction import BinaryInteraction, alpha, unsupported_symbol
 from derive.kinetic.limit import SCALING, UNSCALED, Limit, c_L, c_T, epsilon, zeta
 from derive.language.model import Model
-from derive.language.symbols import dt, kappa, nu, x, y, z
+from derive.language.symbols import COMMON_SCALARS, dt, kappa, nu, x, y, z
 
 
 def _by_dt(expr: Expr) -> Expr:

@@ -1,7 +1,9 @@
 """A whole generated module: a header, imports, and the parts that were asked for."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+
+from sympy import Expr
 
 from derive.codegen.agents import AgentsPart
 from derive.codegen.arrays import checks, density_part
@@ -10,11 +12,13 @@ from derive.codegen.part import constants
 from derive.codegen.plan import PlanPart
 from derive.control.kinks import rounded
 from derive.control.liar import liar_problem
-from derive.control.steering import KINDS
-from derive.language.catalogue import COSTS, KERNELS
+from derive.control.notation import problem_of
+from derive.declared.catalogue import COSTS, KERNELS
+from derive.declared.names import DENSITY
+from derive.declared.parts import ControlProblem
+from derive.declared.problems import LIAR
 from derive.language.model import Model, pending_violations, read
-from derive.language.switches import IfAtMost
-from derive.language.symbols import UNDEFINED, declare, t
+from derive.language.symbols import UNDEFINED, declare
 from derive.report.text import one_line
 
 #: The last line. A file without it was cut short.
@@ -40,70 +44,77 @@ _RUNTIME = (
 )
 
 
-def _plan(model: Model) -> Iterator[str]:
-    cost = IfAtMost(t, 0, model.first_cost, model.cost) if model.remembers else model.cost
-    return PlanPart(liar_problem(model, rounded(cost))).sources()
+def _plan_part(model: Model) -> Iterator[str]:
+    return PlanPart(liar_problem(model, rounded(model.cost_over_time))).sources()
 
 
+#: The parts of a liar's module. Any other problem has the plan part alone.
 PARTS: dict[str, Callable[[Model], Iterable[str]]] = {
     "agents": lambda model: AgentsPart(model).sources(),
     "kinetic": kinetic_part,
-    "plan": _plan,
+    "plan": _plan_part,
 }
 
 
-def assemble(formulas: dict[str, object], blocks: Iterable[str]) -> str:
-    body = "\n\n\n".join(blocks)
+def _imports(body: str) -> list[str]:
+    """The statements that import what `body` uses."""
     code = re.sub(r'""".*?"""|\'[^\'\n]*\'', "", body, flags=re.DOTALL)
-    runtime = [name for name in _RUNTIME.split() if re.search(rf"(?<![.\w]){name}\b", code)]
-    imports = ["import numpy as np"] * bool(re.search(r"\bnp\.", code))
-    if re.search(r"(?<![.\w])special\.", code):
+    used = set(re.findall(r"(?<![.\w])\w+", code))
+    imports = []
+    if "np" in used:
+        imports.append("import numpy as np")
+    if "special" in used:
         imports.append("from scipy import special")
-    if runtime:
-        imports.append(
-            "from liarnum.numerics import (\n" + "".join(f"    {name},\n" for name in runtime) + ")"
-        )
+    if lines := [f"    {name},\n" for name in _RUNTIME.split() if name in used]:
+        imports.append(f"from liarnum.numerics import (\n{''.join(lines)})")
+    return imports
+
+
+def _assembled(formulas: Mapping[str, Expr], blocks: Iterable[str]) -> str:
+    body = "\n\n\n".join(blocks)
     return _TEMPLATE.format(
         formulas="\n".join(f"{role}: {one_line(expr)}" for role, expr in formulas.items()),
-        imports="\n\n".join(imports),
+        imports="\n\n".join(_imports(body)),
         body=body,
         end=END,
     )
 
 
 def model_module(model: Model, parts: Iterable[str] = PARTS) -> str:
-    """The source of the module for `model`."""
+    """The source of the module for `model`. A liar's has only these `parts`."""
+    if model.declared != LIAR:
+        return _steering_module(model)
     roles = {"kernel": model.kernel, "cost": model.cost, "diffusion": model.diffusion}
     if model.remembers:
         roles["first_cost"] = model.first_cost
     blocks = [*checks(roles, model.domain_violations), constants(REMEMBERS=model.remembers)]
     for part in parts:
         blocks += PARTS[part](model)
-    return assemble(roles, blocks)
+    return _assembled(roles, blocks)
 
 
-def requested_module(part: str, texts: dict[str, str], parameters: Iterable[str]) -> str:
+def _steering_module(model: Model) -> str:
+    problem = problem_of(model)
+    roles = {"kernel": model.kernel, **dict(model.formulas)}
+    rates = {f"d{state}/dt": rate for state, rate in problem.rates.items()}
+    blocks = [*checks(roles, model.domain_violations), *PlanPart(problem).sources()]
+    return _assembled({"kernel": model.kernel, **rates}, blocks)
+
+
+def _density_module(text: str, parameters: Iterable[str]) -> str:
+    density = read(text, DENSITY, declare(parameters))
+    violations = pending_violations(density, "density")
+    roles = {"density": density.subs(UNDEFINED, 0)}
+    return _assembled(roles, [*checks(roles, violations), *density_part(roles["density"])])
+
+
+def requested_module(
+    declared: ControlProblem, part: str, texts: Mapping[str, str], parameters: Iterable[str]
+) -> str:
     """The source of a module with one part, for the text of each role."""
     if part == "density":
         return _density_module(texts["density"], parameters)
-    roles = {role: text for role, text in texts.items() if role != "control"}
-    model = Model.read(parameters=parameters, **roles)
-    return steering_module(model, texts["control"]) if "control" in texts else model_module(model, [part])
-
-
-def steering_module(model: Model, kind: str) -> str:
-    """The source of the module for one of the other ways to steer."""
-    problem = KINDS[kind](model)
-    roles = {"kernel": model.kernel, "speed": model.speed, "target": model.target}
-    formulas = {"kernel": model.kernel, **{f"d{state}/dt": rate for state, rate in problem.rates.items()}}
-    return assemble(formulas, [*checks(roles, model.domain_violations), *PlanPart(problem).sources()])
-
-
-def _density_module(source: str, parameters: Iterable[str]) -> str:
-    density = read(source, "density", declare(parameters))
-    domain_violations = pending_violations(density, "density")
-    roles = {"density": density.subs(UNDEFINED, 0)}
-    return assemble(roles, [*checks(roles, domain_violations), *density_part(roles["density"])])
+    return model_module(Model.read(parameters=parameters, declared=declared, **texts), [part])
 
 
 def catalogue_modules() -> Iterator[tuple[str, str]]:

@@ -5,13 +5,11 @@ from collections.abc import Iterable
 from sympy import Expr, Symbol
 
 from derive.codegen.printer import identifier
-from derive.language.symbols import N, dt, is_parameter, n, nu, t, x_d
-
-#: The numbers that come first in each part that steps through time.
-COMMON_SCALARS = [t, x_d, nu, dt, N, n]
+from derive.language.symbols import is_parameter
 
 
 def parameters(*exprs: Expr) -> list[Symbol]:
+    """The user's parameters in `exprs`, in alphabetical order."""
     return sorted({s for expr in exprs for s in expr.free_symbols if is_parameter(s)}, key=str)
 
 

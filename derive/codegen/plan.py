@@ -1,10 +1,16 @@
-"""The part of a module that optimisers run on: the step of any `Problem`, and its costate recursion."""
+"""The part of a module that optimisers run on: the step of any `Problem`, and its costate recursion.
+
+All states of one step lie in one flat array, in the order of `Problem.states`, and so do the costates.
+With the discrete Hamiltonian H, a step back from the costate p' is
+
+    p' += one_step_costate(s'),    p = ∂H/∂s (s, u, p'),    ∂J/∂u = -∂H/∂u (s, u, p').
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import groupby
 
-from sympy import Expr, S, Symbol
+from sympy import Expr, S, Symbol, Tuple
 
 from derive.algebra.calculus import partial
 from derive.algebra.indexed import SIZE, Entry, Total
@@ -12,45 +18,71 @@ from derive.algebra.sums import Sums
 from derive.codegen.argmin import EDGE_OFFSET
 from derive.codegen.arrays import numpy_function
 from derive.codegen.function import COUNT, Function, Scope, array, tuple_source
-from derive.codegen.part import COMMON_SCALARS, constants, names, parameters
+from derive.codegen.part import constants, names, parameters
 from derive.codegen.sums import Windows, compute
 from derive.control.convex_plans import jumps_with_the_state, plan_margins, step_margins
 from derive.control.kinks import fixed_kinks, one_sided, width_across, width_within
 from derive.control.problem import Problem
+from derive.language.errors import ExpressionError
 from derive.language.switches import Switch
-from derive.language.symbols import Internal
+from derive.language.symbols import COMMON_SCALARS, Internal
 
+_WIDTHS = (width_within, width_across)
 _cost = Entry.of("cost", "")
 _STEP = "state: Array, control: Array, after: Array"
+
+
+#: A single number is a local variable under its own name, so it must not be called as one of these.
+_TAKEN = {"state", "control", "after", "later", "earlier", "up", "down", "cost", "sums", "sorter", "numbers"}
+_TAKEN |= {"lane", "lanes", "group", "place", "done", *"ijkhaeo"}
+
+
+def _numbers(problem: Problem) -> list[Symbol]:
+    """The common scalars, the widths of rounding, the sizes, and the problem's and the user's parameters."""
+    hamiltonian = problem.hamiltonian
+    control = problem.control
+    whole = Tuple(hamiltonian, control.reference, control.low, control.high)
+    indices = {part.args[1] for part in hamiltonian.atoms(Total)}
+    declared = sorted(whole.atoms(Internal) - whole.atoms(Entry) - indices, key=str)
+    scalars = [entry for entry in (*problem.states, control.entry) if not entry.indices]
+    if taken := _TAKEN.intersection(map(str, [*declared, *scalars])):
+        raise ExpressionError(
+            f"generated code needs the name {min(taken)} itself; choose another.", "control"
+        )
+    return list(dict.fromkeys([*COMMON_SCALARS, *_WIDTHS, *_sizes(problem), *declared, *parameters(whole)]))
+
+
+def _sizes(problem: Problem) -> list[Symbol]:
+    return list(dict.fromkeys(SIZE[index] for state in problem.states for index in state.indices))
+
+
+def _layout(entry: Entry) -> tuple[str, tuple[str, ...]]:
+    """The name of its array, and the names of that array's sizes."""
+    return entry.family, tuple(SIZE[index].name for index in entry.indices)
 
 
 class PlanPart:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.whole = problem.hamiltonian
-        self.sizes = list(dict.fromkeys(SIZE[index] for state in problem.states for index in state.indices))
-        bound = {whole.args[1] for whole in self.whole.atoms(Total)}
-        others = sorted(self.whole.atoms(Internal) - self.whole.atoms(Entry) - bound, key=str)
-        own = [width_within, width_across, *self.sizes, *others, *parameters(self.whole)]
-        self.numbers: list[Symbol] = list(dict.fromkeys([*COMMON_SCALARS, *own]))
+        self.numbers = _numbers(problem)
         self.windows = Windows("plan")
-        self.rows = 0
+        self.rows = 0  # of scratch for sums, which grows as functions are printed
 
     def _function(self, signature: str, doc: str, lanes: bool = False) -> Function:
+        """A function in which each state and costate is a view of its flat array."""
         problem = self.problem
-        bindings = {COUNT[size]: f"int({size})" for size in self.sizes} | {"lanes": "state.shape[1]"}
-        start = "0"
+        bindings = {COUNT[size]: f"int({size})" for size in _sizes(problem)} | {"lanes": "state.shape[1]"}
+        lengths: list[str] = []
         for state in problem.states:
             costate = problem.costate(state)
             views = {state: "state", state.sibling("{}_next"): "after"}
             views |= {costate: "later", costate.sibling("{}_prev"): "earlier"}
-            bindings |= {array(entry): name + f"[{start}:]" * (start != "0") for entry, name in views.items()}
-            length = " * ".join(COUNT[SIZE[index]] for index in state.indices)
-            start = length if start == "0" else f"{start} + {length}"
+            offset = f"[{' + '.join(lengths)}:]" if lengths else ""
+            bindings |= {array(entry): flat + offset for entry, flat in views.items()}
+            lengths.append(" * ".join(COUNT[SIZE[index]] for index in state.indices) or "1")
         bindings |= {array(problem.control.entry): "control", "up_all": "up", "down_all": "down"}
-        return Function(
-            signature, doc, Scope(self.numbers, "numbers", {**bindings, "cost_all": "cost"}, lanes)
-        )
+        bindings["cost_all"] = "cost"
+        return Function(signature, doc, Scope(self.numbers, "numbers", bindings, lanes))
 
     def _assign(self, function: Function, sums: Sums, values: Mapping[Entry, Expr]) -> None:
         """Compute the sums in `values` that are still missing, then store `values`."""
@@ -60,6 +92,10 @@ class PlanPart:
                 function.store({entry: values[entry] for entry in group})
 
     def _with_sums(self, function: Function, sums: Sums, values: Mapping[Entry, Expr]) -> dict[Entry, Expr]:
+        """`values` with names for their sums, after the lines that compute those that are new.
+
+        Across lanes a moment is a number for each lane, so it too is stored in a row of scratch.
+        """
         done = len(sums.statements)
         lowered = {entry: sums.lowered(value) for entry, value in values.items()}
         stored: dict[Symbol, Entry] = {}
@@ -99,8 +135,8 @@ class PlanPart:
         function = self._function(
             f"costate({_STEP}, later: Array, earlier: Array, up: Array, down: Array, "
             "sums: Array, sorter: Sorter, numbers: tuple) -> None",
-            "One step of the costate, from `later` back into `earlier`, and the slopes of J from above and "
-            "from below by this step's controls. The distance is first charged to `later`.",
+            "One step of the costate, from `later` back into `earlier`, and the gradients of J from above and "
+            "from below by this step's controls. The state cost is first charged to `later`.",
         )
         sums, discrete = Sums(), problem.discrete_hamiltonian
         self._assign(function, sums, {p: p + charge for p, charge in problem.one_step_costate.items()})
@@ -113,11 +149,16 @@ class PlanPart:
 
     def _range(self) -> str:
         control = self.problem.control
-        doc = "The control at rest, its bounds, and the values at which the cost has a kink."
+        doc = "The reference control, its bounds, and the values at which the cost has a kink."
         function = Function(
             "control_range(numbers: tuple) -> tuple", doc, Scope(self.numbers, "numbers"), decorator=""
         )
-        places = [control.rest, control.low, control.high, *fixed_kinks(self.whole, control.entry)]
+        places = [
+            control.reference,
+            control.low,
+            control.high,
+            *fixed_kinks(self.problem.hamiltonian, control.entry),
+        ]
         function.line(f"return {tuple_source(function.values(*map(S, places)))}")
         return function.source()
 
@@ -134,19 +175,16 @@ class PlanPart:
 
     def sources(self) -> Iterator[str]:
         functions = [self._range(), *self._convexity(), *self._steps(), self._costate()]
-
-        def layout(entry: Entry) -> tuple[str, tuple[str, ...]]:
-            return entry.family, tuple(SIZE[index].name for index in entry.indices)
-
         yield constants(
             PLAN_NUMBERS=names(self.numbers),
+            PLAN_COMPUTED=names(_WIDTHS),
             PLAN_SUMS=self.rows,
             PLAN_SORTS=len(self.windows.sorted),
-            STATES=dict(map(layout, self.problem.states)),
-            CONTROL=layout(self.problem.control.entry),
-            SMOOTH=not self.whole.has(Switch),
+            STATES=dict(map(_layout, self.problem.states)),
+            CONTROL=_layout(self.problem.control.entry),
+            SMOOTH=not self.problem.hamiltonian.has(Switch),
             STATE_JUMPS=jumps_with_the_state(self.problem),
-            ROUNDED=tuple(width.name for width in (width_within, width_across) if self.whole.has(width)),
+            ROUNDED=tuple(width.name for width in _WIDTHS if self.problem.hamiltonian.has(width)),
         )
         yield from self.windows.sources()
         yield from functions

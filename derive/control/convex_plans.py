@@ -38,7 +38,7 @@ def plan_margins(problem: Problem) -> Margins:
     unknowns = _Unknowns(frozenset(families))
     if not all(map(unknowns.affine, problem.rates.values())):
         return None
-    return unknowns.margins(problem.distance + unrounded(problem.effort))
+    return unknowns.margins(problem.state_cost + unrounded(problem.control_cost))
 
 
 def step_margins(problem: Problem) -> Margins:
@@ -47,9 +47,9 @@ def step_margins(problem: Problem) -> Margins:
     controls = _Unknowns(frozenset({control}))
     if not all(map(controls.affine, problem.rates.values())):
         return None
-    # The distance is charged to the states after the step, which are then affine in the controls.
+    # The state cost is charged to the states after the step, which are then affine in the controls.
     states = _Unknowns(frozenset(state.family for state in problem.rates))
-    return _all([states.margins(problem.distance), controls.margins(unrounded(problem.effort))])
+    return _all([states.margins(problem.state_cost), controls.margins(unrounded(problem.control_cost))])
 
 
 def jumps_with_the_state(problem: Problem) -> bool:

@@ -1,8 +1,9 @@
 """A control problem, and what Pontryagin's principle makes of it.
 
     step        s' = s + dt · rate(s, u)
-    stage cost  L  = distance(s') + effort(s, u)
+    stage cost  L  = state_cost(s') + control_cost(s, u)
     objective   J  = Σ dt · L
+    Hamiltonian H  = p · rate - L
 
 Nothing here knows what the states and controls stand for.
 """
@@ -12,26 +13,26 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from sympy import Add, Expr, S, oo
+from sympy import Add, Expr, S
 
 from derive.algebra.calculus import partial
 from derive.algebra.indexed import Entry, total
 from derive.language.symbols import dt
 
 
-class Control(NamedTuple):
+class ControlVariable(NamedTuple):
     entry: Entry
-    rest: Expr = S.Zero  # the value that does nothing out of the ordinary
-    low: Expr = -oo
-    high: Expr = oo
+    reference: Expr  # the value that does nothing out of the ordinary
+    low: Expr
+    high: Expr
 
 
 @dataclass(frozen=True)
 class Problem:
     rates: Mapping[Entry, Expr]
-    control: Control
-    distance: Expr
-    effort: Expr
+    control: ControlVariable
+    state_cost: Expr
+    control_cost: Expr
     #: States that only hold what another entry was one step earlier.
     memory: Mapping[Entry, Entry] = field(default_factory=dict)
 
@@ -49,7 +50,7 @@ class Problem:
 
     @cached_property
     def hamiltonian(self) -> Expr:
-        return self.paired(self.rates) - self.distance - self.effort
+        return self.paired(self.rates) - self.state_cost - self.control_cost
 
     @cached_property
     def control_condition(self) -> Expr:
@@ -58,8 +59,11 @@ class Problem:
 
     @cached_property
     def costate_rates(self) -> dict[Entry, Expr]:
+        return self._costate_equations(self.hamiltonian)
+
+    def _costate_equations(self, hamiltonian: Expr) -> dict[Entry, Expr]:
         """dp/dt = -∂H/∂s."""
-        return {self.costate(state): -partial(self.hamiltonian, state) for state in self.rates}
+        return {self.costate(state): -partial(hamiltonian, state) for state in self.rates}
 
     @cached_property
     def state_rates(self) -> dict[Entry, Expr]:
@@ -78,18 +82,24 @@ class Problem:
 
     @cached_property
     def stage_cost(self) -> Expr:
-        return self.after_step(self.distance) + self.effort
+        return self.after_step(self.state_cost) + self.control_cost
 
     @cached_property
     def one_step_costate(self) -> dict[Entry, Expr]:
-        """One backward Euler step from p = 0, where the distance is charged."""
-        return {self.costate(s): -dt * self.after_step(partial(self.distance, s)) for s in self.rates}
+        """The costate's equation, taken one Euler step back from p = 0 at the end of a step.
+
+        No control is paid for at the end, so the control cost has no part in it.
+        """
+        costates = {self.costate(state).family for state in self.rates}
+        vanishing = {entry: S.Zero for entry in self.hamiltonian.atoms(Entry) if entry.family in costates}
+        at_the_end = self.hamiltonian.xreplace(vanishing) + self.control_cost
+        return {p: -dt * self.after_step(rate) for p, rate in self._costate_equations(at_the_end).items()}
 
     @cached_property
     def discrete_hamiltonian(self) -> Expr:
-        """The Hamiltonian of one whole step. The distance is in the costate already.
+        """The Hamiltonian of one whole step. The state cost is in the costate already.
 
         Its derivative by a state is the costate one step earlier, and by the control it is -∂J/∂u.
         """
         held = {state: state for state in self.rates}
-        return self.paired({**held, **self.memory}) + dt * (self.hamiltonian + self.distance)
+        return self.paired({**held, **self.memory}) + dt * (self.hamiltonian + self.state_cost)

@@ -38,7 +38,7 @@ class BinaryInteraction:
     @cached_property
     def moved(self) -> Expr:
         """The listener's opinion after hearing z, before any noise."""
-        return x + self._for_two(self._instantaneous.push).xreplace({y: z})
+        return x + self._for_two(self._instantaneous.increment).xreplace({y: z})
 
     @cached_property
     def jump(self) -> Expr:

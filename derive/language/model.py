@@ -1,4 +1,6 @@
-"""A kernel and a cost, read and checked."""
+"""A declared problem with the user's expressions for it, read and checked."""
+
+from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -6,38 +8,42 @@ from difflib import get_close_matches
 
 from sympy import Expr, S, Symbol
 
+from derive.declared.catalogue import CATALOGUE
+from derive.declared.names import DIFFUSION, KERNEL
+from derive.declared.parts import ControlProblem, Formula
+from derive.declared.problems import LIAR
 from derive.language import limits
-from derive.language.catalogue import CATALOGUE
 from derive.language.domain import DomainViolation, certain, domain_violations
 from derive.language.errors import ExpressionError, quoted
 from derive.language.parser import parse
-from derive.language.symbols import MEMORY, UNDEFINED, P, declare, is_parameter, x, z
+from derive.language.switches import IfAtMost
+from derive.language.symbols import MEMORY, UNDEFINED, P, declare, t, vocabulary, x, z
 from derive.language.text import to_text
 
 
-def read(source: object, role: str, parameters: Mapping[str, Symbol]) -> Expr:
+def read(source: object, formula: Formula, parameters: Mapping[str, Symbol]) -> Expr:
     """The expression for a name of the catalogue, text or a SymPy expression."""
+    role, names = formula.name, vocabulary(formula)
     try:
         text = to_text(source)
     except ExpressionError as error:
         raise ExpressionError(str(error), role) from None
-    catalogue = {entry.name: entry.expression for entry in CATALOGUE.get(role, ())}
+    catalogue = {entry.name: entry for entry in CATALOGUE.get(role, ())}
     if text in catalogue and text not in parameters:
-        own = {str(symbol): symbol for symbol in filter(is_parameter, catalogue[text].free_symbols)}
-        return parse(to_text(catalogue[text]), role, own)
-    if catalogue and text.isidentifier() and text not in parameters and len(text) > 3:
-        close = get_close_matches(text.lower(), catalogue, 1)
-        try:
-            return parse(text, role, parameters)
-        except ExpressionError:
-            advice = f"Did you mean {close[0]}?" if close else f"The names are {', '.join(catalogue)}."
-            raise ExpressionError(f"unknown {role} {quoted(text)}. {advice}", role) from None
-    return parse(text, role, parameters)
+        return parse(catalogue[text].expression, role, declare(catalogue[text].parameters), names)
+    try:
+        return parse(text, role, parameters, names)
+    except ExpressionError:
+        # A word, unlike a short symbol, was probably meant for a name of the catalogue.
+        if not (catalogue and text.isidentifier() and len(text) > 3):
+            raise
+    close = get_close_matches(text.lower(), catalogue, 1)
+    advice = f"Did you mean {close[0]}?" if close else f"The names are {', '.join(catalogue)}."
+    raise ExpressionError(f"unknown {role} {quoted(text)}. {advice}", role)
 
 
 def with_kernel(expr: Expr, kernel: Expr, role: str = "cost") -> Expr:
     """`expr` with each P(a, b) written out."""
-
     if kernel == P(x, z):
         return expr
 
@@ -53,22 +59,21 @@ def with_kernel(expr: Expr, kernel: Expr, role: str = "cost") -> Expr:
 def pending_violations(expr: Expr, role: str) -> list[tuple[str, DomainViolation]]:
     """Refuse `expr` if it cannot be real; return what is left to check once the numbers are known."""
     found = list(dict.fromkeys(domain_violations(expr)))
-    for violation in filter(certain, found):
-        raise ExpressionError(violation.cause, role)
+    for violation in found:
+        if certain(violation):
+            raise ExpressionError(violation.cause, role)
     return [(role, violation) for violation in found]
 
 
 @dataclass(frozen=True)
 class Model:
-    """The user's expressions. The costs still hold P(a, b)."""
+    """A declared problem, and the user's expression for each of its formulas. Those still hold P(a, b)."""
 
+    declared: ControlProblem
     kernel: Expr
-    cost: Expr
-    first_cost: Expr
     diffusion: Expr
-    speed: Expr
-    target: Expr
-    domain_violations: tuple[tuple[str, DomainViolation], ...]
+    formulas: tuple[tuple[str, Expr], ...]
+    domain_violations: tuple[tuple[str, DomainViolation], ...]  # by role; they depend on the parameters
 
     @classmethod
     def read(
@@ -77,25 +82,51 @@ class Model:
         cost: object = "none",
         parameters: Iterable[object] = (),
         first_cost: object = "none",
-        diffusion: object = "1 - x**2",
-        speed: object = "u**2",
-        target: object = "(u + 1)/2",
-    ) -> "Model":
-        declared = declare(parameters)
-        sources = {"kernel": kernel, "cost": cost, "first_cost": first_cost, "diffusion": diffusion}
-        sources |= {"speed": speed, "target": target}
+        diffusion: object = DIFFUSION.default,
+        declared: ControlProblem = LIAR,
+        **formulas: object,
+    ) -> Model:
+        """Each expression is a name of the catalogue, text or SymPy. Those that `declared` lacks are ignored."""
+        symbols = declare(parameters)
+        sources = {
+            "kernel": kernel,
+            "cost": cost,
+            "first_cost": first_cost,
+            "diffusion": diffusion,
+            **formulas,
+        }
         expressions: dict[str, Expr] = {}
         pending = []
-        for role, source in sources.items():
-            expr = read(source, role, declared)
+        for formula in (KERNEL, *declared.formulas, DIFFUSION):
+            role = formula.name
+            expr = read(sources.get(role, formula.default), formula, symbols)
             pending += pending_violations(with_kernel(expr, expressions.get("kernel"), role), role)
             expressions[role] = expr.xreplace({UNDEFINED: S.Zero})
-        return cls(**expressions, domain_violations=tuple(pending))
+        own = tuple((formula.name, expressions[formula.name]) for formula in declared.formulas)
+        return cls(declared, expressions["kernel"], expressions["diffusion"], own, tuple(pending))
+
+    @property
+    def cost(self) -> Expr:
+        """What a lie costs; 0 where nobody lies."""
+        return dict(self.formulas).get("cost", S.Zero)
+
+    @property
+    def first_cost(self) -> Expr:
+        return dict(self.formulas).get("first_cost", S.Zero)
 
     @property
     def remembers(self) -> bool:
         return self.cost.has(*MEMORY)
 
+    @property
+    def cost_over_time(self) -> Expr:
+        """The cost at any step. One that looks back gives way to `first_cost` at t = 0."""
+        return IfAtMost(t, 0, self.first_cost, self.cost) if self.remembers else self.cost
+
+    def weight(self, listener: Expr, speaker: Expr) -> Expr:
+        """P: how far the listener gives way to the speaker."""
+        return self.kernel.xreplace({x: listener, z: speaker})
+
     def pull(self, listener: Expr, speaker: Expr) -> Expr:
         """φ: how far the listener is drawn towards the speaker."""
-        return self.kernel.xreplace({x: listener, z: speaker}) * (speaker - listener)
+        return self.weight(listener, speaker) * (speaker - listener)

@@ -16,6 +16,7 @@ from typing import Any, NoReturn, TypeAlias
 import sympy
 from sympy import Add, Expr, Float, Integer, Rational, Symbol
 
+from derive.declared.names import RESERVED
 from derive.language import limits
 from derive.language.errors import ExpressionError, quoted
 from derive.language.functions import (
@@ -30,7 +31,7 @@ from derive.language.functions import (
 )
 from derive.language.literals import refolded
 from derive.language.switches import Magnitude
-from derive.language.symbols import PEERS, RESERVED, UNDEFINED, VOCABULARY, P, sum_j
+from derive.language.symbols import PEERS, UNDEFINED, VOCABULARY, P, sum_j
 from derive.language.tokens import Token, tokens
 
 Value: TypeAlias = Expr | Condition
@@ -45,11 +46,16 @@ _HINTS = {
 }
 
 
-def parse(text: str, role: str, parameters: Mapping[str, Symbol]) -> Expr:
-    """The expression that `text` spells. A condition counts as 1 where it holds, else 0."""
+def parse(
+    text: str, role: str, parameters: Mapping[str, Symbol], vocabulary: Mapping[str, Any] | None = None
+) -> Expr:
+    """The expression that `text` spells. A condition counts as 1 where it holds, else 0.
+
+    `vocabulary` holds the symbols and function symbols that it may use, if not those of its role.
+    """
     if len(text) > limits.LENGTH:
         raise ExpressionError(f"{len(text)} characters are more than the limit of {limits.LENGTH}.", role)
-    return _Parser(text, role, parameters).whole()
+    return _Parser(text, role, parameters, VOCABULARY[role] if vocabulary is None else vocabulary).whole()
 
 
 def _number(value: Value) -> Expr:
@@ -68,9 +74,11 @@ def _literal(digits: str) -> Expr:
 
 
 class _Parser:
-    def __init__(self, text: str, role: str, parameters: Mapping[str, Symbol]) -> None:
-        self.text, self.role = text, role
-        self.names: dict[str, Any] = {**{str(name): name for name in VOCABULARY[role]}, **parameters}
+    def __init__(
+        self, text: str, role: str, parameters: Mapping[str, Symbol], vocabulary: Mapping[str, Any]
+    ) -> None:
+        self.text, self.role, self.vocabulary = text, role, vocabulary
+        self.names = {**vocabulary, **parameters}
         self.tokens = [*tokens(text, frozenset(parameters)), Token("end", "", len(text))]
         self.cursor = self.depth = self.open_sums = 0
 
@@ -241,7 +249,7 @@ class _Parser:
             "where": lambda test, then, otherwise: self.condition(test, token).choose(then, otherwise),
             **dict.fromkeys(("pow", "power"), lambda base, exponent: self.power(base, exponent, token)),
         }
-        function: Any = {**FUNCTIONS, **CONNECTIVES, **own}[name]
+        function: Any = {**FUNCTIONS, **CONNECTIVES, **self.vocabulary, **own}[name]
         try:
             inspect.signature(function).bind(*arguments)
         except TypeError:
@@ -250,8 +258,9 @@ class _Parser:
             return function(*(self.condition(argument, token) for argument in arguments))
         numbers = [self.checked(_number(argument), token) for argument in arguments]
         # SymPy turns exp(k*log(b)) into the power b**k.
-        for term in Add.make_args(numbers[0]) if name == "exp" else ():
-            if term.has(sympy.log) and abs(term.as_coeff_Mul()[0]) > limits.POWER:
+        if name == "exp":
+            logarithms = [term for term in Add.make_args(numbers[0]) if term.has(sympy.log)]
+            if any(abs(term.as_coeff_Mul()[0]) > limits.POWER for term in logarithms):
                 self.fail(f"a power above {limits.POWER}", at=token)
         value = function(arguments[0], *numbers[1:]) if name == "where" else function(*numbers)
         return value if isinstance(value, Condition) else self.checked(value, token)
@@ -275,14 +284,15 @@ class _Parser:
     def unknown(self, token: Token) -> NoReturn:
         name = token.text
         if name in RESERVED:
-            allowed = ", ".join(map(str, VOCABULARY[self.role]))
+            allowed = ", ".join(self.vocabulary)
             self.fail(f"'{name}' has no meaning", f"A {self.role} may use {allowed} and parameters.", token)
         if name in _HINTS:
             self.fail(f"unknown name '{name}'", _HINTS[name], token)
         is_call = self.ahead.text == "("
         known = {word.lower(): word for word in ([*FUNCTIONS, *_FORMS] if is_call else [])}
         known |= {word.lower(): word for word in self.names}
-        advice = "".join(f"Did you mean {known[w]}? " for w in get_close_matches(name.lower(), known, 1))
+        close = get_close_matches(name.lower(), known, 1)
+        advice = f"Did you mean {known[close[0]]}? " if close else ""
         if is_call:
             self.fail(f"unknown function '{name}'", advice, token)
         self.fail(f"unknown name '{name}'", advice + "Other names need a value in [parameters].", token)

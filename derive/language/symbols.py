@@ -1,11 +1,13 @@
 """The names of the language, and the symbols that the derivation adds to them."""
 
-import unicodedata
 from collections.abc import Iterable
 
-from sympy import AtomicExpr, Function, Symbol, symbols
+from sympy import AtomicExpr, Basic, Function, Symbol, symbols
 
-from derive.language.errors import ExpressionError, quoted
+from derive.declared.names import DENSITY, DIFFUSION, KERNEL, RESERVED, CommonScalars, name_fault
+from derive.declared.parts import Formula
+from derive.declared.problems import LIAR
+from derive.language.errors import ExpressionError
 
 
 class Internal(Symbol):
@@ -18,9 +20,10 @@ t = Symbol("t", nonnegative=True)
 P = Function("P", real=True)
 sum_j = Function("sum_j", real=True)
 
-# Being positive sets these apart from parameters, which are only real.
-nu, n, M = symbols("nu n M", positive=True)  # n counts truth-tellers, and M leaders
-u = Internal("u", real=True)  # the control of a weight in a network
+nu, kappa = symbols("nu kappa", positive=True)  # the weight of the cost, for agents and for densities
+n, M = symbols("n M", positive=True)  # the number of agents, and the size of a second group
+u = Internal("u", real=True)  # a control, as the argument of a user's formula
+x_next, y_limit = Internal("x_next", real=True), Internal("y_limit", real=True)  # for claims
 
 
 class Prohibitive(AtomicExpr):
@@ -52,35 +55,44 @@ PEERS = (x_j, y_j, x_j_prev)
 OPINIONS = (x, z, y, y_prev, *PEERS)
 MEMORY = (y_prev, x_j_prev)
 
-#: What an expression in each role may use, beside parameters.
-VOCABULARY = {
-    "kernel": (x, z),
-    "cost": (x, y, x_d, y_prev, dt, N, t, P, sum_j, *PEERS),
-    "diffusion": (x,),
-    "density": (x,),
-}
-VOCABULARY["speed"] = VOCABULARY["target"] = (u,)
-VOCABULARY["first_cost"] = tuple(name for name in VOCABULARY["cost"] if name not in MEMORY)
+_NAMED = {str(name): name for name in (*OPINIONS, x_d, dt, N, t, P, sum_j, nu, n)}
+COMMON_SCALARS = [_NAMED[name] for name in CommonScalars._fields]
+
+
+def argument_symbols(formula: Formula) -> dict[str, Symbol]:
+    """The symbol for each argument. One that the language has no name for borrows `u`, or a spare opinion.
+
+    So every check that samples the opinions over [-1, 1] covers it too.
+    """
+    spare = (symbol for symbol in (u, x, z, y) if symbol == u or symbol.name not in formula.arguments)
+    return {name: _NAMED[name] if name in RESERVED else next(spare) for name in formula.arguments}
+
+
+def vocabulary(formula: Formula) -> dict[str, Basic]:
+    """What the user's text for a formula may use, beside parameters."""
+    return argument_symbols(formula) | {name: _NAMED[name] for name in formula.may_use}
+
+
+#: That of each role in a liar's scenario.
+VOCABULARY = {formula.name: vocabulary(formula) for formula in (KERNEL, DIFFUSION, DENSITY, *LIAR.formulas)}
 #: Claims about one meeting have some names more. Parameters win over those.
-x_next, y_limit = Internal("x_next", real=True), Internal("y_limit", real=True)
-kappa = Symbol("kappa", positive=True)
-VOCABULARY["claim"] = (x, z, y, x_d, x_next, y_limit, nu, kappa, dt, N, t, P)
-RESERVED = {str(name) for name in (*VOCABULARY["kernel"], *VOCABULARY["cost"])}
+VOCABULARY["claim"] = {str(name): name for name in (x, z, y, x_d, x_next, y_limit, nu, kappa, dt, N, t, P)}
 
 
-def declare(names: Iterable[object]) -> dict[str, Symbol]:
-    """A real symbol for each parameter."""
-    declared = {}
-    for name in map(str, names):
-        if name in RESERVED:
-            raise ExpressionError(f"'{name}' is a name of the language; choose another.", "parameters")
-        if not (name.isidentifier() and name[0].isalpha() and unicodedata.is_normalized("NFKC", name)):
-            raise ExpressionError(
-                f"{quoted(name)} is no name: use a letter, then letters, digits or underscores.", "parameters"
-            )
-        declared[name] = Symbol(name, real=True)
-    return declared
+def parameter(name: str) -> Symbol:
+    """A user's parameter. It is SymPy's own real symbol, so that users can substitute for it."""
+    return Symbol(name, real=True)
 
 
 def is_parameter(symbol: Symbol) -> bool:
-    return type(symbol) is Symbol and symbol.name not in RESERVED and symbol.is_positive is None
+    return symbol.name not in RESERVED and symbol == parameter(symbol.name)
+
+
+def declare(names: Iterable[object]) -> dict[str, Symbol]:
+    """The symbol for each parameter."""
+    declared = {}
+    for name in map(str, names):
+        if fault := name_fault(name):
+            raise ExpressionError(fault, "parameters")
+        declared[name] = parameter(name)
+    return declared

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import reduce
+from itertools import product
 from typing import NamedTuple
 
 import sympy
@@ -18,6 +19,7 @@ from derive.control.liar import y_i
 from derive.control.minimise import ArgMin, Case, Minimisation
 from derive.control.problem import Problem
 from derive.control.reduction import Reduction
+from derive.declared.parts import GROUP_INDICES
 from derive.language.limits import size
 from derive.language.model import Model
 from derive.language.switches import If, Larger, Smaller, Switch
@@ -70,25 +72,24 @@ def model_section(model: Model) -> Section:
 
 
 def steering_section(model: Model, problem: Problem) -> Section:
-    bounds = problem.control.low, problem.control.high
+    declared, control = model.declared, problem.control
+    steers = "There are {} agents. The control {} steers them to the goal {} through"
     content = [
         Sentence("A listener {} gives way to a speaker {} by the kernel", x, z),
         equation(P(x, z), to_sympy(model.kernel)),
-        Sentence(
-            "There are {} agents. The control {} steers them to the goal {} through",
-            n,
-            to_sympy(problem.control.entry),
-            x_d,
-        ),
-        *(equation(Derivative(to_sympy(state), t), to_sympy(rate)) for state, rate in problem.rates.items()),
-        *([Sentence("It lies between {} and {}.", *bounds)] if bounds[0].is_finite else []),
-        *(
-            [Sentence("The {} leaders have the opinions {}.", M, to_sympy(problem.states[1]))]
-            if problem.distance.has(M)
-            else []
-        ),
-        Sentence("There is no liar, so no lie, no meeting and no kinetic limit is derived."),
+        Sentence(steers, n, to_sympy(control.entry), x_d),
     ]
+    for entry, rate in problem.rates.items():
+        content.append(equation(Derivative(to_sympy(entry), t), to_sympy(rate)))
+    if control.low != -sympy.oo or control.high != sympy.oo:
+        content.append(Sentence("It lies between {} and {}.", control.low, control.high))
+    for entry, state in list(zip(problem.rates, declared.states, strict=True))[1:]:
+        if declared.group and state.is_opinion and state.over in GROUP_INDICES:
+            group = declared.group.long_name
+            content.append(Sentence(f"The {{}} {group}s have the opinions {{}}.", M, to_sympy(entry)))
+        else:
+            content.append(Sentence(f"The state {{}} is the {state.label.long_name}.", to_sympy(entry)))
+    content.append(Sentence("There is no liar, so no lie, no meeting and no kinetic limit is derived."))
     return Section("Model", content)
 
 
@@ -141,34 +142,42 @@ def minimum_content(lie: Expr, price: Expr, problem: Minimisation, generated: Mi
     """How a minimum is found. `generated` is the problem with its sums named, as the kernels meet it."""
     yield equation(lie, to_sympy(ArgMin(price, y)))
     yield Sentence(f"Here {generated.case.value}.")
-    if not isinstance(problem.minimiser, ArgMin):
-        closed, curvature = problem.minimiser, problem.parabola((problem.pieces or [])[0])[1]
-        if isinstance(closed, If) and closed.args[:2] == (0, curvature):
-            yield Sentence(
-                "Where {} is positive, as below. Elsewhere the cheaper end wins.", to_sympy(tidy(curvature))
-            )
-            closed = closed.branches[0]
-        yield equation(lie, to_sympy(closed))
+    if isinstance(problem.minimiser, ArgMin):
+        yield from _candidates(problem)
     else:
-        if places := [
-            to_sympy(edge.expr)
-            for edge in edges(problem.price, y)
-            if edge.solved and _worth_showing(edge.expr)
-        ]:
-            yield Sentence(f"The interval is split at {', '.join(['{}'] * len(places))}.", *places)
-        for piece in problem.pieces or () if problem.case is Case.LINEAR else ():
+        yield from _closed_form(lie, problem)
+    if generated.guaranteed:
+        yield Sentence("The minimum is guaranteed to be global.")
+    else:
+        yield Sentence("The minimum rests on the scan, which can miss a well much narrower than 0.01.")
+
+
+def _closed_form(lie: Expr, problem: Minimisation) -> Content:
+    assert problem.pieces
+    closed = problem.minimiser
+    _, curvature = problem.parabola(problem.pieces[0])
+    if isinstance(closed, If) and closed.args[:2] == (0, curvature):
+        yield Sentence(
+            "Where {} is positive, as below. Elsewhere the cheaper end wins.", to_sympy(tidy(curvature))
+        )
+        closed, _ = closed.branches
+    yield equation(lie, to_sympy(closed))
+
+
+def _candidates(problem: Minimisation) -> Content:
+    """Where the interval is split, and the stationary point of each piece that is a parabola."""
+    solved = [edge.expr for edge in edges(problem.price, y) if edge.solved]
+    if places := [to_sympy(place) for place in solved if _worth_showing(place)]:
+        yield Sentence(f"The interval is split at {', '.join('{}' for _ in places)}.", *places)
+    if problem.case is Case.LINEAR:
+        for piece in problem.pieces or ():
             slope, curvature = problem.parabola(piece)
             low = reduce(Larger, [bound.place for bound in piece.lows] or [-S.One])
             high = reduce(Smaller, [bound.place for bound in piece.highs] or [S.One])
             if curvature != 0:
                 yield Sentence("From {} to {} the stationary point is", to_sympy(low), to_sympy(high))
                 yield equation(y, to_sympy(x_d - tidy(slope / curvature)))
-        yield Sentence("The stationary points, the ends of the pieces and the truth are compared by cost.")
-    yield Sentence(
-        "The minimum is guaranteed to be global."
-        if generated.guaranteed
-        else "The minimum rests on the scan, which can miss a well much narrower than 0.01."
-    )
+    yield Sentence("The stationary points, the ends of the pieces and the truth are compared by cost.")
 
 
 def reduction_section(reduction: Reduction | None) -> Section:
@@ -182,12 +191,8 @@ def reduction_section(reduction: Reduction | None) -> Section:
     content = [
         Sentence(f"{words} a matrix, which acts on the opinion and what is remembered. Its entries are")
     ]
-    content += [
-        equation(
-            Symbol(f"M_{k // reduction.matrix.rows + 1}{k % reduction.matrix.rows + 1}"), to_sympy(value)
-        )
-        for k, value in enumerate(reduction.matrix)
-    ]
+    for row, column in product(range(reduction.matrix.rows), repeat=2):
+        content.append(equation(Symbol(f"M_{row + 1}{column + 1}"), to_sympy(reduction.matrix[row, column])))
     if reduction.oscillates is not None:
         content += [Sentence("Opinions oscillate if"), reduction.oscillates]
     if reduction.rate is not None:

@@ -8,9 +8,12 @@ from typing import Annotated, Any
 
 import typer
 
+from derive.declared.names import KERNEL
+from derive.declared.parts import ControlProblem
+from derive.declared.problems import COST, LIAR, with_options
 from liarnum.atomic import replacing
 from liarnum.cli.app import OptionalScenario, app, scenario_from
-from liarnum.errors import ScenarioError
+from liarnum.errors import ScenarioError, suggestion
 from liarnum.io.writing import check_writable
 
 
@@ -21,17 +24,10 @@ class Format(StrEnum):
     python = "python"
 
 
-class Steering(StrEnum):
-    media = "media"
-    targeted_media = "targeted_media"
-    leaders = "leaders"
-    rewiring = "rewiring"
-
-
 def _models(scenario: Path | None) -> list[dict[str, Any]]:
-    """The arguments of a derivation for each liar of the scenario."""
+    """The arguments of a derivation for each liar of the scenario, or for its other way to steer."""
     if scenario is None:
-        return [{"kernel": "parabolic", "cost": "classic", "parameters": []}]
+        return [{"kernel": KERNEL.default, "cost": COST.default, "parameters": []}]
     checked = scenario_from(scenario)
     common = {
         "kernel": checked.population.kernel,
@@ -39,17 +35,27 @@ def _models(scenario: Path | None) -> list[dict[str, Any]]:
         "diffusion": checked.population.diffusion,
     }
     if checked.control:
-        return [{**common, **checked.control.texts()}]
+        return [{**common, "control": checked.problem.name, **checked.formulas()}]
     costs = dict.fromkeys((liar.cost, liar.first_cost) for liar in checked.liar) or [("none", "none")]
     return [{**common, "cost": cost, "first_cost": first} for cost, first in costs]
 
 
+def _problem(model: dict[str, Any]) -> ControlProblem:
+    problems = with_options()
+    if "control" not in model:
+        return LIAR
+    if model["control"] not in problems:
+        name = model["control"]
+        raise ScenarioError(f"--control: unknown kind {name[:40]!r}. {suggestion(name, problems)}")
+    return problems[model["control"]]
+
+
 def _source(model: dict[str, Any]) -> str:
-    from derive.codegen.module import model_module, steering_module
+    from derive.codegen.module import model_module
     from derive.language.model import Model
 
-    read = Model.read(**{role: value for role, value in model.items() if role != "control"})
-    return steering_module(read, model["control"]) if "control" in model else model_module(read)
+    texts = {role: value for role, value in model.items() if role != "control"}
+    return model_module(Model.read(declared=_problem(model), **texts))
 
 
 @app.command()
@@ -59,32 +65,30 @@ def derive(
     cost: Annotated[str | None, typer.Option(help="A name, or an expression in y, x and x_d.")] = None,
     parameter: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Declare a number.")] = None,
     control: Annotated[
-        Steering | None, typer.Option(help="Another way to steer, in the place of a liar.")
+        str | None,
+        typer.Option(help=f"Another way to steer, in the place of a liar: {', '.join(with_options())}."),
     ] = None,
     diffusion: Annotated[str | None, typer.Option(help="An expression in x.")] = None,
     format: Annotated[Format, typer.Option(help="`python` is the generated module.")] = Format.text,
 ) -> None:
     """Show the derivation of a scenario's model, or of the one that the options give."""
     from derive import derivation
-    from liarnum.models.loader import KEYS, naming_keys
+    from liarnum.models.loader import keys_of, naming_keys
     from liarnum.scenario.loading import located
 
-    options = {"kernel": kernel, "cost": cost, "diffusion": diffusion, "control": control and control.value}
+    options = {"kernel": kernel, "cost": cost, "diffusion": diffusion, "control": control}
     given = {role: text for role, text in options.items() if text is not None}
-    keys = {
-        **KEYS,
-        **{role: f"--{role}" for role in given},
-        **({} if scenario else {"parameters": "--parameter"}),
-    }
+    flags = {role: f"--{role}" for role in given}
+    if scenario is None:
+        flags["parameters"] = "--parameter"
     for model in _models(scenario)[: 1 if cost else None]:
         model |= {**given, "parameters": [*model["parameters"], *(parameter or ())]}
         if cost and "control" in model:
             raise ScenarioError("--cost is a cost of lying, and with a control nobody lies.")
         try:
-            with located(scenario), naming_keys(keys):
-                print(
-                    _source(model) if format is Format.python else derivation(**model).report(format), end=""
-                )
+            with located(scenario), naming_keys(keys_of(_problem(model)) | flags):
+                text = _source(model) if format is Format.python else derivation(**model).report(format)
+            print(text, end="")
         except ScenarioError as error:
             if scenario:
                 raise
@@ -106,7 +110,7 @@ def generate(
 ) -> None:
     """Write a scenario's module, or in a checkout, those of the built-in models."""
     from derive.codegen.module import catalogue_modules
-    from liarnum.models.loader import GENERATED, naming_keys
+    from liarnum.models.loader import GENERATED, keys_of, naming_keys
     from liarnum.scenario.loading import located
 
     if scenario:
@@ -114,9 +118,9 @@ def generate(
             raise ScenarioError("With a scenario, give -o FOLDER and no --check.")
         stem = re.sub(r"\W", "_", scenario.stem, flags=re.ASCII)
         for number, model in enumerate(_models(scenario), 1):
-            with located(scenario), naming_keys():
+            with located(scenario), naming_keys(keys_of(_problem(model))):
                 source = _source(model)
-            _write(output / f"model_{stem}{f'_{number}' * (number > 1)}.py", source)
+            _write(output / (f"model_{stem}_{number}.py" if number > 1 else f"model_{stem}.py"), source)
         return
     folder = output or GENERATED
     if not (output or check or (folder.parent / "pyproject.toml").is_file()):

@@ -1,57 +1,123 @@
-"""A scenario's models, checked against its numbers."""
+"""The binder: a scenario's module, checked against its numbers, and the arrays that the module lays out."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal, cast, overload
 
 import numpy as np
 
+from derive.declared.parts import POPULATION, State
 from liarnum.errors import ScenarioError, warn
 from liarnum.models import samples
 from liarnum.models.audit import Audit, Numbers
-from liarnum.models.loader import KEYS, Request, load
+from liarnum.models.loader import Request, keys_of, load
 from liarnum.models.overflow import overflow
+from liarnum.models.protocol import AgentsModel, AuditedModule, DensityModel, KineticModel, Module, PlanModel
 from liarnum.models.unbounded import unbounded_below
 from liarnum.numerics import Array
 from liarnum.scenario import Scenario
+
+Values = Mapping[str, float]
+Keys = Mapping[str, str] | None
 
 #: An audit can take longer than a short run, and the points of a sweep mostly share their numbers.
 _REMEMBERED_AUDITS = 1024
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
-def bind_numbers(names: Sequence[str], scenario: Scenario, **values: float) -> Array:
-    """The array for a part's `..._NUMBERS`. Those that compiled code fills in start at zero."""
-    parameters = scenario.parameters
-    return np.array([parameters[n[:-1]] if n.endswith("_") else values.get(n, 0.0) for n in names], float)
+def bind_numbers(
+    names: Sequence[str], scenario: Scenario, computed: Container[str] = (), /, **values: float
+) -> Array:
+    """The array for a part's `..._NUMBERS`, from `values` and the scenario's parameters.
+
+    Those that are `computed` during the run start at 0. Any other name without a value is an error.
+    """
+    known = values | {f"{name}_": value for name, value in scenario.parameters.items()}
+    if missing := [name for name in names if name not in known and name not in computed]:
+        raise LookupError(f"The module reads {', '.join(missing)}, and nothing gives that a value.")
+    return np.array([0.0 if name in computed else known[name] for name in names], float)
 
 
+def bind_states(
+    shapes: Mapping[str, tuple[int, ...]], scenario: Scenario, opinions: Array, reference: float
+) -> dict[str, Array]:
+    """The start of each state of a module's layout, as the problem declares it.
+
+    What is remembered of the step before starts as the state itself, or as the `reference` control.
+    """
+    problem = scenario.problem
+    starts = {state.name: _start(state, shapes[state.name], scenario, opinions) for state in problem.states}
+    earlier: dict[str, Array | float] = {f"{name}_prev": start for name, start in starts.items()}
+    earlier[f"{problem.player.control.name}_prev"] = reference
+    known = earlier | starts
+    if missing := shapes.keys() - known.keys():
+        raise LookupError(f"The module has the state {min(missing)}, and nothing gives that a start.")
+    return {name: np.broadcast_to(known[name], shape) for name, shape in shapes.items()}
+
+
+def _start(state: State, shape: tuple[int, ...], scenario: Scenario, opinions: Array) -> Array:
+    if state.start == POPULATION:
+        return opinions
+    value: Any = state.start
+    if isinstance(state.start, str):
+        defaults = {parameter.name: parameter.default for parameter in scenario.problem.parameters}
+        if state.start not in defaults:
+            raise LookupError(f"The state {state.name} starts from {state.start}, which is no parameter.")
+        given = getattr(scenario.control, state.start)
+        value = defaults[state.start] if given is None else given
+    start = np.full(shape, value, float)
+    if state.diagonal is not None:
+        np.fill_diagonal(start, state.diagonal)
+    return start
+
+
+@overload
 def model_for(
-    scenario: Scenario,
-    part: str,
-    values: Mapping[str, float],
-    keys: Mapping[str, str] = KEYS,
-    /,
-    **texts: str,
-) -> Any:
-    """The module for `texts`. `values` are the goal and the like, which decide where a cost is real."""
-    model = load(Request.of(part, scenario.parameters, **texts), scenario.parameters, keys)
+    scenario: Scenario, part: Literal["agents"], values: Values, keys: Keys = None, /, **texts: str
+) -> AgentsModel: ...
+@overload
+def model_for(
+    scenario: Scenario, part: Literal["plan"], values: Values, keys: Keys = None, /, **texts: str
+) -> PlanModel: ...
+@overload
+def model_for(
+    scenario: Scenario, part: Literal["kinetic"], values: Values, keys: Keys = None, /, **texts: str
+) -> KineticModel: ...
+@overload
+def model_for(
+    scenario: Scenario, part: Literal["density"], values: Values, keys: Keys = None, /, **texts: str
+) -> DensityModel: ...
+def model_for(scenario: Scenario, part: str, values: Values, keys: Keys = None, /, **texts: str) -> Module:
+    """That part of the module for `texts`.
+
+    `values` are the goal and the like, which decide where a cost is real. `keys` are the scenario's for the
+    texts, for messages.
+    """
+    problem = scenario.problem
+    keys = keys or keys_of(problem)
+    model = load(Request.of(problem, part, scenario.parameters, texts), scenario.parameters, keys)
     for name, role in model.PARAMETERS.items():
         if name not in scenario.parameters:
             raise ScenarioError(f"{keys[role]}: {texts[role]} needs a value for {name} in [parameters].")
     if model.HAZARDS:
-        with np.errstate(all="ignore"):
-            struck = model.hazards(
-                *samples.everywhere(), tuple(bind_numbers(model.HAZARD_NUMBERS, scenario, **values))
-            )
-        for (role, cause), where in zip(model.HAZARDS, struck, strict=True):
-            if np.any(where > 0):
-                raise ScenarioError(f"{keys[role]}: with this scenario's numbers, {cause}")
+        _check_domains(model, scenario, values, keys)
     if hasattr(model, "AUDITS"):
-        _audit(model, scenario, values, keys)
+        _audit(cast(AuditedModule, model), scenario, values, keys)
     return model
+
+
+def _check_domains(
+    model: Module, scenario: Scenario, values: Mapping[str, float], keys: Mapping[str, str]
+) -> None:
+    """Refuse an expression that is not a real number for some opinions."""
+    numbers = bind_numbers(model.HAZARD_NUMBERS, scenario, **values)
+    with np.errstate(all="ignore"):
+        violated = model.hazards(*samples.everywhere(), tuple(numbers))
+    for (role, cause), where in zip(model.HAZARDS, violated, strict=True):
+        if np.any(where > 0):
+            raise ScenarioError(f"{keys[role]}: with this scenario's numbers, {cause}")
 
 
 @contextmanager
@@ -65,7 +131,9 @@ def collected_warnings() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
-def _audit(model: Any, scenario: Scenario, values: Mapping[str, float], keys: Mapping[str, str]) -> None:
+def _audit(
+    model: AuditedModule, scenario: Scenario, values: Mapping[str, float], keys: Mapping[str, str]
+) -> None:
     """Refuse a cost that is unbounded below, and warn of an expression that floats spoil."""
     parameters = tuple(scenario.parameters[name[:-1]] for name in model.AUDIT_NUMBERS if name.endswith("_"))
     # A method with no step refuses a cost that uses dt, in words of its own.

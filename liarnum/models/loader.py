@@ -3,59 +3,66 @@
 import re
 import sys
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
+from derive.declared.names import DENSITY, DIFFUSION, KERNEL
+from derive.declared.parts import ControlProblem
+from derive.declared.problems import FIRST_COST, LIAR
+from derive.language.errors import ExpressionError
 from liarnum import cache as user_cache
 from liarnum.errors import ScenarioError
 
-DEFAULT_DIFFUSION = "1 - x**2"
+if TYPE_CHECKING:  # the commands that only show a model must not wait for numba
+    from liarnum.models.protocol import Module
+
 _PACKAGE = Path(__file__).parents[1]
 #: Installed, the built-in modules lie inside the package; in a checkout, beside it.
 GENERATED = _PACKAGE / "generated" if (_PACKAGE / "generated").is_dir() else _PACKAGE.parent / "generated"
 _END = b"# End of the generated module.\n"
 _LOCK = threading.RLock()
 
-#: The key of a scenario that holds the expression of each role.
-KEYS = {
-    **{role: f"population.{role}" for role in ("kernel", "diffusion", "density")},
-    **{role: f"liar.{role}" for role in ("cost", "first_cost")},
-    **{role: f"control.{role}" for role in ("speed", "target")},
-}
+
+def keys_of(problem: ControlProblem) -> dict[str, str]:
+    """The key of a scenario that holds the expression of each role."""
+    keys = {formula.name: f"population.{formula.name}" for formula in (KERNEL, DIFFUSION, DENSITY)}
+    return keys | {formula.name: f"{problem.table}.{formula.name}" for formula in problem.formulas}
 
 
-@cache
-def built_in_names() -> frozenset[str]:
-    """Of kernels and costs alike."""
-    return frozenset(name for path in GENERATED.glob("[a-z]*__*.py") for name in path.stem.split("__"))
+KEYS = keys_of(LIAR)
 
 
 @dataclass(frozen=True)
 class Request:
-    """A part of a model: the text for each role, and the parameters that the texts may use."""
+    """A part of a problem's module: the text for each role, and the parameters that the texts may use."""
 
+    problem: ControlProblem
     part: str
     texts: tuple[tuple[str, str], ...]
     parameters: tuple[str, ...]
 
     @classmethod
-    def of(cls, part: str, parameters: Mapping[str, float], **texts: str) -> "Request":
+    def of(
+        cls, problem: ControlProblem, part: str, parameters: Iterable[str], texts: Mapping[str, str]
+    ) -> "Request":
         everything = " ".join(texts.values())
-        return cls(
-            part, tuple(texts.items()), tuple(sorted(name for name in parameters if name in everything))
-        )
+        used = sorted(name for name in parameters if name in everything)
+        return cls(problem, part, tuple(texts.items()), tuple(used))
 
     def built_in(self) -> Path | None:
+        """The file in `generated`, if kernel and cost are names of the catalogue and all else is as usual."""
         texts = dict(self.texts)
         names = [texts.pop("kernel", ""), texts.pop("cost", "")]
-        usual = texts.items() <= {"first_cost": "none", "diffusion": DEFAULT_DIFFUSION}.items()
-        if not usual or not all(re.fullmatch("[a-z_]{1,40}", name) for name in names):
+        usual = (
+            texts.items() <= {formula.name: formula.default for formula in (FIRST_COST, DIFFUSION)}.items()
+        )
+        if self.problem != LIAR or not usual or not all(re.fullmatch("[a-z_]{1,40}", name) for name in names):
             return None
         path = GENERATED / ("__".join(names) + ".py")
         return path if path.is_file() and not {*names, "none"} & set(self.parameters) else None
@@ -64,26 +71,25 @@ class Request:
 @contextmanager
 def naming_keys(keys: Mapping[str, str] = KEYS) -> Iterator[None]:
     """Report derive's errors under the scenario's key for the expression."""
-    from derive import ExpressionError
-
     try:
         yield
     except ExpressionError as error:
-        raise ScenarioError(f"{keys.get(error.role, error.role or keys['cost'])}: {error}") from None
+        role = error.role or "cost"
+        raise ScenarioError(f"{keys.get(role, role)}: {error}") from None
 
 
-def load(request: Request, parameters: Mapping[str, float], keys: Mapping[str, str] = KEYS) -> Any:
-    """The module, which follows the protocol of the part."""
+def load(request: Request, parameters: Mapping[str, float], keys: Mapping[str, str] = KEYS) -> "Module":
+    """The module. Beside `Module`, it follows the protocol of its part."""
     with _LOCK:
         if request not in _loaded:
-            _loaded[request] = _find(request, replace(request, parameters=tuple(parameters)), keys)
-        return _loaded[request]
+            _loaded[request] = _find(request, parameters, keys)
+        return cast("Module", _loaded[request])
 
 
 _loaded: dict[Request, ModuleType] = {}
 
 
-def _find(request: Request, in_full: Request, keys: Mapping[str, str]) -> ModuleType:
+def _find(request: Request, parameters: Iterable[str], keys: Mapping[str, str]) -> ModuleType:
     if path := request.built_in():
         return module_from(path.read_bytes(), str(path))
     name = f"models/{request.part}_{user_cache.digest(request, _generator())}.py"
@@ -93,7 +99,7 @@ def _find(request: Request, in_full: Request, keys: Mapping[str, str]) -> Module
 
         with naming_keys(keys):
             # With every parameter declared, a misspelt one gets a suggestion.
-            source = requested_module(in_full.part, dict(in_full.texts), in_full.parameters).encode()
+            source = requested_module(request.problem, request.part, dict(request.texts), parameters).encode()
         user_cache.write(name, source)
     return module_from(source, str(user_cache.folder() / name))
 

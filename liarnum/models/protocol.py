@@ -3,52 +3,52 @@
 A liar's module has three parts; another way to steer has the plan part alone.
 The parts are independent, and a run has only the one it needs generated. Compiled functions take
 `numbers`, the tuple of the numbers that the part's `..._NUMBERS` names; parameters end in an underscore there.
+A *price* is the function of one lie that the lie minimises: N times the stage cost, up to a constant.
 """
 
 from collections.abc import Hashable
-from typing import NamedTuple, Protocol
+from typing import Any, Protocol
 
+from derive.declared.names import CommonScalars
 from liarnum.numerics import AgentState, Array, Sorter
 
 #: Compiled functions need a tuple. Those in NumPy take an array too.
 Numbers = tuple[float, ...] | Array
 
 
-class CommonScalars(NamedTuple):
-    t: int
-    x_d: int
-    nu: int
-    dt: int
-    N: int
-    n: int
-
-
-#: Where each lies in `AGENT_NUMBERS`, `PLAN_NUMBERS` and `KINETIC_NUMBERS`.
-POSITION = CommonScalars(*range(6))
-#: The position of the mean field in `AGENT_NUMBERS`.
-FIELD = 6
+#: Where each common scalar lies in `AGENT_NUMBERS`, `PLAN_NUMBERS` and `KINETIC_NUMBERS`.
+POSITION = CommonScalars()
+#: The mean field comes next in `AGENT_NUMBERS`.
+FIELD = len(POSITION)
 
 
 class Module(Hashable, Protocol):
     __name__: str
     PARAMETERS: dict[str, str]  # each parameter, and the role of an expression that uses it
-    HAZARDS: tuple[tuple[str, str], ...]  # role and cause, for each way not to be a real number
+    HAZARDS: tuple[tuple[str, str], ...]  # role and cause of each possible domain violation
     HAZARD_NUMBERS: tuple[str, ...]
     REMEMBERS: bool  # the cost looks one step back
-    # A module whose formulas may overflow or fall without bound also has what `liarnum.models.audit` describes.
 
     def hazards(self, *opinions_then_p: Array | Numbers) -> list[Array]:
-        """In NumPy: for each hazard, an array that is positive at the opinions where it strikes."""
+        """In NumPy: for each of those, an array that is positive at the opinions where it occurs."""
+
+
+class AuditedModule(Module, Protocol):
+    """One whose formulas may overflow, or fall without bound."""
+
+    AUDIT_NUMBERS: tuple[str, ...]
+    AUDITS: tuple[tuple[Any, ...], ...]  # each holds the fields of `liarnum.models.audit.Audit`
 
 
 class AgentsModel(Module, Protocol):
     """The instantaneous liar. `shift` is added to the opinion that an agent would reach without him."""
 
     AGENT_NUMBERS: tuple[str, ...]
+    AGENT_COMPUTED: tuple[str, ...]  # those of them that are found during a step
     AGENT_SUMS: int  # rows of `AgentState.sums`
     AGENT_TOTALS: int  # numbers that are added up over the agents as they move
     AGENT_SORTS: int  # arrays that `AgentState.sorter` keeps in order
-    PAIRWISE: bool  # serving one agent reads all others
+    PAIRWISE: bool  # moving one agent reads all others
     COUPLED: bool  # the cost of one lie depends on the others; then `refresh` exists
     MEAN_FIELD: bool  # ...through one moment; then `lie_in_field` and `field_term` exist, else `piece`
     CLOSED_FORM: bool  # a lie takes no search
@@ -61,7 +61,7 @@ class AgentsModel(Module, Protocol):
         """
 
     def bias_per_costate(self, numbers: Numbers) -> list[float]:
-        """In NumPy: the bias that makes a lie answer to a costate of 1."""
+        """In NumPy: the shift that makes a lie answer to a costate of 1."""
 
     def pair_sums(self, i: int, agents: AgentState, numbers: Numbers) -> None:
         """Compute the sums that `prepare` left for each agent."""
@@ -95,6 +95,7 @@ class PlanModel(Module, Protocol):
     """A control problem on flat vectors of states and controls, for optimisers."""
 
     PLAN_NUMBERS: tuple[str, ...]
+    PLAN_COMPUTED: tuple[str, ...]  # those of them that an optimiser sets
     PLAN_SUMS: int
     PLAN_SORTS: int
     STATES: dict[str, tuple[str, ...]]  # the arrays of a state, in order, with the names of their sizes
@@ -104,7 +105,7 @@ class PlanModel(Module, Protocol):
     ROUNDED: tuple[str, ...]  # the numbers that are widths over which kinks are rounded off
 
     def control_range(self, numbers: Numbers) -> Numbers:
-        """The control at rest, its lower and upper bound, and then each value where the cost has a kink."""
+        """The reference control, its lower and upper bound, and then each value where the cost has a kink."""
 
     def plan_convexity(self, numbers: Numbers) -> list[float]:
         """In NumPy: J is shown to be convex in a plan of any length if all of these are at least zero."""
@@ -135,7 +136,7 @@ class PlanModel(Module, Protocol):
         sorter: Sorter,
         numbers: Numbers,
     ) -> None:
-        """Carry the costate from `later` to `earlier`; fill in the slopes of J from above and below."""
+        """Carry the costate from `later` to `earlier`; fill in the gradients of J from above and below."""
 
 
 class KineticModel(Module, Protocol):

@@ -2,15 +2,14 @@
 
 import json
 import os
-from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from liarnum.io.netcdf import open_result, scenario_in
 from liarnum.plots import agents, animation, densities, steering, sweeps
+from liarnum.plots.agents import View
 from liarnum.plots.style import panels, save
 from liarnum.scenario.loading import located
 
@@ -42,13 +41,23 @@ def _goals(result: xr.Dataset) -> list[float]:
     return [float(picked[0]) if picked and picked[0].ndim == 0 else table["goal"] for table in steerers]
 
 
-def _views(result: xr.Dataset) -> Sequence[Callable[[Axes, xr.Dataset, list[float]], None]]:
-    lies = "lie" in result
-    if "control" in result:
-        return [steering.opinions, steering.control] + [steering.weights] * ("weight" in result)
+def _views(result: xr.Dataset) -> list[View]:
+    if "control" in scenario_in(result):
+        return steering.views(result)
+    views: list[View] = []
     if "density" in result:
-        return [densities.evolution] * ("time" in result.dims) + [densities.profile] + [densities.lies] * lies
-    return [agents.opinions] + [agents.lies] * lies + [agents.lie_sizes] * (lies and "plan" in result.dims)
+        if "time" in result.dims:
+            views.append(densities.evolution)
+        views.append(densities.profile)
+        if "lie" in result:
+            views.append(densities.lies)
+        return views
+    views.append(agents.opinions)
+    if "lie" in result:
+        views.append(agents.lies)
+        if "plan" in result.dims:
+            views.append(agents.lie_sizes)
+    return views
 
 
 def save_picture(result: xr.Dataset, path: Path) -> None:

@@ -1,5 +1,7 @@
 """Opinions beside lies."""
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
@@ -11,18 +13,34 @@ from matplotlib.ticker import MaxNLocator
 from liarnum.plots.style import heat_map, mark_goals, thinned
 
 MOST_LINES = 500
+#: Steps that are more than this are too short to see.
+_MOST_STAIRS = 200
+
+#: Draws one panel of a result, given the goals.
+View = Callable[[Axes, xr.Dataset, list[float]], None]
 
 
-def paths(axes: Axes, result: xr.Dataset, name: str, goals: list[float]) -> None:
-    """A line for each agent, coloured by starting opinion; a heat map where lines would be too many."""
+def paths(
+    axes: Axes,
+    result: xr.Dataset,
+    name: str,
+    label: str,
+    goals: list[float],
+    held: bool = False,
+    least_reach: float = 1,
+) -> None:
+    """A line for each agent, coloured by starting opinion; a heat map where lines would be too many.
+
+    A value that is `held` stays for its whole step, as a lie does. The axis shows ±`least_reach` at least.
+    """
     result = result.isel(time=thinned(result.sizes["time"], 2000))
     time, values = result["time"].values, result[name].values
-    reach = float(np.nanmax(abs(values), initial=1e-9 if name == "control" else 1.0))
+    reach = float(np.nanmax(abs(values), initial=max(least_reach, 1e-9)))
     if values.shape[1] <= MOST_LINES:
         colours = colormaps["viridis"](0.45 * (result["opinion"].values[0] + 1))
-        # A lie holds for its whole step.
-        held = name != "opinion" and len(time) <= 200
-        along, drawn = (np.repeat(time, 2)[1:], np.repeat(values, 2, axis=0)[:-1]) if held else (time, values)
+        along, drawn = time, values
+        if held and len(time) <= _MOST_STAIRS:
+            along, drawn = np.repeat(time, 2)[1:], np.repeat(values, 2, axis=0)[:-1]
         lines = [np.column_stack([along, path]) for path in drawn.T]
         axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.8))
         # A value with no neighbour in time draws no line.
@@ -36,22 +54,19 @@ def paths(axes: Axes, result: xr.Dataset, name: str, goals: list[float]) -> None
         centres = np.linspace(-0.99, 0.99, 100) * reach
         heat_map(axes, time, centres, shares, "share of agents", cmap="Blues", norm=PowerNorm(0.4, 0))
     mark_goals(axes, goals)
-    axes.set(
-        xlabel="time $t$",
-        ylabel={"opinion": "opinion $x_i$", "lie": "lie $y_i$", "control": "control $u_i$"}[name],
-    )
+    axes.set(xlabel="time $t$", ylabel=label)
     if time[-1] > time[0]:
         axes.set_xlim(time[0], time[-1])
 
 
 def opinions(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
-    paths(axes, result, "opinion", goals)
+    paths(axes, result, "opinion", "opinion $x_i$", goals)
     if goals:
         axes.legend(loc="lower right")
 
 
 def lies(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
-    paths(axes, result, "lie", goals)
+    paths(axes, result, "lie", "lie $y_i$", goals, held=True)
 
 
 def lie_sizes(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:

@@ -1,46 +1,100 @@
-"""The other ways to steer: opinions with their leaders, the control, and the network."""
+"""The other ways to steer: the opinions, the control, and a panel for each further state.
+
+The problem's declaration says which states there are. What one is indexed by decides how it is drawn.
+"""
+
+from functools import partial
 
 import xarray as xr
 from matplotlib.axes import Axes
 
+from derive.declared.parts import Control, ControlProblem, State
+from derive.declared.problems import WAYS_TO_STEER
+from liarnum.errors import ScenarioError
+from liarnum.io.netcdf import scenario_in
 from liarnum.plots import agents
+from liarnum.plots.agents import View
 from liarnum.plots.style import COLOURS, heat_map, thinned
+from liarnum.scenario.fields import folded
 
 
-def opinions(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
-    agents.paths(axes, result, "opinion", goals)
-    if "leader_opinion" in result:
-        lines = axes.plot(result["time"], result["leader_opinion"], color="black", linewidth=1.4)
-        lines[0].set_label("leaders")
-        reach = 1.05 * float(abs(result["leader_opinion"]).max())
-        axes.set_ylim(min(axes.get_ylim()[0], -reach), max(axes.get_ylim()[1], reach))
+def views(result: xr.Dataset) -> list[View]:
+    """A function that draws each panel."""
+    # One point of a sweep has its own kind as a coordinate.
+    picked = result.variables.get("control.kind")
+    kind = folded(scenario_in(result)["control"]["kind"] if picked is None else picked.values.item())
+    if kind not in WAYS_TO_STEER:
+        raise ScenarioError(
+            f"control.kind: this result is of the kind {kind[:40]!r}, which is not declared here."
+        )
+    problem = WAYS_TO_STEER[kind]
+    _, *further = problem.states
+    drawn: list[View] = [partial(_opinions, problem), partial(_control, problem.player.control)]
+    return drawn + [partial(_state, state) for state in further if not state.is_opinion]
+
+
+def _symbol(array: State | Control, indices: str) -> str:
+    """In Matplotlib's mathematics, as in w_{ij}."""
+    name = array.name if len(array.name) == 1 else r"\mathrm{" + array.name.replace("_", r"\_") + "}"
+    if len(indices) > 1:
+        return f"{name}_{{{indices}}}"
+    return f"{name}_{indices}" if indices else name
+
+
+def _opinions(problem: ControlProblem, axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
+    """The agents' opinions, and in black those of the other states that are opinions."""
+    agents.paths(axes, result, "opinion", "opinion $x_i$", goals)
+    _, *further = problem.states
+    for state in further:
+        if not state.is_opinion:
+            continue
+        values = result[state.label.variable]
+        lines = axes.plot(
+            result["time"], values.values.reshape(len(values), -1), color="black", linewidth=1.4
+        )
+        is_group = problem.group and problem.group.variable in values.dims
+        lines[0].set_label(
+            f"{problem.group.long_name}s" if problem.group and is_group else state.label.long_name
+        )
+        reach = 1.05 * float(abs(values).max())
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, -reach), max(high, reach))
     axes.legend(loc="lower right")
 
 
-def control(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
-    u = result["control"]
-    if u.dims == ("time", "agent"):
-        agents.paths(axes, result, "control", [])
-    elif u.ndim == 1:
-        axes.step(result["time"], u, where="post", color=COLOURS[0])
-        axes.set(xlabel="time $t$", ylabel="control $u$")
-    else:
-        effort = abs(u[thinned(max(len(u) - 1, 1), 1000)]).mean("other")
-        order = result["opinion"].values[0].argsort()
-        heat_map(
-            axes,
-            effort["time"].values,
-            effort["agent"].values,
-            effort.values[:, order],
-            "mean of $|u_{ij}|$",
-            cmap="inferno",
-        )
-        axes.set(xlabel="time $t$", ylabel="listener $i$, by starting opinion")
+def _lines(array: State | Control, axes: Axes, result: xr.Dataset) -> None:
+    """A line over time for each element. A control holds for its whole step."""
+    variable, long_name, _ = array.label
+    values = result[variable]
+    is_control = isinstance(array, Control)
+    if values.dims == ("time", "agent"):
+        label = f"{long_name} ${_symbol(array, 'i')}$"
+        agents.paths(axes, result, variable, label, [], held=is_control, least_reach=0)
+        return
+    style = "steps-post" if is_control else "default"
+    axes.plot(result["time"], values.values.reshape(len(values), -1), color=COLOURS[0], drawstyle=style)
+    axes.set(xlabel="time $t$", ylabel=f"{long_name} ${_symbol(array, array.over)}$")
 
 
-def weights(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
-    """The last network, with agents in the order of their starting opinions."""
+def _control(control: Control, axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
+    values = result[control.label.variable]
+    if "other" not in values.dims:
+        _lines(control, axes, result)
+        return
+    size = abs(values[thinned(max(len(values) - 1, 1), 1000)]).mean("other")
     order = result["opinion"].values[0].argsort()
-    last, places = result["weight"].values[-1][order][:, order], result["agent"].values
-    heat_map(axes, places, places, last.T, "final $w_{ij}$", cmap="Blues")
+    key = f"mean of $|{_symbol(control, 'ij')}|$"
+    heat_map(axes, size["time"].values, size["agent"].values, size.values[:, order], key, cmap="inferno")
+    axes.set(xlabel="time $t$", ylabel="listener $i$, by starting opinion")
+
+
+def _state(state: State, axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
+    """A matrix is shown at the last time, with agents in the order of their starting opinions."""
+    values = result[state.label.variable]
+    if "other" not in values.dims:
+        _lines(state, axes, result)
+        return
+    order, places = result["opinion"].values[0].argsort(), result["agent"].values
+    last = values.values[-1][order][:, order]
+    heat_map(axes, places, places, last.T, f"final ${_symbol(state, 'ij')}$", cmap="Blues")
     axes.set(xlabel="speaker $j$, by starting opinion", ylabel="listener $i$, by starting opinion")

@@ -3,12 +3,13 @@
 import re
 import reprlib
 import unicodedata
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
+from derive.declared import catalogue
 from liarnum.errors import suggestion
-from liarnum.models.loader import built_in_names
 
 
 def _number(value: Any) -> Any:
@@ -20,6 +21,7 @@ def _number(value: Any) -> Any:
 
 
 def folded(word: object) -> str:
+    """A name, however its case and its dashes were typed."""
     return str(word).strip().lower().replace("-", "_")
 
 
@@ -30,7 +32,7 @@ def listed(value: Any) -> Any:
 def _text(value: Any) -> str:
     if isinstance(value, str):
         name = re.sub(r"[- ]", "_", unicodedata.normalize("NFKC", value).strip(" .").casefold())
-        return name if name in built_in_names() else value.strip()
+        return name if name in catalogue.NAMES else value.strip()
     from derive.language.text import to_text
 
     return to_text(value)
@@ -50,21 +52,36 @@ Expression = Annotated[str, BeforeValidator(_text)]
 
 
 class Table(BaseModel):
+    """A table of a scenario. It cannot be changed, and a key that it does not know is an error."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @classmethod
+    def key_names(cls) -> list[str]:
+        return list(cls.model_fields)
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        for key in data if isinstance(data, dict) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f"unknown key {reprlib.repr(key)}. {cls.advice(str(key))}")
+        if isinstance(data, dict):
+            cls.refuse_unknown_keys(data)
         return data
 
     @classmethod
-    def advice(cls, key: str) -> str:
-        tables = (table for table in Table.__subclasses__() if key in table.model_fields)
-        home = next((table.__name__.lower() for table in tables if table.__name__ != "Scenario"), None)
-        return f"It belongs in [{home}]." if home else suggestion(key, cls.model_fields)
+    def refuse_unknown_keys(cls, keys: Iterable[object]) -> None:
+        known = cls.key_names()
+        for key in keys:
+            if key not in known:
+                raise ValueError(f"unknown key {reprlib.repr(key)}. {cls._advice(str(key))}")
+
+    @classmethod
+    def _advice(cls, key: str) -> str:
+        """The table in which `key` belongs, or else the key that was probably meant."""
+        for table in Table.__subclasses__():
+            name = table.model_config.get("title") or table.__name__.lower()
+            if name != "scenario" and key in table.key_names():
+                return f"It belongs in [{name}]."
+        return suggestion(key, dict.fromkeys(cls.key_names()))
 
 
 _KINDS = {

@@ -11,10 +11,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from derive.declared.catalogue import KERNELS
 from liarnum.errors import ScenarioError, suggestion, warn
 from liarnum.io.text import is_result, read_bytes, readings
-from liarnum.models.loader import Request
-from liarnum.models.loader import load as load_model
 from liarnum.scenario.schema import Scenario
 
 #: A path, a dict, a Scenario, or a result with its scenario inside.
@@ -58,7 +57,8 @@ def _toml(text: str) -> dict[str, Any]:
             advice = " A number starts with a digit: 0.5."
         elif re.search(r"=\s*[^\s\"'\d\[{+-]", line):
             advice = " Names and expressions go in quotes."
-        raise ScenarioError(f"not valid TOML: {error}{f': {line!r}' * bool(line)}.{advice}") from None
+        cause = f"{error}: {line!r}" if line else error
+        raise ScenarioError(f"not valid TOML: {cause}.{advice}") from None
 
 
 def typed_value(text: str) -> Any:
@@ -115,9 +115,8 @@ def holders(tables: dict[str, Any], key: str) -> list[dict[str, Any]]:
         raise ScenarioError(f"{section}: must be a table.")
     found = [table for table in found if len(path) == 1 or table.get("name") == path[0]]
     if not found:
-        raise ScenarioError(
-            f"{key}: the scenario has no liar" + f" named {path[0]!r}" * (len(path) == 2) + "."
-        )
+        which = f" named {path[0]!r}" if len(path) == 2 else ""
+        raise ScenarioError(f"{key}: the scenario has no liar{which}.")
     return found
 
 
@@ -154,9 +153,8 @@ def study_tables(source: Source, varied: Mapping[str, list[Any]]) -> dict[str, A
     if "population.file" in varied:
         raise ScenarioError("population.file: a sweep varies numbers and expressions, not the file.")
     if not any(key.startswith("population.") for key in varied) and "file" in tables.get("population", ()):
-        tables["population"] = load(tables, {key: values[0] for key, values in varied.items()}).tables()[
-            "population"
-        ]
+        first_point = load(tables, {key: values[0] for key, values in varied.items()})
+        tables["population"] = first_point.tables()["population"]
     return tables
 
 
@@ -166,10 +164,11 @@ def check_changes(scenario: Scenario, keys: Iterable[str]) -> None:
     population = scenario.population
     texts = [population.kernel, population.diffusion, population.density or ""]
     texts += [text for liar in scenario.liar for text in (liar.cost, liar.first_cost)]
-    texts += scenario.control.texts().values() if scenario.control else ()
-    for name in (name for name in changed if not any(name in text for text in texts)):
-        request = Request.of("agents", {}, kernel=population.kernel, cost="none")
-        if not (request.built_in() and name in load_model(request, {}).PARAMETERS):
+    if scenario.control:
+        texts += scenario.formulas().values()
+    texts += [name for kernel in KERNELS if kernel.name == population.kernel for name in kernel.parameters]
+    for name in changed:
+        if not any(name in text for text in texts):
             others = [other for other in scenario.parameters if other != name]
             advice = f" {suggestion(name, others)}" if others else ""
             warn(f"parameters.{name} has no effect: no expression uses it.{advice}")

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator, model_validator
 
+from derive.declared.names import DIFFUSION
 from liarnum.scenario.fields import Expression, NonNegative, Number, Numbers, Positive, Table, Whole
 
 MOST_AGENTS = 10**9
@@ -24,7 +25,7 @@ class Population(Table):
     scale: tuple[Number, Number] | None = None
     sheet: str | None = None
     zeta: NonNegative | None = None
-    diffusion: Expression = "1 - x**2"
+    diffusion: Expression = DIFFUSION.default
     c_T: Positive = 1.0
 
     @field_validator("histogram")

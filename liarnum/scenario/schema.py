@@ -8,6 +8,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
+from derive.declared.names import name_fault
+from derive.declared.parts import ControlProblem
+from derive.declared.problems import COST, FIRST_COST, LIAR
 from liarnum.clock import step_count
 from liarnum.errors import ScenarioError, suggestion, warn
 from liarnum.scenario.fields import (
@@ -23,18 +26,17 @@ from liarnum.scenario.fields import (
 )
 from liarnum.scenario.methods import METHODS, REQUIRED
 from liarnum.scenario.population import Population
-from liarnum.scenario.steering import Control
+from liarnum.scenario.steering import ControlTable
 
 MOST_STEPS = 10**9
 MOST_CELLS = 10**6
-_RESERVED = {"x", "z", "y", "x_d", "y_prev", "dt", "N", "t", "P", "sum_j", "x_j", "y_j", "x_j_prev"}
 
 
 class Liar(Table):
     goal: Opinion
-    cost: Expression = "classic"
+    cost: Expression = COST.default
     nu: NonNegative | None = None
-    first_cost: Expression = "none"
+    first_cost: Expression = FIRST_COST.default
     max_lies: Annotated[Whole, Field(ge=0)] | None = None
     kappa: NonNegative | None = None
     rho: NonNegative | None = None
@@ -103,25 +105,43 @@ class Claim(Table):
     @field_validator("for_all")
     @classmethod
     def _ordered(cls, ranges: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
-        for name in (name for name, (low, high) in ranges.items() if low > high):
-            raise ValueError(f"the range of {name} must go from low to high.")
+        for name, (low, high) in ranges.items():
+            if low > high:
+                raise ValueError(f"the range of {name} must go from low to high.")
         return ranges
 
 
 class Scenario(Table):
-    """A checked scenario. It takes the tables of a scenario file as keyword arguments."""
+    """A checked scenario, which cannot be changed.
+
+    Args:
+        tables: the tables of a scenario file, as keyword arguments: `population`, `solver`, and where
+            needed `liar`, `control`, `parameters` and `claim`. Each becomes an attribute.
+
+    Raises:
+        ScenarioError: naming the first key that is missing, unknown or out of its range.
+
+    >>> from liarnum import Scenario
+    >>> scenario = Scenario(
+    ...     population={"kernel": "constant", "size": 9},
+    ...     liar={"goal": 0.5, "nu": 0.1},
+    ...     solver={"dt": 0.1, "t_end": 2},
+    ... )
+    >>> scenario.liar[0].cost, scenario.solver.steps
+    ('classic', 20)
+    """
 
     population: Population
     liar: list[Liar] = Field(default_factory=list)
-    control: Control | None = None
+    control: ControlTable | None = None
     parameters: dict[str, Number] = Field(default_factory=dict)
     solver: Solver
     claim: list[Claim] = Field(default_factory=list)
 
     def __init__(self, /, **tables: Any) -> None:
-        tables |= {
-            key: [tables[key]] for key in ("liar", "claim") if isinstance(tables.get(key), Mapping | Table)
-        }
+        for key in ("liar", "claim"):
+            if isinstance(tables.get(key), Mapping | Table):
+                tables[key] = [tables[key]]
         try:
             super().__init__(**tables)
             if self.population.file is not None:
@@ -134,24 +154,18 @@ class Scenario(Table):
     @field_validator("parameters")
     @classmethod
     def _own_names(cls, parameters: dict[str, float]) -> dict[str, float]:
-        for name in sorted(parameters.keys() & _RESERVED):
-            raise ValueError(f"'{name}' is a name of the language; choose another.")
         for name in parameters:
-            if not (name.isidentifier() and name[0].isalpha()):
-                raise ValueError(
-                    f"{name[:40]!r} is no name: use a letter, then letters, digits or underscores."
-                )
+            if fault := name_fault(name):
+                raise ValueError(fault)
         return parameters
 
     def _check(self) -> None:
+        """The rules that tie one table to another."""
         name, method = self.solver.method, METHODS[self.solver.method]
         if self.control:
             if self.liar:
                 raise ScenarioError("control: it takes the place of the liar. Give one or the other.")
-            self.control.check(name, self.population.count)
-            if self.control.kind == "rewiring" and (name == "agents" or self.solver.horizon == 0):
-                cause = "rewiring reaches opinions one step late, so a single step sees no use in it"
-                raise ScenarioError(f"solver.method: {cause}. Use nmpc with a horizon, or optimal.")
+            self.control.check(name, self.solver.horizon, self.population.count)
         if method.counted and not self.population.count:
             raise ScenarioError("population: give a size, or opinions.")
         if len(self.liar) > 1 and not method.kinetic:
@@ -168,16 +182,29 @@ class Scenario(Table):
                 needed[f"{key}.{weight}"] = getattr(liar, weight)
             if liar.max_lies is not None and name != "agents":
                 raise ScenarioError(f"{key}.max_lies: only the method agents can keep to it, not {name}.")
-        for key in (key for key, value in needed.items() if value is None):
-            raise ScenarioError(f"{key}: is missing; the method {name} needs it.")
+        for key, value in needed.items():
+            if value is None:
+                raise ScenarioError(f"{key}: is missing; the method {name} needs it.")
+
+    @property
+    def problem(self) -> ControlProblem:
+        """The declaration of the way in which the population is steered."""
+        return self.control.problem if self.control else LIAR
+
+    def formulas(self) -> dict[str, str]:
+        """The text for each of that problem's formulas. With several liars, the first one's."""
+        table = self.control or self.liar[0]
+        return {formula.name: getattr(table, formula.name) for formula in self.problem.formulas}
 
     def step_numbers(self) -> dict[str, float]:
-        """What a model of agents takes from the scenario, beside parameters."""
+        """The numbers that a model of agents starts with, beside the user's parameters."""
         size = self.population.count
-        values = {"dt": self.solver.dt or 0.0, "n": size, "N": size + len(self.liar)}
+        values = {"t": 0.0, "dt": self.solver.dt or 0.0, "n": size, "N": size + len(self.liar)}
         if self.control:
-            return values | self.control.sizes_and_numbers()
-        return values | ({"x_d": self.liar[0].goal, "nu": self.liar[0].nu or 0.0} if self.liar else {})
+            return values | self.control.scalars()
+        if self.liar:
+            return values | {"x_d": self.liar[0].goal, "nu": self.liar[0].nu or 0.0}
+        return values | {"x_d": 0.0, "nu": 0.0}  # nobody lies, so they have no effect
 
     def liar_key(self, number: int) -> str:
         """How messages name a liar's table."""

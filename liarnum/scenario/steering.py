@@ -1,63 +1,116 @@
-"""The table `[control]`: a way to steer in the place of a liar."""
+"""The table `[control]`: a way to steer in the place of a liar. Its keys are read off the declaration."""
 
-from typing import Annotated, Any, Literal
+from functools import cache
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
 
-from liarnum.errors import ScenarioError, warn
+from derive.declared.parts import GROUP_INDICES, ControlProblem, Parameter, size_of
+from derive.declared.problems import WAYS_TO_STEER
+from liarnum.errors import ScenarioError, suggestion, warn
 from liarnum.scenario.fields import Expression, NonNegative, Number, Opinion, Table, folded, listed
 
-Share = Annotated[Number, Field(ge=0, le=1)]
 
-#: Each kind's own keys, with their defaults.
-_KEYS: dict[str, dict[str, Any]] = {
-    "media": {"targeted": False},
-    "leaders": {"opinions": None, "weight": 0.5},
-    "rewiring": {"weights": None, "speed": "u**2", "target": "(u + 1)/2"},
-}
+def _field(parameter: Parameter) -> tuple[Any, Any]:
+    """The type of a parameter's key, and its default."""
+    low, high = parameter.bounds
+    kind: Any = Annotated[Number, Field(ge=low, le=high)]
+    for _ in parameter.over:
+        kind = Annotated[list[kind], Field(min_length=1), BeforeValidator(listed)]
+    if parameter.default is None:
+        return kind, ...
+    # An array's default stays out of the scenario, as its size is the population's.
+    return kind, None if parameter.over else float(parameter.default)
 
 
-class Control(Table):
-    kind: Annotated[Literal["media", "leaders", "rewiring"], BeforeValidator(folded)]
+@cache
+def _own_keys(problem: ControlProblem) -> type[BaseModel]:
+    fields: dict[str, Any] = {option.name: (bool, False) for option in problem.options}
+    fields |= {parameter.name: _field(parameter) for parameter in problem.parameters}
+    fields |= {formula.name: (Expression, formula.default) for formula in problem.formulas}
+    return create_model(problem.name, **fields)
+
+
+class ControlTable(Table):
+    """The keys that all kinds share. A kind's own are attributes too, and those of other kinds are None."""
+
+    model_config = ConfigDict(extra="allow", title="control")
+
+    kind: str
     goal: Opinion
     nu: NonNegative
-    targeted: bool | None = None
-    opinions: Annotated[list[Opinion], Field(min_length=1), BeforeValidator(listed)] | None = None
-    weight: Share | None = None
-    weights: Annotated[list[list[Share]], BeforeValidator(listed)] | None = None
-    speed: Expression | None = None
-    target: Expression | None = None
+
+    @classmethod
+    def key_names(cls) -> list[str]:
+        return [*cls.model_fields, *(key for problem in WAYS_TO_STEER.values() for key in problem.keys)]
 
     @model_validator(mode="before")
     @classmethod
     def _keys_of_the_kind(cls, data: Any) -> Any:
-        if not isinstance(data, dict) or (kind := folded(data.get("kind"))) not in _KEYS:
+        if not isinstance(data, dict) or "kind" not in data:
             return data
+        cls.refuse_unknown_keys(data)
+        kind = folded(data["kind"])
+        if kind not in WAYS_TO_STEER:
+            raise ValueError(f"unknown kind {kind[:40]!r}. {suggestion(kind, WAYS_TO_STEER)}")
+        problem = WAYS_TO_STEER[kind]
         given = {key: value for key, value in data.items() if value is not None}
-        for key in sorted(
-            given.keys() & {key for keys in _KEYS.values() for key in keys} - _KEYS[kind].keys()
-        ):
+        for key in sorted(given.keys() - {*cls.model_fields, *problem.keys}):
             warn(f"control.{key} is ignored: {kind} does not use it.")
-            del given[key]
-        return _KEYS[kind] | given
+        shared = {key: value for key, value in given.items() if key in cls.model_fields}
+        own = _own_keys(problem).model_validate(given)
+        return shared | {"kind": kind} | dict(own)
 
-    def check(self, method: str, size: int) -> None:
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("_") and name in self.key_names():
+            return (self.model_extra or {}).get(name)
+        return super().__getattr__(name)  # type: ignore[misc]
+
+    @property
+    def problem(self) -> ControlProblem:
+        """The declaration of its kind, under the option that is set."""
+        problem = WAYS_TO_STEER[self.kind]
+        chosen = [option for option in problem.options if getattr(self, option.name)]
+        return problem.with_option(chosen[0]) if chosen else problem
+
+    def scalars(self) -> dict[str, float]:
+        """The problem's single numbers. M is the length of the arrays over the second group."""
+        values = {"x_d": self.goal, "nu": self.nu}
+        for parameter in self.problem.parameters:
+            value = getattr(self, parameter.name)
+            if not parameter.over:
+                values[parameter.name] = value
+            elif parameter.over[0] in GROUP_INDICES and value is not None:
+                values.setdefault("M", len(value))
+        return values
+
+    def check(self, method: str, horizon: int | None, size: int) -> None:
+        """Refuse a method that cannot steer this way, and arrays that do not fit `size` agents."""
+        problem = self.problem
         if method not in ("agents", "nmpc", "optimal"):
+            methods = "agents, nmpc or optimal" if problem.acts_at_once else "nmpc or optimal"
             raise ScenarioError(
-                f"solver.method: {self.kind} acts on the agents' model, and {method} is built on meetings with a liar. "
-                f"Use {'agents, ' * (self.kind != 'rewiring')}nmpc or optimal."
+                f"solver.method: {self.kind} acts on the agents' model, and {method} is built on meetings "
+                f"with a liar. Use {methods}."
             )
-        if self.kind == "leaders" and not self.opinions:
-            raise ScenarioError("control.opinions: is missing; leaders start from a list of opinions.")
-        if self.weights is not None and {len(self.weights), *map(len, self.weights)} != {size}:
-            raise ScenarioError(f"control.weights: {size} agents need {size} rows of {size} weights.")
+        if not problem.acts_at_once and (method == "agents" or horizon == 0):
+            raise ScenarioError(
+                f"solver.method: {self.kind} reaches opinions one step late, so a single step sees no use "
+                "in it. Use nmpc with a horizon, or optimal."
+            )
+        sizes = {"n": size, **self.scalars()}
+        for parameter in problem.parameters:
+            value = getattr(self, parameter.name)
+            if not parameter.over or value is None or not size:
+                continue
+            shape = [int(sizes[size_of(index)]) for index in parameter.over]
+            if not _has_shape(value, shape):
+                needed = " rows of ".join(map(str, shape))
+                raise ScenarioError(
+                    f"control.{parameter.name}: {size} agents need {needed} {parameter.name}."
+                )
 
-    def texts(self) -> dict[str, str]:
-        """What derive needs to know of it."""
-        own = {
-            role: text for role, text in (("speed", self.speed), ("target", self.target)) if text is not None
-        }
-        return {"control": "targeted_" * bool(self.targeted) + self.kind, **own}
 
-    def sizes_and_numbers(self) -> dict[str, float]:
-        return {"x_d": self.goal, "nu": self.nu, "M": len(self.opinions or ()), "weight": self.weight or 0.0}
+def _has_shape(rows: list[Any], shape: list[int]) -> bool:
+    length, *inner = shape
+    return len(rows) == length and (not inner or all(_has_shape(row, inner) for row in rows))

@@ -1,137 +1,163 @@
-"""What is kept of a run of agents, and the bookkeeping at both ends of a step."""
+"""The recorder: from the steps of any declared problem to a result.
 
-from typing import NamedTuple
+The declaration says which states there are, what they are called and where they are meant to stay.
+"""
+
+from math import prod
 
 import numpy as np
 
-from liarnum.clock import Tick, step_times, tick_of, time_at
+from derive.declared.parts import Bounds, Control, State, size_of
+from liarnum.clock import step_times
 from liarnum.errors import RunError
-from liarnum.models.protocol import POSITION
-from liarnum.numerics import AgentState, Array
-from liarnum.numerics.compiling import inner
-from liarnum.numerics.intrinsics import is_set
+from liarnum.numerics import Array, admissible
+from liarnum.numerics.compiling import entry, inner
 from liarnum.scenario import Scenario
-from liarnum.solvers import start
 from liarnum.solvers.memory import require_memory
-from liarnum.solvers.monitor import DONE, Monitor
+from liarnum.solvers.record import CONSENSUS, SLACK, Record, begin_step, finish_step
 from liarnum.solvers.solution import Solution, saved_steps, snapshot_count
 
-CONSENSUS = 0.01
-#: Rounding may carry an opinion this far out of the interval. It is then put back.
-SLACK = 1e-12
+#: The variance is taken over so many numbers at a time, so that a large result is not copied.
+_BATCH = 2**16
+#: Beside states and control, a saved step has its number, its time, a mean and a variance.
+_SUMMARIES = 4
 
-#: Positions in `Record.totals`: J, the step of consensus, the next row to save, what is amiss.
-OBJECTIVE, AGREED, ROW, FAULT, UNSETTLED = range(5)
-LEFT_THE_INTERVAL, NOT_FINITE = 1, 2
-
-_time_at = inner(time_at)
+_begin_step, _finish_step = inner(begin_step), inner(finish_step)
 
 
-class Record(NamedTuple):
-    saved: Array  # the steps whose opinions and lies are kept
-    opinions: Array
-    lies: Array
-    tally: Array  # each block's totals and its range of opinions, so that sums do not depend on the threads
-    totals: Array
-    flags: Array
-    shift: Array  # a row for each step, if the lies are to be steered
-    tick: Tick
-
-    @classmethod
-    def of(cls, saved: Array, size: int, flags: Array, dt: float, lies: bool = True) -> "Record":
-        shape = (len(saved), size)
-        totals = np.array([0, np.nan, 0, 0, 0], float)
-        none = np.empty((0, 0))
-        told = np.empty(shape) if lies else none
-        return cls(saved, np.empty(shape), told, none, totals, flags, none, tick_of(dt))
-
-
-def begin(agents: AgentState, record: Record, step: int) -> bool:
-    """Set the clock and save the opinions. False if the run is to stop."""
-    agents.numbers[POSITION.t] = _time_at(step, record.tick)
-    row = int(record.totals[ROW])
-    if record.saved[row] == step:
-        for i in range(len(agents.x)):
-            record.opinions[row, i] = agents.x[i]
-    return not is_set(record.flags)
+@entry
+def _record_plan(
+    record: Record, first: int, states: Array, controls: Array, costs: Array, agents: int
+) -> tuple[int, float]:
+    """Record a step for each cost. Returns how many went well, and the furthest that an opinion got from 0."""
+    furthest = 0.0
+    for k in range(len(costs)):
+        _begin_step(record, first + k, states[k])
+        opinions = states[k + 1]
+        lowest, highest = np.inf, -np.inf
+        for i in range(agents):
+            lowest, highest = min(lowest, opinions[i]), max(highest, opinions[i])
+        if not _finish_step(record, first + k, controls[k], costs[k], lowest, highest):
+            return k, furthest
+        furthest = max(furthest, highest, -lowest)
+        if max(highest, -lowest) <= 1.0 + SLACK:
+            for i in range(agents):
+                opinions[i] = admissible(opinions[i])
+    return len(costs), furthest
 
 
-def finish(agents: AgentState, record: Record, step: int, cost: float, lowest: float, highest: float) -> bool:
-    """Save the lies, and book N times the stage cost and the range of opinions. False if the step went wrong."""
-    totals, row, goal = record.totals, int(record.totals[ROW]), agents.numbers[POSITION.x_d]
-    if not (abs(cost) < np.inf and max(highest, -lowest) <= 1.0 + SLACK):
-        totals[FAULT] = LEFT_THE_INTERVAL if abs(cost) < np.inf else NOT_FINITE
-        return False
-    if record.saved[row] == step:
-        for i in range(record.lies.shape[1]):
-            record.lies[row, i] = agents.y[i]
-        totals[ROW] = row + 1
-    totals[OBJECTIVE] += agents.numbers[POSITION.dt] / agents.numbers[POSITION.N] * cost
-    if max(highest - goal, goal - lowest) < CONSENSUS and not totals[AGREED] >= 0.0:
-        totals[AGREED] = step + 1
-    record.flags[DONE] = step + 1
-    return True
+class Recorder:
+    """A run's `record`. Compiled loops write to it themselves, and planners hand their steps to `add_plan`."""
+
+    def __init__(self, scenario: Scenario, floats_per_agent: float = 0) -> None:
+        """Refuses a run whose record does not fit in memory beside the solver's `floats_per_agent`."""
+        solver, problem = scenario.solver, scenario.problem
+        self.problem, self.numbers = problem, scenario.step_numbers()
+        self.size = scenario.population.count
+        self.is_steered = bool(scenario.liar or scenario.control)
+
+        #: Where each state lies in a row of the record.
+        self.places: dict[State, slice] = {}
+        states = 0
+        for state in problem.states:
+            self.places[state] = slice(states, states + prod(self._shape(state)))
+            states = self.places[state].stop
+        controls = prod(self._shape(problem.player.control)) if self.is_steered else 0
+
+        each = states + controls
+        rows = snapshot_count(solver.steps, solver.snapshots, each)
+        least = self.size * floats_per_agent + 2 * each
+        require_memory({"population.size": least, "solver.snapshots": (rows - 2) * (each + _SUMMARIES)})
+        point = float(self.numbers[problem.consensus]) if self.is_steered else np.nan
+        reach = 1 + SLACK if problem.confines_opinions else np.inf
+        self.record = Record.of(saved_steps(solver.steps, rows), states, controls, point, reach)
+
+        self.left_the_interval = False
+        self.breached: list[Bounds] = []
+
+    def _shape(self, array: State | Control) -> tuple[int, ...]:
+        return tuple(int(self.numbers[size_of(index)]) for index in array.over)
+
+    def start(self, opinions: Array) -> None:
+        """There may be consensus before any step."""
+        point = self.record.consensus_point
+        if max(opinions.max() - point, point - opinions.min()) < CONSENSUS:
+            self.record.status["consensus_step"] = 0
+
+    def add_plan(self, first: int, states: Array, controls: Array, costs: Array) -> None:
+        """Record the steps from `first` on. `states` has a row more than there are `costs`, for the end.
+
+        Opinions that rounding has carried out of the interval are put back, in `states` too.
+        """
+        for state, place in self.places.items():
+            if (bounds := state.bounds) and bounds not in self.breached:
+                values = states[:, place]
+                if (values < bounds.low - SLACK).any() or (values > bounds.high + SLACK).any():
+                    self.breached.append(bounds)
+        done, furthest = _record_plan(self.record, first, states, controls, costs, self.size)
+        if done < len(costs):
+            raise self._failure(states[done + 1, : self.size], first + done)
+        self.left_the_interval |= furthest > 1 + SLACK
+
+    def _failure(self, opinions: Array, step: int) -> RunError:
+        """Why the step that led to `opinions` cannot stand."""
+        dt, table = self.numbers["dt"], self.problem.table
+        time = f"t = {step_times(np.array(step), dt):g}"
+        when = f"in the step from {time}"
+        if self.breached:
+            _, _, breach, key, advice = self.breached[0]
+            return RunError(f"{table}.{key}: {breach}, and opinions left [-1, 1] at {time}. {advice}")
+        if not self.problem.confines_opinions:
+            return RunError(f"solver.dt: opinions overflow {when}. Lower dt, or bound the kernel.")
+        if not np.isfinite(opinions).all():
+            return RunError(f"population.kernel: it is infinite or undefined for opinions that met {when}.")
+        agent = int(np.abs(opinions).argmax())
+        if abs(opinions[agent]) <= 1 + SLACK:
+            if table == "control":
+                return RunError(f"control: a state or the cost is infinite or undefined {when}.")
+            return RunError(f"liar.cost: it is infinite or undefined for the best lie to some agent {when}.")
+        left = f"agent {agent} left [-1, 1] {when}, reaching {opinions[agent]:.6g}"
+        if dt > 1:
+            return RunError(f"solver.dt: {left}, as dt = {dt:g} overshoots. Keep dt at or below 1.")
+        return RunError(
+            f"population.kernel: {left}, as the kernel is negative or above 1/dt there. Keep it within [0, 1]."
+        )
+
+    def solution(self, step: int, state: Array) -> Solution:
+        """The steps that were saved before `step`, closed with the `state` at that step."""
+        record, dt = self.record, self.numbers["dt"]
+        (status,) = record.status
+        if status["failed"]:
+            raise self._failure(state[: self.size], step)
+        rows = int(np.searchsorted(record.saved, step)) + 1
+        states, controls = record.states[:rows], record.controls[:rows]
+        states[-1] = state[: states.shape[1]]
+        controls[-1] = np.nan
+
+        solution = Solution({"time": (("time",), step_times(np.append(record.saved[: rows - 1], step), dt))})
+        for declared, place in self.places.items():
+            self._add(solution, declared, states[:, place])
+        opinions = states[:, : self.size]
+        solution.variables["mean_opinion"] = (("time",), opinions.mean(axis=1))
+        solution.variables["variance"] = (("time",), _variances(opinions))
+        if self.is_steered:
+            self._add(solution, self.problem.player.control, controls)
+            solution.variables["objective"] = ((), status["objective"])
+            solution.variables["consensus_time"] = ((), step_times(status["consensus_step"], dt))
+
+        if self.left_the_interval:
+            solution.warnings.append("The control pushed opinions out of [-1, 1].")
+        solution.warnings += [f"Some {bounds.breach}. {bounds.advice}" for bounds in self.breached]
+        return solution
+
+    def _add(self, solution: Solution, array: State | Control, rows: Array) -> None:
+        """A state or the control as a variable over time, with a coordinate for each of its indices."""
+        dimensions, shape = self.problem.dimensions(array.over), self._shape(array)
+        for dimension, length in zip(dimensions, shape, strict=True):
+            solution.variables[dimension] = ((dimension,), range(length))
+        solution.variables[array.label.variable] = (("time", *dimensions), rows.reshape(len(rows), *shape))
 
 
-def failure(opinions: Array, time: float, dt: float) -> RunError:
-    """Why a step that led to `opinions` cannot stand."""
-    when = f"in the step from t = {time:g}"
-    if not np.isfinite(opinions).all():
-        return RunError(f"population.kernel: it is infinite or undefined for opinions that met {when}.")
-    agent = int(np.abs(opinions).argmax())
-    if abs(opinions[agent]) <= 1 + SLACK:
-        return RunError(f"liar.cost: it is infinite or undefined for the best lie to some agent {when}.")
-    left = f"agent {agent} left [-1, 1] {when}, reaching {opinions[agent]:.6g}"
-    if dt > 1:
-        return RunError(f"solver.dt: {left}, as dt = {dt:g} overshoots. Keep dt at or below 1.")
-    return RunError(
-        f"population.kernel: {left}, as the kernel is negative or above 1/dt there. Keep it within [0, 1]."
-    )
-
-
-def open_record(scenario: Scenario, monitor: Monitor, floats_per_agent: float) -> tuple[Array, Record]:
-    """The starting opinions and an empty record, if they fit in memory beside the solver's own arrays."""
-    solver, size, liars = scenario.solver, scenario.population.count, scenario.liar
-    each = size * (1 + len(liars))
-    rows = snapshot_count(solver.steps, solver.snapshots, each)
-    require_memory(
-        {"population.size": size * floats_per_agent + 2 * each, "solver.snapshots": (rows - 2) * (each + 4)}
-    )
-    opinions = start.opinions(scenario)
-    assert solver.dt
-    record = Record.of(saved_steps(solver.steps, rows), size, monitor.flags, solver.dt, lies=bool(liars))
-    if liars and max(opinions.max() - liars[0].goal, liars[0].goal - opinions.min()) < CONSENSUS:
-        record.totals[AGREED] = 0
-    monitor.total = solver.steps
-    return opinions, record
-
-
-def opinion_solution(times: Array, opinions: Array) -> Solution:
-    # A few rows at a time, so that a large result is not copied.
-    batch = max(1, 2**16 // opinions.shape[1])
-    variance = np.concatenate([opinions[k : k + batch].var(axis=1) for k in range(0, len(times), batch)])
-    return Solution(
-        {
-            "time": (("time",), times),
-            "agent": (("agent",), range(opinions.shape[1])),
-            "opinion": (("time", "agent"), opinions),
-            "mean_opinion": (("time",), opinions.mean(axis=1)),
-            "variance": (("time",), variance),
-        }
-    )
-
-
-def close_record(scenario: Scenario, record: Record, last: Array, step: int) -> Solution:
-    """The saved steps before `step`, closed with the opinions `last` at that step."""
-    dt = scenario.solver.dt or 0.0
-    if record.totals[FAULT]:
-        raise failure(last, time_at(step, record.tick), dt)
-    rows = int(np.searchsorted(record.saved, step)) + 1
-    opinions = record.opinions[:rows]
-    opinions[-1] = last
-    solution = opinion_solution(step_times(np.append(record.saved[: rows - 1], step), dt), opinions)
-    if record.lies.size:
-        record.lies[rows - 1] = np.nan
-        solution.variables["lie"] = (("time", "agent"), record.lies[:rows])
-        solution.variables["consensus_time"] = ((), time_at(record.totals[AGREED], record.tick))
-    return solution
+def _variances(opinions: Array) -> Array:
+    batch = max(1, _BATCH // opinions.shape[1])
+    return np.concatenate([opinions[k : k + batch].var(axis=1) for k in range(0, len(opinions), batch)])

@@ -108,14 +108,14 @@ class ReducedObjective:
         self.width = prod(self.control_shape)
         ends = np.cumsum([prod(shape) for shape in self.shapes.values()]).tolist()
         self.places = {name: slice(a, b) for name, a, b in zip(self.shapes, [0, *ends], ends, strict=False)}
-        longest = max(max(shape) for shape in self.shapes.values())
+        longest = max(max(shape, default=1) for shape in self.shapes.values())
         self.trajectory = Trajectory(
             np.zeros((steps + 1, ends[-1])),
             np.zeros((steps + 2, ends[-1])),
             np.zeros(steps),
             np.zeros((model.PLAN_SUMS, longest)),
             Sorter.of(model.PLAN_SORTS, int(values["n"])),
-            bind_numbers(model.PLAN_NUMBERS, scenario, **values),
+            bind_numbers(model.PLAN_NUMBERS, scenario, model.PLAN_COMPUTED, **values),
             flags,
             np.zeros(1, np.int64),
             tick_of(values["dt"]),

@@ -13,7 +13,7 @@ from liarnum.verification.findings import Finding
 from liarnum.verification.kinetic import Kinetic
 from liarnum.verification.meetings import MeetingClaim
 from liarnum.verification.runs import RunClaim
-from liarnum.verification.steering import Steering
+from liarnum.verification.steering import SteeringChecks
 from liarnum.verification.stepping import Stepping
 
 
@@ -24,7 +24,7 @@ def findings(scenario: Scenario, run_claims: list[RunClaim]) -> Iterator[Finding
         each.ranges(scenario)
     checked = set()
     if scenario.control:
-        yield from Steering(scenario).findings()
+        yield from SteeringChecks(scenario).findings()
     for number, liar in enumerate(scenario.liar or [Liar(goal=0, cost="none")] * (not scenario.control)):
         model = _model(scenario, liar, scenario.liar_key(number))
         keys = [f"claim[{k}]" for k in range(1, len(scenario.claim) + 1)]

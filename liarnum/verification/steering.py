@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from derive.control.steering import KINDS
+from derive.control.notation import problem_of
+from derive.declared.parts import AGENT_INDICES
 from derive.language.model import Model
 from liarnum.errors import RunError
 from liarnum.running import solve
@@ -19,26 +20,31 @@ from liarnum.verification.search import search
 from liarnum.verification.stepping import OPINIONS, SETTINGS, slopes_agree
 
 
-class Steering:
+class SteeringChecks:
     def __init__(self, scenario: Scenario) -> None:
         assert scenario.control
-        self.scenario, self.control, texts = scenario, scenario.control, scenario.control.texts()
-        reduced_objective_for(
-            self.small(dict.fromkeys((*OPINIONS, *SETTINGS), 0.5), 2), Monitor()
-        )  # bad input is refused here
-        kind = texts.pop("control")
-        self.problem = KINDS[kind](
-            Model.read(scenario.population.kernel, parameters=scenario.parameters, **texts)
-        )
+        self.scenario, self.control = scenario, scenario.control
+        # Bad input is refused here, as a run would refuse it.
+        reduced_objective_for(self.small(dict.fromkeys((*OPINIONS, *SETTINGS), 0.5), 2), Monitor())
+        kernel, formulas = scenario.population.kernel, scenario.formulas()
+        model = Model.read(kernel, parameters=scenario.parameters, declared=scenario.problem, **formulas)
+        self.problem = problem_of(model)
 
     def small(self, example: dict[str, Any], steps: int) -> Scenario:
+        """The scenario for the few agents of an example. Arrays over the agents are cut or repeated to fit."""
+        control = self.control.model_dump() | {"goal": example["x_d"], "nu": example["nu"]}
+        for parameter in self.scenario.problem.parameters:
+            for axis, index in enumerate(parameter.over):
+                if index in AGENT_INDICES and control[parameter.name] is not None:
+                    control[parameter.name] = np.take(
+                        control[parameter.name], range(len(OPINIONS)), axis, mode="wrap"
+                    )
         tables = {
             "population": {
                 "kernel": self.scenario.population.kernel,
                 "opinions": [example[name] for name in OPINIONS],
             },
-            "control": self.control.model_dump()
-            | {"goal": example["x_d"], "nu": example["nu"], "weights": None},
+            "control": control,
             "solver": {"method": "optimal", "dt": example["dt"], "t_end": steps * example["dt"]},
         }
         return load({**tables, "parameters": self.scenario.parameters})
@@ -55,15 +61,20 @@ class Steering:
         scenario, dt = self.small(example, 1), example["dt"]
         reduced = reduced_objective_for(scenario, Monitor())
         try:
-            found = solve(scenario, Monitor()).variables["control"][1][0]
+            found = solve(scenario, Monitor()).variables[scenario.problem.player.control.label.variable][1][0]
         except RunError:
             return None
         offsets = np.outer([-1, 1], 10.0 ** np.arange(-4, 3)).ravel()
         moves = np.multiply.outer(offsets, np.eye(reduced.width)).reshape((-1, *reduced.control_shape))
-        arrays = {name: reduced.trajectory.states[0, place] for name, place in reduced.places.items()}
+        arrays = {
+            name: reduced.trajectory.states[0, place].reshape(reduced.shapes[name])
+            for name, place in reduced.places.items()
+        }
         told, rivals = (
-            reference.step(self.problem, self._numbers(scenario), arrays | {"u": u})[1]
-            for u in (found, found + moves)
+            reference.step(
+                self.problem, self._numbers(scenario), arrays | {self.problem.control.entry.family: u}
+            )[1]
+            for u in (found, np.clip(found + moves, reduced.low, reduced.high))
         )
         return bool(dt * told <= dt * rivals.min() + 1e-11)
 
@@ -73,7 +84,9 @@ class Steering:
         yield gradient.about(
             "Generated kernels give SymPy's objective, and its gradient by finite differences."
         )
-        late = skipped("Rewiring reaches opinions one step late.")
-        best = late if self.control.kind == "rewiring" else search(ranges, self.control_is_best, 60)
+        if self.scenario.problem.acts_at_once:
+            best = search(ranges, self.control_is_best, 60)
+        else:
+            best = skipped(f"{self.control.kind.capitalize()} reaches opinions one step late.")
         yield best.about("No other value beats a one-step control.")
         yield skipped("There is no liar.").about("Lies, meetings and densities.")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import liarnum
 from derive import ExpressionError, derivation, x, x_d, y
 from derive.codegen.module import model_module
-from derive.language.catalogue import COSTS, KERNELS
+from derive.declared.catalogue import COSTS, KERNELS
 from derive.language.model import Model
 from derive.language.numeric import evaluate
 from derive.language.parser import parse

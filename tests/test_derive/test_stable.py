@@ -12,6 +12,8 @@ from derive.algebra.convexity import convex
 from derive.codegen.arrays import numpy_function
 from derive.codegen.function import Function, Scope
 from derive.codegen.module import assemble, model_module
+from derive.declared.names import KERNEL
+from derive.declared.problems import COST
 from derive.language.model import Model, read
 from derive.language.numeric import evaluate
 from derive.language.symbols import declare
@@ -55,7 +57,7 @@ FORMULAS = {
 
 
 def series_of(text):
-    value = read(text, "cost", DECLARED)
+    value = read(text, COST, DECLARED)
     slope = derivative(value, y)
     return [value, slope, derivative(slope, y)]
 
@@ -90,7 +92,7 @@ def test_a_literal_that_sympy_has_split_off_is_put_back():
         "1/(1 + exp(1000*(Abs(z - x) - 0.8)))",
         "1 - 1/(1 + exp(800.0 - 1000*Abs(z - x)))",
     ):
-        found = evaluate(read(source, "kernel", {}), {x: 0.0, z: np.array([0.0, 0.799, 0.8, 1.0])})
+        found = evaluate(read(source, KERNEL, {}), {x: 0.0, z: np.array([0.0, 0.799, 0.8, 1.0])})
         np.testing.assert_allclose(found, special.expit([800, 1, 0, -200]), atol=1e-12)
 
 
@@ -99,7 +101,7 @@ def test_a_literal_that_sympy_has_split_off_is_put_back():
 )
 def test_a_number_that_stays_out_of_range_is_refused(text):
     with pytest.raises(ExpressionError, match=r"too large|power above"):
-        read(text, "cost", {})
+        read(text, COST, {})
 
 
 def test_sympy_has_its_own_spellings():
@@ -107,7 +109,7 @@ def test_sympy_has_its_own_spellings():
 
     cost = sympy.erf(y) + sympy.erfc(y) + log1p(y) + expm1(y) + Cbrt(y)
     expected = 1 + np.log(0.875) + np.expm1(-0.125) - 0.5
-    assert evaluate(read(cost, "cost", {}), {y: -0.125}) == pytest.approx(expected)
+    assert evaluate(read(cost, COST, {}), {y: -0.125}) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +117,7 @@ def test_sympy_has_its_own_spellings():
 )
 def test_a_parameter_wins_over_a_function(name):
     declared = declare([name])
-    assert read(f"{name}*y", "cost", declared) == declared[name] * y
+    assert read(f"{name}*y", COST, declared) == declared[name] * y
 
 
 @pytest.mark.parametrize(
@@ -134,7 +136,7 @@ def test_a_parameter_wins_over_a_function(name):
     ],
 )
 def test_convexity_is_claimed_where_it_holds(text, is_convex):
-    assert convex(read(text, "cost", DECLARED), y) == is_convex
+    assert convex(read(text, COST, DECLARED), y) == is_convex
 
 
 def test_reports_name_the_functions():

@@ -18,8 +18,7 @@ from liarnum.numerics import EDGE_OFFSET, AgentState, Array
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import add, is_set
 from liarnum.optimise.lbfgs import LBFGS
-from liarnum.solvers.instantaneous.phases import Variant, shift_of
-from liarnum.solvers.recorder import UNSETTLED, Record
+from liarnum.solvers.instantaneous.phases import LoopData, Variant, shift_of
 from liarnum.solvers.reduced_objective import ReducedObjective
 
 _JOINT_MOVES = 8
@@ -30,14 +29,14 @@ def _sweeper(variant: Variant) -> Callable[..., bool]:
     model, size, shift_at = variant.model, len(variant.model.AGENT_NUMBERS), shift_of(variant)
     may_jump = not model.SINGLE_WELL
 
-    def sweep(agents: AgentState, record: Record, step: int, least_move: float) -> bool:
+    def sweep(agents: AgentState, loop: LoopData, step: int, least_move: float) -> bool:
         """Give each agent in turn the best lie. True if any was worth changing."""
         changed, i, y = False, 0, agents.y
         while True:
             model.refresh(agents, to_fixed_tuple(agents.numbers, size))
             numbers = to_fixed_tuple(agents.numbers, size)
-            while i < len(y) and not is_set(record.flags):
-                shift = shift_at(record, step, i)
+            while i < len(y) and not is_set(loop.flags):
+                shift = shift_at(loop, step, i)
                 best = model.lie(shift, i, agents, numbers)
                 move = abs(best - y[i])
                 # The smallest of moves can cross a jump, or make an exact truth.
@@ -63,14 +62,14 @@ def _sweeper(variant: Variant) -> Callable[..., bool]:
 
 
 def _settling(move_jointly: Any, sweep: Any) -> Callable[..., None]:
-    def settle(agents: AgentState, record: Record, step: int, _most_lies: int) -> None:
+    def settle(agents: AgentState, loop: LoopData, step: int) -> None:
         least_move = 0.0
         for attempt in range(_SWEEPS):
             if attempt < _JOINT_MOVES:
-                least_move = move_jointly(agents, record, step, attempt)
-            if not sweep(agents, record, step, least_move):
+                least_move = move_jointly(agents, loop, step, attempt)
+            if not sweep(agents, loop, step, least_move):
                 return
-        record.totals[UNSETTLED] += 1
+        loop.record.status[0]["unsolved"] += 1
 
     return settle
 
@@ -78,19 +77,19 @@ def _settling(move_jointly: Any, sweep: Any) -> Callable[..., None]:
 def _field_search(variant: Variant) -> Compiled:
     model, size, shift_at = variant.model, len(variant.model.AGENT_NUMBERS), shift_of(variant)
 
-    def answer(agents: AgentState, record: Record, step: int, field: float) -> float:
+    def answer(agents: AgentState, loop: LoopData, step: int, field: float) -> float:
         """Tell the best lies in a field of this mean, and return how far their own mean is above it."""
         count = len(agents.y)
         numbers = tuple_setitem(to_fixed_tuple(agents.numbers, size), FIELD, field * count)
         excess = 0.0
         for i in range(count):
-            y = agents.y[i] = model.lie_in_field(shift_at(record, step, i), i, agents, numbers)
+            y = agents.y[i] = model.lie_in_field(shift_at(loop, step, i), i, agents, numbers)
             excess = add(excess, model.field_term(y, i, agents, numbers) - field)
         return excess / count
 
     excess_at = inner(answer, variant.tag, inline=False)
 
-    def find_field(agents: AgentState, record: Record, step: int, _attempt: int) -> float:
+    def find_field(agents: AgentState, loop: LoopData, step: int, _attempt: int) -> float:
         """Walk from the present lies to a field that reproduces itself: secants, kept inside a bracket."""
         numbers, field = to_fixed_tuple(agents.numbers, size), 0.0
         for i in range(len(agents.y)):
@@ -98,7 +97,7 @@ def _field_search(variant: Variant) -> Compiled:
         field /= len(agents.y)
         low, high, before, excess_before = -np.inf, np.inf, np.nan, np.nan
         for trial in range(200):
-            excess = excess_at(agents, record, step, field)
+            excess = excess_at(agents, loop, step, field)
             low, high = (field, high) if excess > 0.0 else (low, field)
             resolution = 2.0**-52 * (0.25 + abs(field))
             if not abs(excess) > resolution or high - low <= 2.0 * resolution:
@@ -125,13 +124,13 @@ def _descent_helpers(variant: Variant) -> tuple[Compiled, Compiled]:
     model, size, shift_at = variant.model, len(variant.model.AGENT_NUMBERS), shift_of(variant)
 
     def confine(
-        agents: AgentState, record: Record, step: int, respond: bool, low: Array, high: Array
+        agents: AgentState, loop: LoopData, step: int, respond: bool, low: Array, high: Array
     ) -> None:
         """Bound each lie by its smooth piece, after moving it to its best response if asked."""
         model.refresh(agents, to_fixed_tuple(agents.numbers, size))
         numbers = to_fixed_tuple(agents.numbers, size)
         for i in range(len(low) * respond):
-            low[i] = model.lie(shift_at(record, step, i), i, agents, numbers)
+            low[i] = model.lie(shift_at(loop, step, i), i, agents, numbers)
         for i in range(len(low)):
             if respond:
                 agents.y[i] = low[i]
@@ -146,8 +145,8 @@ def descent_settler(variant: Variant, reduced: ReducedObjective) -> Callable[...
     descent = LBFGS(reduced)
     widths = [width for width in reduced.model.ROUNDED if width == "width_within"]
 
-    def descend(agents: AgentState, record: Record, step: int, attempt: int) -> float:
-        confine(agents, record, step, attempt == 0, descent.low, descent.high)
+    def descend(agents: AgentState, loop: LoopData, step: int, attempt: int) -> float:
+        confine(agents, loop, step, attempt == 0, descent.low, descent.high)
         reduced.restart(step, agents._asdict())
         descent.minimise(agents.y, tolerance=1e-24, widths=widths)
         return 1e-6 if widths else 1e-9

@@ -8,8 +8,7 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from liarnum.models.protocol import POSITION
 from liarnum.numerics import AgentState, Array
 from liarnum.numerics.compiling import inner
-from liarnum.solvers.instantaneous.phases import Variant, shift_of
-from liarnum.solvers.recorder import Record
+from liarnum.solvers.instantaneous.phases import LoopData, Variant, shift_of
 
 
 @inner
@@ -30,11 +29,12 @@ def _cutoff(ranks: Array, most: int) -> tuple[int, int]:
 def limiter(variant: Variant) -> Callable[..., None]:
     model, size, shift_at = variant.model, len(variant.model.AGENT_NUMBERS), shift_of(variant)
 
-    def keep_best(agents: AgentState, record: Record, step: int, most: int) -> None:
+    def keep_best(agents: AgentState, loop: LoopData, step: int) -> None:
+        most = loop.most_lies
         numbers = to_fixed_tuple(agents.numbers, size)
         y, gains, truth = agents.y, agents.x_next, numbers[POSITION.x_d]
         for i in range(len(y)):
-            shift = shift_at(record, step, i)
+            shift = shift_at(loop, step, i)
             gain = model.price(truth, shift, i, agents, numbers) - model.price(
                 y[i], shift, i, agents, numbers
             )

@@ -1,21 +1,36 @@
-"""The phases of one step, as closures over a model, and the loop that runs them."""
+"""The phases of one step of the instantaneous liar, and the loop that runs them.
+
+    begin     set the time, and save the opinions
+    prepare   the sums over agents that are known before the lies
+    find      only under max_lies: each agent's best lie
+    revise    only if lies are limited or coupled: choose them together
+    move      for each block of agents: find the lies if that is still to do, move, and add up totals
+    commit    add up the blocks, and record the step
+
+Each phase is a closure over a generated module, so that the module's functions are inlined. Blocks have
+a fixed size and are added up in a fixed order, so results do not depend on the threads.
+"""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from liarnum.models.protocol import AgentsModel, Numbers
-from liarnum.numerics import AgentState, admissible
+from liarnum.clock import Tick, time_at
+from liarnum.models.protocol import POSITION, AgentsModel, Numbers
+from liarnum.numerics import AgentState, Array, admissible
 from liarnum.numerics.compiling import Compiled, inner
 from liarnum.numerics.intrinsics import add, is_set, largest, smallest
-from liarnum.solvers.monitor import STOP
-from liarnum.solvers.recorder import ROW, SLACK, Record, finish
+from liarnum.solvers.monitor import DONE, STOP
+from liarnum.solvers.record import SLACK, Record, begin_step, finish_step
 
-#: The last columns of `Record.tally`.
+#: The last columns of `LoopData.block_totals`.
 LOWEST, HIGHEST = -2, -1
-_finish = inner(finish)
+#: Agents in a block: as many as stay in the first-level cache, or so few that a stop is soon heard.
+_QUICK_BLOCK, _SLOW_BLOCK = 2048, 32
+
+_time_at, _begin_step, _finish_step = inner(time_at), inner(begin_step), inner(finish_step)
 
 
 class Variant(NamedTuple):
@@ -23,77 +38,134 @@ class Variant(NamedTuple):
 
     model: AgentsModel
     lies: bool = True  # without a liar, each agent hears their own opinion, which moves nobody
-    remembers: bool = False
+    remembers: bool = False  # some cost of the run looks back a step
     limited: bool = False  # by max_lies
-    shifted: bool = False
+    shifted: bool = False  # the lies answer to a costate
 
     @property
-    def block(self) -> int:
-        """Agents are served in blocks that stay in the first-level cache, or that are quick to stop after."""
-        return 32 if self.model.PAIRWISE or not self.model.CLOSED_FORM else 2048
+    def block_size(self) -> int:
+        return _QUICK_BLOCK if self.model.CLOSED_FORM and not self.model.PAIRWISE else _SLOW_BLOCK
 
     @property
-    def settles(self) -> bool:
-        """Whether the lies are revised once all are chosen."""
+    def revises(self) -> bool:
+        """Whether the lies are revised once all are found."""
         return self.limited or self.model.COUPLED
 
     @property
     def tag(self) -> str:
-        return self.model.__name__ + "".join(str(int(flag)) for flag in self[1:])
+        """What tells its machine code from that of other variants."""
+        flags = (self.lies, self.remembers, self.limited, self.shifted)
+        return self.model.__name__ + "".join(str(int(flag)) for flag in flags)
+
+
+class LoopData(NamedTuple):
+    """What the phases need beside the agents."""
+
+    record: Record
+    flags: Array  # of the monitor
+    tick: Tick
+    block_totals: Array  # for each block, the model's totals and then the range of its opinions
+    shift: Array  # for each step and agent, what the costate adds to the opinion that a lie is aimed at
+    most_lies: int
+
+
+class Phases(NamedTuple):
+    begin: Callable[..., bool]
+    prepare: Callable[..., None]
+    find: Callable[..., None]
+    revise: Callable[..., None]
+    move: Callable[..., None]
+    commit: Callable[..., bool]
 
 
 def shift_of(variant: Variant) -> Compiled:
+    """`shift_at(loop, step, i)`, which compiles to nothing where there is no shift."""
     shifted = variant.shifted
 
-    def shift_at(record: Record, step: int, i: int) -> float:
-        return record.shift[step - record.saved[0], i] if shifted else -0.0
+    def shift_at(loop: LoopData, step: int, i: int) -> float:
+        # Adding -0.0 changes no float, so the compiler may drop it. Adding 0.0 changes -0.0.
+        return loop.shift[step - loop.record.saved[0], i] if shifted else -0.0
 
     return inner(shift_at, shifted)
 
 
-def preparer(variant: Variant) -> Callable[..., None]:
-    model, size = variant.model, len(variant.model.AGENT_NUMBERS)
+def begin(agents: AgentState, loop: LoopData, step: int) -> bool:
+    """False if the run is to stop."""
+    agents.numbers[POSITION.t] = _time_at(step, loop.tick)
+    _begin_step(loop.record, step, agents.x)
+    return not is_set(loop.flags)
 
-    def prepare(agents: AgentState, record: Record, first: bool) -> None:
+
+def prepare_phase(variant: Variant) -> Callable[..., None]:
+    model = variant.model
+    length = len(model.AGENT_NUMBERS)
+
+    def prepare(agents: AgentState, loop: LoopData, is_first: bool) -> None:
         # The last step's moments do not hold if it had to put opinions back into the interval.
-        clamped = max(record.tally[0, HIGHEST], -record.tally[0, LOWEST]) > 1.0
-        model.prepare(first or clamped, agents, to_fixed_tuple(agents.numbers, size))
+        clamped = max(loop.block_totals[0, HIGHEST], -loop.block_totals[0, LOWEST]) > 1.0
+        model.prepare(is_first or clamped, agents, to_fixed_tuple(agents.numbers, length))
 
     return prepare
 
 
-def server(variant: Variant) -> Callable[..., None]:
-    model, lies, remembers, width = variant.model, variant.lies, variant.remembers, variant.block
-    size, in_place, shift_at = len(model.AGENT_NUMBERS), not model.PAIRWISE, shift_of(variant)
-    at_once, ahead, zeros = not variant.settles, variant.limited, (0.0,) * model.AGENT_TOTALS
+def _lie_finder(variant: Variant) -> Compiled:
+    model, lies, shift_at = variant.model, variant.lies, shift_of(variant)
 
-    def choice(agents: AgentState, record: Record, step: int, i: int, numbers: Numbers) -> float:
+    def find_lie(agents: AgentState, loop: LoopData, step: int, i: int, numbers: Numbers) -> float:
         model.pair_sums(i, agents, numbers)
-        return model.lie(shift_at(record, step, i), i, agents, numbers) if lies else agents.x[i]
+        return model.lie(shift_at(loop, step, i), i, agents, numbers) if lies else agents.x[i]
 
-    choose = inner(choice, variant.tag)
+    return inner(find_lie, variant.tag)
 
-    def serve(agents: AgentState, record: Record, step: int, move: bool, first: int, last: int) -> None:
-        """Move the agents of some blocks; or only choose their lies, where those are settled first."""
-        numbers, x = to_fixed_tuple(agents.numbers, size), agents.x
-        moved, saving = x if in_place else agents.x_next, record.saved[int(record.totals[ROW])] == step
-        for block in range(first, last):
-            if not in_place and is_set(record.flags):
+
+def find_phase(variant: Variant) -> Callable[..., None]:
+    """Each agent's best lie, as a start for `revise`."""
+    length, block_size = len(variant.model.AGENT_NUMBERS), variant.block_size
+    find_lie = _lie_finder(variant)
+    is_slow = variant.model.PAIRWISE
+
+    def find(agents: AgentState, loop: LoopData, step: int, first_block: int, last_block: int) -> None:
+        numbers = to_fixed_tuple(agents.numbers, length)
+        for block in range(first_block, last_block):
+            if is_slow and is_set(loop.flags):
+                return
+            start = np.uint64(block * block_size)
+            end = np.uint64(min((block + 1) * block_size, len(agents.x)))
+            for i in range(start, end):
+                agents.y[i] = find_lie(agents, loop, step, i, numbers)
+
+    return find
+
+
+def move_phase(variant: Variant) -> Callable[..., None]:
+    """Move the agents of some blocks. Unless the lies are revised, each is found in the same pass."""
+    model, remembers, block_size = variant.model, variant.remembers, variant.block_size
+    length = len(model.AGENT_NUMBERS)
+    find_lie = _lie_finder(variant)
+    finds_lies = not variant.revises
+    in_place = not model.PAIRWISE  # else other agents still need the old opinion
+    no_totals = (0.0,) * model.AGENT_TOTALS
+
+    def move(agents: AgentState, loop: LoopData, step: int, first_block: int, last_block: int) -> None:
+        numbers = to_fixed_tuple(agents.numbers, length)
+        x = agents.x
+        moved = x if in_place else agents.x_next
+        is_saved = loop.record.saved[loop.record.status[0]["row"]] == step
+        for block in range(first_block, last_block):
+            if not in_place and is_set(loop.flags):
                 return
             # Unsigned indices spare numba its test for negative ones, which would stop vectorisation.
-            start, end = np.uint64(block * width), np.uint64(min((block + 1) * width, len(x)))
-            if ahead and not move:
-                for i in range(start, end):
-                    agents.y[i] = choose(agents, record, step, i, numbers)
-            if not move:
-                continue
+            start = np.uint64(block * block_size)
+            end = np.uint64(min((block + 1) * block_size, len(x)))
             # Lies that nobody will read go to one block, over and over, and stay in the cache.
-            back = np.uint64(0 if saving else (block - first) * width)
-            totals, highest, lowest = zeros, -1.0, 1.0
+            back = np.uint64(0 if is_saved else (block - first_block) * block_size)
+
+            totals = no_totals
+            lowest, highest = 1.0, -1.0
             for i in range(start, end):
-                y = choose(agents, record, step, i, numbers) if at_once else agents.y[i]
+                y = find_lie(agents, loop, step, i, numbers) if finds_lies else agents.y[i]
                 opinion, terms = model.outcome(y, i, agents, numbers)
-                if at_once:  # only now: after a store, what the two calls share would be computed again
+                if finds_lies:  # only now: after a store, what the two calls share would be computed again
                     agents.y[i - back] = y
                 if remembers:
                     agents.y_prev[i] = y
@@ -101,62 +173,71 @@ def server(variant: Variant) -> Callable[..., None]:
                     agents.x_prev[i] = x[i]
                 moved[i] = opinion
                 totals = add(totals, terms)
-                highest, lowest = largest(highest, opinion), smallest(lowest, opinion)
+                lowest, highest = smallest(lowest, opinion), largest(highest, opinion)
+
             if 1.0 < max(highest, -lowest) <= 1.0 + SLACK:
                 for i in range(start, end):
                     moved[i] = admissible(moved[i])
             for k in range(len(totals)):
-                record.tally[block, k] = totals[k]
-            record.tally[block, LOWEST], record.tally[block, HIGHEST] = lowest, highest
+                loop.block_totals[block, k] = totals[k]
+            loop.block_totals[block, LOWEST] = lowest
+            loop.block_totals[block, HIGHEST] = highest
 
-    return serve
+    return move
 
 
-def committer(variant: Variant) -> Callable[..., bool]:
-    model, in_place, remembers = variant.model, not variant.model.PAIRWISE, variant.remembers
-    size, count = len(model.AGENT_NUMBERS), model.AGENT_TOTALS
+def commit_phase(variant: Variant) -> Callable[..., bool]:
+    model, remembers = variant.model, variant.remembers
+    length, total_count = len(model.AGENT_NUMBERS), model.AGENT_TOTALS
+    in_place = not model.PAIRWISE
 
-    def commit(agents: AgentState, record: Record, step: int) -> bool:
-        """Let all agents move together, where they could not in `serve`, and add up the blocks.
-
-        False if the step was cut short or went wrong.
-        """
+    def commit(agents: AgentState, loop: LoopData, step: int) -> bool:
+        """False if the step was cut short or went wrong."""
         if not in_place:
-            if is_set(record.flags):
+            if is_set(loop.flags):
                 return False
             for i in range(len(agents.x)):
                 if remembers:
                     agents.x_prev[i] = agents.x[i]
                 agents.x[i] = agents.x_next[i]
-        whole = record.tally[0]
-        for block in range(1, len(record.tally)):
-            for k in range(count):
-                whole[k] += record.tally[block, k]
-            whole[LOWEST] = min(whole[LOWEST], record.tally[block, LOWEST])
-            whole[HIGHEST] = max(whole[HIGHEST], record.tally[block, HIGHEST])
-        cost = model.conclude(whole, agents, to_fixed_tuple(agents.numbers, size))
-        return _finish(agents, record, step, cost, whole[LOWEST], whole[HIGHEST])
+
+        totals = loop.block_totals[0]
+        for block in range(1, len(loop.block_totals)):
+            for k in range(total_count):
+                totals[k] += loop.block_totals[block, k]
+            totals[LOWEST] = min(totals[LOWEST], loop.block_totals[block, LOWEST])
+            totals[HIGHEST] = max(totals[HIGHEST], loop.block_totals[block, HIGHEST])
+
+        weight = agents.numbers[POSITION.dt] / agents.numbers[POSITION.N]
+        cost = weight * model.conclude(totals, agents, to_fixed_tuple(agents.numbers, length))
+        if not _finish_step(loop.record, step, agents.y, cost, totals[LOWEST], totals[HIGHEST]):
+            return False
+        loop.flags[DONE] = step + 1
+        return True
 
     return commit
 
 
-def time_loop(settles: bool, *phases: Any) -> Callable[..., int]:
+def time_loop(variant: Variant, phases: Phases) -> Callable[..., int]:
     """The loop over steps. It is compiled whole, or run by Python when phases are shared among threads."""
-    begin, prepare, serve, settle, commit = phases
+    begin, prepare, find, revise, move, commit = phases
+    finds_first, revises = variant.limited, variant.revises
 
-    def steps(agents: AgentState, record: Record, first: int, last: int, most_lies: int) -> int:
+    def steps(agents: AgentState, loop: LoopData, first: int, last: int) -> int:
         """Returns the step that it got to."""
+        blocks = len(loop.block_totals)
         for step in range(first, last):
-            if not begin(agents, record, step):
+            if not begin(agents, loop, step):
                 return step
-            prepare(agents, record, step == first)
-            if settles:
-                serve(agents, record, step, False, 0, len(record.tally))
-                settle(agents, record, step, most_lies)
-                if record.flags[STOP]:
+            prepare(agents, loop, step == first)
+            if finds_first:  # coupled lies start from those of the last step instead
+                find(agents, loop, step, 0, blocks)
+            if revises:
+                revise(agents, loop, step)
+                if loop.flags[STOP]:
                     return step
-            serve(agents, record, step, True, 0, len(record.tally))
-            if not commit(agents, record, step):
+            move(agents, loop, step, 0, blocks)
+            if not commit(agents, loop, step):
                 return step
         return last
 

@@ -1,26 +1,29 @@
-"""The method `agents`."""
+"""The method `agents`: at each step, the lies that minimise that step's cost. `phases.py` has the loop."""
 
 from liarnum.optimise.lbfgs import APPROXIMATE
 from liarnum.scenario import Scenario
+from liarnum.solvers import start
 from liarnum.solvers.instantaneous.stepper import Stepper
 from liarnum.solvers.monitor import Monitor
-from liarnum.solvers.recorder import OBJECTIVE, UNSETTLED, close_record, open_record
+from liarnum.solvers.recorder import Recorder
 from liarnum.solvers.solution import Solution
 
 
 def solve(scenario: Scenario, monitor: Monitor) -> Solution:
-    stepper, liars = Stepper(scenario, monitor), scenario.liar
-    opinions, record = open_record(scenario, monitor, stepper.floats_per_agent)
-    stepper.start(opinions, liars[0].goal if liars else 0.0)
-    solution = close_record(scenario, record, opinions, stepper.run(record, 0, scenario.solver.steps))
-    if liars:
-        solution.variables["objective"] = ((), record.totals[OBJECTIVE])
-        if liars[0].first_cost != "none" and not stepper.model.REMEMBERS:
-            solution.warnings.append("liar.first_cost is ignored: the cost does not look back a step.")
-    if record.totals[UNSETTLED]:
-        solution.warnings.append(
-            f"The coupled lies did not settle in {record.totals[UNSETTLED]:.0f} step(s)."
-        )
+    stepper = Stepper(scenario, monitor)
+    recorder = Recorder(scenario, stepper.floats_per_agent)
+    monitor.total = steps = scenario.solver.steps
+
+    opinions = start.opinions(scenario)
+    recorder.start(opinions)
+    stepper.start(opinions, truth=recorder.numbers["x_d"])
+    reached = stepper.run(recorder.record, 0, steps)
+    solution = recorder.solution(reached, opinions)
+
+    if scenario.liar and scenario.liar[0].first_cost != "none" and not stepper.model.REMEMBERS:
+        solution.warnings.append("liar.first_cost is ignored: the cost does not look back a step.")
+    if unsolved := recorder.record.status[0]["unsolved"]:
+        solution.warnings.append(f"The coupled lies did not settle in {unsolved} step(s).")
     if stepper.approximate:
         solution.attributes |= APPROXIMATE
     return solution

@@ -1,52 +1,85 @@
-"""The method `binary`: in each step all agents meet in random pairs, the liar among them."""
+"""The method `binary`: in each step all agents meet in random pairs, the liar among them.
+
+    x' = x + α φ(x, z),
+
+where z is the partner's opinion, or the lie if the partner is the liar. The pairs are neighbours in a
+random permutation, drawn by Fisher and Yates's shuffle.
+"""
 
 from functools import cache
 
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from liarnum.models.protocol import KineticModel
-from liarnum.numerics import AgentState, Array, Sorter, admissible, draws
+from liarnum.clock import Tick, tick_of, time_at
+from liarnum.models.protocol import POSITION, KineticModel
+from liarnum.numerics import Array, admissible, draws
 from liarnum.numerics.compiling import Compiled, entry, inner
+from liarnum.numerics.intrinsics import is_set
 from liarnum.scenario import Scenario
-from liarnum.solvers import recorder
+from liarnum.solvers import start
 from liarnum.solvers.kinetic.terms import interaction_terms
-from liarnum.solvers.monitor import Monitor
-from liarnum.solvers.recorder import SLACK, Record, close_record, open_record
+from liarnum.solvers.monitor import DONE, Monitor
+from liarnum.solvers.record import SLACK, Record, begin_step, finish_step
+from liarnum.solvers.recorder import Recorder
 from liarnum.solvers.solution import Solution
 
-_begin, _finish = inner(recorder.begin), inner(recorder.finish)
+_time_at, _begin_step, _finish_step = inner(time_at), inner(begin_step), inner(finish_step)
+
+
+@inner
+def _shuffle(order: Array, stream: np.uint64) -> None:
+    for k in range(len(order) - 1):
+        other = k + draws.below(stream, k, len(order) - k)
+        order[k], order[other] = order[other], order[k]
 
 
 @cache
 def _loop(model: KineticModel) -> Compiled:
-    size = len(model.KINETIC_NUMBERS)
+    length = len(model.KINETIC_NUMBERS)
 
-    def steps(agents: AgentState, log: Record, seats: Array, stream: np.uint64, last: int) -> int:
-        """Agents in neighbouring `seats` meet. The liar, if any, has the number after the last agent's."""
-        x, liar, listener, count = agents.x, len(agents.x), 0, len(seats)
+    def steps(
+        x: Array,
+        y: Array,
+        order: Array,
+        values: Array,
+        record: Record,
+        flags: Array,
+        tick: Tick,
+        stream: np.uint64,
+    ) -> int:
+        """Returns the step that it got to. In `order`, the liar has the number after the last agent's."""
+        liar = len(x)
+        listener = 0
+        last = record.saved[-1]
         for step in range(last):
-            if not _begin(agents, log, step):
+            _begin_step(record, step, x)
+            if is_set(flags):
                 return step
-            numbers, shuffle = to_fixed_tuple(agents.numbers, size), draws.bits(stream, step)
-            for k in range(count - 1):
-                other = k + draws.below(shuffle, k, count - k)
-                seats[k], seats[other] = seats[other], seats[k]
-            agents.y[listener] = np.nan
-            for k in range(0, count - 1, 2):
-                i, j = min(seats[k], seats[k + 1]), max(seats[k], seats[k + 1])
+            values[POSITION.t] = _time_at(step, tick)
+            numbers = to_fixed_tuple(values, length)
+
+            _shuffle(order, draws.bits(stream, step))
+            y[listener] = np.nan
+            for k in range(0, len(order) - 1, 2):
+                i, j = min(order[k], order[k + 1]), max(order[k], order[k + 1])
                 if j == liar:
-                    listener, agents.y[i] = i, model.lie_in_meeting(x[i], numbers)
-                    x[i] = model.moved(x[i], agents.y[i], numbers)
+                    listener = i
+                    y[i] = model.lie_in_meeting(x[i], numbers)
+                    x[i] = model.moved(x[i], y[i], numbers)
                 else:
                     x[i], x[j] = model.moved(x[i], x[j], numbers), model.moved(x[j], x[i], numbers)
-            total, highest, lowest = 0.0, -1.0, 1.0
+
+            total = 0.0
+            lowest, highest = 1.0, -1.0
             for i in range(len(x)):
-                total, highest, lowest = total + x[i], max(highest, x[i]), min(lowest, x[i])
+                total += x[i]
+                lowest, highest = min(lowest, x[i]), max(highest, x[i])
                 x[i] = admissible(x[i]) if abs(x[i]) <= 1.0 + SLACK else x[i]
-            # There is no cost to add up, but the sum shows a NaN as well.
-            if not _finish(agents, log, step, total, lowest, highest):
+            # There is no cost to add up, but the sum of the opinions shows a NaN as well.
+            if not _finish_step(record, step, y, total, lowest, highest):
                 return step
+            flags[DONE] = step + 1
         return last
 
     return entry(steps, model)
@@ -54,11 +87,18 @@ def _loop(model: KineticModel) -> Compiled:
 
 def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     term, liars = interaction_terms(scenario)
-    opinions, log = open_record(scenario, monitor, floats_per_agent=3)
-    size, none = len(opinions), np.empty(0)
-    agents = AgentState(
-        opinions, np.full(size, np.nan), none, none, none, log.tally, Sorter.of(0, 0), term.numbers
+    recorder = Recorder(scenario, floats_per_agent=3)
+    monitor.total = scenario.solver.steps
+
+    opinions = start.opinions(scenario)
+    recorder.start(opinions)
+    lies = np.full(len(opinions), np.nan)
+    order = np.arange(len(opinions) + len(liars))
+    tick, stream = tick_of(recorder.numbers["dt"]), draws.stream(scenario.solver.seed)
+    reached = _loop(term.model)(
+        opinions, lies, order, term.numbers, recorder.record, monitor.flags, tick, stream
     )
-    seats = np.arange(size + len(liars))
-    reached = _loop(term.model)(agents, log, seats, draws.stream(scenario.solver.seed), scenario.solver.steps)
-    return close_record(scenario, log, opinions, reached)
+
+    solution = recorder.solution(reached, opinions)
+    solution.variables.pop("objective", None)  # meetings minimise no J
+    return solution

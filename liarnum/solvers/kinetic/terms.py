@@ -48,6 +48,7 @@ def interaction_terms(scenario: Scenario) -> tuple[InteractionTerm, list[Interac
     in_limit = METHODS[solver.method].kinetic
     common = {"N": 2, "dt": solver.dt, "epsilon": solver.epsilon, "n": solver.cells}
     common |= {"zeta": population.zeta, "c_T": population.c_T, "c_L": 1}
+    common |= {"t": 0, "x_d": 0, "nu": 0, "kappa": 0, "rho": 0}  # as they are without a liar
 
     def term(key: str, cost: str, **own: float | None) -> InteractionTerm:
         values = {name: value or 0.0 for name, value in (common | own).items()}

@@ -1,102 +1,105 @@
-"""The methods `nmpc`, which plans a few steps ahead at every step, and `optimal`, which plans once.
+"""The methods `nmpc` and `optimal`.
 
-For the other ways to steer, `agents` is here too, as plans of one step.
+`nmpc` is model predictive control: at every step it minimises J over the next `horizon` + 1 steps, and
+carries out the first. `optimal` minimises J over the whole run, once, and carries out all of it. A way to
+steer that has no exact one-step solution runs `agents` here too, as plans of one step.
 """
 
+from collections.abc import Mapping
 from math import prod
 
 import numpy as np
 
 from liarnum.clock import step_times
-from liarnum.models.binding import model_for
+from liarnum.models.binding import bind_states, model_for
+from liarnum.models.protocol import PlanModel
 from liarnum.optimise.lbfgs import APPROXIMATE, Outcome
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
 from liarnum.solvers.memory import require_memory
 from liarnum.solvers.monitor import DONE, Monitor
-from liarnum.solvers.planning.chronicle import Chronicle
 from liarnum.solvers.planning.claims import reservation
 from liarnum.solvers.planning.planner import Planner
+from liarnum.solvers.recorder import Recorder
 from liarnum.solvers.reduced_objective import ReducedObjective
-from liarnum.solvers.solution import Solution, saved_steps, snapshot_count
+from liarnum.solvers.solution import Solution
+
+#: The floats that a plan takes for each state, for each control, for each particle's control, and in the result.
+_PER_STATE, _PER_CONTROL, _PER_PARTICLE, _PER_PLAN = 3, 40, 6, 20
+
+
+def _require_memory(scenario: Scenario, model: PlanModel, values: Mapping[str, float], steps: int) -> None:
+    solver = scenario.solver
+    states = sum(prod(values[size] for size in sizes) for sizes in model.STATES.values())
+    _, control_sizes = model.CONTROL
+    controls = prod(values[size] for size in control_sizes)
+    particles = (solver.particles or 0) if solver.optimiser == "pso" else 0
+    each = _PER_STATE * states + (_PER_CONTROL + _PER_PARTICLE * particles) * controls
+    length_key = "solver.t_end" if solver.method == "optimal" else "solver.horizon"
+    key = "population.size" if states > steps else length_key
+    spare_steps = 2 if scenario.control else 0  # for the greedy guess
+    require_memory({key: float(steps + spare_steps) * each})
 
 
 def reduced_objective_for(scenario: Scenario, monitor: Monitor) -> ReducedObjective:
     """The scenario's problem over the length of one plan, at its start."""
-    solver, control, values, size = (
-        scenario.solver,
-        scenario.control,
-        scenario.step_numbers(),
-        scenario.population.count,
-    )
-    texts = (
-        control.texts()
-        if control
-        else {"cost": scenario.liar[0].cost, "first_cost": scenario.liar[0].first_cost}
-    )
-    model = model_for(scenario, "plan", values, kernel=scenario.population.kernel, **texts)
+    solver, values = scenario.solver, scenario.step_numbers()
+    model = model_for(scenario, "plan", values, kernel=scenario.population.kernel, **scenario.formulas())
     steps = solver.steps if solver.method == "optimal" else (solver.horizon or 0) + 1
-    state, width = (
-        sum(prod(values[name] for name in sizes) for sizes in shapes)
-        for shapes in (model.STATES.values(), model.CONTROL[1:])
-    )
-    each = 3 * state + width * (40 + 6 * (solver.particles or 0) * (solver.optimiser == "pso"))
-    key = (
-        "population.size"
-        if state > steps
-        else "solver.t_end"
-        if solver.method == "optimal"
-        else "solver.horizon"
-    )
-    require_memory({key: (steps + 2.0 * bool(control)) * each})
-    reduced, opinions = (
-        ReducedObjective(model, scenario, values, steps, monitor.flags),
-        start.opinions(scenario),
-    )
-    states = {"x": opinions, "x_prev": opinions, "y_prev": np.full(size, values["x_d"])}
-    if control and "l" in model.STATES:
-        states["l"] = np.array(control.opinions)
-    if control and "w" in model.STATES:
-        states["w"] = np.maximum(control.weights or np.ones((size, size)), np.eye(size))
-    reduced.restart(0, states)
+    _require_memory(scenario, model, values, steps)
+    reduced = ReducedObjective(model, scenario, values, steps, monitor.flags)
+    reduced.restart(0, bind_states(reduced.shapes, scenario, start.opinions(scenario), reduced.reference))
     return reduced
 
 
 def solve(scenario: Scenario, monitor: Monitor) -> Solution:
-    solver, reduced = scenario.solver, reduced_objective_for(scenario, monitor)
-    assert solver.dt
-    each, stride = (
-        reduced.trajectory.states.shape[1] + reduced.width,
-        solver.steps if solver.method == "optimal" else 1,
-    )
-    rows = snapshot_count(solver.steps, solver.snapshots, each)
-    require_memory({"solver.snapshots": 2.0 * rows * each, "solver.t_end": 20 * solver.steps / stride})
-    chronicle = Chronicle(reduced, saved_steps(solver.steps, rows), scenario.step_numbers()["x_d"], solver.dt)
-    planner, plan = Planner(scenario, monitor, reduced), None
+    solver = scenario.solver
+    reduced = reduced_objective_for(scenario, monitor)
+    trajectory = reduced.trajectory
+    stride = solver.steps if solver.method == "optimal" else 1  # the steps of a plan that are carried out
+    require_memory({"solver.t_end": _PER_PLAN * solver.steps / stride})
+    recorder = Recorder(scenario)
+    recorder.start(trajectory.states[0, : recorder.size])
+    planner = Planner(scenario, monitor, reduced)
+    monitor.total = solver.steps if stride == 1 else 0
+
+    step, plan = 0, None
     outcomes: list[Outcome] = []
-    monitor.total = solver.steps * (stride == 1)
-    while chronicle.step < solver.steps and not (monitor.stopped and outcomes):
-        plan, outcome = planner.plan(chronicle.step, plan)
+    while step < solver.steps and not (monitor.stopped and outcomes):
+        plan, outcome = planner.plan(step, plan)
         # After Ctrl-C, the best plan so far is still a plan.
         outcomes.append(outcome._replace(converged=False) if monitor.stopped else outcome)
-        chronicle.carry_out(plan, stride)
-        monitor.flags[DONE] = chronicle.step
-    solution = chronicle.solution()
-    _, iterations, residuals, converged = map(np.array, zip(*outcomes, strict=True))
-    made_at = step_times(np.arange(len(outcomes)), solver.dt)
-    per_plan = {"plan": made_at, "iterations": iterations, "residual": residuals}
-    solution.variables |= {name: (("plan",), v) for name, v in (per_plan | {"converged": converged}).items()}
-    if not converged.all():
-        ran_out = iterations[~converged].max() >= (solver.iterations or 0)
-        advice = (
-            "Raise solver.iterations." if ran_out else "The search stalled; try another solver.optimiser."
-        )
-        solution.warnings.append(
-            f"{(~converged).sum()} of {len(outcomes)} plan(s) did not converge (residual up to "
-            f"{residuals[~converged].max():.2g}). {advice}"
-        )
-    if doubt := reservation(planner, bool(converged.all())):
+        reduced.value(plan, stoppable=False)
+        controls = plan.reshape(reduced.steps, -1)
+        recorder.add_plan(step, trajectory.states[: stride + 1], controls, trajectory.costs[:stride])
+        reduced.advance(stride)
+        step += stride
+        monitor.flags[DONE] = step
+
+    solution = recorder.solution(step, trajectory.states[0])
+    _add_outcomes(solution, scenario, outcomes)
+    if doubt := reservation(planner, all(outcome.converged for outcome in outcomes)):
         solution.attributes["search"] = doubt
     if reduced.model.ROUNDED and solver.optimiser != "pso":
         solution.attributes |= APPROXIMATE
     return solution
+
+
+def _add_outcomes(solution: Solution, scenario: Scenario, outcomes: list[Outcome]) -> None:
+    """How each plan ended, and a warning if some did not converge."""
+    solver = scenario.solver
+    _, iterations, residuals, converged = map(np.array, zip(*outcomes, strict=True))
+    made_at = step_times(np.arange(len(outcomes)), solver.dt or 0.0)
+    per_plan = {"plan": made_at, "iterations": iterations, "residual": residuals, "converged": converged}
+    solution.variables |= {name: (("plan",), values) for name, values in per_plan.items()}
+    if converged.all():
+        return
+    failed = ~converged
+    if iterations[failed].max() >= (solver.iterations or 0):
+        advice = "Raise solver.iterations."
+    else:
+        advice = "The search stalled; try another solver.optimiser."
+    solution.warnings.append(
+        f"{failed.sum()} of {len(outcomes)} plan(s) did not converge (residual up to "
+        f"{residuals[failed].max():.2g}). {advice}"
+    )

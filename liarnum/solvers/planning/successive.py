@@ -1,63 +1,72 @@
-"""Plans made of exact one-step lies. They see across jumps and between wells, where a gradient is blind."""
+"""Plans made of exact one-step lies. They see across jumps and between wells, where a gradient is blind.
+
+This is the method of successive approximations (Krylov and Chernous'ko, 1962), with damping:
+
+1. Run the costate p backwards along the present plan.
+2. Run the opinions forwards, each lie maximising the Hamiltonian for that p over the whole interval.
+
+As the state cost is quadratic, a costate acts on a lie as a shift of the listener's opinion does. So step 2
+is a run of the instantaneous liar, and with no shift it is that liar himself.
+"""
 
 import numpy as np
 
 from liarnum.models.protocol import POSITION
 from liarnum.numerics import Array
 from liarnum.scenario import Scenario
-from liarnum.solvers.instantaneous.stepper import Stepper
+from liarnum.solvers.instantaneous.stepper import NO_SHIFT, Stepper
 from liarnum.solvers.monitor import Monitor
-from liarnum.solvers.recorder import Record
+from liarnum.solvers.record import Record
 from liarnum.solvers.reduced_objective import ReducedObjective
 
-_ROUNDS = 40
+_MOST_ROUNDS = 40
+#: The iteration need not converge. It ends after so many rounds in a row that gain less than this share of J.
+_MOST_FAILURES, _LEAST_GAIN = 4, 1e-9
 
 
 class SuccessiveApproximations:
     rest_is_stationary = False
 
     def __init__(self, scenario: Scenario, monitor: Monitor, reduced: ReducedObjective) -> None:
-        self.reduced, self.stepper, self.nu = (
-            reduced,
-            Stepper(scenario, monitor),
-            reduced.trajectory.numbers[POSITION.nu],
-        )
+        self.reduced = reduced
+        self.nu = reduced.trajectory.numbers[POSITION.nu]
+        self.stepper = Stepper(scenario, monitor)
         self.stepper.start(np.zeros(reduced.width), reduced.reference)
-        dt = reduced.trajectory.numbers[POSITION.dt]
-        self.record = Record.of(np.arange(reduced.steps + 1), reduced.width, monitor.flags, dt)
-        self.gradient_suffices = all(stage.model.SINGLE_WELL for stage in self.stepper.stages)
+        self.record = Record.of(np.arange(reduced.steps + 1), states=0, controls=reduced.width)
+        self.gradient_suffices = all(cost.model.SINGLE_WELL for cost in self.stepper.costs)
 
-    def plan(self, step: int, eagerness: float = 1.0, shift: Array | None = None) -> Array:
-        """The instantaneous liar's plan from the course's start, if the cost weighed `eagerness` times less."""
-        reduced, stepper = self.reduced, self.stepper
-        record = self.record if shift is None else self.record._replace(shift=shift)
-        arrays = {"x": stepper.opinions, "x_prev": stepper.memory[0], "y_prev": stepper.memory[1]}
+    def plan(self, step: int, discount: float = 1.0, shift: Array = NO_SHIFT) -> Array:
+        """The instantaneous liar's plan from the objective's start, with ν divided by `discount`."""
+        reduced, stepper, record = self.reduced, self.stepper, self.record
         for name, place in reduced.places.items():
-            arrays[name][:] = reduced.trajectory.states[0, place]
-        record.totals[:] = 0
+            stepper.arrays[name][:] = reduced.trajectory.states[0, place]
+        stepper.arrays["y"][:] = reduced.reference
+        stepper.set_weight(self.nu / discount)
+
+        record.status[:] = 0
         record.saved[:] += step - record.saved[0]
-        record.lies[:] = stepper.lies[:] = reduced.reference
-        stepper.set_weight(self.nu / eagerness)
-        stepper.run(record, step, step + reduced.steps)
-        return record.lies[:-1].flatten()
+        record.controls[:] = reduced.reference  # for the steps after one that fails
+        stepper.run(record, step, step + reduced.steps, shift)
+        return record.controls[:-1].flatten()
+
+    def _shift_under(self, plan: Array) -> Array:
+        """The shift that stands for the costate along `plan`."""
+        reduced, later = self.reduced, self.stepper.later
+        (per_costate,) = later.model.bias_per_costate(later.agents.numbers)
+        reduced.gradients(plan)
+        costates = reduced.trajectory.costates[1:-1, reduced.places["x"]]
+        return np.nan_to_num(per_costate * costates, posinf=0, neginf=0)
 
     def improved(self, step: int, plan: Array, objective: float) -> tuple[Array, int]:
-        """Pontryagin's iteration: exact lies that answer to the costate, which follows them with damping."""
-        reduced, agents = self.reduced, self.stepper.stages[-1].agents
-        (scale,) = self.stepper.model.bias_per_costate(tuple(agents.numbers))
-
-        def shift_under(lies: Array) -> Array:
-            reduced.gradients(lies)
-            return np.nan_to_num(
-                scale * reduced.trajectory.costates[1:-1, reduced.places["x"]], posinf=0, neginf=0
-            )
-
-        shift, rounds, failures = shift_under(plan), 0, 0
-        while rounds < _ROUNDS and failures < 4:
+        """The best plan that the iteration meets from `plan`, whose J is `objective`, and the rounds it took."""
+        shift = self._shift_under(plan)
+        rounds = failures = 0
+        while rounds < _MOST_ROUNDS and failures < _MOST_FAILURES:
+            rounds += 1
             trial = self.plan(step, shift=shift)
-            value, rounds = reduced.value(trial), rounds + 1
-            failures = 0 if value < objective - 1e-9 * abs(objective) else failures + 1
+            value = self.reduced.value(trial)
+            failures = 0 if value < objective - _LEAST_GAIN * abs(objective) else failures + 1
             if value < objective:
                 plan, objective = trial, value
-            shift += (shift_under(trial) - shift) / (1 + rounds / 2)
+            shift += (self._shift_under(trial) - shift) / (1 + rounds / 2)
         return plan, rounds

@@ -1,0 +1,36 @@
+"""The names of the language, and what a user's parameter may be called."""
+
+import unicodedata
+from typing import NamedTuple
+
+from derive.declared.parts import Formula
+from derive.declared.problems import LIAR
+
+#: The population's expressions. Each problem declares its own beside them.
+KERNEL = Formula("kernel", arguments=("x", "z"), default="parabolic")
+DIFFUSION = Formula("diffusion", arguments=("x",), default="1 - x**2")
+DENSITY = Formula("density", arguments=("x",), default="1")
+
+RESERVED = frozenset(
+    name for formula in (KERNEL, *LIAR.formulas) for name in (*formula.arguments, *formula.may_use)
+)
+
+
+class CommonScalars(NamedTuple):
+    """The numbers that come first in each generated part that steps through time, by their positions."""
+
+    t: int = 0
+    x_d: int = 1  # the goal
+    nu: int = 2  # the weight of the control cost
+    dt: int = 3
+    N: int = 4  # the agents and the liar, if there is one
+    n: int = 5  # the agents
+
+
+def name_fault(name: str) -> str | None:
+    """Why a parameter cannot have this name, or None if it can."""
+    if name in RESERVED:
+        return f"'{name}' is a name of the language; choose another."
+    if not (name.isidentifier() and name[0].isalpha() and unicodedata.is_normalized("NFKC", name)):
+        return f"{name[:40]!r} is no name: use a letter, then letters, digits or underscores."
+    return None

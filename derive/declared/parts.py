@@ -1,0 +1,168 @@
+"""The parts that a control problem is declared from.
+
+    step        s' = s + dt · rate(s, u)                     for each state s
+    objective   J  = Σ dt · [state_cost(s') + control_cost(s, u)]
+
+Formulas are text, in the language of costs, with indices written out:
+
+    x_i, w_ij, l_a, b       an element of a state or of the control; `b` is a single number
+    i, j, k                 run over the n agents, and a, e over the M members of a second group
+    x_prev_i                an element one step earlier
+    sum_j(…), mean_j(…)     over one index, or over several, as in sum_ij(…)
+    P(x, z), phi(x, z)      the kernel, and the pull P(x, z)·(z - x)
+    delta_ij                Kronecker's delta
+    t, x_d, nu, dt, N, n    the common scalars, beside M and the problem's own parameters
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+AGENT_INDICES, GROUP_INDICES = "ijk", "ae"
+#: The `start` of the opinions, which the scenario's `[population]` gives.
+POPULATION = "population"
+
+
+def size_of(index: str) -> str:
+    """The name of the number of values that `index` takes."""
+    return "n" if index in AGENT_INDICES else "M"
+
+
+def words(formula: str) -> list[str]:
+    """The names in a formula."""
+    return re.findall(r"[^\W\d]\w*", formula)
+
+
+class Label(NamedTuple):
+    """How a result names and describes a variable."""
+
+    variable: str
+    long_name: str
+    description: str
+
+
+_CONTROL = Label("control", "control", "The control u from this time on. NaN at the last time.")
+
+
+class Bounds(NamedTuple):
+    """Where a state is meant to stay. A run in which it does not is finished, with a warning."""
+
+    low: float
+    high: float
+    breach: str  # what has happened then, as in "weights turned negative"
+    key: str  # the key of the scenario that is most likely to blame
+    advice: str
+
+
+@dataclass(frozen=True)
+class State:
+    name: str
+    over: str  # its indices
+    rate: str
+    start: str | float  # POPULATION, the name of a parameter, or a number
+    label: Label
+    is_opinion: bool = False  # then it is drawn among the agents' opinions
+    diagonal: float | None = None  # of a matrix at the start, whatever `start` holds there
+    bounds: Bounds | None = None
+
+
+@dataclass(frozen=True)
+class Control:
+    name: str
+    over: str = ""
+    bounds: tuple[float | str, float | str] = (-math.inf, math.inf)
+    reference: float | str = 0  # the value that does nothing out of the ordinary; for a liar, the truth
+    label: Label = _CONTROL
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A key of the scenario that holds a number, or with indices an array that a state starts from."""
+
+    name: str
+    over: str = ""
+    default: float | None = None  # None if the key is required
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A key of the scenario that holds an expression. The problem calls it as a function of `arguments`."""
+
+    name: str
+    arguments: tuple[str, ...]  # as the user writes them; each is taken to lie in [-1, 1]
+    default: str
+    may_use: tuple[str, ...] = ()  # further names of the language
+
+
+@dataclass(frozen=True)
+class Option:
+    """A key of the scenario that, if true, puts another control in the place of the player's."""
+
+    name: str
+    control: Control
+
+
+@dataclass(frozen=True)
+class Player:
+    control: Control
+    state_cost: str
+    control_cost: str
+
+
+@dataclass(frozen=True)
+class ControlProblem:
+    """A way to steer. The first state holds the agents' opinions."""
+
+    name: str
+    states: tuple[State, ...]
+    player: Player
+    parameters: tuple[Parameter, ...] = ()
+    formulas: tuple[Formula, ...] = ()
+    options: tuple[Option, ...] = ()
+    group: Label | None = None  # the result's dimension for the second group
+    consensus: str = "x_d"  # the number near which all opinions must lie for there to be consensus
+    confines_opinions: bool = False  # if so, an opinion that leaves [-1, 1] is an error, else a warning
+    table: str = "control"  # of the scenario, which holds the problem's keys
+
+    @property
+    def keys(self) -> list[str]:
+        """Its own keys in the scenario."""
+        parts: list[Option | Parameter | Formula] = [*self.options, *self.parameters, *self.formulas]
+        return [part.name for part in parts]
+
+    @property
+    def labels(self) -> list[Label]:
+        controls = [self.player.control, *(option.control for option in self.options)]
+        labels = [state.label for state in self.states] + [control.label for control in controls]
+        return [*labels, self.group] if self.group else labels
+
+    @property
+    def acts_at_once(self) -> bool:
+        """Whether the control moves a state that the state cost sees. If not, one step has no use for it."""
+        control = self.player.control
+        moved = [state for state in self.states if _holds(state.rate, control)]
+        return any(_holds(self.player.state_cost, state) for state in moved)
+
+    def with_option(self, option: Option) -> ControlProblem:
+        player = replace(self.player, control=option.control)
+        return replace(self, name=f"{option.name}_{self.name}", player=player, options=())
+
+    def dimensions(self, indices: str) -> tuple[str, ...]:
+        """What a result calls the axes of an array over `indices`."""
+        names: list[str] = []
+        for index in indices:
+            if index in AGENT_INDICES:
+                names.append("other" if "agent" in names else "agent")
+            else:
+                assert self.group, f"{self.name} uses the index {index}, and must name its group"
+                names.append(self.group.variable)
+        return tuple(names)
+
+
+def _holds(formula: str, array: State | Control) -> bool:
+    element = re.compile(rf"{re.escape(array.name)}(_[{AGENT_INDICES}{GROUP_INDICES}]+)?")
+    return any(map(element.fullmatch, words(formula)))
