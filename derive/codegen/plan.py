@@ -90,6 +90,8 @@ class PlanPart:
         for indices, group in groupby(sorted(values, key=lambda e: e.indices), lambda e: e.indices):
             with function.loops(indices), function.lanes():
                 function.store({entry: values[entry] for entry in group})
+        # A single number is read outside any loop, so its local name would outlive the new value.
+        function.known -= set(values)
 
     def _with_sums(self, function: Function, sums: Sums, values: Mapping[Entry, Expr]) -> dict[Entry, Expr]:
         """`values` with names for their sums, after the lines that compute those that are new.
