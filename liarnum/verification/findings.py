@@ -2,8 +2,13 @@
 
 import json
 import textwrap
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
+
+_LINE_WIDTH = 110
+#: The width of the column of verdicts, which the other lines of a finding are indented by.
+_VERDICT_WIDTH = 9
 
 
 class Verdict(StrEnum):
@@ -16,6 +21,8 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Finding:
+    """The verdict on one claim, with the number of examples that met its conditions."""
+
     verdict: Verdict
     detail: str = ""
     examples: int = 0
@@ -29,23 +36,44 @@ class Finding:
 
     @property
     def ok(self) -> bool:
+        """The verdict is the recorded one; with none on record, neither refuted nor untested."""
         if self.recorded:
             return self.verdict == self.recorded
         return self.verdict not in (Verdict.REFUTED, Verdict.UNTESTED)
 
+    def with_note(self, note: str) -> "Finding":
+        return replace(self, detail=f"{self.detail} {note}".strip())
+
     def about(self, claim: str) -> "Finding":
         return replace(self, claim=claim)
 
-    def __str__(self) -> str:
-        title = "instead: " if self.mends else f"{self.place} [{self.key}] " if self.key else ""
-        count = f" ({self.examples} example{'s' * (self.examples > 1)})" * (self.verdict is Verdict.HELD)
-        shown = ", ".join(f"{name} = {value}" for name, value in self.counterexample.items())
-        notes = [shown and f"counterexample: {shown}", self.detail]
+    def _headline(self) -> str:
+        line = f"{self.verdict:{_VERDICT_WIDTH}}"
+        if self.mends:
+            line += "instead: "
+        elif self.key:
+            line += f"{self.place} [{self.key}] "
+        line += self.claim
+        if self.verdict is Verdict.HELD:
+            noun = "examples" if self.examples > 1 else "example"
+            line += f" ({self.examples} {noun})"
+        return line
+
+    def _notes(self) -> Iterator[str]:
+        if self.counterexample:
+            values = ", ".join(f"{name} = {value}" for name, value in self.counterexample.items())
+            yield f"counterexample: {values}"
+        if self.detail:
+            yield self.detail
         if self.recorded and not self.ok:
-            notes.append(f"UNEXPECTED: the recorded verdict is {self.recorded}")
-        lines = [f"{self.verdict:9}{title}{self.claim}{count}", *(" " * 9 + note for note in notes if note)]
+            yield f"UNEXPECTED: the recorded verdict is {self.recorded}"
+
+    def __str__(self) -> str:
+        indent = " " * _VERDICT_WIDTH
+        lines = [self._headline(), *(indent + note for note in self._notes())]
         return "\n".join(
-            textwrap.fill(line, 110, subsequent_indent=" " * 9, break_on_hyphens=False) for line in lines
+            textwrap.fill(line, _LINE_WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+            for line in lines
         )
 
 
@@ -55,6 +83,8 @@ def skipped(reason: str) -> Finding:
 
 @dataclass(frozen=True)
 class Report:
+    """What `verify` returns. `print` it, or read its `findings`."""
+
     findings: list[Finding]
 
     @property
@@ -72,9 +102,6 @@ class Report:
             f"{verdicts.count(verdict)} {verdict}" for verdict in Verdict if verdict in verdicts
         )
         if any(finding.recorded for finding in self.findings):
-            tally += (
-                ". Every verdict is the recorded one"
-                if self.ok
-                else ". NOT every verdict is the recorded one"
-            )
+            which = "Every" if self.ok else "NOT every"
+            tally += f". {which} verdict is the recorded one"
         return "\n".join([*map(str, self.findings), "", f"{tally}."])

@@ -1,4 +1,8 @@
-"""Checks of a model's meetings and densities."""
+"""Checks of a liar's model in the kinetic methods: its lies in a meeting and in the limit, and its densities.
+
+The densities solve ∂f/∂t + ∂(drift·f)/∂x = ∂²(diffusion·f)/∂x². Each check runs the product on an example,
+and compares with the derived coefficients. It returns None if the example cannot be run.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -18,11 +22,26 @@ from liarnum.solvers.kinetic.terms import InteractionTerm
 from liarnum.solvers.monitor import Monitor
 from liarnum.verification import reference
 from liarnum.verification.findings import Finding, Verdict, skipped
-from liarnum.verification.search import search
+from liarnum.verification.runs import values_of
+from liarnum.verification.search import Example, Ranges, Test, search
 
 _GRID = np.linspace(-1, 1, 4001)
 _LISTENER = {"x": (-1.0, 1.0), "x_d": (-1.0, 1.0)}
-_WEIGHTS = {"x_d": (-0.9, 0.9), "kappa": (0.01, 10.0), "rho": (0.01, 1.0)}
+_LIAR = {"x_d": (-0.9, 0.9), "kappa": (0.01, 10.0), "rho": (0.01, 1.0)}
+
+#: What rounding may do to the cost of a lie, as a share of 1 + |cost|.
+_COST_ROUNDING = 1e-11
+#: What rounding may do to a mass of 1 over a whole run.
+_MASS_ROUNDING = 1e-11
+#: At the scale ε, the binary lie may cost this multiple of ε more than the limit lie.
+_FIRST_ORDER_BOUND = 50
+#: The relative error of sums over the cells, where a drift may jump inside a cell.
+_CELL_ERROR = 0.03
+#: A drift that vanishes everywhere is judged as one of this size.
+_LEAST_DRIFT = 1e-3
+#: The cells resolve a stationary density that stays below these, at the walls and inside.
+_RESOLVED_AT_WALLS = 0.01
+_RESOLVED_PEAK = 15
 
 
 def generated_lie(scenario: Scenario, liar: Liar, values: dict[str, float], in_limit: bool) -> float:
@@ -34,48 +53,65 @@ def generated_lie(scenario: Scenario, liar: Liar, values: dict[str, float], in_l
     }
     model = model_for(scenario, "kinetic", values | {"N": 2}, **texts)
     term = InteractionTerm(model, bind_numbers(model.KINETIC_NUMBERS, scenario, **values))
-    return float(term.lies(np.array([values["x"]]), in_limit)[0])
+    (lie,) = term.lies(np.array([values["x"]]), in_limit)
+    return float(lie)
 
 
-class Kinetic:
+def _searched(ranges: Ranges, test: Test, examples: int) -> Finding:
+    """A search in which a run that fails refutes the claim."""
+    try:
+        return search(ranges, test, examples)
+    except RunError as error:
+        return Finding(Verdict.REFUTED, f"The run failed: {error}")
+
+
+class KineticChecks:
+    """Examples vary the listener, the liar's numbers and the noise. Parameters keep the scenario's values."""
+
     def __init__(self, scenario: Scenario, liar: Liar, model: Model) -> None:
-        self.scenario, self.liar, self.model = scenario, liar, model
+        self.scenario = scenario
+        self.liar = liar
+        self.model = model
         self.limit = Limit(BinaryInteraction(model))
-        self.parameters = {f"{name}_": value for name, value in scenario.parameters.items()}
 
     def _value(self, expr: Expr, **values: Any) -> Array:
-        return reference.value(expr, {"t": 0, "c_T": 1, "c_L": 1, **self.parameters, **values})
+        parameters = reference.parameter_numbers(self.scenario.parameters)
+        return reference.value(expr, {"t": 0, "c_T": 1, "c_L": 1, **parameters, **values})
 
     def _beats_grid(
-        self, price: Expr, example: dict[str, float], in_limit: bool, slack: float = 1e-11
+        self, cost: Expr, example: Example, in_limit: bool, slack: float = _COST_ROUNDING
     ) -> bool | None:
+        """Whether the generated lie minimises `cost`. The grid is joined by the points where kinks lie."""
         try:
             lie = generated_lie(self.scenario, self.liar, example, in_limit)
         except ScenarioError:
             return None
-        grid = np.concatenate([[lie, example["x"], example["x_d"]], _GRID])
-        prices = self._value(price, **example, y=grid, alpha=example.get("dt", 0) / 2) + 0 * grid
-        if not np.isfinite(prices).any():
+        lies = np.concatenate([[lie, example["x"], example["x_d"]], _GRID])
+        costs = self._value(cost, **example, y=lies, alpha=example.get("dt", 0) / 2)
+        costs = costs + np.zeros_like(lies)  # a cost may not depend on the lie
+        finite = costs[np.isfinite(costs)]
+        if len(finite) == 0:
             return None
-        return bool(prices[0] <= np.min(prices[np.isfinite(prices)]) + slack * (1 + abs(prices[0])))
+        told = costs[0]
+        return bool(told <= finite.min() + slack * (1 + abs(told)))
 
-    def binary_is_best(self, example: dict[str, float]) -> bool | None:
+    def binary_is_best(self, example: Example) -> bool | None:
         return self._beats_grid(self.limit.interaction.lie.price, example, in_limit=False)
 
-    def limit_is_best(self, example: dict[str, float]) -> bool | None:
+    def limit_is_best(self, example: Example) -> bool | None:
         return self._beats_grid(self.limit.lie.price, example, in_limit=True)
 
-    def binary_tends_to_limit(self, example: dict[str, float]) -> bool | None:
-        """By price, which converges even where two lies tie."""
-        outcomes = [
-            self._beats_grid(
-                self.limit.lie.price, example | {"dt": 2 * e, "nu": e * example["kappa"]}, False, 50 * e
-            )
-            for e in (1e-3, 1e-5, 1e-7)
-        ]
+    def binary_tends_to_limit(self, example: Example) -> bool | None:
+        """Under α = ε and ν = εκ. Lies are compared by their cost, which converges even where two tie."""
+        outcomes = []
+        for epsilon in (1e-3, 1e-5, 1e-7):
+            scaled = example | {"dt": 2 * epsilon, "nu": epsilon * example["kappa"]}
+            slack = _FIRST_ORDER_BOUND * epsilon
+            outcomes.append(self._beats_grid(self.limit.lie.price, scaled, in_limit=False, slack=slack))
         return None if None in outcomes else all(outcomes)
 
-    def _density(self, example: dict[str, float], **solver: Any) -> dict[str, Array] | None:
+    def _solved(self, example: Example, **solver: Any) -> dict[str, Array] | None:
+        """The variables of the example's run. None if it is refused, or has no stationary density."""
         population = self.scenario.population
         scenario = Scenario(
             population={
@@ -93,100 +129,94 @@ class Kinetic:
             solver=solver,
         )
         try:
-            return {name: values for name, (_, values) in solve(scenario, Monitor()).variables.items()}
+            return values_of(solve(scenario, Monitor()))
         except RunError:
-            if solver["method"] != "stationary":  # which may rightly find that there is no density
-                raise
-            return None
+            if solver["method"] == "stationary":
+                return None
+            raise
         except ScenarioError:
             return None
 
-    def keeps_mass_and_sign(self, example: dict[str, float]) -> bool | None:
+    def keeps_mass_and_sign(self, example: Example) -> bool | None:
         """At the loosest tolerance, where that is hardest."""
-        found = self._density(example, method="fokker_planck", t_end=5, cells=101, snapshots=6, tolerance=1)
-        return (
-            None
-            if found is None
-            else bool(found["density"].min() >= 0 and abs(found["density"].mean(1) * 2 - 1).max() < 1e-11)
-        )
-
-    def _drift(self, example: dict[str, float], found: dict[str, Array], density: Array) -> Array:
-        x = found["x"]
-        peers = self._value(self.limit.peers.drift, x=x[:, None], z=x) + np.zeros((len(x), len(x)))
-        return peers @ density * 2 / len(x) + self._value(
-            self.limit.liar.drift, **example, x=x, y=found["lie"]
-        )
-
-    def drifts_agree(self, example: dict[str, float]) -> bool | None:
-        """From a uniform start without noise, the mean and the second moment move as the drift says."""
-        if not (
-            found := self._density(
-                example | {"zeta": 0}, method="fokker_planck", t_end=1e-4, cells=400, snapshots=2
-            )
-        ):
+        found = self._solved(example, method="fokker_planck", t_end=5, cells=101, snapshots=6, tolerance=1)
+        if found is None:
             return None
-        x, (before, after) = found["x"], found["density"]
-        drift = self._drift(example, found, before)
-        measured = np.array([x, x**2]) @ (after - before) / 1e-4
-        return bool(
-            abs(measured - np.array([drift, 2 * x * drift]) @ before).max()
-            <= 0.03 * len(x) / 2 * (abs(drift).max() + 1e-3)
-        )
+        masses = 2 * found["density"].mean(axis=1)
+        return bool(found["density"].min() >= 0 and abs(masses - 1).max() < _MASS_ROUNDING)
 
-    def has_no_flux(self, example: dict[str, float]) -> bool | None:
-        """From the left wall on, drift·f adds up to diffusion·f."""
-        found = self._density(example, method="stationary", cells=1000)
-        if not found or (f := found["density"])[[0, -1]].max() > 0.01 or f.max() > 15:
-            return None  # the cells do not resolve it
-        carried, spread = (
-            self._drift(example, found, f) * f,
-            self._value(self.limit.diffusion, **example, x=found["x"]) * f,
+    def _drift(self, example: Example, x: Array, lies: Array, density: Array) -> Array:
+        """The derived drift at the centres `x`, with the peers' part by the midpoint rule."""
+        pairs = np.broadcast_to(self._value(self.limit.peers.drift, x=x[:, None], z=x), (len(x), len(x)))
+        from_peers = pairs @ density * 2 / len(x)
+        return from_peers + self._value(self.limit.liar.drift, **example, x=x, y=lies)
+
+    def drifts_agree(self, example: Example) -> bool | None:
+        """From a uniform start without noise, d/dt ∫ g f = ∫ g' drift f for g = x and g = x²."""
+        t_end = 1e-4
+        found = self._solved(
+            example | {"zeta": 0}, method="fokker_planck", t_end=t_end, cells=400, snapshots=2
         )
-        return bool(np.ptp((np.cumsum(carried) - carried / 2) * 2 / len(f) - spread) <= 0.03 * spread.max())
+        if found is None:
+            return None
+        x = found["x"]
+        width = 2 / len(x)
+        before, after = found["density"]
+        drift = self._drift(example, x, found["lie"], before)
+        measured = np.array([x, x**2]) @ (after - before) * width / t_end
+        derived = np.array([drift, 2 * x * drift]) @ before * width
+        return bool(abs(measured - derived).max() <= _CELL_ERROR * (abs(drift).max() + _LEAST_DRIFT))
+
+    def has_no_flux(self, example: Example) -> bool | None:
+        """The integral of drift·f from the left wall differs from diffusion·f by a constant."""
+        found = self._solved(example, method="stationary", cells=1000)
+        if found is None:
+            return None
+        x = found["x"]
+        f = found["density"]
+        if max(f[0], f[-1]) > _RESOLVED_AT_WALLS or f.max() > _RESOLVED_PEAK:
+            return None
+        advection = self._drift(example, x, found["lie"], f) * f
+        integral = (np.cumsum(advection) - advection / 2) * 2 / len(f)  # up to each centre
+        diffusion = self._value(self.limit.diffusion, **example, x=x) * f
+        return bool(np.ptp(integral - diffusion) <= _CELL_ERROR * diffusion.max())
+
+    def _binary_finding(self) -> Finding:
+        if name := unsupported_symbol(self.model):
+            return skipped(f"A cost that uses {name} has no meaning in one meeting.")
+        ranges = _LISTENER | {"nu": (1e-6, 10.0), "dt": (1e-3, 1.0)}
+        return _searched(ranges, self.binary_is_best, examples=200)
+
+    def _limit_finding(self, ranges: Ranges, test: Test, examples: int) -> Finding:
+        if name := unsupported_symbol(self.model, *UNSCALED):
+            return skipped(f"A cost that uses {name} has no kinetic limit.")
+        return _searched(ranges, test, examples)
+
+    def _stationary_finding(self) -> Finding:
+        has_limit = not unsupported_symbol(self.model, *UNSCALED)
+        if has_limit and not self.limit.ignores_speaker:
+            return skipped("The kernel depends on the speaker.")
+        if has_limit and self.model.diffusion == 0:
+            return skipped("There is no diffusion.")
+        found = self._limit_finding(_LIAR | {"zeta": (0.02, 0.2)}, self.has_no_flux, examples=12)
+        if found.verdict is Verdict.UNTESTED:
+            return skipped("No example had a stationary density that the cells resolve.")
+        return found
 
     def findings(self) -> Iterator[Finding]:
-        no_meeting, no_limit = (
-            name and skipped(f"A cost that uses {name} has no {what}.")
-            for name, what in (
-                (unsupported_symbol(self.model), "meaning in one meeting"),
-                (unsupported_symbol(self.model, *UNSCALED), "kinetic limit"),
-            )
-        )
-        unlike = not self.limit.ignores_speaker and skipped("The kernel depends on the speaker.")
-        no_stationary = (
-            no_limit or unlike or (self.model.diffusion == 0 and skipped("There is no diffusion."))
-        )
-        weighed = _LISTENER | {"kappa": (1e-3, 100.0)}
-        for claim, barred, ranges, test, examples in (
-            (
-                "No point of a fine grid beats a binary lie.",
-                no_meeting,
-                _LISTENER | {"nu": (1e-6, 10.0), "dt": (1e-3, 1.0)},
-                self.binary_is_best,
-                200,
-            ),
-            ("No point of a fine grid beats a limit lie.", no_limit, weighed, self.limit_is_best, 200),
-            ("Binary lies tend to the limit lie.", no_limit, weighed, self.binary_tends_to_limit, 100),
-            ("The density moves with SymPy's drift.", no_limit, _WEIGHTS, self.drifts_agree, 12),
-            (
-                "The density keeps its mass and its sign.",
-                no_limit,
-                _WEIGHTS | {"zeta": (0.0, 1.0)},
-                self.keeps_mass_and_sign,
-                30,
-            ),
-            (
-                "The stationary density has no flux.",
-                no_stationary,
-                _WEIGHTS | {"zeta": (0.02, 0.2)},
-                self.has_no_flux,
-                12,
-            ),
-        ):
-            try:
-                finding = barred or search(ranges, test, examples)
-            except RunError as error:
-                finding = Finding(Verdict.REFUTED, f"The run failed: {error}")
-            if finding.verdict is Verdict.UNTESTED and test == self.has_no_flux:
-                finding = skipped("No example had a stationary density that the cells resolve.")
-            yield finding.about(claim)
+        yield self._binary_finding().about("No point of a fine grid beats a binary lie.")
+
+        lie_ranges = _LISTENER | {"kappa": (1e-3, 100.0)}
+        found = self._limit_finding(lie_ranges, self.limit_is_best, examples=200)
+        yield found.about("No point of a fine grid beats a limit lie.")
+
+        found = self._limit_finding(lie_ranges, self.binary_tends_to_limit, examples=100)
+        yield found.about("Binary lies tend to the limit lie.")
+
+        found = self._limit_finding(_LIAR, self.drifts_agree, examples=12)
+        yield found.about("The density moves with SymPy's drift.")
+
+        found = self._limit_finding(_LIAR | {"zeta": (0.0, 1.0)}, self.keeps_mass_and_sign, examples=30)
+        yield found.about("The density keeps its mass and its sign.")
+
+        yield self._stationary_finding().about("The stationary density has no flux.")

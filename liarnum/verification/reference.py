@@ -16,14 +16,20 @@ from liarnum.numerics import Array
 Arrays = Mapping[str, Array]
 
 
+def parameter_numbers(parameters: Mapping[str, float]) -> dict[str, float]:
+    """A user's parameters, each with an underscore that sets it apart from a number of the same name."""
+    return {f"{name}_": number for name, number in parameters.items()}
+
+
 def value(expr: Expr, numbers: Mapping[str, Any], arrays: Arrays | None = None, indices: str = "") -> Array:
     """`expr` with a last axis for each of `indices`. Leading axes of the arrays are broadcast.
 
-    In `numbers`, the names of parameters end in an underscore.
+    `numbers` and `arrays` give the values by name. Parameters are named as `parameter_numbers` names them.
     """
     known: dict[Expr, Any] = {}
     names = {whole: Internal(f"sum{k}") for k, whole in enumerate(outermost(expr, Total))}
     for whole, name in names.items():
+        # A sum may bind a letter that is in use outside it. The outer axis stays, under no letter.
         outer = indices.replace(whole.index, "_")
         known[name] = value(whole.summand, numbers, arrays, outer + whole.index).sum(-1)
     flat = expr.xreplace(names)
@@ -32,12 +38,15 @@ def value(expr: Expr, numbers: Mapping[str, Any], arrays: Arrays | None = None, 
             known[symbol] = _aligned(np.eye(int(numbers["n"])), symbol.indices, indices)
         elif isinstance(symbol, Entry):
             known[symbol] = _aligned((arrays or {})[symbol.family], symbol.indices, indices)
+        elif is_parameter(symbol):
+            known[symbol] = numbers[f"{symbol.name}_"]
         else:
-            known[symbol] = numbers[symbol.name + "_" * is_parameter(symbol)]
+            known[symbol] = numbers[symbol.name]
     return np.asarray(evaluate(with_ties(flat), known))
 
 
 def _aligned(array: Array, own: str, indices: str) -> Array:
+    """`array`, whose last axes are `own`, with an axis for each of `indices` in their order."""
     ordered = "".join(index for index in indices if index in own)
     absent = tuple(k - len(indices) for k, index in enumerate(indices) if index not in own)
     return np.expand_dims(np.einsum(f"...{own}->...{ordered}", array), absent)
@@ -46,4 +55,5 @@ def _aligned(array: Array, own: str, indices: str) -> Array:
 def step(problem: Problem, numbers: Mapping[str, Any], arrays: Arrays) -> tuple[dict[str, Array], Array]:
     """The states after one step, and the stage cost. `arrays` holds the states and the control."""
     after = {state.family: value(new, numbers, arrays, state.indices) for state, new in problem.step.items()}
-    return after, value(problem.stage_cost, numbers, {**arrays, **{f"{k}_next": v for k, v in after.items()}})
+    next_arrays = {f"{name}_next": values for name, values in after.items()}
+    return after, value(problem.stage_cost, numbers, {**arrays, **next_arrays})

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -15,14 +15,43 @@ from liarnum.running import solve
 from liarnum.scenario import Scenario
 from liarnum.scenario.loading import check_changes, load
 from liarnum.solvers.monitor import Monitor
+from liarnum.solvers.solution import Solution
 from liarnum.verification.findings import Finding, Verdict
 from liarnum.verification.search import Ranges, search
 
 Check = Callable[[xr.Dataset], Any]
 
 
+def result_of(scenario: Scenario) -> xr.Dataset:
+    """The result of a run, with no progress shown and no warning given."""
+    return dataset(solve(scenario, Monitor()), scenario)
+
+
+def values_of(solution: Solution) -> dict[str, Any]:
+    """A solution's variables without their dimensions, which is far quicker than making a result."""
+    return {name: values for name, (_, values) in solution.variables.items()}
+
+
+def _is_range(span: object) -> bool:
+    if not isinstance(span, tuple | list) or len(span) != 2:
+        return False
+    low, high = span
+    return all(isinstance(end, Real) and math.isfinite(end) for end in span) and low <= high
+
+
+def _takes_whole_numbers(scenario: Scenario, key: str) -> bool:
+    path = key.split(".")
+    table = getattr(scenario, path[0])
+    if isinstance(table, list):
+        table = table[0]  # all liars have the same keys
+    values = table if isinstance(table, dict) else vars(table)
+    return isinstance(values[path[-1]], int)
+
+
 @dataclass(frozen=True)
 class RunClaim:
+    """What `claim` makes. It can still be called on a result."""
+
     holds: Check
     for_all: Mapping[str, tuple[float, float]]
     given: Check | None = None
@@ -31,60 +60,61 @@ class RunClaim:
     def __call__(self, result: xr.Dataset) -> Any:
         return self.holds(result)
 
+    @property
+    def _name(self) -> str:
+        return getattr(self.holds, "__name__", "without a name")
+
     def ranges(self, scenario: Scenario) -> Ranges:
         """The ranges, checked at both ends. A key that takes whole numbers gets only those."""
-        ranges: dict[str, Any] = {}
+        ranges: dict[str, tuple[float, float] | range] = {}
         for key, span in self.for_all.items():
-            ends = tuple(span) if isinstance(span, tuple | list) else ()
-            if (
-                len(ends) != 2
-                or not all(isinstance(end, Real) and math.isfinite(end) for end in ends)
-                or ends[0] > ends[1]
-            ):
+            if not _is_range(span):
                 raise ScenarioError(f"for_all: {key} takes a range (low, high), not {span!r}.")
-            changed, _ = (load(scenario, {key: end}) for end in ends)
-            check_changes(changed, [key])
-            table = getattr(changed, key.split(".")[0])
-            entry = table if isinstance(table, dict) else vars(table[0] if isinstance(table, list) else table)
-            ranges[key] = (
-                range(int(ends[0]), int(ends[1]) + 1) if isinstance(entry[key.split(".")[-1]], int) else ends
-            )
+            low, high = span
+            at_low = load(scenario, {key: low})
+            load(scenario, {key: high})  # raises if that end is out of bounds
+            check_changes(at_low, [key])
+            if _takes_whole_numbers(at_low, key):
+                ranges[key] = range(int(low), int(high) + 1)
+            else:
+                ranges[key] = (low, high)
         return ranges
 
+    def _outcome(self, result: xr.Dataset) -> bool | None:
+        """Whether the claim holds of one result. None where it says nothing."""
+        if self.given and not np.all(self.given(result)):
+            return None
+        try:
+            outcome = self.holds(result)
+        except AssertionError:
+            return False
+        # An empty array is all true, but says nothing.
+        if outcome is None or np.size(outcome) == 0:
+            return None
+        if np.asarray(outcome).dtype != bool:
+            raise ScenarioError(
+                f"the claim {self._name} must return booleans or None, not {type(outcome).__name__}."
+            )
+        return bool(np.all(outcome))
+
     def finding(self, scenario: Scenario) -> Finding:
-        failed: list[str] = []
-        name = getattr(self.holds, "__name__", "without a name")
+        """The verdict on runs of the scenario, with the keys of `for_all` drawn from their ranges."""
+        errors: list[str] = []
 
         def test(changes: dict[str, Any]) -> bool | None:
             try:
-                result = dataset(solve(changed := load(scenario, changes), Monitor()), changed)
+                result = result_of(load(scenario, changes))
             except RunError as error:
-                failed.append(str(error))
+                errors.append(str(error))
                 return None
-            if self.given and not np.all(self.given(result)):
-                return None
-            try:
-                outcome = self.holds(result)
-            except AssertionError:
-                return False
-            # An empty array is all true, but says nothing.
-            if outcome is None or np.size(outcome) == 0:
-                return None
-            if np.asarray(outcome).dtype != bool:
-                raise ScenarioError(
-                    f"the claim {name} must return booleans or None, not {type(outcome).__name__}."
-                )
-            return bool(np.all(outcome))
+            return self._outcome(result)
 
         found = search(self.ranges(scenario), test, self.examples)
         if found.verdict is Verdict.UNTESTED:
-            found = replace(found, detail=f"{found.detail} (A claim that returns None says nothing.)")
-        if failed:
-            found = replace(
-                found,
-                detail=f"{found.detail} {len(failed)} run(s) failed and do not count: {failed[0]}".strip(),
-            )
-        return found.about(name)
+            found = found.with_note("(A claim that returns None says nothing.)")
+        if errors:
+            found = found.with_note(f"{len(errors)} run(s) failed and do not count: {errors[0]}")
+        return found.about(self._name)
 
 
 def claim(
@@ -95,10 +125,24 @@ def claim(
     given: Check | None = None,
     examples: int = 100,
 ) -> Any:
-    """Make a function of a result into a claim for `verify`.
+    """Make a function of a result into a claim for `verify`. Use it as a decorator, with or without arguments.
 
-    `for_all` gives a range for any numeric keys of the scenario. The function returns whether the claim
-    holds, or None where it says nothing. Only results for which `given` is true count.
+    Args:
+        holds: Returns whether the claim holds of a result, or None where it says nothing. A failed
+            `assert` in it counts as false.
+        for_all: A range (low, high) for any numeric keys of the scenario.
+        given: Only results for which this is true count.
+        examples: About how many runs are tried.
+
+    Returns:
+        The claim, or without `holds` a decorator that makes one.
+
+    >>> import liarnum
+    >>> @liarnum.claim(for_all={"liar.nu": (1e-4, 1)}, examples=5)
+    ... def stays_inside(result):
+    ...     return abs(result.opinion) <= 1
+    >>> stays_inside.for_all
+    {'liar.nu': (0.0001, 1)}
     """
 
     def decorate(function: Check) -> RunClaim:

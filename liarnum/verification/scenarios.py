@@ -10,44 +10,52 @@ from liarnum.models.binding import model_for
 from liarnum.models.loader import KEYS, naming_keys
 from liarnum.scenario import Liar, Scenario
 from liarnum.verification.findings import Finding
-from liarnum.verification.kinetic import Kinetic
+from liarnum.verification.kinetic import KineticChecks
 from liarnum.verification.meetings import MeetingClaim
 from liarnum.verification.runs import RunClaim
 from liarnum.verification.steering import Steering
-from liarnum.verification.stepping import Stepping
+from liarnum.verification.stepping import AgentChecks
 
 
 def findings(scenario: Scenario, run_claims: list[RunClaim]) -> Iterator[Finding]:
+    """The checks of the scenario's models, then its `[[claim]]` tables for each liar, then `run_claims`."""
     if scenario.claim and not scenario.liar:
         raise ScenarioError("claim: it speaks of a meeting with the liar, and the scenario has none.")
-    for each in run_claims:
-        each.ranges(scenario)
-    checked = set()
+    for claim in run_claims:
+        claim.ranges(scenario)  # a bad range is refused before anything slow
     if scenario.control:
         yield from Steering(scenario).findings()
-    for number, liar in enumerate(scenario.liar or [Liar(goal=0, cost="none")] * (not scenario.control)):
-        model = _model(scenario, liar, scenario.liar_key(number))
-        keys = [f"claim[{k}]" for k in range(1, len(scenario.claim) + 1)]
-        own = [
-            MeetingClaim(each, key, scenario, liar, model)
-            for each, key in zip(scenario.claim, keys, strict=True)
+    else:
+        yield from _liar_findings(scenario)
+    for claim in run_claims:
+        yield claim.finding(scenario)
+
+
+def _liar_findings(scenario: Scenario) -> Iterator[Finding]:
+    """Liars who share a model share its checks. With no liar, one who lies freely tries the kernel."""
+    checked: set[Model] = set()
+    for number, liar in enumerate(scenario.liar or [Liar(goal=0, cost="none")]):
+        model = symbolic_model(scenario, liar, scenario.liar_key(number))
+        claims = [
+            MeetingClaim(claim, f"claim[{k}]", scenario, liar, model)
+            for k, claim in enumerate(scenario.claim, 1)
         ]
-        with np.errstate(all="ignore"):
-            found = (
-                []
-                if model in checked
-                else [*Stepping(scenario, liar, model).findings(), *Kinetic(scenario, liar, model).findings()]
-            )
-            found += [each.finding() for each in own]
+        found: list[Finding] = []
+        with np.errstate(all="ignore"):  # examples reach poles and overflows on purpose
+            if model not in checked:
+                found += AgentChecks(scenario, liar, model).findings()
+                found += KineticChecks(scenario, liar, model).findings()
+            found += [claim.finding() for claim in claims]
         checked.add(model)
         whose = f"{scenario.liar_names[number]}: " if len(scenario.liar) > 1 else ""
-        yield from (finding.about(whose + finding.claim) for finding in found)
-    yield from (each.finding(scenario) for each in run_claims)
+        for finding in found:
+            yield finding.about(whose + finding.claim)
 
 
-def _model(scenario: Scenario, liar: Liar, key: str) -> Model:
-    """The liar's model in SymPy. What a run would refuse is refused here too."""
-    population, keys = scenario.population, {**KEYS, "cost": f"{key}.cost"}
+def symbolic_model(scenario: Scenario, liar: Liar, key: str) -> Model:
+    """The liar's model in SymPy. What a run would refuse is refused here too, under the liar's `key`."""
+    population = scenario.population
+    keys = {**KEYS, "cost": f"{key}.cost"}
     values = scenario.step_numbers() | {
         "x_d": liar.goal,
         "dt": scenario.solver.dt or 1.0,

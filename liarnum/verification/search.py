@@ -1,10 +1,20 @@
-"""The search for a counterexample: the corners of the ranges, then Hypothesis over all orders of magnitude."""
+"""The search for a counterexample to a claim over ranges of numbers.
+
+Claims fail most often at the ends of a range, at zero, and at very small or large values. So the search tries
+
+1. the corners: each number at an end of its range, or at zero;
+2. examples that Hypothesis draws evenly, over all orders of magnitude, and close to the ends.
+
+A counterexample is then rounded to as few digits as still refute the claim.
+"""
 
 import itertools
 import math
 import random
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from enum import IntEnum
+from functools import partial
 from typing import Any
 
 import hypothesis
@@ -15,48 +25,96 @@ from liarnum import cache
 from liarnum.verification.findings import Finding, Verdict
 
 #: A pair of floats, or a `range` of whole numbers.
-Ranges = Mapping[str, tuple[float, float] | range]
+Span = tuple[float, float] | range
+Ranges = Mapping[str, Span]
+Example = dict[str, Any]
 #: True, False, or None where the example does not meet the claim's conditions.
-Test = Callable[[dict[str, Any]], Any]
+Test = Callable[[Example], Any]
+
+#: Draws come this close to zero and to the ends, as a share of the range.
+_CLOSEST = 1e-9
+#: The number of positions in a range that a draw chooses from.
+_POSITIONS = 2**16
+#: Hypothesis favours small integers. This odd multiplier, near 2^16 over the golden ratio, scatters them.
+_SCATTER = 40503
+#: Short numbers meet ties and special cases; 17 digits leave a number as it is.
+_DIGITS = (1, 2, 3, 6, 17)
+#: One draw in so many is a corner, so that corners in some numbers meet general values in the others.
+_CORNER_ODDS = 8
+#: All the corners of two ranges, which even the shortest search tries.
+_FEWEST_CORNERS = 9
+#: A counterexample that needs more digits than this is shown in full.
+_MOST_ROUNDED_DIGITS = 6
 
 
-def _corners(span: tuple[float, float] | range) -> list[float]:
-    low, high = (span[0], span[-1]) if isinstance(span, range) else map(float, span)
-    return list(dict.fromkeys([*[low * 0 + 0] * (low < 0 < high), high, low]))
+class _Spread(IntEnum):
+    """How a draw is spread over its range. Hypothesis shrinks towards the first."""
+
+    EVEN = 0
+    LOGARITHMIC = 1  # in size, with either sign
+    EVEN_AGAIN = 2  # so that a third of the draws are even
+    LOGARITHMIC_ONE_SIGN = 3
+    NEAR_HIGH = 4
+    NEAR_LOW = 5
 
 
-def _values(span: tuple[float, float] | range) -> strategies.SearchStrategy[Any]:
+def _to_digits(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _corners(span: Span) -> list[float]:
+    """Zero if it lies inside, and the ends."""
+    number = int if isinstance(span, range) else float
+    low = number(span[0])
+    high = number(span[-1])
+    corners = [number(0), high, low] if low < 0 < high else [high, low]
+    return list(dict.fromkeys(corners))
+
+
+def _logarithmic_size(low: float, high: float, u: float) -> float:
+    """From the least size in the range at u = 0 to the greatest at u = 1, evenly in the logarithm."""
+    greatest = max(high, -low)
+    least = max(low, -high, 0) or _CLOSEST * greatest
+    if least == 0:
+        return 0.0
+    return least * (greatest / least) ** u
+
+
+def _draw(low: float, high: float, spread: int, position: int, digits: int) -> float:
+    """A number of the range, from three integers that Hypothesis chooses."""
+    u = position * _SCATTER % _POSITIONS / _POSITIONS
+    even = low + (high - low) * u
+    size = _logarithmic_size(low, high, u)
+    from_an_end = (high - low) * _CLOSEST**u
+    if spread == _Spread.NEAR_HIGH:
+        value = high - from_an_end
+    elif spread == _Spread.NEAR_LOW:
+        value = low + from_an_end
+    elif spread == _Spread.LOGARITHMIC:
+        value = _to_digits(math.copysign(size, even), digits)
+    elif spread == _Spread.LOGARITHMIC_ONE_SIGN:
+        value = _to_digits(size if high > 0 else -size, digits)
+    else:
+        value = _to_digits(even, digits)
+    return min(max(value, low), high)
+
+
+def _strategy(span: Span) -> strategies.SearchStrategy[Any]:
     if isinstance(span, range):
         return strategies.integers(span[0], span[-1])
     low, high = map(float, span)
-    smallest = max(low, -high, 0) or 1e-9 * max(high, -low)
-
-    def value(kind: int, share: int, digits: int) -> float:
-        # Multiplying by an odd number spreads Hypothesis's small integers over the whole range.
-        u = share * 40503 % 2**16 / 2**16
-        size = smallest * (max(high, -low) / smallest) ** u if smallest else 0.0
-        near_an_end = (high - low) * 1e-9**u
-        even = low + (high - low) * u
-        spread = [
-            even,
-            math.copysign(size, even),
-            even,
-            size if high > 0 else -size,
-            high - near_an_end,
-            low + near_an_end,
-        ]
-        chosen = float(f"{spread[kind]:.{digits}g}") if kind < 4 else spread[kind]
-        return min(max(chosen, low), high)
-
-    digits = strategies.sampled_from([1, 2, 3, 6, 17])
-    anywhere = strategies.builds(value, strategies.integers(0, 5), strategies.integers(0, 2**16 - 1), digits)
-    return strategies.integers(0, 7).flatmap(
-        lambda k: anywhere if k else strategies.sampled_from(_corners(span))
+    corner = strategies.sampled_from(_corners(span))
+    anywhere = strategies.builds(
+        partial(_draw, low, high),
+        strategies.integers(0, len(_Spread) - 1),
+        strategies.integers(0, _POSITIONS - 1),
+        strategies.sampled_from(_DIGITS),
     )
+    return strategies.integers(0, _CORNER_ODDS - 1).flatmap(lambda k: corner if k == 0 else anywhere)
 
 
 @contextmanager
-def _away_from_home() -> Iterator[None]:
+def _notes_in_the_cache() -> Iterator[None]:
     """Hypothesis keeps notes in the working folder unless told otherwise."""
     configuration.set_hypothesis_home_dir(cache.folder() / "hypothesis")
     try:
@@ -65,45 +123,69 @@ def _away_from_home() -> Iterator[None]:
         configuration.set_hypothesis_home_dir(None)
 
 
-def _rounded(example: dict[str, Any], ranges: Ranges, fails: Test) -> dict[str, Any]:
+def _corner_examples(ranges: Ranges, most: int) -> Iterator[Example]:
+    """All the corners, or `most` of them at random."""
+    corners = [_corners(span) for span in ranges.values()]
+    if math.prod(map(len, corners)) <= most:
+        for values in itertools.product(*corners):
+            yield dict(zip(ranges, values, strict=True))
+    else:
+        seeded = random.Random(0)
+        for _ in range(most):
+            yield {name: seeded.choice(options) for name, options in zip(ranges, corners, strict=True)}
+
+
+def _drawn_counterexample(ranges: Ranges, fails: Test, examples: int) -> Example | None:
+    settings = hypothesis.settings(
+        max_examples=examples,
+        database=None,
+        deadline=None,
+        derandomize=True,
+        suppress_health_check=list(hypothesis.HealthCheck),
+        verbosity=hypothesis.Verbosity.quiet,
+    )
+    strategy = strategies.fixed_dictionaries({name: _strategy(span) for name, span in ranges.items()})
+    with _notes_in_the_cache(), suppress(NoSuchExample, Unsatisfiable, Flaky):
+        return hypothesis.find(strategy, fails, settings=settings, random=random.Random(0))
+    return None
+
+
+def _rounded(example: Example, ranges: Ranges, fails: Test) -> Example:
     """The counterexample with as few digits as still refute the claim."""
     for name, span in ranges.items():
-        for digits in range(1, 7) if not isinstance(span, range) else ():
-            shorter = example | {name: float(f"{example[name]:.{digits}g}")}
-            if shorter == example or (span[0] <= shorter[name] <= span[1] and fails(shorter)):
+        if isinstance(span, range):
+            continue
+        low, high = span
+        for digits in range(1, _MOST_ROUNDED_DIGITS + 1):
+            shorter = example | {name: _to_digits(example[name], digits)}
+            if shorter == example or (low <= shorter[name] <= high and fails(shorter)):
                 example = shorter
                 break
     return example
 
 
 def search(ranges: Ranges, test: Test, examples: int = 200) -> Finding:
-    """Held only if some example met the conditions and none failed. The same call tries the same examples."""
+    """Held only if some example met the conditions and none failed. The same call tries the same examples.
+
+    Hypothesis draws `examples` examples, after up to a third as many corners.
+    """
     outcomes: dict[tuple[Any, ...], bool | None] = {}
 
-    def fails(example: dict[str, Any]) -> bool:
+    def fails(example: Example) -> bool:
         key = tuple(example[name] for name in ranges)
         if key not in outcomes:
             outcome = test(dict(example))
             outcomes[key] = None if outcome is None else bool(outcome)
         return outcomes[key] is False
 
-    choices, seeded = [_corners(span) for span in ranges.values()], random.Random(0)
-    corners: Iterator[Any] = itertools.product(*choices)
-    if math.prod(map(len, choices)) > max(examples // 3, 9):
-        corners = ([seeded.choice(options) for options in choices] for _ in range(max(examples // 3, 9)))
-    found = next(filter(fails, (dict(zip(ranges, corner, strict=True)) for corner in corners)), None)
+    corners = _corner_examples(ranges, most=max(examples // 3, _FEWEST_CORNERS))
+    found = next(filter(fails, corners), None)
     if found is None and ranges:
-        settings = hypothesis.settings(
-            max_examples=examples, database=None, deadline=None, derandomize=True,
-            suppress_health_check=list(hypothesis.HealthCheck), verbosity=hypothesis.Verbosity.quiet,
-        )  # fmt: skip
-        strategy = strategies.fixed_dictionaries({name: _values(span) for name, span in ranges.items()})
-        with _away_from_home(), suppress(NoSuchExample, Unsatisfiable, Flaky):
-            found = hypothesis.find(strategy, fails, settings=settings, random=random.Random(0))
+        found = _drawn_counterexample(ranges, fails, examples)
     met = sum(outcome is not None for outcome in outcomes.values())
     if found is not None:
         found = _rounded(found, ranges, fails)
         return Finding(Verdict.REFUTED, examples=met, counterexample={name: found[name] for name in ranges})
-    if not met:
+    if met == 0:
         return Finding(Verdict.UNTESTED, f"None of {len(outcomes)} examples met its conditions.")
     return Finding(Verdict.HELD, examples=met)

@@ -6,11 +6,11 @@ import pytest
 import liarnum
 from liarnum.models import loader
 from liarnum.scenario.loading import load
-from liarnum.verification.kinetic import Kinetic
+from liarnum.verification.kinetic import KineticChecks
 from liarnum.verification.meetings import MeetingClaim
-from liarnum.verification.scenarios import _model
+from liarnum.verification.scenarios import symbolic_model
 from liarnum.verification.search import search
-from liarnum.verification.stepping import Stepping
+from liarnum.verification.stepping import AgentChecks
 
 from oracle import scenario
 
@@ -20,7 +20,7 @@ EVERYWHERE = {"x": [-1, 1], "x_d": [-1, 1], "nu": [1e-6, 10], "dt": [0.001, 1]}
 def meeting(kernel="parabolic", **claim):
     study = load(scenario(kernel) | {"claim": {"for_all": EVERYWHERE, **claim}})
     return MeetingClaim(
-        study.claim[0], "claim[1]", study, study.liar[0], _model(study, study.liar[0], "liar")
+        study.claim[0], "claim[1]", study, study.liar[0], symbolic_model(study, study.liar[0], "liar")
     ).finding()
 
 
@@ -38,7 +38,8 @@ def test_a_sound_model_passes_and_what_does_not_apply_is_skipped_with_a_reason()
         ("parabolic", "agents", "M1 = add(M1, x_i)", "M1 = add(M1, -x_i)", "SymPy's step"),
         ("parabolic", "plan", "p_all[i] = p_i -", "p_all[i] = p_i +", "gradient"),
         ("parabolic", "kinetic", "return limit_lie(", "return -limit_lie(", "beats a limit lie"),
-        ("parabolic", "kinetic", "drift_all[i] = ", "drift_all[i] = -", "SymPy's drift"),
+        ("parabolic", "kinetic", "c1 * (z - x), ", "c1 * (x - z), ", "SymPy's drift"),
+        ("parabolic", "kinetic", "rho * (y - x), ", "rho * (x - y), ", "SymPy's drift"),
     ],
 )
 def test_a_fault_planted_in_a_generated_module_is_caught(monkeypatch, kernel, part, sound, faulty, caught_by):
@@ -50,8 +51,8 @@ def test_a_fault_planted_in_a_generated_module_is_caught(monkeypatch, kernel, pa
         "liarnum.models.binding.load",
         lambda request, *rest: planted if request.part == part else real(request, *rest),
     )
-    checks = (Kinetic if part == "kinetic" else Stepping)(
-        study, study.liar[0], _model(study, study.liar[0], "liar")
+    checks = (KineticChecks if part == "kinetic" else AgentChecks)(
+        study, study.liar[0], symbolic_model(study, study.liar[0], "liar")
     )
     finding = next(finding for finding in checks.findings() if caught_by in finding.claim)
     assert finding.verdict == "refuted" and finding.counterexample

@@ -7,13 +7,14 @@ from pathlib import Path
 from liarnum.errors import ScenarioError
 from liarnum.io.writing import check_writable
 from liarnum.paper.figures import agents, densities
-from liarnum.paper.figures.studies import Study
+from liarnum.paper.figures.scenarios import FigureScenario
 from liarnum.plots.style import save
 
 FIGURES = dict(sorted((agents.FIGURES | densities.FIGURES).items()))
 
 
 def _number(name: str) -> int:
+    """From a name such as "7", "fig7" or "figure-07"."""
     match = re.fullmatch(r"(?:fig(?:ure)?[-_ ]?)?([0-9]{1,3})", name.lower())
     if not match or int(match[1]) not in FIGURES:
         raise ScenarioError(f"there is no figure {name!r}. Give numbers from 1 to {len(FIGURES)}.")
@@ -22,9 +23,11 @@ def _number(name: str) -> int:
 
 def redraw(names: Iterable[str], folder: Path) -> Iterator[Path]:
     """Draw the named figures, or all, and yield each file as it is written."""
-    paths = {number: folder / f"figure-{number:02}.png" for number in list(map(_number, names)) or FIGURES}
+    numbers = [_number(name) for name in names] or list(FIGURES)
+    paths = {number: folder / f"figure-{number:02}.png" for number in numbers}
     for path in paths.values():
         check_writable(path)
     for number, path in paths.items():
-        save(FIGURES[number](Study(number)), path)
+        draw = FIGURES[number]
+        save(draw(FigureScenario(number)), path)
         yield path

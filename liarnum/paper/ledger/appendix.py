@@ -1,147 +1,196 @@
-"""The appendix: its algorithms and its scheme."""
+"""The appendix: the root finder for y(x), the finite volume scheme, and the particle swarm."""
+
+from functools import partial
 
 import numpy as np
+import sympy
 
+from derive.language import symbols
+from derive.language.model import Model
 from liarnum.numerics import Array
 from liarnum.paper import rules
-from liarnum.paper.ledger.confidence import evolve, limit_lies
-from liarnum.paper.ledger.entries import HELD, REFUTED, Entry, Statement, figures, for_all, instance, run
+from liarnum.paper.ledger.checks import figures, for_all, instance, run
+from liarnum.paper.ledger.confidence_densities import R1, R2, RHO, evolve, limit_lies
+from liarnum.paper.ledger.entries import HELD, REFUTED, LedgerEntry, RecordedClaim
 from liarnum.solvers.start import centres
 from liarnum.verification.findings import Finding
 
+#: The listener and the weight of the paper's example of g, in Figure 18.
+EXAMPLE_X = 0.972
+EXAMPLE_KAPPA = 0.1
 
-def _is_root(with_factor: bool) -> Finding:
-    """Whether the limit lie is a root of g."""
+_CELLS = 501  # as in the paper
+_WIDTH = 2 / _CELLS
+_SPARSE_NU = 0.0155  # as in §3.6
+#: The paper's tolerance on g is not given. This one is far above the error of the product's lie.
+_ROOT = 1e-8
+#: The error of a rate that one Euler step on these cells measures.
+_RATE_ERROR = 0.01
+#: Rounding in a difference of masses over the width of a cell.
+_AVERAGE_ROUNDING = 1e-12
 
-    def test(x: float, kappa: float) -> bool:
-        lie = limit_lies(x, kappa)[0]
-        hearing = (rules.condition(lie, x, 0, kappa, 0.1, 0.2)[0] - kappa * lie) / x
-        return abs(kappa * lie + (x if with_factor else 1) * hearing) < 1e-8
 
-    return for_all({"x": (0.01, 0.9), "kappa": (0.01, 0.15)}, test)()
+def _lie_is_root(with_factor: bool, x: float, kappa: float) -> bool:
+    """Whether the product's lie is a root of g, with or without the factor x - x_d. The goal is 0."""
+    (lie,) = limit_lies(x, kappa)
+    pull_slope, _ = rules.smooth_pull_slopes(lie, x, R1, R2)
+    factor = x if with_factor else 1
+    return abs(kappa * lie + factor * pull_slope) < _ROOT
+
+
+def example_of_g(y: Array) -> Array:
+    """The paper's example of g, at each of the lies y."""
+    values_and_slopes = (rules.condition(lie, EXAMPLE_X, 0, EXAMPLE_KAPPA, R1, R2) for lie in y.tolist())
+    return np.array([value for value, _ in values_and_slopes])
 
 
 def roots_of_g() -> Array:
+    """Where the example of g changes sign on a fine grid."""
     y = np.linspace(-1, 1, 200_000)
-    signs = np.sign([rules.condition(value, 0.972, 0, 0.1, 0.1, 0.2)[0] for value in y.tolist()])
+    signs = np.sign(example_of_g(y))
     return y[:-1][signs[:-1] != signs[1:]]
 
 
-def _averages(weight: float) -> Finding:
+def _has_two_roots() -> Finding:
+    count = len(roots_of_g())
+    return instance(count == 2, f"It has {count}.", x=EXAMPLE_X, kappa=EXAMPLE_KAPPA)
+
+
+def _gives_density_between_cells(face_weight: float) -> Finding:
     """With P = 1 and no noise, the variance of the uniform density starts to fall at the rate 2/3."""
-    x, f = centres(501), np.full(501, 0.5)
-    after = rules.central_volumes(lambda a, b: 1 + 0 * (a + b), [], 0, f, 1e-3, 1e-3, weight)
-    rate = float((f - after) @ x**2) * 2 / len(x) / 1e-3
-    return instance(
-        abs(rate - 2 / 3) < 0.01,
-        f"The variance falls at the rate {rate:.3f}, where it should be 2/3.",
-        P=1,
-        f="uniform",
+    dt = 1e-3
+    before = np.full(_CELLS, 0.5)
+    after = rules.central_volumes(
+        rules.constant, [], zeta=0, f=before, t_end=dt, dt=dt, face_weight=face_weight
     )
+    rate = float((before - after) @ centres(_CELLS) ** 2) * _WIDTH / dt
+    detail = f"The variance falls at the rate {rate:.3f}, where it should be 2/3."
+    return instance(abs(rate - 2 / 3) < _RATE_ERROR, detail, P=1, f="uniform")
 
 
-def _mass(over_width: bool) -> Finding:
-    """The mass of the scheme's start for the uniform density."""
-    width = 2 / 501
-    mass = (np.full(501, width / 2) / (width if over_width else 1)).sum() * width
-    return instance(abs(mass - 1) < 1e-12, f"The uniform density gets the mass {mass:.4g}.", cells=501)
+def _is_products_start(over_width: bool) -> Finding:
+    """Whether the integrals of 3(1 - x²)/4 over the cells, or those over Δx, are the product's start."""
+    faces = np.linspace(-1, 1, _CELLS + 1)
+    start = np.diff((3 * faces - faces**3) / 4)
+    if over_width:
+        start /= _WIDTH
+    population = {"kernel": "constant", "zeta": 0.1, "density": "1 - x**2"}
+    result = run(population, [], method="fokker_planck", t_end=0.01, cells=_CELLS, snapshots=2)
+    products = result["density"].values[0]
+    detail = f"That start has the mass {start.sum() * _WIDTH:.4g}, and the product's {products.sum() * _WIDTH:.4g}."
+    return instance(abs(start - products).max() < _AVERAGE_ROUNDING, detail, f="3(1 - x²)/4", cells=_CELLS)
 
 
 def _diffusion_fits(low: float, high: float) -> Finding:
-    return for_all({"x": (low, high)}, lambda x: 0 <= 1 - x**2 <= 1, 20)()
+    """Whether the product's own D lies between 0 and 1 on this interval."""
+    diffusion = sympy.lambdify(symbols.x, Model.read("constant").diffusion)
+    return for_all({"x": (low, high)}, lambda x: 0 <= diffusion(x) <= 1, examples=20)()
 
 
-def _central() -> Finding:
-    x = centres(501)
-    least = rules.central_volumes(
-        rules.smooth(0.1, 0.2), [(0.05, limit_lies(x, 1))], 1e-5, np.full(501, 0.5), 20, 0.02
-    ).min()
-    return instance(least >= 0, f"It reaches {least:.3g} by t = 20.", kappa=1, rho=0.05, zeta=1e-5, dt=0.02)
+def _central_flux_keeps_sign() -> Finding:
+    liars = [(RHO, limit_lies(centres(_CELLS), kappa=1))]
+    uniform = np.full(_CELLS, 0.5)
+    least = rules.central_volumes(rules.smooth(R1, R2), liars, zeta=1e-5, f=uniform, t_end=20, dt=0.02).min()
+    return instance(least >= 0, f"It reaches {least:.3g} by t = 20.", kappa=1, rho=RHO, zeta=1e-5, dt=0.02)
 
 
-def _ours() -> Finding:
-    least = float(evolve([{"goal": 0, "kappa": 1}], 1e-5, 20)["density"].min())
+def _product_keeps_sign() -> Finding:
+    least = float(evolve([{"goal": 0, "kappa": 1}], zeta=1e-5, t_end=20)["density"].min())
     return instance(least >= 0, f"Its least value there is {least:.3g}.")
 
 
-def _undamped() -> Finding:
-    objective = rules.horizon_cost(rules.parabolic, rules.TABLE_1, 0, 0.0155, 0.2, 1)
-    furthest = abs(rules.algorithm_1(objective, None, (4, 10), np.random.default_rng(0))[1]).max()
+def _undamped_swarm_stays_inside() -> Finding:
+    objective = rules.horizon_cost(rules.parabolic, rules.TABLE_1, goal=0, nu=_SPARSE_NU, dt=0.2, power=1)
+    _, particles = rules.algorithm_1(objective, None, (4, len(rules.TABLE_1)), np.random.default_rng(0))
+    furthest = abs(particles).max()
     return instance(
         furthest <= 1, f"After 100 iterations one is at {furthest:.2g}.", opinions="Table 1", seed=0
     )
 
 
-def _damped() -> Finding:
-    liar = {"goal": 0, "cost": "sparse", "nu": 0.0155}
-    result = run(
-        {"kernel": "parabolic", "opinions": rules.TABLE_1},
-        liar,
-        method="optimal",
-        optimiser="pso",
-        dt=0.2,
-        t_end=0.8,
-    )
-    return figures([float(abs(result["lie"]).max()), float(result["objective"])], [1, 0.1276651], 1e-6)
+def _damped_swarm_finds_optimum() -> Finding:
+    population = {"kernel": "parabolic", "opinions": rules.TABLE_1}
+    liar = {"goal": 0, "cost": "sparse", "nu": _SPARSE_NU}
+    result = run(population, liar, method="optimal", optimiser="pso", dt=0.2, t_end=0.8)
+    furthest = float(abs(result["lie"]).max())
+    return figures([furthest, float(result["objective"])], [1, 0.1276651], tolerance=1e-6)
 
+
+_LISTENERS = {"x": (0.01, 0.9), "kappa": (0.01, 0.15)}
 
 ENTRIES = [
-    Entry(
+    LedgerEntry(
         "g",
         "appendix",
-        Statement("The lie is a root of κ(y - x_d) + ∂φ/∂y.", REFUTED, lambda: _is_root(with_factor=False)),
-        Statement("It is one of κ(y - x_d) + (x - x_d) ∂φ/∂y.", HELD, lambda: _is_root(with_factor=True)),
+        RecordedClaim(
+            "The lie is a root of κ(y - x_d) + ∂φ/∂y.",
+            REFUTED,
+            for_all(_LISTENERS, partial(_lie_is_root, with_factor=False)),
+        ),
+        RecordedClaim(
+            "It is one of κ(y - x_d) + (x - x_d) ∂φ/∂y.",
+            HELD,
+            for_all(_LISTENERS, partial(_lie_is_root, with_factor=True)),
+        ),
     ),
-    Entry(
+    LedgerEntry(
         "roots-of-g",
         "appendix",
-        Statement(
-            "The example of g has two roots.",
-            REFUTED,
-            lambda: instance(len(roots := roots_of_g()) == 2, f"It has {len(roots)}.", x=0.972, kappa=0.1),
-        ),
-        Statement(
+        RecordedClaim("The example of g has two roots.", REFUTED, _has_two_roots),
+        RecordedClaim(
             "It has three: 0, 0.7727 and 0.8547.",
             HELD,
-            lambda: figures(roots_of_g(), [0, 0.7727, 0.8547], 1e-4),
+            lambda: figures(roots_of_g(), [0, 0.7727, 0.8547], tolerance=1e-4),
         ),
     ),
-    Entry(
+    LedgerEntry(
         "f1",
         "appendix",
-        Statement(
-            "F₁, with rows (1, 1), gives the density between two cells.", REFUTED, lambda: _averages(1)
+        RecordedClaim(
+            "F₁, with rows (1, 1), gives the density between two cells.",
+            REFUTED,
+            partial(_gives_density_between_cells, face_weight=1),
         ),
-        Statement("It does with a factor ½.", HELD, lambda: _averages(0.5)),
+        RecordedClaim(
+            "It does with a factor ½.", HELD, partial(_gives_density_between_cells, face_weight=0.5)
+        ),
     ),
-    Entry(
+    LedgerEntry(
         "cell-averages",
         "appendix",
-        Statement(
-            "u_i(0) is the integral of the density over cell i.", REFUTED, lambda: _mass(over_width=False)
+        RecordedClaim(
+            "u_i(0) is the integral of the density over cell i.",
+            REFUTED,
+            partial(_is_products_start, over_width=False),
         ),
-        Statement("It is that integral over Δx.", HELD, lambda: _mass(over_width=True)),
+        RecordedClaim("It is that integral over Δx.", HELD, partial(_is_products_start, over_width=True)),
     ),
-    Entry(
+    LedgerEntry(
         "interval",
         "appendix",
-        Statement(
+        RecordedClaim(
             "On the interval [0, 2], D = 1 - x² lies between 0 and 1, as §4.1 asks.",
             REFUTED,
-            lambda: _diffusion_fits(0, 2),
+            partial(_diffusion_fits, 0, 2),
         ),
-        Statement("The interval is [-1, 1].", HELD, lambda: _diffusion_fits(-1, 1)),
+        RecordedClaim("The interval is [-1, 1].", HELD, partial(_diffusion_fits, -1, 1)),
     ),
-    Entry(
+    LedgerEntry(
         "central-flux",
         "appendix",
-        Statement("The central flux keeps a density non-negative.", REFUTED, _central),
-        Statement("Our scheme does.", HELD, _ours),
+        RecordedClaim("The central flux keeps a density non-negative.", REFUTED, _central_flux_keeps_sign),
+        RecordedClaim("Our scheme does.", HELD, _product_keeps_sign),
     ),
-    Entry(
+    LedgerEntry(
         "algorithm-1",
         "appendix",
-        Statement("The particles of Algorithm 1 stay in the interval.", REFUTED, _undamped),
-        Statement("A damped swarm that is held inside reaches the optimum, J = 0.1276651.", HELD, _damped),
+        RecordedClaim(
+            "The particles of Algorithm 1 stay in the interval.", REFUTED, _undamped_swarm_stays_inside
+        ),
+        RecordedClaim(
+            "A damped swarm that is held inside reaches the optimum, J = 0.1276651.",
+            HELD,
+            _damped_swarm_finds_optimum,
+        ),
     ),
 ]
