@@ -7,7 +7,10 @@ from types import SimpleNamespace
 
 import numpy as np
 from numpy import abs, cosh, exp, log, sin, sqrt
+from scipy.integrate import cumulative_trapezoid
+from scipy.optimize import brentq, lsq_linear
 
+#: The paper's starting opinions.
 TABLE_1 = [-0.275, -0.387, -0.431, 0.716, -0.883, -0.885, -0.932, 0.177, -0.208, 0.986]
 PARAMETERS = {"R": 0.2, "r1": 0.1, "r2": 0.2, "beta": 0.7}
 #: A distance that is within this of a radius is that radius.
@@ -101,28 +104,108 @@ def remembers(cost):
 
 class Model:
     def __init__(self, kernel, cost, goal, nu, dt, first_cost="none"):
-        self.P, self.cost, self.first_cost = KERNELS[kernel], cost, first_cost if remembers(cost) else cost
-        self.goal, self.nu, self.dt = goal, nu, dt
+        self.P = KERNELS[kernel]
+        self.cost = cost
+        self.first_cost = first_cost if remembers(cost) else cost
+        self.goal = goal
+        self.nu = nu
+        self.dt = dt
 
     def step(self, x, y):
         peers = (self.P(own(x), other(x)) * (other(x) - own(x))).sum(-1)
         return x + self.dt / (x.shape[-1] + 1) * (self.P(x, y) * (y - x) + peers)
 
-    def stage_cost(self, k, x, y, x_prev=None, y_prev=None):
+    def agent_costs(self, k, x, y, x_prev=None, y_prev=None):
+        """Each agent's term of N times the stage cost of step k."""
         N = x.shape[-1] + 1
         seen = SimpleNamespace(
             x=x, y=y, x_prev=x_prev, y_prev=y_prev, x_d=self.goal, P=self.P, N=N, dt=self.dt, t=k * self.dt
         )
         with np.errstate(all="ignore"):
-            effort = COSTS[self.cost if k else self.first_cost](seen)
-        return ((self.step(x, y) - self.goal) ** 2 / 2 + self.nu * effort).sum(-1) / N
+            control_cost = COSTS[self.cost if k else self.first_cost](seen)
+        return (self.step(x, y) - self.goal) ** 2 / 2 + self.nu * control_cost
+
+    def stage_cost(self, k, x, y, x_prev=None, y_prev=None):
+        return self.agent_costs(k, x, y, x_prev, y_prev).sum(-1) / (x.shape[-1] + 1)
 
     def objective(self, x, lies):
-        total, x, before = 0, np.asarray(x, float), (None, None)
+        x = np.asarray(x, float)
+        total = 0
+        before = (None, None)
         for k, y in enumerate(lies):
             total += self.dt * self.stage_cost(k, x, y, *before)
-            x, before = self.step(x, y), (x, y)
+            before = (x, y)
+            x = self.step(x, y)
         return total
+
+    def best_lies(self, k, x, x_prev=None, y_prev=None):
+        """The lies of least stage cost, for `consistent` or a cost that does not couple them.
+
+        Each agent gets the best point of a grid, then of ever finer ones around it, unless the truth is as good.
+        """
+        if self.cost == "consistent":
+            return self._consistent_lies(x)
+
+        def best_of(trials):
+            rows = self.agent_costs(k, x, trials, x_prev, y_prev).argmin(axis=0)
+            return trials[rows, np.arange(len(x))]
+
+        lies = np.zeros(len(x))
+        reach = 1.0
+        for points in (4001, 201, 201, 201):
+            lies = best_of(np.clip(lies + np.linspace(-reach, reach, points)[:, None], -1, 1))
+            reach = 2 * reach / (points - 1)
+        return best_of(np.array([np.full(len(x), self.goal), lies]))
+
+    def _consistent_lies(self, x):
+        """Where the kernel ignores the speaker, the stage cost is a sum of squares that are linear in the lies."""
+        unit = np.eye(len(x))
+        at_zero = self.step(x, np.zeros(len(x)))
+        gains = np.diag(self.step(x, np.ones(len(x))) - at_zero)
+        differences = (unit[:, None] - unit[None, :]).reshape(-1, len(x))
+        matrix = np.vstack([gains, sqrt(self.nu / (2 * (len(x) + 1))) * differences])
+        wanted = np.append(self.goal - at_zero, np.zeros(len(differences)))
+        return lsq_linear(matrix, wanted, bounds=(-1, 1), method="bvls", tol=1e-15).x
+
+    def best_run(self, x, steps):
+        """The last opinions and the objective, under the best lies of each step."""
+        start = x = np.asarray(x, float)
+        lies = []
+        before = (None, None)
+        for k in range(steps):
+            lies.append(self.best_lies(k, x, *before))
+            before = (x, lies[-1])
+            x = self.step(x, lies[-1])
+        return x, self.objective(start, lies)
+
+
+def stationary_moments(kernel, liars, zeta):
+    """The mean and variance of the density of zero flux, f ∝ exp(∫ drift/diffusion)/diffusion, by quadrature.
+
+    The kernel ignores the speaker, D = 1 - x², and each liar is (goal, kappa, rho) with the classic cost.
+    """
+    # With x = tanh(s) the points crowd towards the walls, and dx = (1 - x²) ds.
+    s = np.linspace(-10, 10, 200_001)
+    x = np.tanh(s)
+    D = 1 / cosh(s) ** 2
+    P = KERNELS[kernel](x, x)
+    from_liars = sum(
+        rho * P * (np.clip(goal - (x - goal) * P / kappa, -1, 1) - x) for goal, kappa, rho in liars
+    )
+    diffusion = (1 + sum(rho for _, _, rho in liars)) * zeta / 2 * D**2
+
+    def masses(mean):
+        slope = (P * (mean - x) + from_liars) / diffusion * D
+        # From the middle outwards, as the integral is huge at the walls.
+        middle = len(s) // 2
+        left = cumulative_trapezoid(slope[middle::-1], s[middle::-1])[::-1]
+        right = cumulative_trapezoid(slope[middle:], s[middle:], initial=0)
+        exponent = np.append(left, right)
+        weights = exp(exponent - exponent.max()) / diffusion * D
+        return weights / weights.sum()
+
+    mean = brentq(lambda mean: masses(mean) @ x - mean, -0.9, 0.9, xtol=1e-12)
+    return mean, masses(mean) @ (x - mean) ** 2
 
 
 def scenario(kernel="parabolic", cost="classic", opinions=TABLE_1, goal=0.2, nu=0.01, liar=None, **solver):

@@ -25,22 +25,23 @@ opinions = st.one_of(st.floats(-1, 1), st.integers(-8, 8).map(lambda k: k / 8))
 
 
 @pytest.mark.parametrize(
-    ("kernel", "cost", "nu", "mean", "objective"),
+    ("kernel", "cost", "nu"),
     [
-        ("parabolic", "none", 1, 0.200000, 0.334262),
-        ("parabolic", "classic", 0.01, 0.122104, 0.446689),
-        ("parabolic", "consistent", 0.001, 0.200000, 0.333005),
-        ("parabolic", "time_consistent", 0.001, 0.315226, 0.369974),
-        ("parabolic", "agent_like", 0.001, 0.307505, 0.366047),
-        ("parabolic", "sparse", 0.002, 0.096468, 0.404371),
-        ("parabolic", "cosh(3*(y - x_d)) - 1", 0.001, 0.124434, 0.448436),
-        ("bounded_confidence", "classic", 0.004, -0.119110, 2.046599),
-        ("smooth_confidence", "classic", 0.002, -0.160924, 2.272248),
+        ("parabolic", "none", 1),
+        ("parabolic", "classic", 0.01),
+        ("parabolic", "consistent", 0.001),
+        ("parabolic", "time_consistent", 0.001),
+        ("parabolic", "agent_like", 0.001),
+        ("parabolic", "sparse", 0.002),
+        ("parabolic", "cosh(3*(y - x_d)) - 1", 0.001),
+        ("bounded_confidence", "classic", 0.004),
+        ("smooth_confidence", "classic", 0.002),
     ],
 )
-def test_brute_force_reference_values(kernel, cost, nu, mean, objective):
+def test_a_whole_run_agrees_with_brute_force(kernel, cost, nu):
+    last, objective = Model(kernel, cost, goal=0.2, nu=nu, dt=0.1).best_run(TABLE_1, steps=100)
     result = liarnum.run(scenario(kernel, cost, nu=nu, t_end=10))
-    assert float(result.mean_opinion[-1]) == pytest.approx(mean, abs=2e-6)
+    assert float(result.mean_opinion[-1]) == pytest.approx(last.mean(), abs=2e-6)
     assert float(result.objective) == pytest.approx(objective, abs=2e-6)
 
 
@@ -67,7 +68,9 @@ def test_no_point_of_a_fine_grid_beats_the_generated_lie(kernel, cost, start, go
 
 def test_coupled_lies_are_the_minimiser_and_not_the_clipped_ones():
     lies = liarnum.run(scenario(cost="consistent", goal=0, nu=0.001)).lie[0]
-    np.testing.assert_allclose(lies, [1, 1, 1, -1, 1, 1, 1, -0.750518, 1, 0.279658], atol=2e-6)
+    minimiser = Model("parabolic", "consistent", goal=0, nu=0.001, dt=0.1).best_lies(0, np.array(TABLE_1))
+    np.testing.assert_allclose(lies, minimiser, atol=2e-6)
+    assert (lies < 0).any()  # clipping gives 1 for all
 
 
 @pytest.mark.parametrize("cost", ["consistent", costs[17], costs[18], costs[19]])
