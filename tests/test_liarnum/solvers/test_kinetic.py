@@ -7,7 +7,8 @@ from liarnum.scenario.loading import load
 from liarnum.solvers.kinetic.terms import interaction_terms
 from liarnum.solvers.monitor import Monitor
 
-from oracle import KERNELS, PARAMETERS, Model, python, scenario
+from density_oracle import limit_lies
+from oracle import KERNELS, PARAMETERS, Model, python, scenario, stationary_moments
 
 TYPED = "(y - x_d)**2/2 + Abs(y - x)/4"
 
@@ -31,38 +32,28 @@ def final(tables):
     return liarnum.run(tables).density.values[-1]
 
 
-@pytest.mark.parametrize(
-    ("kappa", "lies"),
-    [
-        (0.1, [-0.05, -0.063926, 0.033709, 0.183101, 0.332896, 0.382855, 0.854675]),
-        (1, [-0.005, -0.05, 0.030809, 0.174671, 0, 0, 0]),
-    ],
-)
-def test_brute_force_values_of_the_limit_lie(kappa, lies):
+@pytest.mark.parametrize("kappa", [0.1, 1])
+def test_brute_force_values_of_the_limit_lie(kappa):
     liar, _ = interaction_terms(load(study("smooth_confidence", goal=0, kappa=kappa, t_end=1)))
-    np.testing.assert_allclose(
-        liar.lies(np.array([0.005, 0.05, 0.15, 0.3, 0.45, 0.5, 0.972])), lies, atol=2e-6
-    )
+    x = np.array([0.005, 0.05, 0.15, 0.3, 0.45, 0.5, 0.972])
+    lies = limit_lies(KERNELS["smooth_confidence"], 0, kappa, lambda x, y, goal: (y - goal) ** 2 / 2, x)
+    np.testing.assert_allclose(liar.lies(x), lies, atol=2e-6)
 
 
 @pytest.mark.parametrize(
-    ("kernel", "kappa", "mean", "variance"),
-    [
-        ("constant", 3, 0.5, 0.024599),
-        ("parabolic", 3, 0.685659, 0.026716),
-        ("parabolic", 10, 0.705076, None),
-        ("constant", 0.1, 0.467646, None),
-    ],
+    ("kernel", "kappa"), [("constant", 3), ("parabolic", 3), ("parabolic", 10), ("constant", 0.1)]
 )
-def test_brute_force_values_of_the_stationary_density(kernel, kappa, mean, variance):
+def test_brute_force_values_of_the_stationary_density(kernel, kappa):
+    mean, variance = stationary_moments(kernel, [(0.5, kappa, 0.5)], zeta=0.1)
     result = liarnum.run(study(kernel, kappa=kappa))
     assert float(result.mean_opinion) == pytest.approx(mean, abs=2e-6)
-    assert variance is None or float(result.variance) == pytest.approx(variance, abs=2e-6)
+    assert float(result.variance) == pytest.approx(variance, abs=2e-6)
     assert float(result.density.mean()) * 2 == pytest.approx(1, abs=1e-13)
 
 
-@pytest.mark.parametrize(("zeta", "mean"), [(0.1, -0.381434), (0.01, -0.461333)])
-def test_two_liars(zeta, mean):
+@pytest.mark.parametrize("zeta", [0.1, 0.01])
+def test_two_liars(zeta):
+    mean, _ = stationary_moments("constant", [(0.5, 0.1, 0.02), (-0.5, 0.1, 0.1)], zeta)
     liars = {
         "liar": [
             {"goal": 0.5, "rho": 0.02, "kappa": 0.1, "name": "right"},

@@ -24,6 +24,7 @@ def sparse(dt, **solver):
     )
 
 
+# The optima in the next three tests are IPOPT's, through CasADi: `ipopt` in benchmarks/plans.py finds them.
 @pytest.mark.parametrize(
     ("dt", "objective", "counts"),
     [(0.1, 0.0716664616, [0, 0, 0, 0]), (0.2, 0.1276650797, [5, 0, 0, 0]), (0.5, 0.2160048715, [7, 7, 3, 0])],
