@@ -16,7 +16,7 @@ from liarnum.solvers.planning.planner import Planner
 from liarnum.solvers.planning.solver import reduced_objective_for
 
 
-class Problem(NamedTuple):
+class PlanningCase(NamedTuple):
     start: Array
     cost: str
     goal: float
@@ -30,8 +30,8 @@ class Problem(NamedTuple):
 
 
 TABLE_1 = np.array([-0.275, -0.387, -0.431, 0.716, -0.883, -0.885, -0.932, 0.177, -0.208, 0.986])
-SPARSE = Problem(TABLE_1, "sparse", 0.0, 0.0155, 0.5, 4, 0.2160048715)
-LONG = Problem(np.linspace(-0.99, 0.99, 49), "classic", 0.3, 0.01, 0.1, 200, 0.4352977811)
+SPARSE = PlanningCase(TABLE_1, "sparse", 0.0, 0.0155, 0.5, 4, 0.2160048715)
+LONG = PlanningCase(np.linspace(-0.99, 0.99, 49), "classic", 0.3, 0.01, 0.1, 200, 0.4352977811)
 
 
 def planned(tables: dict[str, Any], threads: int = 1) -> Callable[[], float]:
@@ -46,7 +46,7 @@ def planned(tables: dict[str, Any], threads: int = 1) -> Callable[[], float]:
     return job
 
 
-def scenario(problem: Problem, **solver: Any) -> dict[str, Any]:
+def scenario(problem: PlanningCase, **solver: Any) -> dict[str, Any]:
     return {
         "population": {"kernel": "parabolic", "opinions": problem.start},
         "liar": {"goal": problem.goal, "cost": problem.cost, "nu": problem.nu},
@@ -54,7 +54,7 @@ def scenario(problem: Problem, **solver: Any) -> dict[str, Any]:
     }
 
 
-def ipopt(problem: Problem, lifted: bool) -> Iterator[Callable[[], float]]:
+def ipopt(problem: PlanningCase, lifted: bool) -> Iterator[Callable[[], float]]:
     """At several tolerances. `lifted` makes opinions and their sum unknowns, which keeps the problem sparse."""
     import casadi
 
@@ -97,7 +97,7 @@ def ipopt(problem: Problem, lifted: bool) -> Iterator[Callable[[], float]]:
         yield lambda solver=solver: rate * float(solver(x0=guess, lbx=lows, ubx=highs, lbg=0, ubg=0)["f"])  # type: ignore[misc]
 
 
-def particle_swarm(problem: Problem) -> Callable[[], float]:
+def particle_swarm(problem: PlanningCase) -> Callable[[], float]:
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # it writes a log where it stands
         from pyswarms.single import GlobalBestPSO
 
@@ -127,7 +127,7 @@ def particle_swarm(problem: Problem) -> Callable[[], float]:
     return job
 
 
-def quasi_newton(problem: Problem, tolerance: float) -> Callable[[], float]:
+def quasi_newton(problem: PlanningCase, tolerance: float) -> Callable[[], float]:
     size = len(problem.start)
     rate, goal, count = problem.dt / (size + 1), problem.goal, size + 1
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import odeint
 
 
-class Problem(NamedTuple):
+class DensityProblem(NamedTuple):
     kernel: object  # P(x, z)
     zeta: float
     liars: tuple = ()  # each is (goal, kappa, rho, cost(x, y, goal))

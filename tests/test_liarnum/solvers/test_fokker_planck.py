@@ -11,7 +11,7 @@ from liarnum.scenario.loading import load
 from liarnum.solvers.kinetic import fokker_planck
 from liarnum.solvers.monitor import STOP, Monitor
 
-from density_oracle import Problem, densities, l1
+from density_oracle import DensityProblem, densities, l1
 from oracle import KERNELS, PARAMETERS
 
 pytestmark = pytest.mark.filterwarnings("error::liarnum.LiarnumWarning")
@@ -82,7 +82,7 @@ def tables(kernel, zeta, liars=(), diffusion="1 - x**2", start="1", t_end=10, **
 @pytest.mark.parametrize("problem", PROBLEMS, ids=lambda problem: f"{problem[0][:20]}, {problem[1]}")
 def test_the_true_error_is_within_the_tolerance_and_near_the_estimate(problem):
     kernel, zeta, liars, diffusion, start, t_end = problem
-    by_hand = Problem(
+    by_hand = DensityProblem(
         PULLS[kernel], zeta, [(*liar[:3], COSTS[liar[3]]) for liar in liars], SHAPES[diffusion], SHAPES[start]
     )
     exact, doubt = densities(by_hand, 250, np.linspace(0, t_end, 6))
