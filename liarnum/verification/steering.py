@@ -1,7 +1,6 @@
-"""Checks of the other ways to steer."""
+"""Checks of the other ways to steer, against their declared problem evaluated straight from SymPy."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -9,84 +8,93 @@ from derive.control.notation import problem_of
 from derive.declared.parts import AGENT_INDICES
 from derive.language.model import Model
 from liarnum.errors import RunError
+from liarnum.numerics import Array
 from liarnum.running import solve
 from liarnum.scenario import Scenario
-from liarnum.scenario.loading import load
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.planning.solver import reduced_objective_for
 from liarnum.verification import reference
 from liarnum.verification.findings import Finding, skipped
-from liarnum.verification.search import search
-from liarnum.verification.stepping import OPINIONS, SETTINGS, slopes_agree
+from liarnum.verification.runs import values_of
+from liarnum.verification.search import Example, search
+from liarnum.verification.stepping import OPINIONS, SETTINGS, gradients_agree, starting_states
+
+#: What is added to one element of a control, to look for a better one.
+_CHANGES = np.outer([-1, 1], 10.0 ** np.arange(-4, 3)).ravel()
+_COST_ROUNDING = 1e-11
+#: Random plans keep within this of 0, clear of the usual bounds.
+_PLAN_REACH = 0.9
 
 
 class SteeringChecks:
+    """Examples vary the opinions, the goal, nu and dt. All other keys keep the scenario's values."""
+
     def __init__(self, scenario: Scenario) -> None:
         assert scenario.control
         self.scenario, self.control = scenario, scenario.control
         # Bad input is refused here, as a run would refuse it.
-        reduced_objective_for(self.small(dict.fromkeys((*OPINIONS, *SETTINGS), 0.5), 2), Monitor())
+        example = dict.fromkeys((*OPINIONS, *SETTINGS), 0.5)
+        reduced_objective_for(self._scenario_of(example, steps=2), Monitor())
         kernel, formulas = scenario.population.kernel, scenario.formulas()
         model = Model.read(kernel, parameters=scenario.parameters, declared=scenario.problem, **formulas)
         self.problem = problem_of(model)
 
-    def small(self, example: dict[str, Any], steps: int) -> Scenario:
-        """The scenario for the few agents of an example. Arrays over the agents are cut or repeated to fit."""
+    def _scenario_of(self, example: Example, steps: int) -> Scenario:
+        """For the few agents of an example. Arrays over the agents are cut or repeated to fit."""
         control = self.control.model_dump() | {"goal": example["x_d"], "nu": example["nu"]}
         for parameter in self.scenario.problem.parameters:
             for axis, index in enumerate(parameter.over):
-                if index in AGENT_INDICES and control[parameter.name] is not None:
-                    control[parameter.name] = np.take(
-                        control[parameter.name], range(len(OPINIONS)), axis, mode="wrap"
-                    )
-        tables = {
-            "population": {
+                values = control[parameter.name]
+                if index in AGENT_INDICES and values is not None:
+                    control[parameter.name] = np.take(values, range(len(OPINIONS)), axis, mode="wrap")
+        return Scenario(
+            population={
                 "kernel": self.scenario.population.kernel,
                 "opinions": [example[name] for name in OPINIONS],
             },
-            "control": control,
-            "solver": {"method": "optimal", "dt": example["dt"], "t_end": steps * example["dt"]},
-        }
-        return load({**tables, "parameters": self.scenario.parameters})
+            control=control,
+            parameters=self.scenario.parameters,
+            solver={"method": "optimal", "dt": example["dt"], "t_end": steps * example["dt"]},
+        )
 
     def _numbers(self, scenario: Scenario) -> dict[str, float]:
-        return scenario.step_numbers() | {f"{name}_": value for name, value in scenario.parameters.items()}
+        return scenario.step_numbers() | reference.parameter_numbers(scenario.parameters)
 
-    def gradient_agrees(self, example: dict[str, Any]) -> bool | None:
-        reduced = reduced_objective_for(scenario := self.small(example, 3), Monitor())
-        plan = np.random.default_rng(example["seed"]).uniform(-0.9, 0.9, (3, reduced.width))
-        return slopes_agree(reduced, [self.problem], self._numbers(scenario), plan)
+    def gradient_agrees(self, example: Example) -> bool | None:
+        """At a random plan of three steps."""
+        scenario = self._scenario_of(example, steps=3)
+        reduced = reduced_objective_for(scenario, Monitor())
+        low, high = np.clip([-_PLAN_REACH, _PLAN_REACH], reduced.low, reduced.high)
+        plan = np.random.default_rng(example["seed"]).uniform(low, high, (reduced.steps, reduced.width))
+        return gradients_agree(reduced, self.problem, self._numbers(scenario), plan)
 
-    def control_is_best(self, example: dict[str, Any]) -> bool | None:
-        scenario, dt = self.small(example, 1), example["dt"]
+    def control_is_best(self, example: Example) -> bool | None:
+        """No change of one element of a one-step control lowers the stage cost."""
+        scenario = self._scenario_of(example, steps=1)
         reduced = reduced_objective_for(scenario, Monitor())
         try:
-            found = solve(scenario, Monitor()).variables[scenario.problem.player.control.label.variable][1][0]
+            solution = solve(scenario, Monitor())
         except RunError:
             return None
-        offsets = np.outer([-1, 1], 10.0 ** np.arange(-4, 3)).ravel()
-        moves = np.multiply.outer(offsets, np.eye(reduced.width)).reshape((-1, *reduced.control_shape))
-        arrays = {
-            name: reduced.trajectory.states[0, place].reshape(reduced.shapes[name])
-            for name, place in reduced.places.items()
-        }
-        told, rivals = (
-            reference.step(
-                self.problem, self._numbers(scenario), arrays | {self.problem.control.entry.family: u}
-            )[1]
-            for u in (found, np.clip(found + moves, reduced.low, reduced.high))
-        )
-        return bool(dt * told <= dt * rivals.min() + 1e-11)
+
+        def objective(control: Array) -> Array:
+            arrays = starting_states(reduced) | {self.problem.control.entry.family: control}
+            _, cost = reference.step(self.problem, self._numbers(scenario), arrays)
+            return example["dt"] * cost
+
+        found = values_of(solution)[scenario.problem.player.control.label.variable][0]
+        changes = np.multiply.outer(_CHANGES, np.eye(reduced.width)).reshape((-1, *reduced.control_shape))
+        rivals = np.clip(found + changes, reduced.low, reduced.high)
+        return bool(objective(found) <= objective(rivals).min() + _COST_ROUNDING)
 
     def findings(self) -> Iterator[Finding]:
         ranges = OPINIONS | SETTINGS
-        gradient = search({**ranges, "seed": range(1000)}, self.gradient_agrees, 60)
-        yield gradient.about(
-            "Generated kernels give SymPy's objective, and its gradient by finite differences."
-        )
+        found = search({**ranges, "seed": range(1000)}, self.gradient_agrees, examples=60)
+        yield found.about("Generated kernels give SymPy's objective, and its gradient by finite differences.")
+
         if self.scenario.problem.acts_at_once:
-            best = search(ranges, self.control_is_best, 60)
+            found = search(ranges, self.control_is_best, examples=60)
         else:
-            best = skipped(f"{self.control.kind.capitalize()} reaches opinions one step late.")
-        yield best.about("No other value beats a one-step control.")
+            found = skipped(f"{self.control.kind.capitalize()} reaches opinions one step late.")
+        yield found.about("No other value beats a one-step control.")
         yield skipped("There is no liar.").about("Lies, meetings and densities.")

@@ -77,9 +77,7 @@ class AgentChecks:
     def __init__(self, scenario: Scenario, liar: Liar, model: Model) -> None:
         self.scenario = scenario
         self.liar = liar
-        later = liar_problem(model, model.cost)
-        first = liar_problem(model, model.first_cost) if model.remembers else later
-        self.problems = [first, later]
+        self.problem = liar_problem(model, model.cost_over_time)
 
     def _scenario_of(self, example: Example, steps: int, method: str = "agents") -> Scenario:
         population = {
@@ -110,7 +108,7 @@ class AgentChecks:
     def _reference_step(self, run: _TwoSteps, k: int, lies: Array) -> tuple[Array, Array]:
         """SymPy's opinions after step k of the run, and its stage cost, were these the lies."""
         numbers = _at_step(self._numbers(run.scenario), k)
-        after, cost = reference.step(self.problems[k], numbers, run.arrays(k) | {"y": lies})
+        after, cost = reference.step(self.problem, numbers, run.arrays(k) | {"y": lies})
         return after["x"], cost
 
     def kernels_agree(self, example: Example) -> bool | None:
@@ -172,7 +170,7 @@ class AgentChecks:
             # Lies near the opinions are heard under narrow kernels too.
             opinions = np.array([example[name] for name in OPINIONS])
             plan = np.clip(opinions + 0.15 * plan, -0.99, 0.99)
-        return slopes_agree(reduced, self.problems, self._numbers(scenario), plan)
+        return gradients_agree(reduced, self.problem, self._numbers(scenario), plan)
 
     def findings(self) -> Iterator[Finding]:
         ranges = OPINIONS | SETTINGS
@@ -190,36 +188,35 @@ class AgentChecks:
         yield found.about(f"Opinions stay in [-1, 1] at dt = {self._own_dt:g}.")
 
 
+def starting_states(reduced: ReducedObjective) -> dict[str, Array]:
+    start = reduced.trajectory.states[0]
+    return {name: start[place].reshape(reduced.shapes[name]) for name, place in reduced.places.items()}
+
+
 def _reference_objectives(
-    reduced: ReducedObjective, problems: list[Problem], numbers: dict[str, float], plans: Array
+    reduced: ReducedObjective, problem: Problem, numbers: dict[str, float], plans: Array
 ) -> Array:
     """SymPy's J for each of `plans`, from the start that `reduced` has."""
     count, steps, _ = plans.shape
-    arrays = {
-        name: reduced.trajectory.states[0, place].reshape(reduced.shapes[name])
-        for name, place in reduced.places.items()
-    }
+    arrays = starting_states(reduced)
     objectives = np.zeros(count)
     for k in range(steps):
-        problem = problems[min(k, len(problems) - 1)]
         arrays[problem.control.entry.family] = plans[:, k].reshape((len(plans), *reduced.control_shape))
-        after, cost = reference.step(problem, _at_step(numbers, k), arrays)
-        remembered = {state.family: arrays[source.family] for state, source in problems[-1].memory.items()}
-        arrays = after | remembered
+        arrays, cost = reference.step(problem, _at_step(numbers, k), arrays)
         objectives += numbers["dt"] * cost
     return objectives
 
 
-def slopes_agree(
-    reduced: ReducedObjective, problems: list[Problem], numbers: dict[str, float], plan: Array
+def gradients_agree(
+    reduced: ReducedObjective, problem: Problem, numbers: dict[str, float], plan: Array
 ) -> bool | None:
-    """Whether `reduced` gives, at `plan`, the J of `problems` (the first step's, then the others') and its gradient.
+    """Whether `reduced` gives, at `plan`, the J of `problem` and its gradient.
 
     None at a kink or a jump, where differences from the two sides disagree.
     """
     shifts = _DIFFERENCE_STEP * np.eye(plan.size).reshape(-1, *plan.shape)
     plans = np.concatenate([[plan], plan + shifts, plan - shifts])
-    objectives = _reference_objectives(reduced, problems, numbers, plans)
+    objectives = _reference_objectives(reduced, problem, numbers, plans)
     if not np.isfinite(objectives).all():
         return None
     objective = objectives[0]
