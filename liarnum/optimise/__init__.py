@@ -1,1 +1,1 @@
-"""Optimisers. They take an objective with its gradient, and know nothing of opinions."""
+"""Optimisers. They take an objective with its gradient, and know nothing of what it stands for."""

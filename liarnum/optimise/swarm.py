@@ -1,230 +1,261 @@
-"""A particle swarm, vectorised across particles.
+"""Particle swarm optimisation in a box, vectorised across particles.
 
-Velocities are damped by Clerc and Kennedy's constriction. A particle stops at each bound and kink that it
-would cross, so a truth under a sparse cost is exact. The particles fly in flocks that compare their best
-plans every few iterations. The flocks depend on the problem's size alone, and threads only share them out.
+Each particle has a position x and a velocity v, and remembers its own best position p. With the best
+position g of its sub-swarm, and fresh uniform numbers r₁ and r₂ for each coordinate, an iteration is
+
+    v ← w v + c (r₁ (p - x) + r₂ (g - x)),        x ← x + v.
+
+A particle stops at each bound and kink that it would cross, so a minimum on a kink is found exactly. A few
+coordinates are mutated in every iteration. Sub-swarms iterate on their own for an epoch, and then all take
+over the best g. They depend on the problem's size alone, so the result does not depend on the threads.
+
+Source for w and c: Clerc and Kennedy, The particle swarm - explosion, stability, and convergence in a
+multidimensional complex space, IEEE Trans. Evol. Comput. 6 (2002).
 """
 
 from collections.abc import Sequence
-from functools import cache
-from typing import NamedTuple
+from functools import cache, partial
+from math import ceil
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from liarnum.models.protocol import POSITION, PlanModel
 from liarnum.numerics import Array, draws, select
 from liarnum.numerics.arrays import aligned
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import is_set
 from liarnum.numerics.threads import thread_pool
-from liarnum.optimise.lbfgs import Outcome
-from liarnum.solvers.monitor import STOP
-from liarnum.solvers.reduced_objective import ReducedObjective, Trajectory, numbers_at
+from liarnum.optimise.objective import BatchedObjective, Incumbent, Objective, Outcome
 
-INERTIA, PULL = 0.7298, 1.49618
-_LEG = 20  # iterations between two comparisons
-_PATIENCE = 3  # legs
-_STALL = 1e-6  # a swarm has stalled when those legs gain less than this share of J
-_FLOCK = 32  # particles, in a large swarm
-_PER_JOLT = 32  # particles
-_WORTH_SHARING = 40_000  # coordinates in the whole swarm
+#: w and c of the constricted swarm, which converges without a limit on the velocity.
+INERTIA, ACCELERATION = 0.7298, 1.49618
+#: The iterations of an epoch, enough to outweigh the cost of returning to Python and joining threads.
+_EPOCH = 20
+#: The swarm has stalled when so many epochs gain less than this share of |f|.
+_STALL_EPOCHS, _STALL_GAIN = 3, 1e-6
+#: One coordinate is mutated for so many particles, few enough not to keep the swarm from converging.
+_PARTICLES_PER_MUTATION = 32
+#: A swarm is split if one iteration works through more numbers than this. A smaller one is not worth threads.
+_WORTH_SPLITTING = 40_000
+#: The particles of a sub-swarm, once the swarm is split.
+_SUB_SWARM = 32
+#: The floats in a cache line. Rows of a multiple of this start on one, and fill whole vectors.
+_LINE = 8
+#: Particles are scattered this far around the starts, in turn: some refine a start and some explore the box.
+_SPREADS = np.array([0.03, 0.3, 1.0, 2.0])
+#: At the end, coordinates within each of these distances of a kink are tried on it.
+_SNAP_DISTANCES = (1e-9, 1e-6, 1e-4, 1e-2)
+#: Such a trial is kept unless f rises by more than this share, which is rounding.
+_SNAP_ROUNDING = 1e-14
 
 
-class Flock(NamedTuple):
-    """Particles lie along the last axis."""
+class Box(NamedTuple):
+    low: float
+    high: float
+    kinks: Array
 
+
+class SubSwarm(NamedTuple):
+    """Each particle has a lane, which is a place along the last axis of these arrays."""
+
+    particles: int  # any further lanes only fill up the vectors, and never give g
+    stream: int  # of random numbers
     position: Array
     velocity: Array
-    best: Array  # each particle's best position
-    best_cost: Array
-    leader: Array  # the best position known to the flock, and then its cost
-    cost: Array  # the objective, and the stage cost
-    states: Array
-    controls: Array  # of one step, where all agents share one
-    sums: Array
-    words: Array  # random bits
+    value: Array  # f at each position
+    own_best: Array  # p
+    own_best_value: Array
+    best: Array  # g, which has no lanes
+    best_value: Array  # one number
+    scratch: Array  # a float for each lane
+    random_bits: Array  # a word for each lane
 
 
 @inner
-def _move(flock: Flock, limits: Array, stream: np.uint64) -> None:
-    """`limits` holds the lower bound, the upper bound and then the kinks."""
-    low, high, lanes = limits[0], limits[1], flock.position.shape[1]
-    before = flock.cost[1]
-    for k in range(len(flock.position)):
-        position, velocity, best, leader = (
-            flock.position[k],
-            flock.velocity[k],
-            flock.best[k],
-            flock.leader[k],
-        )
-        draws.fill(flock.words, stream, k * lanes)
+def _move(swarm: SubSwarm, box: Box, stream: np.uint64) -> None:
+    """Update v and x. Each innermost loop runs over the lanes, and has no branch, so that it vectorises."""
+    size, lanes = swarm.position.shape
+    before = swarm.scratch
+    for i in range(size):
+        position = swarm.position[i]
+        velocity = swarm.velocity[i]
+        own_best = swarm.own_best[i]
+        best = swarm.best[i]
+        draws.fill(swarm.random_bits, stream, i * lanes)
         for lane in range(lanes):
-            own, social = draws.uniforms(flock.words[lane])
-            here = before[lane] = position[lane]
-            speed = INERTIA * velocity[lane] + PULL * (own * (best[lane] - here) + social * (leader - here))
-            position[lane] = min(max(here + speed, low), high)
-            velocity[lane] = position[lane] - here
-        for number in range(2, len(limits)):
-            kink = limits[number]
+            r1, r2 = draws.uniforms(swarm.random_bits[lane])
+            x = position[lane]
+            before[lane] = x
+            v = INERTIA * velocity[lane] + ACCELERATION * (r1 * (own_best[lane] - x) + r2 * (best - x))
+            position[lane] = min(max(x + v, box.low), box.high)
+            velocity[lane] = position[lane] - x
+        for k in range(len(box.kinks)):
+            kink = box.kinks[k]
             for lane in range(lanes):
-                floor, ceiling = (
-                    select(before[lane] > kink, kink, low),
-                    select(before[lane] < kink, kink, high),
-                )
+                floor = select(before[lane] > kink, kink, box.low)
+                ceiling = select(before[lane] < kink, kink, box.high)
                 position[lane] = min(max(position[lane], floor), ceiling)
-    # Without a few jolts, a coordinate on which all particles agree would never move again.
-    for jolt in range(flock.position.size, flock.position.size + 1 + (lanes - 1) // _PER_JOLT):
-        where, how_far = draws.uniforms(draws.bits(stream, jolt))
-        k, lane = divmod(int(where * flock.position.size), lanes)
-        flock.position[k, lane] = min(max(flock.position[k, lane] + (2.0 * how_far - 1.0) ** 3, low), high)
 
 
 @inner
-def _remember(flock: Flock, flying: int) -> None:
-    cost, best_cost, leader, winner = flock.cost[0], flock.best_cost, flock.leader, -1
-    better = flock.cost[1]
-    for lane in range(len(cost)):
-        better[lane] = cost[lane] < best_cost[lane]
-    for k in range(len(flock.position)):
-        position, best = flock.position[k], flock.best[k]
+def _mutate(swarm: SubSwarm, box: Box, stream: np.uint64) -> None:
+    """Displace a few coordinates at random. Otherwise one on which all particles agree would never move."""
+    position = swarm.position
+    lanes = position.shape[1]
+    first_draw = position.size  # `_move` has used those before it
+    for mutation in range(1 + (lanes - 1) // _PARTICLES_PER_MUTATION):
+        where, how_far = draws.uniforms(draws.bits(stream, first_draw + mutation))
+        i, lane = divmod(int(where * position.size), lanes)
+        displacement = (2.0 * how_far - 1.0) ** 3  # in (-1, 1), and mostly small
+        position[i, lane] = min(max(position[i, lane] + displacement, box.low), box.high)
+
+
+@inner
+def _update_bests(swarm: SubSwarm) -> None:
+    """Update p and g from the values at the present positions."""
+    size, lanes = swarm.position.shape
+    value = swarm.value
+    improved = swarm.scratch
+    for lane in range(lanes):
+        improved[lane] = value[lane] < swarm.own_best_value[lane]
+    for i in range(size):
+        position = swarm.position[i]
+        own_best = swarm.own_best[i]
         # A choice would become a masked store, which is slow on some processors.
-        for lane in range(len(cost)):
-            best[lane] = better[lane] * position[lane] + (1.0 - better[lane]) * best[lane]
-    for lane in range(flying):
-        if cost[lane] < best_cost[lane]:
-            best_cost[lane] = cost[lane]
-        if -np.inf < cost[lane] < leader[-1]:
-            leader[-1], winner = cost[lane], lane
-    for k in range(len(flock.position) * (winner >= 0)):
-        leader[k] = flock.position[k, winner]
+        for lane in range(lanes):
+            own_best[lane] = improved[lane] * position[lane] + (1.0 - improved[lane]) * own_best[lane]
+    winner = -1
+    for lane in range(swarm.particles):
+        if value[lane] < swarm.own_best_value[lane]:
+            swarm.own_best_value[lane] = value[lane]
+        if -np.inf < value[lane] < swarm.best_value[0]:
+            swarm.best_value[0] = value[lane]
+            winner = lane
+    if winner >= 0:
+        for i in range(size):
+            swarm.best[i] = swarm.position[i, winner]
 
 
 @cache
-def _flight(model: PlanModel) -> Compiled:
-    size = len(model.PLAN_NUMBERS)
-
-    def fly(
-        flock: Flock, trajectory: Trajectory, limits: Array, flying: int, stream: int, first: int, last: int
+def _compiled_iterations(batch: Compiled) -> Compiled:
+    def iterate(
+        swarm: SubSwarm, box: Box, data: Any, scratch: Any, flags: Array, first: int, last: int
     ) -> None:
-        """Iterations `first` to `last`. The very first only looks at where the particles are."""
-        numbers, steps, states, cost = (
-            to_fixed_tuple(trajectory.numbers, size),
-            len(trajectory.costs),
-            flock.states,
-            flock.cost,
-        )
-        width, lanes = len(flock.position) // steps, cost.shape[1]
+        """The iterations from `first` up to `last`. Iteration 0 only evaluates the initial positions."""
         for iteration in range(first, last):
-            if iteration:
-                _move(flock, limits, draws.bits(np.uint64(stream), iteration))
-            for i in range(states.shape[1]):
-                for lane in range(lanes):
-                    states[0, i, lane] = trajectory.states[0, i]
-            for lane in range(lanes):
-                cost[0, lane] = 0.0
-            for k in range(steps):
-                if is_set(trajectory.flags):
-                    return
-                for i in range(len(flock.controls)):
-                    for lane in range(lanes):
-                        flock.controls[i, lane] = flock.position[k, lane]
-                controls = flock.controls if len(flock.controls) else flock.position[k * width :]
-                now = numbers_at(trajectory, numbers, k)
-                model.step_lanes(states[k % 2], controls, states[1 - k % 2], cost[1:], flock.sums, now)
-                for lane in range(lanes):
-                    cost[0, lane] += numbers[POSITION.dt] * cost[1, lane]
-            _remember(flock, flying)
+            if iteration > 0:
+                stream = draws.bits(np.uint64(swarm.stream), iteration)
+                _move(swarm, box, stream)
+                _mutate(swarm, box, stream)
+            batch(data, scratch, swarm.position, swarm.value)
+            if is_set(flags):
+                return
+            _update_bests(swarm)
 
-    return entry(fly, model)
+    return entry(iterate, batch)
 
 
-def _flock(reduced: ReducedObjective, position: Array, velocity: Array, shared: bool) -> Flock:
-    (_size, lanes), trajectory = position.shape, reduced.trajectory
-    arrays = (
-        position,
-        velocity,
-        position,
-        np.full(lanes, np.inf),
-        np.append(position[:, 0], np.inf),
-        np.zeros((2, lanes)),
-        np.zeros((2, trajectory.states.shape[1], lanes)),
-        np.zeros((reduced.width * shared, lanes)),
-        np.zeros((reduced.model.PLAN_SUMS, trajectory.sums.shape[1], lanes)),
-        np.empty(lanes, np.uint64),
+def _initialised(box: Box, starts: Array, numbers: Array, particles: int, stream: int) -> SubSwarm:
+    """The sub-swarm whose lanes have these `numbers` in a swarm of so many `particles`.
+
+    `starts` has a start in each column. The swarm's first particles lie on them, and the others around them.
+    """
+    size, start_count = starts.shape
+    lanes = len(numbers)
+    lap, start = np.divmod(numbers, start_count)
+    spread = _SPREADS[lap % len(_SPREADS)]
+    offset, velocity = np.random.default_rng(stream).uniform(-1, 1, (2, size, lanes)) * spread
+    offset[:, lap == 0] = 0.0
+    position = np.clip(starts[:, start] + offset, box.low, box.high)
+    return SubSwarm(
+        particles=int(np.count_nonzero(numbers < particles)),
+        stream=stream,
+        position=aligned(position),
+        velocity=aligned(velocity),
+        value=aligned(np.zeros(lanes)),
+        own_best=aligned(position),
+        own_best_value=aligned(np.full(lanes, np.inf)),
+        best=position[:, 0].copy(),
+        best_value=aligned(np.array([np.inf])),
+        scratch=aligned(np.zeros(lanes)),
+        random_bits=aligned(np.empty(lanes, np.uint64)),
     )
-    return Flock(*map(aligned, arrays))
 
 
-def search(
-    reduced: ReducedObjective,
+def _migrate(sub_swarms: Sequence[SubSwarm]) -> SubSwarm:
+    """Give the best g to all sub-swarms. Returns the one that found it."""
+    leader = min(sub_swarms, key=lambda swarm: swarm.best_value.item())
+    for swarm in sub_swarms:
+        swarm.best[:] = leader.best
+        swarm.best_value[:] = leader.best_value
+    return leader
+
+
+def _recent_gain(history: Sequence[float]) -> float:
+    """What the last few epochs have gained, given f(g) after each. It is infinite until there are enough."""
+    if len(history) <= _STALL_EPOCHS:
+        return np.inf
+    return history[-1 - _STALL_EPOCHS] - history[-1]
+
+
+def _snapped_to_kinks(objective: Objective, x: Array) -> Array:
+    """x with the coordinates that are close to a kink put on it, as far out as that does not raise f."""
+    f = objective.value(x)
+    for kink in objective.kinks:
+        for distance in _SNAP_DISTANCES:
+            trial = np.where(abs(x - kink) < distance, kink, x)
+            f_trial = objective.value(trial)
+            if f_trial <= f * (1 + _SNAP_ROUNDING * np.sign(f)):
+                x, f = trial, f_trial
+    return x
+
+
+def particle_swarm(
+    objective: BatchedObjective,
     starts: Sequence[Array],
     particles: int,
     iterations: int,
     random: np.random.Generator,
-    threads: int,
-    shared: bool = False,
-) -> tuple[Array, Outcome]:
-    """The best plan that a swarm finds. `starts` are among its particles, and the others lie around them.
+    threads: int = 1,
+) -> Incumbent:
+    """The best point that a swarm finds in at most so many iterations. `starts` are among its particles.
 
-    If `shared`, all agents get the same control in each step.
+    The outcome counts as converged if the swarm has stalled, and its residual is the last epochs' gain.
     """
-    seeds = np.array([np.median(s.reshape(reduced.steps, -1), axis=1) if shared else s for s in starts]).T
-    large = particles * reduced.steps * reduced.width > _WORTH_SHARING
-    lanes = _FLOCK if large else -(-particles // 8) * 8  # whole vectors; the spare lanes never lead
-    fly, limits = _flight(reduced.model), np.array([reduced.low, reduced.high, *reduced.kinks])
-    streams, history, done = random.integers(2**63, size=-(-particles // lanes)).tolist(), [], 0
-    flocks: dict[int, Flock] = {}
+    box = Box(objective.low, objective.high, objective.kinks)
+    iterate = _compiled_iterations(objective.compiled_batch)
+    split = particles * objective.work > _WORTH_SPLITTING
+    lanes = _SUB_SWARM if split else _LINE * ceil(particles / _LINE)
+    count = ceil(particles / lanes)
+    streams = random.integers(2**63, size=count).tolist()
+    columns = np.array(starts).T
+    sub_swarms: dict[int, SubSwarm] = {}
+    scratches: dict[int, Any] = {}
 
-    def hatch(k: int) -> Flock:
-        number = np.arange(k * lanes, (k + 1) * lanes)
-        spread = np.array([0.03, 0.3, 1, 2])[number // len(starts) % 4]
-        offset, velocity = np.random.default_rng(streams[k]).uniform(-1, 1, (2, len(seeds), lanes)) * spread
-        position = np.clip(
-            seeds[:, number % len(starts)] + offset * (number >= len(starts)), reduced.low, reduced.high
-        )
-        return _flock(reduced, position, velocity, shared)
-
-    def leg(first: int, last: int) -> None:
+    def run_epoch(first_iteration: int, last_iteration: int, first: int, last: int) -> None:
         for k in range(first, last):
-            flock = flocks[k] = flocks[k] if done else hatch(k)
-            fly(
-                flock,
-                reduced.trajectory,
-                limits,
-                min(lanes, particles - k * lanes),
-                streams[k],
-                done,
-                min(done + _LEG, iterations),
-            )
+            if first_iteration == 0:  # here, so that the threads share this work too
+                numbers = np.arange(k * lanes, (k + 1) * lanes)
+                sub_swarms[k] = _initialised(box, columns, numbers, particles, streams[k])
+                scratches[k] = objective.batch_scratch(lanes)
+            iterate(
+                sub_swarms[k], box, objective.data, scratches[k], objective.flags,
+                first_iteration, last_iteration,
+            )  # fmt: skip
 
-    gain, best = np.inf, np.append(seeds[:, 0], np.inf)
-    with thread_pool(min(threads, len(streams))) as share:
-        while (
-            done < iterations
-            and not gain <= _STALL * abs(best[-1]) < np.inf
-            and not reduced.trajectory.flags[STOP]
-        ):
-            share(leg, len(streams))
-            done, best = (
-                min(done + _LEG, iterations),
-                min((flocks[k].leader for k in sorted(flocks)), key=lambda plan: plan[-1]),
-            )
-            for flock in flocks.values():
-                flock.leader[:] = best
-            history.append(float(best[-1]))
-            gain = history[-1 - _PATIENCE] - history[-1] if len(history) > _PATIENCE else np.inf
-    plan = _snapped(reduced, np.repeat(best[:-1], reduced.width if shared else 1))
-    residual = min(gain, history[0] - history[-1]) if history else np.nan
-    return plan, Outcome(reduced.value(plan), done, residual, gain <= _STALL * abs(best[-1]))
-
-
-def _snapped(reduced: ReducedObjective, plan: Array) -> Array:
-    """`plan` with the controls that are close to a kink put on it, as far out as that does not raise J."""
-    objective = reduced.value(plan)
-    for kink in reduced.kinks:
-        for reach in (1e-9, 1e-6, 1e-4, 1e-2):
-            trial = np.where(abs(plan - kink) < reach, kink, plan)
-            if (value := reduced.value(trial)) <= objective * (1 + 1e-14 * np.sign(objective)):
-                plan, objective = trial, value
-    return plan
+    best = starts[0]
+    history: list[float] = []  # f(g) after each epoch
+    done = 0
+    stalled = False
+    with thread_pool(min(threads, count)) as share:
+        while done < iterations and not stalled and not objective.flags[0]:
+            end = min(done + _EPOCH, iterations)
+            share(partial(run_epoch, done, end), count)
+            done = end
+            leader = _migrate([sub_swarms[k] for k in range(count)])
+            best = leader.best
+            history.append(leader.best_value.item())
+            stalled = _recent_gain(history) <= _STALL_GAIN * abs(history[-1]) < np.inf
+    x = _snapped_to_kinks(objective, best.copy())
+    residual = min(_recent_gain(history), history[0] - history[-1]) if history else np.nan
+    return Incumbent(x, Outcome(objective.value(x), done, residual, stalled))

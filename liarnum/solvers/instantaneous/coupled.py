@@ -1,13 +1,28 @@
-"""Lies whose costs depend on each other.
+"""Solving for the lies of one step when the cost of each depends on the others.
 
-They are settled when no single lie can be changed, anywhere in the interval, to lower the stage cost.
-A sweep over the agents checks that and mends what it finds, but alone it crawls when the coupling is
-strong. So a joint move comes first: a root search where one moment couples the lies, else a descent.
+The lies y are solved when none can be changed alone, anywhere in the interval, to lower the stage cost L:
+
+    y_i = argmin_v L(y_1, ..., v, ..., y_n)    for every i.
+
+That is the global minimum if L is convex, and smooth but for kinks in single lies. Three methods take part.
+
+Gauss-Seidel sweeps, or cyclic coordinate descent, give each agent in turn that best lie. A sweep that
+changes nothing proves the condition, and a sweep can cross a jump or reach another well. But sweeps alone
+converge slowly if the coupling is strong, so each of the first few follows one of the two joint updates.
+
+The mean-field root search applies if the lies are coupled through one moment m = (1/n) Σ_j h(y_j). Given m,
+the best lies y_j(m) are independent. So n unknowns reduce to the one equation (1/n) Σ_j h(y_j(m)) = m, which
+a secant method solves, safeguarded by bisection.
+
+The joint descent applies otherwise. It is L-BFGS on all lies at once, with each kept to the piece of the
+interval on which its cost is smooth.
+
+Source for coordinate descent and when it ends in a minimum: Tseng, Convergence of a block coordinate descent
+method for nondifferentiable minimization, J. Optim. Theory Appl. 109 (2001).
 """
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
@@ -17,139 +32,205 @@ from liarnum.models.protocol import FIELD, POSITION
 from liarnum.numerics import EDGE_OFFSET, AgentState, Array
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import add, is_set
-from liarnum.optimise.lbfgs import LBFGS
+from liarnum.solvers.continuation import ONE_STEP_TOLERANCE, Continuation
 from liarnum.solvers.instantaneous.phases import Variant, shift_of
 from liarnum.solvers.recorder import UNSETTLED, Record
 from liarnum.solvers.reduced_objective import ReducedObjective
 
-_JOINT_MOVES = 8
-_SWEEPS = 1000
+# The sweeps.
+#: A step whose lies still change after so many sweeps is counted as unsolved.
+_MAX_SWEEPS = 1000
+#: Only so many sweeps follow a joint update. It may undo what a sweep did, while sweeps alone cannot cycle.
+_JOINT_UPDATES = 8
+#: A lie this close to the best one counts as solved, since a joint update is no more accurate.
+_LIE_TOLERANCE = 1e-9
+#: The same where kinks were rounded off: ten times the narrowest width.
+_ROUNDED_LIE_TOLERANCE = 1e-6
+#: A lie is changed only if its cost falls by more than this share, which is rounding.
+_LEAST_GAIN = 1e-14
+#: A move within the tolerance must gain this share, which shows that it crosses a jump.
+_LEAST_JUMP = 1e-9
+#: Best lies keep EDGE_OFFSET from a jump, so two that are this close may lie on either side of one.
+_ACROSS_A_JUMP = 4 * EDGE_OFFSET
+
+# The root search.
+#: Enough to find a bracket, and to halve it to rounding if the secant steps do little.
+_MAX_TRIALS = 200
+#: The root is resolved to the rounding of |m| + _FIELD_SCALE: near m = 0, its terms are still of that size.
+_ROUNDING, _FIELD_SCALE = 2.0**-52, 0.25
+#: Until there is a bracket, strides start this short and grow by at most this factor, to find a near root.
+_FIRST_STRIDE, _STRIDE_GROWTH = 1e-3, 16.0
+#: One trial in so many bisects, because secant steps crawl where the lies jump.
+_BISECT_EVERY = 4
 
 
-def _sweeper(variant: Variant) -> Callable[..., bool]:
-    model, size, shift_at = variant.model, len(variant.model.AGENT_NUMBERS), shift_of(variant)
+def _sweep(variant: Variant) -> Callable[..., bool]:
+    model = variant.model
+    number_count = len(model.AGENT_NUMBERS)
+    shift_at = shift_of(variant)
     may_jump = not model.SINGLE_WELL
 
-    def sweep(agents: AgentState, record: Record, step: int, least_move: float) -> bool:
-        """Give each agent in turn the best lie. True if any was worth changing."""
-        changed, i, y = False, 0, agents.y
-        while True:
-            model.refresh(agents, to_fixed_tuple(agents.numbers, size))
-            numbers = to_fixed_tuple(agents.numbers, size)
-            while i < len(y) and not is_set(record.flags):
-                shift = shift_at(record, step, i)
-                best = model.lie(shift, i, agents, numbers)
-                move = abs(best - y[i])
-                # The smallest of moves can cross a jump, or make an exact truth.
-                if move > least_move or (
-                    move > 0.0 and (best == numbers[POSITION.x_d] or (may_jump and move < 4 * EDGE_OFFSET))
-                ):
-                    old, new = (
-                        model.price(y[i], shift, i, agents, numbers),
-                        model.price(best, shift, i, agents, numbers),
-                    )
-                    if (
-                        not old <= new + (1e-14 if move > least_move else 1e-9) * abs(new)
-                        and abs(new) < np.inf
-                    ):
-                        break
-                i += 1
+    def first_improvable(
+        agents: AgentState, record: Record, step: int, first: int, tolerance: float
+    ) -> tuple[int, float]:
+        """The first agent from `first` on whose lie is worth changing, and the best lie. -1 if there is none."""
+        numbers = to_fixed_tuple(agents.numbers, number_count)
+        for i in range(first, len(agents.y)):
+            if is_set(record.flags):
+                break
+            shift = shift_at(record, step, i)
+            best = model.lie(shift, i, agents, numbers)
+            move = abs(best - agents.y[i])
+            # The smallest of moves can cross a jump, or make an exact truth.
+            may_cross = best == numbers[POSITION.x_d] or (may_jump and move < _ACROSS_A_JUMP)
+            if move > tolerance:
+                least_gain = _LEAST_GAIN
+            elif move > 0.0 and may_cross:
+                least_gain = _LEAST_JUMP
             else:
+                continue
+            cost = model.price(agents.y[i], shift, i, agents, numbers)
+            best_cost = model.price(best, shift, i, agents, numbers)
+            # Written with `not`, so that a lie whose cost is NaN is replaced.
+            if abs(best_cost) < np.inf and not cost <= best_cost + least_gain * abs(best_cost):
+                return i, best
+        return -1, np.nan
+
+    find_improvable = inner(first_improvable, variant.tag)
+
+    def sweep(agents: AgentState, record: Record, step: int, tolerance: float) -> bool:
+        """One Gauss-Seidel sweep. True if it changed a lie."""
+        changed = False
+        first = 0
+        while True:
+            # The sums over the lies take a pass over all agents, so they are renewed only after a change.
+            model.refresh(agents, to_fixed_tuple(agents.numbers, number_count))
+            i, best = find_improvable(agents, record, step, first, tolerance)
+            if i < 0:
                 return changed
-            y[i], changed = best, True
-            i += 1
+            agents.y[i] = best
+            changed = True
+            first = i + 1
 
     return sweep
 
 
-def _settling(move_jointly: Any, sweep: Any) -> Callable[..., None]:
-    def settle(agents: AgentState, record: Record, step: int, _most_lies: int) -> None:
-        least_move = 0.0
-        for attempt in range(_SWEEPS):
-            if attempt < _JOINT_MOVES:
-                least_move = move_jointly(agents, record, step, attempt)
-            if not sweep(agents, record, step, least_move):
+def _alternation(update_jointly: Compiled, sweep: Compiled, tolerance: float) -> Callable[..., None]:
+    def solve(agents: AgentState, record: Record, step: int, _max_lies: int) -> None:
+        """Alternate joint updates and sweeps, until a sweep changes nothing."""
+        for iteration in range(_MAX_SWEEPS):
+            if iteration < _JOINT_UPDATES:
+                update_jointly(agents, record, step, iteration)
+            if not sweep(agents, record, step, tolerance):
                 return
         record.totals[UNSETTLED] += 1
 
-    return settle
+    return solve
 
 
-def _field_search(variant: Variant) -> Compiled:
-    model, size, shift_at = variant.model, len(variant.model.AGENT_NUMBERS), shift_of(variant)
+def _root_search(variant: Variant) -> Compiled:
+    model = variant.model
+    number_count = len(model.AGENT_NUMBERS)
+    shift_at = shift_of(variant)
 
-    def answer(agents: AgentState, record: Record, step: int, field: float) -> float:
-        """Tell the best lies in a field of this mean, and return how far their own mean is above it."""
+    def field_residual(agents: AgentState, record: Record, step: int, field: float) -> float:
+        """Set the lies to y_j(m) for m = `field`, and return (1/n) Σ_j h(y_j) - m."""
         count = len(agents.y)
-        numbers = tuple_setitem(to_fixed_tuple(agents.numbers, size), FIELD, field * count)
-        excess = 0.0
+        numbers = tuple_setitem(to_fixed_tuple(agents.numbers, number_count), FIELD, field * count)
+        total = 0.0
         for i in range(count):
-            y = agents.y[i] = model.lie_in_field(shift_at(record, step, i), i, agents, numbers)
-            excess = add(excess, model.field_term(y, i, agents, numbers) - field)
-        return excess / count
+            y = model.lie_in_field(shift_at(record, step, i), i, agents, numbers)
+            agents.y[i] = y
+            total = add(total, model.field_term(y, i, agents, numbers) - field)
+        return total / count
 
-    excess_at = inner(answer, variant.tag, inline=False)
+    residual_at = inner(field_residual, variant.tag, inline=False)
 
-    def find_field(agents: AgentState, record: Record, step: int, _attempt: int) -> float:
-        """Walk from the present lies to a field that reproduces itself: secants, kept inside a bracket."""
-        numbers, field = to_fixed_tuple(agents.numbers, size), 0.0
+    def find_field(agents: AgentState, record: Record, step: int, _iteration: int) -> None:
+        """Go from the field of the present lies to a root of the residual, and leave the lies at it."""
+        numbers = to_fixed_tuple(agents.numbers, number_count)
+        field = 0.0
         for i in range(len(agents.y)):
             field = add(field, model.field_term(agents.y[i], i, agents, numbers))
         field /= len(agents.y)
-        low, high, before, excess_before = -np.inf, np.inf, np.nan, np.nan
-        for trial in range(200):
-            excess = excess_at(agents, record, step, field)
-            low, high = (field, high) if excess > 0.0 else (low, field)
-            resolution = 2.0**-52 * (0.25 + abs(field))
-            if not abs(excess) > resolution or high - low <= 2.0 * resolution:
-                break
-            stride = excess * (field - before) / (excess_before - excess)
+        low, high = -np.inf, np.inf  # the residual is positive at `low`, and not at `high`
+        last_field = last_residual = np.nan
+        for trial in range(_MAX_TRIALS):
+            residual = residual_at(agents, record, step, field)
+            if residual > 0.0:
+                low = field
+            else:
+                high = field
+            resolution = _ROUNDING * (_FIELD_SCALE + abs(field))
+            if not abs(residual) > resolution or high - low <= 2.0 * resolution:
+                return
+            stride = residual * (field - last_field) / (last_residual - residual)  # the secant's
             if high - low == np.inf:
-                longest = 1e-3 if trial == 0 else 16.0 * abs(field - before)
-                if not stride / excess > 0.0 or abs(stride) > longest:
-                    stride = np.copysign(max(longest, abs(excess)), excess)
-            elif not low < field + stride < high or trial % 4 == 3:
+                longest = _FIRST_STRIDE if trial == 0 else _STRIDE_GROWTH * abs(field - last_field)
+                # Where the secant points the wrong way or too far, go at least as far as a fixed-point step.
+                if not stride / residual > 0.0 or abs(stride) > longest:
+                    stride = np.copysign(max(longest, abs(residual)), residual)
+            elif not low < field + stride < high or (trial + 1) % _BISECT_EVERY == 0:
                 stride = 0.5 * (low + high) - field
-            before, excess_before, field = field, excess, field + stride
-        return 1e-9
+            last_field = field
+            last_residual = residual
+            field += stride
 
     return inner(find_field, variant.tag, inline=False)
 
 
-def field_settler(variant: Variant) -> Callable[..., None]:
-    return _settling(_field_search(variant), inner(_sweeper(variant), variant.tag, inline=False))
+def mean_field_solver(variant: Variant) -> Callable[..., None]:
+    """The phase that solves for the lies by root searches and sweeps. The caller compiles it."""
+    sweep = inner(_sweep(variant), variant.tag, inline=False)
+    return _alternation(_root_search(variant), sweep, _LIE_TOLERANCE)
 
 
 @cache
-def _descent_helpers(variant: Variant) -> tuple[Compiled, Compiled]:
-    model, size, shift_at = variant.model, len(variant.model.AGENT_NUMBERS), shift_of(variant)
+def _compiled_sweep(variant: Variant) -> Compiled:
+    return entry(_sweep(variant), variant.tag)
 
-    def confine(
-        agents: AgentState, record: Record, step: int, respond: bool, low: Array, high: Array
+
+@cache
+def _compiled_pieces(variant: Variant) -> Compiled:
+    model = variant.model
+    number_count = len(model.AGENT_NUMBERS)
+    shift_at = shift_of(variant)
+
+    def find_pieces(
+        agents: AgentState, record: Record, step: int, jacobi: bool, low: Array, high: Array
     ) -> None:
-        """Bound each lie by its smooth piece, after moving it to its best response if asked."""
-        model.refresh(agents, to_fixed_tuple(agents.numbers, size))
-        numbers = to_fixed_tuple(agents.numbers, size)
-        for i in range(len(low) * respond):
-            low[i] = model.lie(shift_at(record, step, i), i, agents, numbers)
+        """Fill `low` and `high` with the ends of each lie's smooth piece.
+
+        With `jacobi`, a Jacobi step comes first: each lie becomes the best one, given the others as they were.
+        """
+        model.refresh(agents, to_fixed_tuple(agents.numbers, number_count))
+        numbers = to_fixed_tuple(agents.numbers, number_count)
+        best = low  # each entry is read before its bound takes its place
+        if jacobi:
+            for i in range(len(best)):
+                best[i] = model.lie(shift_at(record, step, i), i, agents, numbers)
         for i in range(len(low)):
-            if respond:
-                agents.y[i] = low[i]
+            if jacobi:
+                agents.y[i] = best[i]
             low[i], high[i] = model.piece(i, agents, numbers)
 
-    return entry(confine, variant.tag), entry(_sweeper(variant), variant.tag)
+    return entry(find_pieces, variant.tag)
 
 
-def descent_settler(variant: Variant, reduced: ReducedObjective) -> Callable[..., None]:
-    """`reduced` is the one-step problem. Its descent runs inside the lies' pieces; sweeps cross between."""
-    confine, sweep = _descent_helpers(variant)
-    descent = LBFGS(reduced)
-    widths = [width for width in reduced.model.ROUNDED if width == "width_within"]
+def joint_descent_solver(variant: Variant, reduced: ReducedObjective) -> Callable[..., None]:
+    """The phase that solves for the lies by joint descents and sweeps. It runs in Python.
 
-    def descend(agents: AgentState, record: Record, step: int, attempt: int) -> float:
-        confine(agents, record, step, attempt == 0, descent.low, descent.high)
+    `reduced` is the problem of one step.
+    """
+    find_pieces = _compiled_pieces(variant)
+    # Only kinks between two lies of this step need rounding: earlier lies and the opinions are given.
+    width_names = [name for name in reduced.model.ROUNDED if name == "width_within"]
+    descent = Continuation(reduced, width_names)
+
+    def descend(agents: AgentState, record: Record, step: int, iteration: int) -> None:
+        find_pieces(agents, record, step, iteration == 0, descent.lbfgs.low, descent.lbfgs.high)
         reduced.restart(step, agents._asdict())
-        descent.minimise(agents.y, tolerance=1e-24, widths=widths)
-        return 1e-6 if widths else 1e-9
+        descent.minimise(agents.y, ONE_STEP_TOLERANCE)
 
-    return _settling(descend, sweep)
+    tolerance = _ROUNDED_LIE_TOLERANCE if width_names else _LIE_TOLERANCE
+    return _alternation(descend, _compiled_sweep(variant), tolerance)

@@ -1,4 +1,11 @@
-"""`max_lies`: keep the lies that gain most. As agents' prices are independent, that is exact."""
+"""`max_lies`: the best lies of one step, if at most k of them may differ from the truth.
+
+The stage cost is a sum Σ_i c_i(y_i) of independent terms. So the constrained minimum is exact and simple:
+find each best lie y_i, keep the k with the largest gains c_i(x_d) - c_i(y_i), and tell all others the truth.
+Among equal gains the first agents keep their lies.
+
+The k-th largest gain is selected by bisection, which needs no memory and at most 64 passes that vectorise.
+"""
 
 from collections.abc import Callable
 
@@ -11,40 +18,58 @@ from liarnum.numerics.compiling import inner
 from liarnum.solvers.instantaneous.phases import Variant, shift_of
 from liarnum.solvers.recorder import Record
 
+#: The gain of a lie is at least this, so that it ranks above a truth even if rounding hides what it gains.
+_LEAST_GAIN = 1e-300
+#: No key is above this, and the bisection's interval from -1 up to it still has a length that fits in int64.
+_LARGEST_KEY = np.iinfo(np.int64).max - 1
+
 
 @inner
-def _cutoff(ranks: Array, most: int) -> tuple[int, int]:
-    """The least rank with at most `most` above it, and how many are."""
-    low, high, above_high = -1, np.iinfo(np.int64).max - 1, 0
-    while high - low > 1 and above_high < most:
-        middle, above = low + (high - low) // 2, 0
-        for i in range(len(ranks)):
-            above += ranks[i] > middle
-        if above > most:
+def _threshold(keys: Array, max_lies: int) -> tuple[int, int]:
+    """A threshold with at most `max_lies` keys above it, and how many are. If fewer, it is the least such."""
+    low = -1
+    high = _LARGEST_KEY
+    above_high = 0
+    while high - low > 1 and above_high < max_lies:
+        middle = low + (high - low) // 2
+        above = 0
+        for i in range(len(keys)):
+            above += keys[i] > middle  # without a branch, so that it vectorises
+        if above > max_lies:
             low = middle
         else:
-            high, above_high = middle, above
+            high = middle
+            above_high = above
     return high, above_high
 
 
 def limiter(variant: Variant) -> Callable[..., None]:
-    model, size, shift_at = variant.model, len(variant.model.AGENT_NUMBERS), shift_of(variant)
+    """The phase that turns all lies but the `max_lies` best into the truth. The caller compiles it."""
+    model = variant.model
+    number_count = len(model.AGENT_NUMBERS)
+    shift_at = shift_of(variant)
 
-    def keep_best(agents: AgentState, record: Record, step: int, most: int) -> None:
-        numbers = to_fixed_tuple(agents.numbers, size)
-        y, gains, truth = agents.y, agents.x_next, numbers[POSITION.x_d]
+    def keep_best(agents: AgentState, record: Record, step: int, max_lies: int) -> None:
+        numbers = to_fixed_tuple(agents.numbers, number_count)
+        y = agents.y
+        truth = numbers[POSITION.x_d]
+        gains = agents.x_next  # it is free until the agents move
         for i in range(len(y)):
             shift = shift_at(record, step, i)
-            gain = model.price(truth, shift, i, agents, numbers) - model.price(
-                y[i], shift, i, agents, numbers
-            )
-            gains[i] = 0.0 if y[i] == truth else np.inf if np.isnan(gain) else max(gain, 1e-300)
-        ranks = gains.view(np.int64)  # the bits of positive floats are in the same order as their values
-        cutoff, kept = _cutoff(ranks, most)
+            cost_of_truth = model.price(truth, shift, i, agents, numbers)
+            gain = cost_of_truth - model.price(y[i], shift, i, agents, numbers)
+            if y[i] == truth:
+                gains[i] = 0.0
+            elif np.isnan(gain):  # the cost is not defined at the truth
+                gains[i] = np.inf
+            else:
+                gains[i] = max(gain, _LEAST_GAIN)
+        keys = gains.view(np.int64)  # the bits of positive floats are in the same order as their values
+        threshold, kept = _threshold(keys, max_lies)
         for i in range(len(y)):
-            if ranks[i] == cutoff and kept < most:
+            if keys[i] == threshold and kept < max_lies:
                 kept += 1
-            elif ranks[i] <= cutoff:
+            elif keys[i] <= threshold:
                 y[i] = truth
 
     return keep_best

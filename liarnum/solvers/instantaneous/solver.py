@@ -1,7 +1,7 @@
 """The method `agents`."""
 
-from liarnum.optimise.lbfgs import APPROXIMATE
 from liarnum.scenario import Scenario
+from liarnum.solvers.continuation import APPROXIMATE
 from liarnum.solvers.instantaneous.stepper import Stepper
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.recorder import OBJECTIVE, UNSETTLED, close_record, open_record

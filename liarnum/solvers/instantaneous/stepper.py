@@ -32,7 +32,11 @@ def _no_revision(agents: AgentState, log: Record, step: int, most_lies: int) -> 
 @cache
 def _phases(variant: Variant, wrap: Callable[..., Compiled]) -> list[Compiled]:
     settle = (
-        max_lies.limiter if variant.limited else coupled.field_settler if variant.model.MEAN_FIELD else None
+        max_lies.limiter
+        if variant.limited
+        else coupled.mean_field_solver
+        if variant.model.MEAN_FIELD
+        else None
     )
     own = [
         phases.preparer(variant),
@@ -92,7 +96,7 @@ class Stage:
             return _compiled_loop(variant)(*arguments)
         begin, prepare, serve, settle, commit = _phases(variant, entry)
         if self.reduced:
-            settle = self.descent = self.descent or coupled.descent_settler(variant, self.reduced)
+            settle = self.descent = self.descent or coupled.joint_descent_solver(variant, self.reduced)
         with thread_pool(self.monitor.threads if self.shared else 1) as share:
 
             def serve_shared(*duty: Any) -> None:

@@ -12,21 +12,25 @@ from liarnum.models.protocol import Numbers
 from liarnum.solvers.planning.planner import Planner
 
 LOCAL = "J is not shown to be convex: each plan is a local minimum, and a better one may exist."
-RUGGED = "J may have jumps or several wells: plans are the best found."
+MULTIMODAL = "J may have jumps or several wells: plans are the best found."
 SWARM = "A swarm alone cannot tell a minimum: plans are the best found."
 UNCONVERGED = "Not every descent reached a minimum: plans are the best found."
 
 
 def reservation(planner: Planner, converged: bool) -> str | None:
-    """What keeps the planner's plans from being known as global minima, if anything does."""
-    reduced, guide = planner.reduced, planner.guide
-    model, numbers = reduced.model, tuple(reduced.trajectory.numbers)
-    convex_steps = _shown(model.step_convexity, numbers)
-    convex = _shown(model.plan_convexity, numbers) or (reduced.steps == 1 and convex_steps)
-    # A control that acts through its square has a well on either side of rest.
-    one_well = (convex_steps or guide.gradient_suffices) and not guide.rest_is_stationary
-    if not convex and (model.STATE_JUMPS or not one_well):
-        return RUGGED
+    """What keeps the planner's plans from being known as global minima, if anything does.
+
+    `converged` says whether the searches for all of them did.
+    """
+    reduced, greedy = planner.reduced, planner.greedy
+    model = reduced.model
+    numbers = tuple(reduced.trajectory.numbers)
+    convex_steps = _all_nonnegative(model.step_convexity, numbers)
+    convex = _all_nonnegative(model.plan_convexity, numbers) or (reduced.steps == 1 and convex_steps)
+    # A control that acts through its square has a well on either side of the reference control.
+    single_well = (convex_steps or greedy.gradient_suffices) and not greedy.reference_is_stationary
+    if not convex and (model.STATE_JUMPS or not single_well):
+        return MULTIMODAL
     if planner.optimiser == "pso":
         return SWARM
     if not converged or planner.stalled:
@@ -34,6 +38,7 @@ def reservation(planner: Planner, converged: bool) -> str | None:
     return None if convex else LOCAL
 
 
-def _shown(margins: Callable[[Numbers], list[float]], numbers: Numbers) -> bool:
+def _all_nonnegative(margins: Callable[[Numbers], list[float]], numbers: Numbers) -> bool:
+    """Whether a model's sufficient conditions for convexity hold at these numbers. NaN fails them."""
     with np.errstate(all="ignore"):
         return all(margin >= 0 for margin in margins(numbers))

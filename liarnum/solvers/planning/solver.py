@@ -9,9 +9,10 @@ import numpy as np
 
 from liarnum.clock import step_times
 from liarnum.models.binding import model_for
-from liarnum.optimise.lbfgs import APPROXIMATE, Outcome
+from liarnum.optimise.objective import Outcome
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
+from liarnum.solvers.continuation import APPROXIMATE
 from liarnum.solvers.memory import require_memory
 from liarnum.solvers.monitor import DONE, Monitor
 from liarnum.solvers.planning.chronicle import Chronicle

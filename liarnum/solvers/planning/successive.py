@@ -15,6 +15,7 @@ _ROUNDS = 40
 
 class SuccessiveApproximations:
     rest_is_stationary = False
+    reference_is_stationary = False
 
     def __init__(self, scenario: Scenario, monitor: Monitor, reduced: ReducedObjective) -> None:
         self.reduced, self.stepper, self.nu = (

@@ -1,5 +1,6 @@
 import itertools
 import tracemalloc
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -8,10 +9,13 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import liarnum
+from liarnum.numerics import formula
+from liarnum.optimise.lbfgs import LBFGS
 from liarnum.running import solve
 from liarnum.scenario.loading import load
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.planning.solver import reduced_objective_for
+from liarnum.solvers.reduced_objective import ReducedObjective
 
 from oracle import COSTS, KERNELS, TABLE_1, Model, scenario
 
@@ -74,9 +78,7 @@ def test_the_gradient_agrees_with_finite_differences(kernel, cost, seed, size, s
     def objective(flat):
         return model.objective(start, flat.reshape(steps, size))
 
-    differences = [
-        (objective(plan + nudge) - objective(plan - nudge)) / 2e-6 for nudge in 1e-6 * np.eye(len(plan))
-    ]
+    differences = [(objective(plan + h) - objective(plan - h)) / 2e-6 for h in 1e-6 * np.eye(len(plan))]
     assert reduced.value(plan) == pytest.approx(objective(plan), rel=1e-12)
     np.testing.assert_allclose(reduced.gradients(plan), [differences] * 2, atol=1e-8, rtol=1e-6)
 
@@ -185,14 +187,14 @@ def test_memory_is_proportional_to_agents_times_steps():
 
 
 @pytest.mark.parametrize(
-    ("cost", "effort", "nu"),
+    ("cost", "in_numpy", "nu"),
     [
         ("Max(0, sum_j((y_j - x_d)**2) - 1/2)", lambda s: np.maximum(0, ((s.y - 0.2) ** 2).sum() - 0.5), 0.1),
         ("Abs(y - x_d - sin(t)/3)", lambda s: abs(s.y - 0.2 - np.sin(s.t) / 3), 0.02),
     ],
 )
-def test_kinks_that_join_all_lies_or_move_do_not_stall_a_plan(monkeypatch, cost, effort, nu):
-    monkeypatch.setitem(COSTS, cost, effort)
+def test_kinks_that_join_all_lies_or_move_do_not_stall_a_plan(monkeypatch, cost, in_numpy, nu):
+    monkeypatch.setitem(COSTS, cost, in_numpy)
     model, start = Model("parabolic", cost, 0.2, nu, 0.5), [-0.6, -0.1, 0.8]
     result = liarnum.run(scenario(cost=cost, opinions=start, nu=nu, dt=0.5, t_end=2, method="optimal"))
     rival = minimize(
@@ -203,3 +205,46 @@ def test_kinks_that_join_all_lies_or_move_do_not_stall_a_plan(monkeypatch, cost,
         tol=1e-14,
     )
     assert float(result.objective) <= rival.fun + 1e-7 and "approximate" in result.attrs
+
+
+def integrator():
+    """A plan model whose state and control are single numbers: z' = z + dt u, with L = (z'² + u²)/2."""
+
+    @formula
+    def step(state, control, after, sums, sorter, numbers):
+        _, _, _, dt = numbers
+        after[0] = state[0] + dt * control[0]
+        return (after[0] ** 2 + control[0] ** 2) / 2
+
+    @formula
+    def costate(state, control, after, later, earlier, up, down, sums, sorter, numbers):
+        _, _, _, dt = numbers
+        earlier[0] = later[0] + dt * after[0]
+        up[0] = down[0] = dt * (control[0] + earlier[0])
+
+    model = ModuleType("integrator")
+    vars(model).update(
+        PLAN_NUMBERS=("t", "x_d", "nu", "dt"),
+        PLAN_SUMS=0,
+        PLAN_SORTS=0,
+        STATES={"z": ()},
+        CONTROL=("u", ()),
+        control_range=lambda numbers: (0, -np.inf, np.inf),
+        step=step,
+        costate=costate,
+    )
+    return model
+
+
+def test_a_state_may_be_a_single_number():
+    steps, dt, start = 5, 0.5, 0.8
+    values = {"x_d": 0.0, "nu": 1.0, "dt": dt, "n": 1}
+    reduced = ReducedObjective(integrator(), load(scenario()), values, steps, Monitor().flags)
+    reduced.restart(0, {"z": start})
+    plan = np.zeros(steps)
+    LBFGS(reduced).minimise(plan, tolerance=1e-24)
+    # The states are start + A u, so the best plan solves the normal equations.
+    a = dt * np.tri(steps)
+    best = np.linalg.solve(a.T @ a + np.eye(steps), -a.T @ np.full(steps, start))
+    assert reduced.shapes == {"z": ()} and reduced.places == {"z": slice(0, 1)}
+    np.testing.assert_allclose(plan, best, atol=1e-10)
