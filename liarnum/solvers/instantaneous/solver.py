@@ -1,8 +1,8 @@
 """The method `agents`: at each step, the lies that minimise that step's cost. `phases.py` has the loop."""
 
-from liarnum.optimise.lbfgs import APPROXIMATE
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
+from liarnum.solvers.continuation import APPROXIMATE
 from liarnum.solvers.instantaneous.stepper import Stepper
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.recorder import Recorder

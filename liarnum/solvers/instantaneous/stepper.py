@@ -41,7 +41,7 @@ def _phases(variant: Variant, compiled: Callable[..., Compiled]) -> Phases:
     if variant.limited:
         revise = compiled(max_lies.limiter(variant), variant.tag)
     elif variant.model.MEAN_FIELD:
-        revise = compiled(coupled.field_settler(variant), variant.tag)
+        revise = compiled(coupled.mean_field_solver(variant), variant.tag)
     else:
         revise = compiled(_no_revision)
     return Phases(
@@ -119,7 +119,7 @@ class CostStepper:
 
         alone = _phases(variant, entry)
         if self.reduced:
-            self.descent = self.descent or coupled.descent_settler(variant, self.reduced)
+            self.descent = self.descent or coupled.joint_descent_solver(variant, self.reduced)
             alone = alone._replace(revise=self.descent)
         with thread_pool(self.monitor.threads if self.is_shared else 1) as share:
 

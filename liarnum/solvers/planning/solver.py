@@ -13,9 +13,10 @@ import numpy as np
 from liarnum.clock import step_times
 from liarnum.models.binding import bind_states, model_for
 from liarnum.models.protocol import PlanModel
-from liarnum.optimise.lbfgs import APPROXIMATE, Outcome
+from liarnum.optimise.objective import Outcome
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
+from liarnum.solvers.continuation import APPROXIMATE
 from liarnum.solvers.memory import require_memory
 from liarnum.solvers.monitor import DONE, Monitor
 from liarnum.solvers.planning.claims import reservation

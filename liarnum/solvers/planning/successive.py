@@ -25,7 +25,7 @@ _MOST_FAILURES, _LEAST_GAIN = 4, 1e-9
 
 
 class SuccessiveApproximations:
-    rest_is_stationary = False
+    reference_is_stationary = False
 
     def __init__(self, scenario: Scenario, monitor: Monitor, reduced: ReducedObjective) -> None:
         self.reduced = reduced
