@@ -1,4 +1,8 @@
-"""Derivatives and Taylor coefficients that see through switches and sums, and never expand."""
+"""Derivatives and Taylor coefficients that see through switches and sums, and never expand.
+
+SymPy's `diff` and `series` simplify as they go, in a time that cannot be bounded. These walk the tree once,
+by the chain rule and by Cauchy's product of series.
+"""
 
 from collections.abc import Iterator
 from functools import cache
@@ -10,11 +14,13 @@ from sympy.core.function import AppliedUndef
 from derive.algebra.indexed import Entry, Total, free_indices, outermost, renamed, total
 from derive.language.switches import Magnitude, Sign, Switch
 
+#: A polynomial of a higher degree is treated as any other function.
 HIGHEST_DEGREE = 16
 
 
 @cache
 def depends(expr: Expr, variable: Expr) -> bool:
+    """Whether `variable` occurs in `expr`."""
     return expr == variable or any(depends(arg, variable) for arg in expr.args)
 
 
@@ -25,7 +31,10 @@ def product(*factors: Expr) -> Expr:
 
 @cache
 def derivative(expr: Expr, variable: Expr, into_sums: bool = True) -> Expr:
-    """The derivative on each piece: a jump adds no delta. `variable` may be a whole `Total`."""
+    """The derivative on each piece: a jump adds no delta. `variable` may be a whole `Total`.
+
+    Unless it goes `into_sums`, each sum is held constant.
+    """
     if expr == variable:
         return S.One
     if not depends(expr, variable):
@@ -49,7 +58,7 @@ def derivative(expr: Expr, variable: Expr, into_sums: bool = True) -> Expr:
         base, exponent = args
         growth = expr * log(base) * d(exponent) if d(exponent) != 0 else S.Zero
         return Mul(exponent, base ** (exponent - 1), d(base)) + growth
-    if isinstance(expr, AppliedUndef):  # a kernel left unnamed, for the report: P_1 is ∂P by its first place
+    if isinstance(expr, AppliedUndef):  # an unnamed function: P_1 is ∂P by its first argument
         return Add(*(Function(f"{expr.name}_{k}", real=True)(*args) * d(a) for k, a in enumerate(args, 1)))
     return expr.fdiff() * d(args[0])
 
@@ -58,16 +67,16 @@ def partial(expr: Expr, entry: Entry) -> Expr:
     """∂expr/∂entry, where `expr` is a number made of sums over all agents.
 
     The chain rule runs from the outermost sum inwards, so no Kronecker delta appears, and each sum in
-    the result is over one index.
+    the result is over one index. An entry with no index collects the terms of all agents.
     """
 
     def contributions(body: Expr, weight: Expr, bound: frozenset[str]) -> Iterator[Expr]:
+        """The terms of Σ weight·∂body/∂entry, summed over the indices in `bound`."""
         for part in outermost(body, (Entry, Total)):
             if not any(other.family == entry.family for other in part.atoms(Entry)):
                 continue
-            sensitivity = total(
-                product(weight, derivative(body, part, False)), sorted(bound - free_indices(part))
-            )
+            slope = derivative(body, part, into_sums=False)
+            sensitivity = total(product(weight, slope), sorted(bound - free_indices(part)))
             if isinstance(part, Total):
                 yield from contributions(part.summand, sensitivity, free_indices(part) | {part.index})
             else:
@@ -103,6 +112,7 @@ def taylor(expr: Expr, variable: Symbol) -> tuple[Expr, ...] | None:
     if None in series:
         return None
     known = [s for s in series if s is not None]
+    # For each power of h from the first on, its coefficient in each part.
     columns = list(zip_longest(*known, fillvalue=S.Zero))[1:]
     if isinstance(expr, Switch):
         return (expr, *(expr.unfolded.between(*column) for column in columns))
@@ -116,9 +126,12 @@ def taylor(expr: Expr, variable: Symbol) -> tuple[Expr, ...] | None:
 
 
 def _product(series: list[tuple[Expr, ...]]) -> tuple[Expr, ...]:
+    """Cauchy's product of several series. Halving the list keeps the coefficients shallow."""
     if len(series) == 1:
         return series[0]
-    a, b = _product(series[: len(series) // 2]), _product(series[len(series) // 2 :])
+    middle = len(series) // 2
+    a = _product(series[:middle])
+    b = _product(series[middle:])
     return tuple(
         Add(*(product(a[r], b[k - r]) for r in range(len(a)) if 0 <= k - r < len(b)))
         for k in range(len(a) + len(b) - 1)
@@ -136,7 +149,15 @@ def switches(expr: Expr, variable: Expr) -> list[Switch]:
 def coefficients(expr: Expr, variable: Symbol, about: Expr = S.Zero) -> tuple[Expr, ...] | None:
     """The coefficients of a polynomial in powers of `variable - about`, or None for anything else."""
     series = None if switches(expr, variable) else taylor(expr, variable)
-    return series and tuple(c.xreplace({variable: about}) for c in series)
+    if series is None:
+        return None
+    return tuple(c.xreplace({variable: about}) for c in series)
+
+
+def lowest_coefficients(expr: Expr, variable: Symbol, count: int, about: Expr = S.Zero) -> tuple[Expr, ...]:
+    """The first `count` of the `coefficients`, with zeros for those that `expr` lacks."""
+    series = coefficients(expr, variable, about) or ()
+    return tuple(series[k] if k < len(series) else S.Zero for k in range(count))
 
 
 def terms(expr: Expr, variable: Expr) -> list[Expr]:

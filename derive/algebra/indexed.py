@@ -1,4 +1,9 @@
-"""Quantities that belong to agents, and sums over agents."""
+"""Quantities that belong to agents, and sums over agents.
+
+An `Entry` is an element of an array, such as x_i, and a `Total` is a sum such as Σ_j x_j. An index is one
+letter, which also tells the group that it runs over. To SymPy an entry is an ordinary symbol, so the
+algebra needs no Kronecker deltas. `to_sympy` gives SymPy's own `Indexed` and `Sum`, for display.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +13,7 @@ from functools import cache
 from sympy import Basic, Expr, Indexed, IndexedBase, Mul, Sum, Symbol, Tuple
 
 from derive.language.stable import split_product
-from derive.language.switches import plain
+from derive.language.switches import switches_to_sympy
 from derive.language.symbols import Internal, M, n
 
 #: The letters that index each group, by the size of the group.
@@ -17,19 +22,33 @@ SIZE = {letter: size for size, letters in LETTERS.items() for letter in letters}
 
 
 class Entry(Internal):
-    """One element of an array: `Entry.of("x", "i")` is x_i. With no index it is a single number."""
+    """One element of an array: `Entry.of("x", "i")` is x_i. With no index it is a single number.
 
-    @classmethod
-    def of(cls, family: str, indices: str) -> Entry:
-        return cls(f"{family}_{indices}" if indices else family, real=True)
+    Two entries are equal if their families and their indices are. The name is for printing.
+    """
 
-    @property
-    def family(self) -> str:
-        return self.name.rsplit("_", 1)[0]
+    family: str  # the name of the array, which may hold underscores
+    indices: str  # one letter for each axis
 
-    @property
-    def indices(self) -> str:
-        return self.name[len(self.family) + 1 :]
+    def __new__(cls, family: str, indices: str) -> Entry:
+        name = f"{family}_{indices}" if indices else family
+        # SymPy's cache knows a symbol by its name alone, so it would hand two entries the same object.
+        entry = Symbol.__xnew__(cls, name, real=True)
+        entry.family = family
+        entry.indices = indices
+        return entry
+
+    def __getnewargs_ex__(self) -> tuple[tuple[str, str], dict[str, bool]]:
+        return (self.family, self.indices), {}
+
+    def _hashable_content(self) -> tuple[object, ...]:
+        return (*super()._hashable_content(), self.family, self.indices)
+
+    @staticmethod
+    @cache
+    def of(family: str, indices: str) -> Entry:
+        """The entry, as one shared object: SymPy compares those fastest."""
+        return Entry(family, indices)
 
     @property
     def is_opinion(self) -> bool:
@@ -37,6 +56,7 @@ class Entry(Internal):
         return self.family in ("x", "y", "x_prev", "y_prev")
 
     def at(self, indices: str) -> Entry:
+        """Another element of the same array."""
         return Entry.of(self.family, indices)
 
     def sibling(self, pattern: str) -> Entry:
@@ -82,6 +102,7 @@ def factored(expr: Expr, index: str) -> tuple[Expr, Expr]:
 
 @cache
 def free_indices(expr: Basic) -> frozenset[str]:
+    """The indices in `expr` that no sum binds."""
     if isinstance(expr, Entry):
         return frozenset(expr.indices)
     if isinstance(expr, Total):
@@ -97,6 +118,7 @@ def outermost(expr: Basic, kind: type | tuple[type, ...]) -> list[Expr]:
 
 
 def unused_index(like: str, taken: Iterable[str]) -> str:
+    """The first letter that runs over the same group as `like`, and is not `taken`."""
     return next(letter for letter in LETTERS[SIZE[like]] if letter not in taken)
 
 
@@ -111,6 +133,11 @@ def renamed(expr: Expr, names: Mapping[str, str]) -> Expr:
 
 
 def _rewritten(expr: Expr, names: Mapping[str, str], values: Mapping[Entry, Expr]) -> Expr:
+    """`expr` with new `names` for free indices and new `values` for entries.
+
+    A sum whose index would capture one of those takes another letter.
+    """
+
     def rewrite(part: Expr) -> Expr:
         if isinstance(part, Entry):
             return values.get(part, part.at("".join(names.get(index, index) for index in part.indices)))
@@ -144,4 +171,4 @@ def to_sympy(expr: Expr, taken: frozenset[str] = frozenset()) -> Expr:
         indices = [Symbol(index, integer=True) for index in part.indices]
         return Indexed(IndexedBase(part.family, real=True), *indices) if indices else part
 
-    return plain(expr.xreplace({part: convert(part) for part in outermost(expr, (Entry, Total))}))
+    return switches_to_sympy(expr.xreplace({part: convert(part) for part in outermost(expr, (Entry, Total))}))

@@ -10,7 +10,7 @@ from sympy import Basic, Expr, S
 from derive.language.functions import COMPARISONS, Condition, conjunction
 from derive.language.limits import LENGTH, size
 from derive.language.special import log1p
-from derive.language.switches import If, Magnitude, plain
+from derive.language.switches import If, Magnitude, switches_to_sympy
 from derive.language.symbols import OPINIONS, PEERS, Prohibitive, sum_j, x_d, y, y_j
 from derive.language.text import to_text
 
@@ -23,9 +23,13 @@ def advice(part: Expr, doubtful: list[Expr], whole: Expr) -> str:
         return f" Did you mean Abs({argument}) in it{root}?"
     if part.has(y, y_j):
         barriers = [other for other in doubtful if other.has(y, y_j) and not _lacks_abs(other)]
-        fenced = _fenced(whole, barriers)
+        restricted = _restricted(whole, barriers)
         # A kernel that is written out in the cost can make it too long to print.
-        text = _text(fenced) if size(fenced) < LENGTH // 4 else "Piecewise((cost, condition), (oo, True))"
+        text = (
+            _text(restricted)
+            if size(restricted) < LENGTH // 4
+            else "Piecewise((cost, condition), (oo, True))"
+        )
         return f" To forbid the lies for which it is not, write {text}"
     if part.is_Pow and not part.exp.is_negative:
         return f" To make it vanish where it is not, write Max(0, {argument}) in it."
@@ -33,13 +37,14 @@ def advice(part: Expr, doubtful: list[Expr], whole: Expr) -> str:
 
 
 def _text(expr: Basic) -> str:
-    return to_text(plain(expr))
+    return to_text(switches_to_sympy(expr))
 
 
 def _lacks_abs(part: Expr) -> bool:
     """Whether `part` is a positive power of something linear, or of a difference between opinions."""
     if not part.is_Pow or part.exp.could_extract_minus_sign():
         return False
+    # A difference between opinions vanishes when they all agree.
     agreed = part.base.xreplace(dict.fromkeys((*OPINIONS, x_d), x_d))
     return agreed == 0 or _is_linear(part.base)
 
@@ -51,16 +56,16 @@ def _is_linear(expr: Expr) -> bool:
     return not varying
 
 
-def _fenced(expr: Expr, barriers: list[Expr]) -> Expr:
-    """`expr` where its `barriers` are real, else oo. One in a sum or a branch gets a fence of its own."""
+def _restricted(expr: Expr, barriers: list[Expr]) -> Expr:
+    """`expr` where its `barriers` are real, else oo. One in a sum or a branch is restricted there."""
     own: list[Expr] = []
 
     def visit(part: Expr) -> Expr:
         if part.func == sum_j and part.has(*PEERS):
-            return sum_j(_fenced(part.args[0], barriers))
+            return sum_j(_restricted(part.args[0], barriers))
         if isinstance(part, If):
             sides = map(visit, part.args[:2])
-            return part.func(*sides, *(_fenced(branch, barriers) for branch in part.branches))
+            return part.func(*sides, *(_restricted(branch, barriers) for branch in part.branches))
         inner = part.func(*map(visit, part.args)) if part.has(*barriers) and part.args else part
         if part in barriers and part not in own:
             own.append(part)

@@ -1,4 +1,8 @@
-"""Where an expression is not a real number."""
+"""Where an expression is not a real number.
+
+Each root, logarithm and inverse function gives a `DomainViolation`. One that occurs on random samples
+whatever the numbers are is refused at once. The others are generated as checks of a scenario's numbers.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,16 +14,22 @@ from sympy import Expr, S
 from derive.language.advice import advice
 from derive.language.numeric import evaluate
 from derive.language.special import log1p
-from derive.language.switches import If, IfLess, Magnitude, plain
+from derive.language.switches import If, IfLess, Magnitude, switches_to_sympy
 from derive.language.symbols import OPINIONS, UNDEFINED, N, dt, is_parameter, t, u, x_d
 from derive.language.text import to_text
 
+#: An argument may leave its domain by so much through rounding, as 1 - x² does at an end.
 _ROUNDING = 1e-12
+#: A violation is tried in so many random scenarios, each with twice so many samples of the opinions.
+_SCENARIOS = 64
+_SAMPLES = 1000
 #: What ranges over [-1, 1].
 SAMPLED = (*OPINIONS, u)
 
 
 class DomainViolation(NamedTuple):
+    """One way in which an expression may fail to be real, and the message for it."""
+
     where: Expr  # positive where the expression has no real value
     cause: str
 
@@ -28,15 +38,17 @@ def domain_violations(expr: Expr) -> Iterator[DomainViolation]:
     """Each part of `expr` that may have no real value. A branch counts only where it is taken."""
     found = list(dict.fromkeys(_doubtful_parts(expr)))
     # The advice leaves out the parts that are real on all samples, whatever the numbers.
-    doubtful = [part for part, where in found if part != UNDEFINED and _may_strike(where)]
+    doubtful = [part for part, where in found if part != UNDEFINED and _may_occur(where)]
     for part, where in found:
         if part == UNDEFINED:
             yield DomainViolation(
                 where, "Piecewise has no branch for some opinions. End it with (value, True)."
             )
             continue
-        cause = f"{to_text(plain(part))} is not real for all opinions in [-1, 1]."
-        yield DomainViolation(where, cause + advice(part, doubtful, expr) if part in doubtful else cause)
+        cause = f"{to_text(switches_to_sympy(part))} is not real for all opinions in [-1, 1]."
+        if part in doubtful:
+            cause += advice(part, doubtful, expr)
+        yield DomainViolation(where, cause)
 
 
 def _doubtful_parts(expr: Expr) -> Iterator[tuple[Expr, Expr]]:
@@ -46,8 +58,9 @@ def _doubtful_parts(expr: Expr) -> Iterator[tuple[Expr, Expr]]:
     elif isinstance(expr, If):
         for side in expr.args[:2]:
             yield from _doubtful_parts(side)
-        yield from ((part, expr.between(where, 0)) for part, where in _doubtful_parts(expr.args[2]))
-        yield from ((part, expr.between(0, where)) for part, where in _doubtful_parts(expr.args[3]))
+        then, otherwise = expr.branches
+        yield from ((part, expr.between(where, 0)) for part, where in _doubtful_parts(then))
+        yield from ((part, expr.between(0, where)) for part, where in _doubtful_parts(otherwise))
     else:
         for arg in expr.args:
             yield from _doubtful_parts(arg)
@@ -56,6 +69,7 @@ def _doubtful_parts(expr: Expr) -> Iterator[tuple[Expr, Expr]]:
 
 
 def _outside(expr: Expr) -> Expr | None:
+    """1 where the argument of this function leaves its domain, else 0. None if it cannot."""
     if expr.is_Pow and not expr.exp.is_Integer and not expr.base.is_nonnegative:
         negative = IfLess(expr.base, -_ROUNDING, 1, 0)
         # A whole exponent, given as a parameter, takes any base.
@@ -73,32 +87,32 @@ def _outside(expr: Expr) -> Expr | None:
 
 
 def certain(violation: DomainViolation) -> bool:
-    """Whether the hazard strikes whatever the scenario's numbers are. The others are tried at run time."""
+    """Whether the violation occurs whatever the scenario's numbers are. The others are tried at run time."""
     if any(map(is_parameter, violation.where.free_symbols)) and not violation.cause.startswith("Piecewise"):
         return False
-    return bool(_strikes(violation.where).all())
+    return bool(_occurs(violation.where).all())
 
 
-def _may_strike(where: Expr) -> bool:
-    return any(map(is_parameter, where.free_symbols)) or bool(_strikes(where).any())
+def _may_occur(where: Expr) -> bool:
+    return any(map(is_parameter, where.free_symbols)) or bool(_occurs(where).any())
 
 
-def _strikes(where: Expr) -> np.ndarray:
+def _occurs(where: Expr) -> np.ndarray:
     """For each of some random scenarios, whether `where` is positive for any opinions."""
     parameters = sorted(filter(is_parameter, where.free_symbols), key=str)
     random = np.random.default_rng(0)
-    scenarios, samples = 64, 1000
     # Half of the opinions lie on a lattice, where they meet each other and round numbers exactly.
     values = {
-        opinion: np.append(random.integers(-20, 21, samples) / 20, random.uniform(-1, 1, samples))
+        opinion: np.append(random.integers(-20, 21, _SAMPLES) / 20, random.uniform(-1, 1, _SAMPLES))
         for opinion in SAMPLED
     }
-    shape = (scenarios, 1)
+    shape = (_SCENARIOS, 1)
+    # The goal lies on that lattice too. The other numbers range over many decades.
     values[x_d] = random.integers(-19, 20, shape) / 20
     values[N] = np.round(10 ** random.uniform(0.3, 6, shape))
     for number in (dt, t):
         values[number] = 10 ** random.uniform(-4, 2, shape)
     for parameter in parameters:
         values[parameter] = random.choice([-1, 1, 1], shape) * 10 ** random.uniform(-3, 3, shape)
-    struck = np.broadcast_to(evaluate(where, values) > 0, (scenarios, 2 * samples))
-    return np.asarray(struck.any(axis=1))
+    is_violated = np.broadcast_to(evaluate(where, values) > 0, (_SCENARIOS, 2 * _SAMPLES))
+    return np.asarray(is_violated.any(axis=1))

@@ -2,7 +2,7 @@
 
 SymPy's `Abs`, `Max` and `Piecewise` simplify as they are built, which can take exponential time, and
 their derivatives bring in `DiracDelta`, `re` and `im`. The derivation works on the classes below, all
-of which unfold to one form, `If`. `plain` turns them back for display.
+of which unfold to one form, `If`. `switches_to_sympy` turns them back for display.
 """
 
 from __future__ import annotations
@@ -36,6 +36,7 @@ class Switch(Expr):
 
     @property
     def unfolded(self) -> If:
+        """The same value, as a choice between two branches."""
         raise NotImplementedError
 
 
@@ -87,7 +88,15 @@ class IfEqual(If):
     relation = sympy.Eq
 
 
+def _by_name(term: Expr) -> tuple[str, object]:
+    """A key that orders terms by the last of their symbols' names, whatever their coefficients are."""
+    _, rest = term.as_coeff_Mul()
+    return max(map(str, rest.free_symbols), default=""), rest.sort_key()
+
+
 class Magnitude(Switch):
+    """|a|"""
+
     is_nonnegative = True
 
     @classmethod
@@ -98,11 +107,8 @@ class Magnitude(Switch):
         if (value.is_Atom or isinstance(value, Magnitude)) and value.is_nonnegative:
             return value
         # The term that is last by name stays positive: |y - x_d|, |z - x|.
-        terms = (term.as_coeff_Mul() for term in Add.make_args(value))
-        sign, _ = max(
-            terms, key=lambda term: (max(map(str, term[1].free_symbols), default=""), term[1].sort_key())
-        )
-        return cls(-value) if sign < 0 else None
+        last = max(Add.make_args(value), key=_by_name)
+        return cls(-value) if last.as_coeff_Mul()[0] < 0 else None
 
     @property
     def unfolded(self) -> If:
@@ -110,6 +116,8 @@ class Magnitude(Switch):
 
 
 class Sign(Switch):
+    """-1, 0 or 1."""
+
     continuous = False
 
     @classmethod
@@ -122,6 +130,8 @@ class Sign(Switch):
 
 
 class Larger(Switch):
+    """max(a, b)"""
+
     @classmethod
     def decided(cls, *args: Expr) -> Expr | None:
         return IfLess.decided(*args, *reversed(args))
@@ -132,6 +142,8 @@ class Larger(Switch):
 
 
 class Smaller(Switch):
+    """min(a, b)"""
+
     @classmethod
     def decided(cls, *args: Expr) -> Expr | None:
         return IfLess.decided(*args, *args)
@@ -158,27 +170,29 @@ _COUNTERPARTS = {Magnitude: sympy.Abs, Sign: sympy.sign, Larger: sympy.Max, Smal
 
 
 @cache
-def plain(expr: Basic) -> Basic:
+def switches_to_sympy(expr: Basic) -> Basic:
     """`expr` in SymPy's own functions."""
     if isinstance(expr, If):
         rows = []
         while isinstance(expr, If):
-            rows.append((plain(expr.args[2]), _condition(expr)))
-            expr = expr.args[3]
+            then, otherwise = expr.branches
+            rows.append((switches_to_sympy(then), _condition(expr)))
+            expr = otherwise
         if expr != UNDEFINED:
-            rows.append((plain(expr), S.true))
+            rows.append((switches_to_sympy(expr), S.true))
         return Piecewise(*rows)
     if isinstance(expr, Switch):
-        return _COUNTERPARTS[type(expr)](*map(plain, expr.args), evaluate=False)
-    args = tuple(map(plain, expr.args))
+        return _COUNTERPARTS[type(expr)](*map(switches_to_sympy, expr.args), evaluate=False)
+    args = tuple(map(switches_to_sympy, expr.args))
     return expr if args == expr.args else expr.func(*args)
 
 
 def _condition(choice: If) -> Basic:
+    """Where `choice` takes its first branch, as a relation of SymPy's."""
     left, right = choice.args[:2]
     # The parser writes "and" and "or" as a positive product or sum of indicators.
     parts = right.args if left == 0 and isinstance(choice, IfLess) and (right.is_Mul or right.is_Add) else ()
     if parts and all(isinstance(part, If) and set(part.branches) == {0, 1} for part in parts):
-        conditions = [_condition(part) if part.args[2] == 1 else ~_condition(part) for part in parts]
+        conditions = [_condition(part) if part.branches == (1, 0) else ~_condition(part) for part in parts]
         return (sympy.And if right.is_Mul else sympy.Or)(*conditions)
-    return choice.relation(plain(left), plain(right), evaluate=False)
+    return choice.relation(switches_to_sympy(left), switches_to_sympy(right), evaluate=False)

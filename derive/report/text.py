@@ -7,28 +7,20 @@ from sympy.printing.precedence import PRECEDENCE, precedence
 from sympy.printing.pretty.pretty_symbology import greek_unicode
 from sympy.printing.str import StrPrinter
 
-from derive.algebra.indexed import to_sympy
+from derive.algebra.indexed import Entry, to_sympy
 from derive.language.literals import decimal
 from derive.language.symbols import is_parameter, sum_j, t
 
 _RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 _LOWERED = str.maketrans("ijkhrsvaeo", "ᵢⱼₖₕᵣₛᵥₐₑₒ")
 _RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
-_OWN = {
-    *"nmpfgijsABCEHLV",
-    "nu",
-    "psi",
-    "alpha",
-    "kappa",
-    "rho",
-    "sigma",
-    "zeta",
-    "epsilon",
-    "Theta",
-    "c_T",
-    "c_L",
-}
+#: The names of the report's own symbols.
+_OWN = {*"nmpfgijsABCEHLV", "c_T", "c_L"}
+_OWN |= {"nu", "psi", "alpha", "kappa", "rho", "sigma", "zeta", "epsilon", "Theta"}
+#: The ending of an array's name, and the mark that stands for it: x_next is x′.
 _MARKS = {"next": "′", "free": "°", "prev": "⁻"}
+_HEADS = {"P_1": "∂₁P", "P_2": "∂₂P"}
+_TILDE = "\u0303"
 
 
 def shadows(symbol: Symbol) -> bool:
@@ -49,14 +41,22 @@ def positive_first(terms: list[Expr]) -> list[Expr]:
 
 
 class TextPrinter(StrPrinter):
+    """Prints what `to_sympy` gives, as one would write it by hand."""
+
     printmethod = "_unicode"
 
     def _print_ArgMin(self, expr: Expr) -> str:
         return f"arg min over {self._print(expr.args[1])} in [-1, 1] of [{self._print(expr.args[0])}]"
 
     def _print_Symbol(self, symbol: Symbol) -> str:
-        stem, _, rest = symbol.name.replace("_oo", "_∞").partition("_")
-        return greek_unicode.get(stem, stem) + "\u0303" * shadows(symbol) + "_" * bool(rest) + rest
+        stem, _, mark = symbol.name.rpartition("_")
+        if isinstance(symbol, Entry) and mark in _MARKS:
+            return stem + _MARKS[mark]
+        stem, _, subscript = symbol.name.replace("_oo", "_∞").partition("_")
+        text = greek_unicode.get(stem, stem)
+        if shadows(symbol):
+            text += _TILDE
+        return f"{text}_{subscript}" if subscript else text
 
     def _print_Indexed(self, entry: Indexed) -> str:
         stem, _, mark = entry.base.name.rpartition("_")
@@ -68,7 +68,8 @@ class TextPrinter(StrPrinter):
         arguments = self.stringify(call.args, ", ")
         if call.func == sum_j:
             return f"Σⱼ[{arguments}]"
-        head = {"P_1": "∂₁P", "P_2": "∂₂P"}.get(name := call.func.__name__) or self._print(Symbol(name))
+        name = call.func.__name__
+        head = _HEADS.get(name) or self._print(Symbol(name))
         return f"{head}({arguments})"
 
     def _print_Float(self, number: Expr) -> str:
@@ -79,9 +80,8 @@ class TextPrinter(StrPrinter):
 
     def _print_Add(self, expr: Expr, order: None = None) -> str:
         terms = positive_first(self._as_ordered_terms(expr))
-        return " + ".join(self.parenthesize(term, PRECEDENCE["Add"], True) for term in terms).replace(
-            "+ -", "- "
-        )
+        texts = [self.parenthesize(term, PRECEDENCE["Add"], strict=True) for term in terms]
+        return " + ".join(texts).replace("+ -", "- ")
 
     def _print_Mul(self, expr: Expr) -> str:
         return super()._print_Mul(expr).replace("*", "·")
@@ -102,8 +102,9 @@ class TextPrinter(StrPrinter):
         return f"{'∫' * len(whole.limits)}{span}[{self._print(whole.function)}] {variables}"
 
     def _print_Derivative(self, expr: Expr) -> str:
-        (variable, order), body = expr.variable_count[0], self._print(expr.expr)
-        power = str(order).translate(_RAISED) * bool(order > 1)
+        variable, order = expr.variable_count[0]
+        body = self._print(expr.expr)
+        power = str(order).translate(_RAISED) if order > 1 else ""
         d = "d" if is_ordinary(expr) else "∂"
         below = f"{d}{self._print(variable)}{power}"
         simple = isinstance(expr.expr, Symbol | Indexed | AppliedUndef)
@@ -127,11 +128,10 @@ class TextPrinter(StrPrinter):
     _print_Or = _print_And
 
     def _print_Piecewise(self, expr: Expr) -> str:
-        rows = (
-            f"{self._print(value)} "
-            + ("otherwise" if condition is sympy.true else f"if {self._print(condition)}")
-            for value, condition in expr.args
-        )
+        rows = []
+        for value, condition in expr.args:
+            when = "otherwise" if condition is sympy.true else f"if {self._print(condition)}"
+            rows.append(f"{self._print(value)} {when}")
         return "{" + "; ".join(rows) + "}"
 
 
