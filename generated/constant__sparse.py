@@ -247,6 +247,12 @@ def from_liar(x: Array, y: Array, numbers: tuple) -> list:
     return [c0 * rho * (y - x), 0.5 * c0 * rho * zeta * (1.0 - x**2)**2]
 
 
+def zero_flux(drift: Array, diffusion: Array) -> list:
+    """The integrand and the prefactor of the density of zero flux, prefactor·exp(∫ integrand)."""
+    c0 = 1.0 / diffusion
+    return [c0 * drift, c0]
+
+
 def kernel_edges(x: Array, numbers: tuple) -> list:
     """The z where the kernel may jump."""
     return []

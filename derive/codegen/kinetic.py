@@ -1,9 +1,8 @@
-"""The part of a module for meetings and densities."""
+"""The kinetic part of a module. `liarnum.models.protocol.KineticModel` says what it holds."""
 
 from collections.abc import Iterator
 
-import sympy
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from derive.algebra.calculus import coefficients
 from derive.algebra.indexed import Entry, total
@@ -17,17 +16,20 @@ from derive.codegen.part import COMMON_SCALARS, constants, names, parameters
 from derive.codegen.sums import Windows, compute
 from derive.control.minimise import Minimisation
 from derive.kinetic.boltzmann import Boltzmann, rho, sigma
-from derive.kinetic.interaction import BinaryInteraction, alpha, unsupported_symbol
+from derive.kinetic.interaction import (
+    BinaryInteraction,
+    in_terms_of_alpha,
+    in_terms_of_dt,
+    unsupported_symbol,
+)
 from derive.kinetic.limit import SCALING, UNSCALED, Limit, c_L, c_T, epsilon, zeta
+from derive.kinetic.stationary import zero_flux
 from derive.language.model import Model
-from derive.language.symbols import dt, kappa, nu, x, y, z
-
-
-def _by_dt(expr: Expr) -> Expr:
-    return expr.xreplace({alpha: dt / 2})
+from derive.language.symbols import Internal, dt, kappa, nu, x, y, z
 
 
 def _lie(name: str, problem: Minimisation, scope: Scope) -> Iterator[str]:
+    """`lie_in_{name}`, and the functions of its minimisation."""
     argmin = Argmin(name, problem, scope.numbers)
     yield from argmin.sources()
     function = Function(
@@ -37,11 +39,14 @@ def _lie(name: str, problem: Minimisation, scope: Scope) -> Iterator[str]:
     yield function.source()
 
 
-def _peer_drift(limit: Limit, numbers: list[sympy.Symbol]) -> Iterator[str]:
-    at, source, mass, drift = (
-        Entry.of(*name.split("_")) for name in ("at_i", "source_j", "mass_j", "drift_i")
-    )
-    sums, windows = Sums(), Windows("density")
+def _peer_drift(limit: Limit, numbers: list[Symbol]) -> Iterator[str]:
+    """`peer_drift`, the sum over point masses of the drift from each, by the fastest method for the kernel."""
+    at = Entry.of("at", "i")
+    drift = Entry.of("drift", "i")
+    source = Entry.of("source", "j")
+    mass = Entry.of("mass", "j")
+    sums = Sums()
+    windows = Windows("density")
     value = sums.lowered(total(limit.peers.drift.xreplace({x: at, z: source}) * mass, "j"))
     rows = [s.target for s in sums.statements if isinstance(s.target, Entry)]
     bindings = {
@@ -61,13 +66,19 @@ def _peer_drift(limit: Limit, numbers: list[sympy.Symbol]) -> Iterator[str]:
         DRIFT_SUMS=len(rows),
         DRIFT_SORTS=len(windows.sorted),
         IGNORES_SPEAKER=limit.ignores_speaker,
-        CONVOLVES=bool(rows) and not distributed(limit.peers.drift.xreplace({z: x + y})).has(x),
+        CONVOLVES=bool(rows) and _depends_on_difference_alone(limit.peers.drift),
     )
     yield from windows.sources()
     yield function.source()
 
 
+def _depends_on_difference_alone(drift: Expr) -> bool:
+    difference = Internal("difference", real=True)
+    return not distributed(drift.xreplace({z: x + difference})).has(x)
+
+
 def _fixed_edges(limit: Limit) -> list[Expr]:
+    """The opinions where the kernel or the diffusion may jump, whatever the other opinion is."""
     model = limit.interaction.model
     found = [*edges(model.kernel, x), *edges(model.kernel, z), *edges(model.diffusion, x)]
     return list(dict.fromkeys(edge.expr for edge in found if edge.solved and not edge.expr.has(x, z)))
@@ -78,48 +89,73 @@ def _is_bicubic(drift: Expr) -> bool:
     return all(0 < len(coefficients(drift, opinion) or ()) <= 4 for opinion in (x, z))
 
 
-def _densities(limit: Limit, scope: Scope) -> Iterator[str]:
-    numbers, interaction = scope.numbers, limit.interaction
-    yield from _lie("limit", limit.lie, scope)
-    function = Function(
-        "diffusion(x: float, numbers: tuple) -> float", "D(x), the factor of the noise.", scope
-    )
-    yield function.returns(interaction.model.diffusion).source()
-    rates = [collision.rate for collision in Boltzmann(interaction).collisions(y)]
-    scaled = [value.xreplace(SCALING) for value in (2 * alpha, nu, sigma, *rates)]
+def _scaled(limit: Limit, numbers: list[Symbol]) -> str:
+    """`scaled`, the numbers of a meeting at a finite ε."""
+    peers, liar = Boltzmann(limit.interaction).collisions(y)
+    unscaled = (in_terms_of_alpha(dt), nu, sigma, peers.rate, liar.rate)
     doc = "At the scale epsilon: dt, nu, the noise's standard deviation, and the rates of peers and liar."
-    yield numpy_function("scaled(numbers: tuple)", doc, numbers, scaled)
-    doc = "The drift and the diffusion that {} adds to the Fokker-Planck equation."
-    yield numpy_function(
-        "from_peer(x: Array, z: Array, numbers: tuple)", doc.format("the peer z"), numbers, limit.peers
+    return numpy_function(
+        "scaled(numbers: tuple)", doc, numbers, [part.xreplace(SCALING) for part in unscaled]
     )
-    yield numpy_function(
-        "from_liar(x: Array, y: Array, numbers: tuple)", doc.format("the lie y"), numbers, limit.liar
-    )
+
+
+def _coefficients(limit: Limit, numbers: list[Symbol]) -> Iterator[str]:
+    """`from_peer` and `from_liar`."""
+    doc = "The drift and the diffusion that the peer z adds to the Fokker-Planck equation."
+    yield numpy_function("from_peer(x: Array, z: Array, numbers: tuple)", doc, numbers, limit.peers)
+    doc = "The drift and the diffusion that the lie y adds to the Fokker-Planck equation."
+    yield numpy_function("from_liar(x: Array, y: Array, numbers: tuple)", doc, numbers, limit.liar)
+
+
+def _zero_flux() -> str:
+    """`zero_flux`. It takes the whole drift and diffusion, to which liars of other modules may add."""
+    solution = zero_flux(Internal("drift", real=True), Internal("diffusion", real=True))
+    doc = "The integrand and the prefactor of the density of zero flux, prefactor·exp(∫ integrand)."
+    return numpy_function("zero_flux(drift: Array, diffusion: Array)", doc, [], solution)
+
+
+def _edges(limit: Limit, numbers: list[Symbol]) -> Iterator[str]:
+    """`kernel_edges` and `fixed_edges`."""
     places = [edge.expr for edge in edges(limit.peers.drift, z) if edge.solved]
-    yield numpy_function(
-        "kernel_edges(x: Array, numbers: tuple)", "The z where the kernel may jump.", numbers, places
-    )
+    doc = "The z where the kernel may jump."
+    yield numpy_function("kernel_edges(x: Array, numbers: tuple)", doc, numbers, places)
     doc = "The opinions where the kernel or the diffusion may jump, whatever the other opinion is."
     yield numpy_function("fixed_edges(numbers: tuple)", doc, numbers, _fixed_edges(limit))
+
+
+def _limit(limit: Limit, scope: Scope) -> Iterator[str]:
+    """All that needs the quasi-invariant limit."""
+    yield from _lie("limit", limit.lie, scope)
+    doc = "D(x), the factor of the noise."
+    function = Function("diffusion(x: float, numbers: tuple) -> float", doc, scope)
+    yield function.returns(limit.interaction.model.diffusion).source()
+    yield _scaled(limit, scope.numbers)
+    yield from _coefficients(limit, scope.numbers)
+    yield _zero_flux()
+    yield from _edges(limit, scope.numbers)
     yield constants(BICUBIC=_is_bicubic(limit.peers.drift))
-    yield from _peer_drift(limit, numbers)
+    yield from _peer_drift(limit, scope.numbers)
+
+
+def _meeting(interaction: BinaryInteraction, scope: Scope) -> Iterator[str]:
+    """`moved` and `lie_in_meeting`. They take the time step, as a scenario gives that and not α."""
+    doc = "The opinion x after hearing z."
+    function = Function("moved(x: float, z: float, numbers: tuple) -> float", doc, scope)
+    yield function.returns(in_terms_of_dt(interaction.moved)).source()
+    yield from _lie("meeting", Minimisation(in_terms_of_dt(interaction.lie.price)), scope)
 
 
 def kinetic_part(model: Model) -> Iterator[str]:
-    yield constants(BARS_MEETING=unsupported_symbol(model), BARS_LIMIT=unsupported_symbol(model, *UNSCALED))
-    if unsupported_symbol(model):
+    """The blocks of source, as far as the cost has a meaning in one meeting and in the limit."""
+    bars_meeting = unsupported_symbol(model)
+    bars_limit = unsupported_symbol(model, *UNSCALED)
+    yield constants(BARS_MEETING=bars_meeting, BARS_LIMIT=bars_limit)
+    if bars_meeting:
         return
     own = parameters(model.kernel, model.cost, model.diffusion)
-    scope, interaction = (
-        Scope([*COMMON_SCALARS, epsilon, kappa, rho, zeta, c_T, c_L, *own], "numbers"),
-        BinaryInteraction(model),
-    )
+    scope = Scope([*COMMON_SCALARS, epsilon, kappa, rho, zeta, c_T, c_L, *own], "numbers")
     yield constants(KINETIC_NUMBERS=names(scope.numbers))
-    function = Function(
-        "moved(x: float, z: float, numbers: tuple) -> float", "The opinion x after hearing z.", scope
-    )
-    yield function.returns(_by_dt(interaction.moved)).source()
-    yield from _lie("meeting", Minimisation(_by_dt(interaction.lie.price)), scope)
-    if not unsupported_symbol(model, *UNSCALED):
-        yield from _densities(Limit(interaction), scope)
+    interaction = BinaryInteraction(model)
+    yield from _meeting(interaction, scope)
+    if not bars_limit:
+        yield from _limit(Limit(interaction), scope)

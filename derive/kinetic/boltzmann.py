@@ -1,6 +1,16 @@
-"""The Boltzmann equation in weak form, and the moments that it governs."""
+"""The Boltzmann equation in weak form, and the moments that it governs.
 
-from collections.abc import Callable
+Truth-tellers with the density f meet each other at the rate η_T, and the liar at the rate ρ·η_L. For each
+test function g, with x' the opinion after the meeting and E the mean over the noise,
+
+    d/dt ∫ g f dx = η_T ∫∫ E[g(x') - g(x)] f(x) f(z) dz dx + ρ·η_L ∫ E[g(x') - g(x)] f(x) dx.
+
+In the second integral the speaker says the lie y(x). The choices g = x and g = x² give the equations of
+the mean m and of the second moment V.
+
+Source: G. Toscani, Kinetic models of opinion formation, Commun. Math. Sci. 4 (2006).
+"""
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,28 +18,44 @@ from typing import NamedTuple
 import sympy
 from sympy import Add, Expr, Function, Integral, S, Symbol, exp
 
-from derive.algebra.calculus import coefficients, derivative
+from derive.algebra.calculus import coefficients, derivative, lowest_coefficients
 from derive.algebra.tidy import tidy
 from derive.kinetic.interaction import BinaryInteraction, Theta
 from derive.language.symbols import Internal, t, x, z
 
 eta_T, eta_L, rho, sigma = sympy.symbols("eta_T eta_L rho sigma", positive=True)
-f, lie_to = Function("f", real=True), Function("y", real=True)
+f = Function("f", real=True)  # the density
+g = Function("g", real=True)  # the test function
+lie_to = Function("y", real=True)
 m, m_0, V, V_0 = (Internal(name, real=True) for name in ("m", "m_0", "V", "V_0"))
+_expectation = Function("E")
 
 
 class Collision(NamedTuple):
+    """One kind of meeting: how often it happens, and how far it moves the listener at x."""
+
     rate: Expr
     jump: Expr
 
+    @property
+    def change(self) -> Expr:
+        """g(x') - g(x), for the test function g."""
+        return g(x + self.jump) - g(x)
 
-def over_noise(expr: Expr) -> Expr:
-    """The mean of a polynomial of degree 2 or less in Θ, which has mean 0 and variance σ²."""
-    constant, _, square = (*(coefficients(expr, Theta) or ()), S.Zero, S.Zero)[:3]
-    return constant + sigma**2 * square
+
+class Collisions(NamedTuple):
+    peers: Collision  # with a truth-teller at z
+    liar: Collision
+
+
+def mean_over_noise(expr: Expr, noise: Symbol = Theta, variance: Expr = sigma**2) -> Expr:
+    """The mean of a polynomial of degree 2 or less in a noise of mean 0."""
+    constant, _, square = lowest_coefficients(expr, noise, 3)
+    return constant + variance * square
 
 
 def moment(order: int) -> Expr:
+    """The symbol for ∫ x^order f."""
     return (S.One, m, V)[order] if order <= 2 else Internal(f"m_{order}", real=True)
 
 
@@ -47,57 +73,77 @@ class Relaxation(NamedTuple):
     source: Expr
 
 
+class SecondMoment(NamedTuple):
+    relaxation: Relaxation
+    without_noise: bool  # the equation closes only for σ = 0
+
+
 @dataclass(frozen=True)
 class Boltzmann:
+    """The equation for a population that meets by `interaction`."""
+
     interaction: BinaryInteraction
 
-    def collisions(self, lie: Expr) -> tuple[Collision, Collision]:
-        """Meetings with a truth-teller z, and with the liar, who tells `lie`."""
+    def collisions(self, lie: Expr) -> Collisions:
+        """The two kinds of meeting, if the liar tells `lie`."""
         jump = self.interaction.jump
-        return Collision(eta_T, jump), Collision(rho * eta_L, jump.xreplace({z: lie}))
+        return Collisions(Collision(eta_T, jump), Collision(rho * eta_L, jump.xreplace({z: lie})))
 
-    def weak_form(self, change: Callable[[Expr], Expr]) -> Expr:
-        """d/dt ∫ g f, where `change(jump)` is the mean of g(x + jump) - g(x)."""
+    @property
+    def weak_form(self) -> Expr:
+        """d/dt ∫ g f."""
         peers, liar = self.collisions(lie_to(x))
-        with_peers = Integral(change(peers.jump) * f(x) * f(z), (z, -1, 1), (x, -1, 1))
-        return peers.rate * with_peers + liar.rate * Integral(change(liar.jump) * f(x), (x, -1, 1))
+        with_peers = Integral(_expectation(peers.change) * f(x) * f(z), (z, -1, 1), (x, -1, 1))
+        with_liar = Integral(_expectation(liar.change) * f(x), (x, -1, 1))
+        return peers.rate * with_peers + liar.rate * with_liar
 
     def moment_rate(self, order: int) -> Expr:
         """d/dt ∫ x^order f for the order 1 or 2, for the lie unclipped if it is linear."""
-        unclipped, rate = self.interaction.unclipped, S.Zero
+        unclipped = self.interaction.unclipped
+        rate = S.Zero
         for collision in self.collisions(lie_to(x) if unclipped is None else unclipped):
             jump = tidy(collision.jump.xreplace({Theta: S.Zero}))
             # The noise is taken apart, so that it does not spoil a polynomial, nor the other way round.
             change = jump if order == 1 else jump * (2 * x + jump)
-            noise = over_noise((Theta * derivative(collision.jump, Theta)) ** order)
+            noise = mean_over_noise((Theta * derivative(collision.jump, Theta)) ** order)
             for part in (change, noise):
-                inner = against_density(part, z) if part.has(z) else part
-                whole = (
-                    Integral(inner * f(x), (x, -1, 1)) if inner.has(Integral) else against_density(inner, x)
-                )
-                rate += collision.rate * (whole if whole.has(Integral) else _by_moments(whole))
+                rate += collision.rate * _mean_over_population(part)
         return rate
 
     @cached_property
     def mean_rate(self) -> Expr:
+        """dm/dt."""
         return self.moment_rate(1)
 
     @cached_property
     def second_rate(self) -> Expr:
+        """dV/dt."""
         return self.moment_rate(2)
 
     @cached_property
     def mean(self) -> Relaxation | None:
+        """How m relaxes. None unless its equation is closed and linear."""
         return _relaxation(self.mean_rate, m, known=())
 
     @cached_property
-    def second(self) -> tuple[Relaxation, bool] | None:
-        """How V relaxes once m is known, and whether the noise had to be left out for that."""
-        if self.mean:
-            for quiet in (False, True):
-                if found := _relaxation(self.second_rate.xreplace({sigma: S.Zero} if quiet else {}), V, (m,)):
-                    return found, quiet
+    def second(self) -> SecondMoment | None:
+        """How V relaxes once m is known. None unless its equation is closed and linear."""
+        if self.mean is None:
+            return None
+        if relaxation := _relaxation(self.second_rate, V, known=(m,)):
+            return SecondMoment(relaxation, without_noise=False)
+        if relaxation := _relaxation(self.second_rate.xreplace({sigma: S.Zero}), V, known=(m,)):
+            return SecondMoment(relaxation, without_noise=True)
         return None
+
+
+def _mean_over_population(expr: Expr) -> Expr:
+    """∫∫ expr·f(x)·f(z), in moments where `expr` is a polynomial."""
+    over_speakers = against_density(expr, z) if expr.has(z) else expr
+    if over_speakers.has(Integral):
+        return Integral(over_speakers * f(x), (x, -1, 1))
+    whole = against_density(over_speakers, x)
+    return whole if whole.has(Integral) else _by_moments(whole)
 
 
 def _by_moments(expr: Expr) -> Expr:
@@ -114,10 +160,15 @@ def _by_moments(expr: Expr) -> Expr:
 
 
 def _relaxation(rate: Expr, unknown: Symbol, known: tuple[Symbol, ...]) -> Relaxation | None:
-    series = coefficients(rate, unknown)
-    if rate.has(Integral) or not rate.atoms(Internal) <= {unknown, *known} or not series or len(series) != 2:
+    """d(unknown)/dt = `rate` as a relaxation, if it is one whose source needs only the `known` moments."""
+    is_closed = not rate.has(Integral) and rate.atoms(Internal) <= {unknown, *known}
+    series = coefficients(rate, unknown) or ()
+    if not is_closed or len(series) != 2:
         return None
-    return Relaxation(-series[1], series[0]) if series[1] != 0 and not series[1].has(*known) else None
+    source, slope = series
+    if slope == 0 or slope.has(*known):
+        return None
+    return Relaxation(-slope, source)
 
 
 def relaxed(start: Expr, rate: Expr, sources: list[tuple[Expr, Expr]]) -> Expr:

@@ -1,12 +1,20 @@
-"""One meeting: the agents' problem for a single listener with no peers."""
+"""The binary interaction: the agents' problem for one listener, one speaker and no peers.
+
+With N = 2 the agents' step takes a listener at x, who hears z, to
+
+    x' = x + α·P(x, z)·(z - x) + Θ·D(x).
+
+The strength α is read off that step. The noise Θ has mean 0 and variance σ², and D is the model's
+diffusion. The liar says the y that minimises the stage cost of this one step.
+"""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import sympy
 from sympy import Expr, S
 
-from derive.algebra.calculus import coefficients, derivative
+from derive.algebra.calculus import derivative, lowest_coefficients
 from derive.algebra.tidy import tidy
 from derive.control.instantaneous import InstantaneousControl, x_free
 from derive.control.liar import liar_problem, x_i
@@ -17,28 +25,54 @@ from derive.language.symbols import Internal, N, dt, n, nu, sum_j, x, x_d, y, y_
 alpha = sympy.Symbol("alpha", positive=True)
 Theta = Internal("Theta", real=True)  # the noise
 
+#: One truth-teller and one speaker. Without peers, the listener would stay at x but for the speaker.
+TWO_AGENTS = {N: S(2), n: S.One, x_i: x, x_free: x}
+
 
 def unsupported_symbol(model: Model, *names: Expr) -> str | None:
     """The first of `names` that the cost uses, beside those that have no meaning in any meeting."""
     return next((str(name) for name in (y_prev, sum_j, *names) if model.cost.has(name)), None)
 
 
+def _instantaneous(model: Model) -> InstantaneousControl:
+    return InstantaneousControl(liar_problem(model, model.cost))
+
+
+@cache
+def _strength_per_dt() -> Expr:
+    """α/dt, where α is the share of the way to the speaker that the agents' step covers if P = 1."""
+    increment = _instantaneous(Model.read("1", "none")).push.xreplace(TWO_AGENTS)
+    return derivative(increment, y) / dt
+
+
+def in_terms_of_dt(expr: Expr) -> Expr:
+    """`expr` with the time step in place of α."""
+    return expr.xreplace({alpha: _strength_per_dt() * dt})
+
+
+def in_terms_of_alpha(expr: Expr) -> Expr:
+    """`expr` with α in place of the time step."""
+    return expr.xreplace({dt: alpha / _strength_per_dt()})
+
+
+def _for_two_agents(expr: Expr) -> Expr:
+    return in_terms_of_alpha(expr.xreplace(TWO_AGENTS))
+
+
 @dataclass(frozen=True)
 class BinaryInteraction:
+    """One meeting under a model's kernel, cost and diffusion, in terms of α."""
+
     model: Model
 
     @cached_property
-    def _instantaneous(self) -> InstantaneousControl:
-        return InstantaneousControl(liar_problem(self.model, self.model.cost))
-
-    @staticmethod
-    def _for_two(expr: Expr) -> Expr:
-        return expr.xreplace({x_free: x, x_i: x, N: S(2), n: S.One, dt: 2 * alpha})
+    def _control(self) -> InstantaneousControl:
+        return _instantaneous(self.model)
 
     @cached_property
     def moved(self) -> Expr:
         """The listener's opinion after hearing z, before any noise."""
-        return x + self._for_two(self._instantaneous.push).xreplace({y: z})
+        return x + _for_two_agents(self._control.push).xreplace({y: z})
 
     @cached_property
     def jump(self) -> Expr:
@@ -47,7 +81,8 @@ class BinaryInteraction:
 
     @cached_property
     def lie(self) -> Minimisation:
-        return Minimisation(self._for_two(self._instantaneous.lie.price))
+        """The problem whose minimiser is the lie to a listener at x."""
+        return Minimisation(_for_two_agents(self._control.lie.price))
 
     @cached_property
     def unclipped(self) -> Expr | None:
@@ -56,7 +91,9 @@ class BinaryInteraction:
             return None
         (piece,) = self.lie.pieces or []
         slope, curvature = self.lie.parabola(piece)
-        return None if curvature == 0 or piece.points else x_d - tidy(slope / curvature)
+        if curvature == 0 or piece.points:
+            return None
+        return x_d - tidy(slope / curvature)
 
     def least_weight(self, end: int) -> tuple[Expr, Expr]:
         """The (a, b) for which ν·a ≥ b keeps the unclipped lie from passing this end.
@@ -64,7 +101,7 @@ class BinaryInteraction:
         The lie stays inside as long as the price rises towards the end, and that slope is linear in ν.
         """
         outwards = end * derivative(self.lie.price, y).xreplace({y: S(end)})
-        free, weighted = (*(coefficients(outwards, nu) or ()), S.Zero, S.Zero)[:2]
+        free, weighted = lowest_coefficients(outwards, nu, 2)
         return tidy(weighted), tidy(-free)
 
     def noise_bound(self, heard: Expr, end: int) -> Expr:

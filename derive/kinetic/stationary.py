@@ -1,26 +1,70 @@
-"""The density of zero flux: drift·f = (diffusion·f)', so f = C/D² · exp ∫ drift/diffusion."""
+"""The stationary density: that whose flux J = A·f - (B·f)' vanishes everywhere.
 
-import sympy
-from sympy import Add, Expr, Integral, Mul, Poly, S, Symbol, Tuple, exp, log
-from sympy.integrals.rationaltools import ratint
+J = 0 is a linear equation of the first order in f. Its solution is
 
-from derive.algebra.calculus import derivative, switches
-from derive.algebra.tidy import MOST_TERMS, expanded_terms, opaque, tidy
+    f = C · prefactor · exp ∫ integrand dx,    prefactor = 1/B,    integrand = A/B.
+
+`zero_flux` derives these two from the flux. The formulas here rest on it, and so does the function that
+is generated for the numerical method.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+from sympy import Add, Expr, Function, Integral, Mul, S, Symbol, Tuple, exp, log
+
+from derive.algebra.antiderivative import antiderivative
+from derive.algebra.calculus import derivative, lowest_coefficients, switches
+from derive.algebra.tidy import tidy
 from derive.control.minimise import ArgMin
-from derive.kinetic.limit import Limit
-from derive.language.switches import Magnitude
+from derive.kinetic.boltzmann import f
+from derive.kinetic.limit import Limit, flux
 from derive.language.symbols import Internal, x, y
 
 C = Symbol("C", positive=True)
-s = Internal("s", real=True)
+s = Internal("s", real=True)  # the variable of integration
+_A = Function("A", real=True)(x)
+_B = Function("B", real=True)(x)
 
+#: A density with more formulas than this is easier to read as a quadrature.
 MOST_CASES = 12
-HIGHEST_DEGREE = 24
+
+
+class ZeroFluxSolution(NamedTuple):
+    """f = C · prefactor · exp ∫ integrand dx."""
+
+    integrand: Expr
+    prefactor: Expr
+
+
+@cache
+def _general_solution() -> ZeroFluxSolution:
+    """The solution of J = 0 for any A(x) and B(x)."""
+    growth = Internal("growth", real=True)  # (log f)'
+    relative_flux = flux(_A, _B, f(x)).xreplace({derivative(f(x), x): growth, f(x): S.One})
+    constant, slope = lowest_coefficients(relative_flux, growth, 2)
+    log_derivative = -constant / slope
+    # Its term k·B'/B has the antiderivative k·log B. So B, which may have kinks, is never differentiated.
+    B_prime = derivative(_B, x)
+    power = derivative(log_derivative, B_prime) * _B
+    return ZeroFluxSolution(integrand=log_derivative.xreplace({B_prime: S.Zero}), prefactor=_B**power)
+
+
+def zero_flux(drift: Expr, diffusion: Expr) -> ZeroFluxSolution:
+    """The density of zero flux for this drift and this diffusion. The integrand is linear in the drift."""
+    return ZeroFluxSolution(*(part.xreplace({_A: drift, _B: diffusion}) for part in _general_solution()))
+
+
+def _prefactor(shape: Expr) -> Expr:
+    """The prefactor if the noise is multiplied by `shape`. The constant factor of B goes into C."""
+    return zero_flux(S.Zero, shape**2).prefactor
 
 
 def quadrature(limit: Limit, lie: Expr) -> Expr:
-    slope = (limit.drift(lie) / limit.diffusion).xreplace({x: s})
-    return C / limit.interaction.model.diffusion**2 * exp(Integral(slope, (s, 0, x)))
+    """The density for a liar who tells `lie`, with its integral left unevaluated."""
+    integrand = zero_flux(limit.drift(lie), limit.diffusion).integrand
+    prefactor = _prefactor(limit.interaction.model.diffusion)
+    return C * prefactor * exp(Integral(integrand.xreplace({x: s}), (s, 0, x)))
 
 
 def closed_form(limit: Limit) -> Expr | None:
@@ -28,79 +72,32 @@ def closed_form(limit: Limit) -> Expr | None:
     lie = limit.lie.minimiser
     if isinstance(lie, ArgMin):
         return None
-    formulas: list[Expr] = []
+    constants: list[Symbol] = []
 
     def solved(case: Tuple) -> Expr | None:
+        """The density, given the terms of the integrand and then D, with their switches taken one by one."""
         if found := switches(case, x):
-            switch = next(f for f in found if not switches(f.unfolded.guard, x))
-            then = solved(case.xreplace({switch: switch.unfolded.branches[0]}))
-            otherwise = then and solved(case.xreplace({switch: switch.unfolded.branches[1]}))
-            return otherwise and switch.unfolded.between(then, otherwise)
-        *slopes, shape = case
-        parts = list(map(antiderivative, slopes))
-        if None in parts or len(formulas) == MOST_CASES:
+            switch = next(inner for inner in found if not switches(inner.unfolded.guard, x))
+            densities = []
+            for branch in switch.unfolded.branches:
+                if (density := solved(case.xreplace({switch: branch}))) is None:
+                    return None
+                densities.append(density)
+            return switch.unfolded.between(*densities)
+        *integrands, shape = case
+        integrals = [antiderivative(integrand) for integrand in integrands]
+        if None in integrals or len(constants) == MOST_CASES:
             return None
-        formulas.append(Symbol(f"C_{len(formulas) + 1}", positive=True))
-        return formulas[-1] / shape**2 * _exponential(Add(*parts))
+        constant = Symbol(f"C_{len(constants) + 1}", positive=True)
+        constants.append(constant)
+        return constant * _prefactor(shape) * _exponential(Add(*integrals))
 
-    drifts = limit.peer_drift, limit.liar.drift.xreplace({y: lie})
-    density = solved(Tuple(*(drift / limit.diffusion for drift in drifts), limit.interaction.model.diffusion))
-    return density.xreplace({formulas[0]: C}) if density and len(formulas) == 1 else density
-
-
-def antiderivative(expr: Expr) -> Expr | None:
-    """∫ expr dx for a rational function whose poles are plain numbers, else None.
-
-    With symbols in the denominator SymPy may never finish, so it only gets integer polynomials.
-    """
-    constant, varying = expr.as_independent(x, as_Add=False)
-    exact = varying.xreplace(
-        {number: sympy.Rational(repr(float(number))) for number in varying.atoms(sympy.Float)}
-    )
-    rational, back = opaque(exact)
-    if any(part.has(x) for part in back.values()) or expanded_terms(rational) > MOST_TERMS:
-        return None
-    if _degree(rational) > HIGHEST_DEGREE:
-        return None
-    top, bottom = (Poly(part, x) for part in sympy.fraction(sympy.cancel(rational)))
-    poles = bottom.monic().as_expr()
-    if poles.free_symbols - {x} or any(f.degree() > 2 for f, _ in Poly(poles, x).factor_list()[1]):
-        return None
-    pieces = []
-    for (power,), weight in top.terms():
-        integral = ratint(x**power / poles, x, real=True)
-        if sympy.cancel(integral.diff(x) - x**power / poles, extension=True) != 0:
-            return None
-        pieces.append((weight / bottom.LC()).xreplace(back) * constant * _real_logs(integral))
-    return Add(*pieces)
-
-
-def _degree(expr: Expr) -> int:
-    """A bound on the degrees in x above and below the line."""
-    if expr.is_Pow:
-        return _degree(expr.base) * abs(int(expr.exp))
-    degrees = list(map(_degree, expr.args))
-    return (
-        int(expr == x)
-        if not degrees
-        else max(degrees)
-        if expr.is_Add and expr.is_polynomial(x)
-        else sum(degrees)
-    )
-
-
-def _real_logs(expr: Expr) -> Expr:
-    """Each logarithm on its own linear or quadratic factor, with an argument that is positive inside."""
-
-    def real(argument: Expr) -> Expr:
-        total = S.Zero
-        for factor, power in sympy.factor_list(argument, x)[1]:
-            ends = [factor.subs(x, end) for end in (-1, 0, 1)]
-            sign = 1 if min(ends) >= 0 and ends[1] else -1 if max(ends) <= 0 and ends[1] else 0
-            total += power * log(sign * factor if sign else Magnitude(factor))
-        return total
-
-    return expr.replace(log, real)
+    drifts = (limit.peer_drift, limit.liar.drift.xreplace({y: lie}))
+    integrands = [zero_flux(drift, limit.diffusion).integrand for drift in drifts]
+    density = solved(Tuple(*integrands, limit.interaction.model.diffusion))
+    if density is not None and len(constants) == 1:
+        return density.xreplace({constants[0]: C})
+    return density
 
 
 def _exponential(exponent: Expr) -> Expr:

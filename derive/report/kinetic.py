@@ -1,4 +1,8 @@
-"""The report on meetings and densities."""
+"""The report's sections on one meeting, the Boltzmann equation, its limit and the stationary density.
+
+Formulas are shown for the `short` model, in which a long kernel stays P(x, z). What is said about them is
+decided on the model itself.
+"""
 
 from collections.abc import Iterator
 
@@ -9,17 +13,40 @@ from derive.algebra.calculus import coefficients
 from derive.algebra.indexed import to_sympy
 from derive.algebra.tidy import tidy
 from derive.kinetic import stationary
-from derive.kinetic.boltzmann import V_0, Boltzmann, V, eta_L, eta_T, f, lie_to, m, m_0, relaxed, rho, sigma
-from derive.kinetic.interaction import BinaryInteraction, Theta, alpha, unsupported_symbol
+from derive.kinetic.boltzmann import (
+    V_0,
+    Boltzmann,
+    V,
+    eta_L,
+    eta_T,
+    f,
+    g,
+    lie_to,
+    m,
+    m_0,
+    relaxed,
+    rho,
+    sigma,
+)
+from derive.kinetic.interaction import (
+    TWO_AGENTS,
+    BinaryInteraction,
+    Theta,
+    alpha,
+    in_terms_of_dt,
+    unsupported_symbol,
+)
 from derive.kinetic.limit import SCALING, UNSCALED, Limit, epsilon
 from derive.language.limits import size
 from derive.language.model import Model
 from derive.language.switches import Larger
-from derive.language.symbols import N, dt, nu, t, x, x_d, z
+from derive.language.symbols import N, nu, t, x, x_d, z
 from derive.report.control import Content, in_short, minimum_content
 from derive.report.document import Section, Sentence, equation
 
-_g, _mean_of = Function("g"), Function("E")
+#: An exponent with more operations than this gets a name and a line of its own.
+_LONGEST_EXPONENT = 6
+
 _x_after = Symbol("x_new")
 _rate_m, _rate_V, _m_end = sympy.symbols("lambda_m lambda_V m_oo")
 
@@ -27,22 +54,29 @@ _rate_m, _rate_V, _m_end = sympy.symbols("lambda_m lambda_V m_oo")
 def _positive_inside(expr: Expr) -> bool:
     """Whether `expr` is positive for every goal inside the interval, and for nothing else to be known."""
     series = coefficients(expr, x_d) or ()
-    return (
-        expr.free_symbols <= {x_d}
-        and len(series) in (1, 2)
-        and series[0] != 0
-        and bool(series[0] >= sum(map(abs, series[1:])))
-    )
+    if not expr.free_symbols <= {x_d} or len(series) not in (1, 2):
+        return False
+    constant, *slopes = series
+    return constant != 0 and bool(constant >= sum(map(abs, slopes)))
 
 
 def _meeting(interaction: BinaryInteraction, short: BinaryInteraction) -> Content:
     yield Sentence(
         "One meeting is the problem above with {}, no peers and {}. With a noise {} of mean 0 and "
         "variance {}, a listener who hears {} moves to",
-        *(equation(N, 2), equation(alpha, dt / 2), Theta, sigma**2, z),
+        equation(N, TWO_AGENTS[N]),
+        equation(alpha, in_terms_of_dt(alpha)),
+        Theta,
+        sigma**2,
+        z,
     )
     yield equation(_x_after, to_sympy(x + short.jump))
     yield from minimum_content(lie_to(x), short.lie.price, interaction.lie, interaction.lie)
+    yield from _bounds(interaction)
+
+
+def _bounds(interaction: BinaryInteraction) -> Content:
+    """The weights for which the lie stays in the interval, and the noises for which opinions do."""
     if interaction.unclipped is None:
         yield Sentence(
             "No single linear condition gives the lie, so no bound on {} or {} follows.", nu, Theta
@@ -64,15 +98,18 @@ def _meeting(interaction: BinaryInteraction, short: BinaryInteraction) -> Conten
             yield Le(Theta, to_sympy(interaction.noise_bound(heard, 1)), evaluate=False)
 
 
-def _moments(boltzmann: Boltzmann) -> Content:
+def _boltzmann(boltzmann: Boltzmann) -> Content:
     yield Sentence(
         "Truth-tellers meet each other at the rate {} and the liar at {}. For any test function {}, "
         "with {} the mean over the noise,",
-        *(eta_T, rho * eta_L, Symbol("g"), Symbol("E")),
+        eta_T,
+        rho * eta_L,
+        Symbol("g"),
+        Symbol("E"),
     )
-    change = Derivative(Integral(_g(x) * f(x), (x, -1, 1)), t)
-    yield equation(change, to_sympy(boltzmann.weak_form(lambda jump: _mean_of(_g(x + jump) - _g(x)))))
-    unclipped = " and the lie unclipped" * (boltzmann.interaction.unclipped is not None)
+    change = Derivative(Integral(g(x) * f(x), (x, -1, 1)), t)
+    yield equation(change, to_sympy(boltzmann.weak_form))
+    unclipped = "" if boltzmann.interaction.unclipped is None else " and the lie unclipped"
     yield Sentence(
         f"With {{}} the k-th moment{unclipped}, the mean {{}} and the second moment {{}} follow",
         Symbol("m_k"),
@@ -81,6 +118,11 @@ def _moments(boltzmann: Boltzmann) -> Content:
     )
     yield equation(Derivative(m, t), to_sympy(boltzmann.mean_rate))
     yield equation(Derivative(V, t), to_sympy(boltzmann.second_rate))
+    yield from _closed_moments(boltzmann)
+
+
+def _closed_moments(boltzmann: Boltzmann) -> Content:
+    """m(t) and V(t), as far as their equations close."""
     if not boltzmann.mean:
         yield Sentence("Neither closes: they need more of the density than these two moments.")
         return
@@ -91,8 +133,10 @@ def _moments(boltzmann: Boltzmann) -> Content:
     if not boltzmann.second:
         yield Sentence("That for the second moment does not.")
         return
-    second, quiet = boltzmann.second
-    yield Sentence(f"So does that for the second moment{', without noise' * quiet}:")
+    second = boltzmann.second.relaxation
+    proviso = ", without noise" if boltzmann.second.without_noise else ""
+    yield Sentence(f"So does that for the second moment{proviso}:")
+    # In powers of m - m_∞, the source is a sum of decaying exponentials.
     series = coefficients(second.source, m, _m_end) or ()
     names = sympy.symbols(f"q_0:{len(series)}")
     sources = [(q * (m_0 - _m_end) ** k, k * _rate_m) for k, q in enumerate(names)]
@@ -113,7 +157,9 @@ def _limit(limit: Limit, short: Limit) -> Content:
     yield Sentence(
         "In the weak form, only the first two moments of each jump survive. With no flux at the ends,"
     )
-    drift, diffusion, density = Function("A")(x), Function("B")(x), Function("f")(x, t)
+    drift = Function("A")(x)
+    diffusion = Function("B")(x)
+    density = Function("f")(x, t)
     yield equation(
         Derivative(density, t) + Derivative(drift * density, x), Derivative(diffusion * density, x, 2)
     )
@@ -130,49 +176,47 @@ def _stationary(limit: Limit, closed: Expr | None) -> Content:
     elif limit.diffusion == 0:
         yield Sentence("There is none: without diffusion, opinions gather at points.")
     else:
-        yield Sentence("The flux vanishes for")
-        density = closed or stationary.quadrature(limit, lie_to(x))
-        exponents = (
-            part.exp
-            for part in sympy.preorder_traversal(closed or ())
-            if isinstance(part, sympy.Pow | sympy.exp)
-        )
-        names = {
-            e: Symbol(f"a_{k}") for k, e in enumerate(dict.fromkeys(e for e in exponents if size(e) > 6), 1)
-        }
-        yield equation(f(x), to_sympy(density.xreplace(names)))
-        yield from (equation(name, to_sympy(exponent)) for exponent, name in names.items())
-        if closed is None:
-            yield Sentence("No elementary form was found for the integral, so it is left as a quadrature.")
-        elif not closed.has(stationary.C):
-            yield Sentence(
-                "Each stretch has a constant of its own, which keeps the density times the diffusion continuous."
-            )
-        yield Sentence("The mass is 1, and the mean is not assumed but solves")
-        yield equation(m, Integral(x * f(x), (x, -1, 1)))
+        yield from _zero_flux(limit, closed)
+
+
+def _long_exponents(density: Expr) -> dict[Expr, Symbol]:
+    """The exponents in `density` that are too long to print in place, each with a name."""
+    parts = sympy.preorder_traversal(density)
+    exponents = dict.fromkeys(part.exp for part in parts if isinstance(part, sympy.Pow | sympy.exp))
+    long = [exponent for exponent in exponents if size(exponent) > _LONGEST_EXPONENT]
+    return {exponent: Symbol(f"a_{k}") for k, exponent in enumerate(long, 1)}
+
+
+def _zero_flux(limit: Limit, closed: Expr | None) -> Content:
+    yield Sentence("The flux vanishes for")
+    density = closed or stationary.quadrature(limit, lie_to(x))
+    names = {} if closed is None else _long_exponents(closed)
+    yield equation(f(x), to_sympy(density.xreplace(names)))
+    yield from (equation(name, to_sympy(exponent)) for exponent, name in names.items())
+    if closed is None:
+        yield Sentence("No elementary form was found for the integral, so it is left as a quadrature.")
+    elif not closed.has(stationary.C):
         yield Sentence(
-            "For given numbers, the stationary method says if there are several solutions, or no integrable one."
+            "Each stretch has a constant of its own, which keeps the density times the diffusion continuous."
         )
+    yield Sentence("The mass is 1, and the mean is not assumed but solves")
+    yield equation(m, Integral(x * f(x), (x, -1, 1)))
+    yield Sentence(
+        "For given numbers, the stationary method says if there are several solutions, or no integrable one."
+    )
 
 
 def sections(model: Model, limit: Limit, closed: Expr | None) -> Iterator[Section]:
     """`closed` is the stationary density, if it has a closed form."""
     if name := unsupported_symbol(model):
-        yield Section(
-            "Meetings and densities",
-            [
-                Sentence(
-                    "A cost that uses {} has no meaning in one meeting, so it has no kinetic limit.",
-                    Symbol(name),
-                )
-            ],
-        )
+        reason = "A cost that uses {} has no meaning in one meeting, so it has no kinetic limit."
+        yield Section("Meetings and densities", [Sentence(reason, Symbol(name))])
         return
     short = Limit(BinaryInteraction(in_short(model)))
     yield Section("Binary interaction", list(_meeting(limit.interaction, short.interaction)))
     if name := unsupported_symbol(model, *UNSCALED):
         yield Section("Densities", [Sentence("A cost that uses {} has no kinetic limit yet.", Symbol(name))])
         return
-    yield Section("Boltzmann equation", list(_moments(Boltzmann(short.interaction))))
+    yield Section("Boltzmann equation", list(_boltzmann(Boltzmann(short.interaction))))
     yield Section("Quasi-invariant limit", list(_limit(limit, short)))
     yield Section("Stationary density", list(_stationary(limit, closed)))

@@ -184,6 +184,12 @@ class KineticModel(Module, Protocol):
     def from_liar(self, x: Array, y: Array, numbers: Numbers) -> list[Array]:
         """Likewise for the lies y."""
 
+    def zero_flux(self, drift: Array, diffusion: Array) -> list[Array]:
+        """In NumPy: the integrand and the prefactor of the density of zero flux, prefactor·exp(∫ integrand).
+
+        It takes the sums over the peers and all liars. The integrand is linear in the drift.
+        """
+
     def kernel_edges(self, x: Array, numbers: Numbers) -> list[Array]:
         """In NumPy: the speakers' opinions at which the kernel may jump."""
 

@@ -4,11 +4,12 @@ import sympy
 from sympy import Integral, Rational, exp
 
 from derive import derivation, x, x_d
-from derive.kinetic.boltzmann import Boltzmann, V, eta_L, eta_T, m, relaxed, rho, sigma
-from derive.kinetic.interaction import BinaryInteraction, alpha
-from derive.kinetic.limit import c_L, c_T, zeta
+from derive.kinetic.boltzmann import Boltzmann, Collision, V, eta_L, eta_T, m, relaxed, rho, sigma
+from derive.kinetic.interaction import BinaryInteraction, Theta, alpha, in_terms_of_alpha, in_terms_of_dt
+from derive.kinetic.limit import DriftDiffusion, c_L, c_T, expansion, zeta
+from derive.kinetic.stationary import zero_flux
 from derive.language.model import Model
-from derive.language.symbols import kappa, nu, t, z
+from derive.language.symbols import dt, kappa, nu, t, z
 
 NUMBERS = {
     x_d: Rational(1, 2),
@@ -43,16 +44,41 @@ def test_the_papers_moment_equations_fall_out():
     peers = 2 * eta_T * (alpha**2 - alpha) * (V - m**2)
     liar = rho * eta_L * ((g**2 - 2 * g) * V + g**2 * x_d**2 + 2 * (g - g**2) * x_d * m)
     assert same(boltzmann.second_rate.subs(sigma, 0), peers + liar)
-    assert (
-        boltzmann.second[1]
-        and not Boltzmann(BinaryInteraction(Model.read("constant", "classic", diffusion=1))).second[1]
-    )
+    assert boltzmann.second.without_noise
+    assert not Boltzmann(
+        BinaryInteraction(Model.read("constant", "classic", diffusion=1))
+    ).second.without_noise
     assert Boltzmann(BinaryInteraction(Model.read("parabolic", "classic"))).mean is None
 
 
 def test_a_relaxation_solves_its_equation():
     u = relaxed(7, 3, [(2, 0), (5, 1)])
     assert u.subs(t, 0) == 7 and sympy.expand(u.diff(t) + 3 * u - 2 - 5 * exp(-t)) == 0
+
+
+def test_two_agents_step_with_half_the_time_step():
+    assert in_terms_of_dt(alpha) == dt / 2
+    assert in_terms_of_alpha(dt) == 2 * alpha
+
+
+def test_the_limit_of_a_jump_that_is_not_linear_is_itos_formula():
+    # x' = x·exp(α·z + Θ) tends to geometric Brownian motion, whose drift gains half the variance.
+    limit = DriftDiffusion.of(Collision(eta_T, x * exp(alpha * z + Theta) - x))
+    assert same(limit.drift, x * (z + zeta / 2) / c_T)
+    assert same(limit.diffusion, x**2 * zeta / 2 / c_T)
+
+
+@pytest.mark.parametrize("kernel", ["parabolic", "bounded_confidence", "smooth_confidence"])
+def test_the_terms_of_the_weak_form_that_would_diverge_vanish(kernel):
+    for collision in Boltzmann(BinaryInteraction(Model.read(kernel, "classic"))).collisions(x_d):
+        assert expansion(collision)[:2] == [0, 0]
+
+
+def test_the_density_of_zero_flux_has_no_flux_for_any_coefficients():
+    drift, diffusion = sympy.Function("a")(x), sympy.Function("b")(x)
+    integrand, prefactor = zero_flux(drift, diffusion)
+    density = prefactor * exp(Integral(integrand, x))
+    assert sympy.expand(drift * density - (diffusion * density).diff(x)) == 0
 
 
 def test_the_papers_limit_falls_out():

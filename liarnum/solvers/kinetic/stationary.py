@@ -31,25 +31,40 @@ from liarnum.solvers.solution import Solution
 
 #: A density's mean is taken to equal the trial mean within this.
 _NO_GAP = 1e-7
+#: A larger gap at the final mean is no error of the search: the gap has jumped across zero there.
+_JUMP = 100 * _NO_GAP
 #: The sign of a smaller gap is that of the quadrature's error.
 _FLAT = 1e-10
-_TRIAL_MEANS = np.linspace(-1, 1, 121).clip(-1 + 1e-9, 1 - 1e-9)
+#: Brent's method finds a mean to within this, which is near the rounding of the gap.
+_ROOT_TOLERANCE = 1e-13
+#: A step that is surely to one side of such a root, or of a wall.
+_ASIDE = 1e-9
+#: A symmetric density is unstable if the gap at this small mean points away from 0.
+_PERTURBATION = 1e-4
+#: A function and its mirror image that differ by this share of their size differ by rounding alone.
+_SYMMETRY_TOLERANCE = 1e-9
+_TRIAL_MEANS = np.linspace(-1, 1, 121).clip(-1 + _ASIDE, 1 - _ASIDE)
 _TRIAL_SPACING = 2 / (len(_TRIAL_MEANS) - 1)
+#: The tables only lend their faces to the mesh, which so finds the kinks that show in seven digits.
 _TABLE_ACCURACY = 1e-7
-#: The mesh has so many equal pieces, between these by the width of a peak, before it is refined.
-_PIECES = 2**11, 2**16
+#: Each half of the mesh has so many equal pieces before it is refined: one to the width of a peak.
+_FEWEST_PIECES = 2**11
+_MOST_PIECES = 2**16
 _MOST_REFINEMENTS = 12
-#: The equation is solved for so many of the peers' relaxation times, to this tolerance, on so many cells.
-_EVOLUTION_LENGTH, _EVOLUTION_TOLERANCE, _EVOLUTION_CELLS = 200, 1e-4, 501
+#: The equation is solved for so many of the peers' relaxation times. It need only show which root is near.
+_EVOLUTION_LENGTH = 200
+_EVOLUTION_TOLERANCE = 1e-4
+_EVOLUTION_CELLS = 501
 #: Opinions at which the model is compared with its mirror image.
 _PROBES = np.random.default_rng(0).uniform(-1, 1, 256)
 
 
-class Population:
+class StationaryProblem:
     """A scenario's start and equation, and where they lead."""
 
     def __init__(self, scenario: Scenario, flags: Array) -> None:
-        self.scenario, self.flags = scenario, flags
+        self.scenario = scenario
+        self.flags = flags
         self.peers, self.liars = interaction_terms(scenario)
         if not self.peers.model.IGNORES_SPEAKER:
             raise ScenarioError(
@@ -66,13 +81,15 @@ class Population:
         self.rate = float(abs(self._from_peer(_PROBES, 1.0) - self._from_peer(_PROBES, 0.0)).max()) or 1.0
 
     def _from_peer(self, x: Array, z: float) -> Array:
-        return self.peers.model.from_peer(x, z, self.peers.numbers)[0] + 0 * x
+        """The drift at each x from peers at z."""
+        drift, _ = self.peers.model.from_peer(x, z, self.peers.numbers)
+        return np.broadcast_to(drift, x.shape)
 
     def faces(self) -> Array:
         """A mesh that has the coefficients' kinks and jumps, and pieces no wider than a peak."""
         peak_width = np.sqrt(self.tables.diffusion.values.max() / self.rate)
         with np.errstate(divide="ignore"):
-            equal = np.linspace(-1, 1, 2 * int(np.clip(1 / peak_width, *_PIECES)) + 1)
+            equal = np.linspace(-1, 1, 2 * int(np.clip(1 / peak_width, _FEWEST_PIECES, _MOST_PIECES)) + 1)
         return np.concatenate([equal, self.tables.liar_drift.faces, self.tables.diffusion.faces])
 
     @cached_property
@@ -95,7 +112,7 @@ class Population:
             ]
 
         mirrored = zip(seen_from(1), seen_from(-1), strict=True)
-        return all(abs(one - other).max() <= 1e-9 * abs(one).max() for one, other in mirrored)
+        return all(abs(one - other).max() <= _SYMMETRY_TOLERANCE * abs(one).max() for one, other in mirrored)
 
     @cached_property
     def late_mean(self) -> float:
@@ -112,7 +129,9 @@ class Population:
 
 
 def _gathering(masses: Array) -> RunError:
-    ends = [f"x = {end}" for end in (-1, 1) if np.isinf(masses[min(-end, 0)])]
+    """The error for `masses` that are infinite at a wall."""
+    at_walls = {-1: masses[0], 1: masses[-1]}
+    ends = [f"x = {end}" for end, mass in at_walls.items() if np.isinf(mass)]
     where = f"at the end {ends[0]}" if len(ends) == 1 else "at the ends"
     return RunError(
         f"solver.method: this start leads to no integrable stationary density; the mass gathers {where} of the "
@@ -127,44 +146,64 @@ def _is_flat(family: ZeroFlux, mean: float) -> bool:
 
 def _crossing(family: ZeroFlux, low: float, high: float) -> float:
     """Where the gap changes sign: its root, or the middle of a stretch on which it vanishes."""
-    if high - low > 2.5 * _TRIAL_SPACING:
+    flat_trials_between = round((high - low) / _TRIAL_SPACING) - 1
+    if flat_trials_between > 1:
         return (low + high) / 2
-    return brentq(family.gap, low, high, xtol=1e-13)
+    return brentq(family.gap, low, high, xtol=_ROOT_TOLERANCE)
 
 
-def _final_mean(population: Population, family: ZeroFlux) -> tuple[float, list[str]]:
+def _printed(mean: float) -> str:
+    """To six decimals, and never as -0.000000."""
+    return f"{round(mean, 6) + 0:.6f}"
+
+
+def _sign_changes(family: ZeroFlux) -> tuple[list[float], bool]:
+    """The means at which the gap changes sign, and whether it is positive below the first of them."""
+    gaps = np.array([family.gap(trial) for trial in _TRIAL_MEANS])
+    has_sign = abs(gaps) > _FLAT
+    trials = _TRIAL_MEANS[has_sign]
+    is_positive = gaps[has_sign] > 0
+    changes = np.flatnonzero(is_positive[:-1] != is_positive[1:])
+    crossings = [_crossing(family, trials[k], trials[k + 1]) for k in changes]
+    return crossings, bool(is_positive.size and is_positive[0])
+
+
+def _attracting(mean: float, crossings: list[float], starts_positive: bool) -> float:
+    """The crossing, or the wall, to which the gap drives this mean. It keeps its sign between crossings."""
+    passed = int(np.searchsorted(crossings, mean))
+    stops = [_TRIAL_MEANS[0], *crossings, _TRIAL_MEANS[-1]]
+    is_positive = starts_positive if passed % 2 == 0 else not starts_positive
+    return stops[passed + 1] if is_positive else stops[passed]
+
+
+def _final_mean(problem: StationaryProblem, family: ZeroFlux) -> tuple[float, list[str]]:
     """The mean that the start leads to, and a warning if other starts lead elsewhere."""
-    if population.keeps_mean:
+    if problem.keeps_mean:
         note = (
             "Every mean is stationary here, as nothing moves it. This is the density for the starting mean."
         )
-        return population.starting_mean, [note]
-    gaps = np.array([family.gap(trial) for trial in _TRIAL_MEANS])
-    trials, rises = _TRIAL_MEANS[abs(gaps) > _FLAT], gaps[abs(gaps) > _FLAT] > 0
-    crossings = [_crossing(family, *trials[k : k + 2]) for k in np.flatnonzero(rises[:-1] != rises[1:])]
-    warnings: list[str] = []
-    if len(crossings) == 1 and rises[0] and not _is_flat(family, crossings[0]):
-        return crossings[0], warnings
+        return problem.starting_mean, [note]
+    crossings, starts_positive = _sign_changes(family)
+    if len(crossings) == 1 and starts_positive and not _is_flat(family, crossings[0]):
+        return crossings[0], []  # it attracts every start
 
-    mean = population.late_mean
-    if population.is_symmetric:
-        if family.gap(1e-4) > _FLAT:
+    warnings = []
+    mean = problem.late_mean
+    if problem.is_symmetric:
+        if family.gap(_PERTURBATION) > _FLAT:
             warnings.append(
                 "This density is unstable. Only the exact symmetry of the start keeps its mean at 0."
             )
     elif not _is_flat(family, mean):
-        # The gap keeps its sign between two crossings. The mean moves on to the next that attracts it.
-        passed = int(np.searchsorted(crossings, mean))
-        upwards = rises[0] == (passed % 2 == 0)
-        mean = [_TRIAL_MEANS[0], *crossings, _TRIAL_MEANS[-1]][passed + upwards]
+        mean = _attracting(mean, crossings, starts_positive)
     if _is_flat(family, mean):
         warnings.append(
-            f"Every mean is stationary near {round(mean, 6) + 0:.6f}, to ten digits. What moves it there "
+            f"Every mean is stationary near {_printed(mean)}, to ten digits. What moves it there "
             "is too weak to tell, so another start would stay at another mean."
         )
     roots = [m for m in crossings if abs(family.gap(m)) < _NO_GAP and np.isfinite(family.masses(m).sum())]
     if len(roots) > 1:
-        listed = ", ".join(f"{round(m, 6) + 0:.6f}" for m in roots)
+        listed = ", ".join(map(_printed, roots))
         warnings.append(
             f"There are several stationary densities, with the means {listed}. The start leads to {mean:.6f}."
         )
@@ -172,14 +211,16 @@ def _final_mean(population: Population, family: ZeroFlux) -> tuple[float, list[s
 
 
 def solve(scenario: Scenario, monitor: Monitor) -> Solution:
-    cells, population = scenario.solver.cells or 0, Population(scenario, monitor.flags)
+    """Find the mean and its density, on a mesh that is refined until Gauss's rule resolves that density."""
+    cells = scenario.solver.cells or 0
+    problem = StationaryProblem(scenario, monitor.flags)
     cell_faces = np.linspace(-1, 1, cells + 1)
-    faces = np.concatenate([population.faces(), cell_faces])
-    wall_powers = coefficients.wall_powers(population.tables.diffusion)
+    faces = np.concatenate([problem.faces(), cell_faces])
+    wall_powers = coefficients.wall_powers(problem.tables.diffusion)
     for _ in range(_MOST_REFINEMENTS):
-        family = ZeroFlux(population.peers, population.liars, faces, wall_powers)
-        mean, warnings = _final_mean(population, family)
-        masses, places = family.masses(mean), family.places
+        family = ZeroFlux(problem.peers, problem.liars, faces, wall_powers)
+        mean, warnings = _final_mean(problem, family)
+        masses = family.masses(mean)
         if np.isinf(masses.sum()):
             raise _gathering(masses)
         missing = family.missing_faces(mean)
@@ -190,14 +231,15 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
         warnings.append(
             "The density has a peak too sharp for the quadrature. Its place and its mass may be off."
         )
-    if abs(family.gap(mean)) > 100 * _NO_GAP:
-        # The gap has jumped across zero, as all the mass has gone over to an end.
-        raise _gathering(family.masses(mean - 1e-9) + family.masses(mean + 1e-9))
+    if abs(family.gap(mean)) > _JUMP:
+        # On one side of this mean, all the mass has gone over to an end.
+        raise _gathering(family.masses(mean - _ASIDE) + family.masses(mean + _ASIDE))
 
     masses /= masses.sum()
-    density = np.add.reduceat(masses, np.searchsorted(places, cell_faces[:-1])) * cells / 2
-    moments = np.array(mean), np.array(masses @ (places - mean) ** 2)
-    lies = [liar.lies(start.centres(cells)) for liar in population.liars]
-    solution = density_solution(scenario, lies, density, moments)
-    solution.warnings += warnings + held_at_an_end(scenario, population.peers)
+    cell_masses = np.add.reduceat(masses, np.searchsorted(family.places, cell_faces[:-1]))
+    density = cell_masses * cells / 2
+    variance = masses @ (family.places - mean) ** 2
+    lies = [liar.lies(start.centres(cells)) for liar in problem.liars]
+    solution = density_solution(scenario, lies, density, (np.array(mean), np.array(variance)))
+    solution.warnings += warnings + held_at_an_end(scenario, problem.peers)
     return solution
