@@ -1,4 +1,8 @@
-"""Proofs of convexity from the shape of an expression. False means "not shown", not "not convex"."""
+"""Proofs of convexity from the shape of an expression. False means "not shown", not "not convex".
+
+The rules are those for sums, maxima and compositions of convex functions, in S. Boyd and L. Vandenberghe,
+Convex Optimization (2004), sections 3.2 and 3.5. Where none applies, the second derivative is tried.
+"""
 
 import sympy
 from sympy import Expr, Mul, Symbol
@@ -16,6 +20,7 @@ def nonnegative(expr: Expr) -> bool:
     if expr.is_Atom:
         return bool(expr.is_nonnegative)
     if expr.is_Add and expr.free_symbols <= {n, N}:
+        # There is at least one truth-teller, and there are at least two agents.
         more = sympy.Dummy(nonnegative=True)
         return bool(expr.xreplace({n: 1 + more, N: 2 + more}).is_nonnegative)
     if expr.is_Add or expr.is_Mul or isinstance(expr, Smaller):
@@ -40,28 +45,28 @@ def convex(expr: Expr, variable: Symbol) -> bool:
     def affine(part: Expr) -> bool:
         return 0 < len(coefficients(part, variable) or ()) <= 2
 
-    def to_sympy(part: Expr) -> bool:
+    def is_convex(part: Expr) -> bool:
         if affine(part):
             return True
         if part.is_Add or isinstance(part, Larger):
-            return all(map(to_sympy, part.args))
+            return all(map(is_convex, part.args))
         if isinstance(part, Total):
-            return to_sympy(part.summand)
+            return is_convex(part.summand)
         if isinstance(part, Magnitude):
             return affine(part.args[0])
         if isinstance(part, If) and not depends(part.guard, variable):
-            return all(map(to_sympy, part.branches))
+            return all(map(is_convex, part.branches))
         if isinstance(part, sympy.exp | expm1 | softplus):  # convex and rising
-            return to_sympy(part.args[0])
+            return is_convex(part.args[0])
         if isinstance(part, sympy.log | log1p) and log_convex(part.args[0]):
             return True
         if part.is_Pow and part.exp.is_Number and part.exp > 1:
             even = part.exp.is_Integer and part.exp.is_even
-            if (even and affine(part.base)) or (nonnegative(part.base) and to_sympy(part.base)):
+            if (even and affine(part.base)) or (nonnegative(part.base) and is_convex(part.base)):
                 return True
         varying = [factor for factor in Mul.make_args(part) if depends(factor, variable)]
         constant = Mul(*(factor for factor in Mul.make_args(part) if factor not in varying))
-        if part.is_Mul and len(varying) == 1 and nonnegative(constant) and to_sympy(varying[0]):
+        if part.is_Mul and len(varying) == 1 and nonnegative(constant) and is_convex(varying[0]):
             return True
         return smooth(part) and nonnegative(derivative(derivative(part, variable), variable))
 
@@ -75,10 +80,11 @@ def convex(expr: Expr, variable: Symbol) -> bool:
             return bool(part.exp.is_Number and part.exp > 0) and log_convex(part.base)
         if isinstance(part, sympy.cosh):
             return affine(part.args[0])
-        return isinstance(part, sympy.exp) and to_sympy(part.args[0])
+        return isinstance(part, sympy.exp) and is_convex(part.args[0])
 
     def smooth(part: Expr) -> bool:
+        """Whether `part` has no kink, jump or pole."""
         bases = filter(None, map(singular_base, sympy.preorder_traversal(part)))
         return not switches(part, variable) and not any(depends(base, variable) for base in bases)
 
-    return to_sympy(expr)
+    return is_convex(expr)

@@ -1,4 +1,8 @@
-"""Where an expression in one variable changes its formula, and what it is in between."""
+"""Where an expression in one variable changes its formula, and what it is in between.
+
+A switch changes its branch where its guard changes sign. `split` gives the formula on each stretch, and
+needs guards whose zeros have a known order. `edges` gives the places alone, for any guard.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +18,15 @@ from derive.algebra.indexed import Total
 from derive.language.special import Special
 from derive.language.switches import If, IfEqual, IfLess, Magnitude, Sign, Switch
 
+#: With more pieces than this, a search serves in place of a formula for each.
 MOST_PIECES = 12
+#: A guard with more switches than this is searched for its zeros, as each switch doubles its formulas.
+_MOST_SWITCHES_IN_GUARD = 4
 
 
 class Bound(NamedTuple):
+    """An end of a piece."""
+
     place: Expr
     jump: bool  # the value may jump here, so a point of the piece must keep clear of it
 
@@ -32,7 +41,9 @@ class Piece:
     points: tuple[Expr, ...] = ()  # places with a value of their own
 
     def narrowed(self, formula: Expr, low: Bound | None, high: Bound | None) -> Piece | None:
-        lows, highs = _tightest(self.lows, low, 1), _tightest(self.highs, high, -1)
+        """The part of this piece between further bounds, with its own formula. None if it is surely empty."""
+        lows = _tightest(self.lows, low, 1)
+        highs = _tightest(self.highs, high, -1)
         gaps = [b.place - a.place for a in lows for b in highs]
         if any(gap.is_Number and gap <= 0 for gap in gaps):
             return None
@@ -40,6 +51,7 @@ class Piece:
 
 
 def _tightest(bounds: tuple[Bound, ...], new: Bound | None, sign: int) -> tuple[Bound, ...]:
+    """`bounds` and `new`, less one that another implies. `sign` is 1 for lower bounds and -1 for upper."""
     if new is None:
         return bounds
     for old in bounds:
@@ -52,14 +64,18 @@ def _tightest(bounds: tuple[Bound, ...], new: Bound | None, sign: int) -> tuple[
 def line(expr: Expr, variable: Symbol) -> tuple[Expr, Expr] | None:
     """The root and the slope of a linear `expr`."""
     series = coefficients(expr, variable)
-    return (-series[0] / series[1], series[1]) if series and len(series) == 2 and series[1] != 0 else None
+    if series is None or len(series) != 2:
+        return None
+    constant, slope = series
+    return None if slope == 0 else (-constant / slope, slope)
 
 
 def split(expr: Expr, variable: Symbol) -> list[Piece] | None:
     """The smooth pieces of `expr`. None if they are many, or if their ends take a search."""
     if any(switches(part, variable) for part in expr.atoms(Total)):
         return None
-    done, pending = [], [Piece(expr)]
+    done = []
+    pending = [Piece(expr)]
     while pending:
         piece = pending.pop(0)
         if not (found := switches(piece.formula, variable)):
@@ -73,9 +89,10 @@ def split(expr: Expr, variable: Symbol) -> list[Piece] | None:
 
 
 def _cut(piece: Piece, switch: Switch, variable: Symbol) -> list[Piece] | None:
+    """The parts of `piece` on which `switch` takes one branch, from the left. None if they take a search."""
     choice = switch.unfolded
     then, otherwise = (piece.formula.xreplace({switch: branch}) for branch in choice.branches)
-    rows: list[tuple[Expr, Expr | None, Expr | None]]
+    rows: list[tuple[Expr, Expr | None, Expr | None]]  # a formula, and its lower and upper end
     if found := line(choice.guard, variable):
         root, slope = found
         if isinstance(choice, IfEqual):
@@ -88,8 +105,8 @@ def _cut(piece: Piece, switch: Switch, variable: Symbol) -> list[Piece] | None:
         if any(not s.continuous for branch in choice.branches for s in switches(branch, variable)):
             piece = replace(piece, points=(*piece.points, root))
     elif not isinstance(choice, IfEqual) and (window := _window(choice.guard, variable)):
-        low, high, inside_holds = window
-        inside, outside = (then, otherwise) if inside_holds else (otherwise, then)
+        low, high, holds_inside = window
+        inside, outside = (then, otherwise) if holds_inside else (otherwise, then)
         rows = [(outside, None, low), (inside, low, high), (outside, high, None)]
         if low == high:
             piece = replace(piece, points=(*piece.points, low))
@@ -102,21 +119,35 @@ def _cut(piece: Piece, switch: Switch, variable: Symbol) -> list[Piece] | None:
     return list(filter(None, (piece.narrowed(formula, bound(a), bound(b)) for formula, a, b in rows)))
 
 
-def _window(guard: Expr, variable: Symbol) -> tuple[Expr, Expr, bool] | None:
-    """The zeros of a guard like |linear| - r or linear² - r², and whether it is negative between them."""
+class _Interval(NamedTuple):
+    """The two zeros of a guard, and whether it is negative between them."""
+
+    low: Expr
+    high: Expr
+    holds_inside: bool
+
+
+def _window(guard: Expr, variable: Symbol) -> _Interval | None:
+    """The zeros of a guard like |linear| - r or linear² - r². None for any other guard."""
     squares = [power for power in guard.atoms(sympy.Pow) if power.exp == 2 and depends(power, variable)]
     found = switches(guard, variable) or squares
     if len(found) != 1 or not isinstance(found[0], Magnitude | sympy.Pow):
         return None
-    distance = sympy.Dummy(real=True)
-    guard = guard.xreplace({found[0]: distance})
-    inner, outer = line(found[0].args[0], variable), line(guard, distance)
-    if depends(guard, variable) or not (inner and outer and inner[1].is_Number and outer[1].is_Number):
+    (distance,) = found
+    name = sympy.Dummy(real=True)
+    guard = guard.xreplace({distance: name})
+    inner = line(distance.args[0], variable)
+    outer = line(guard, name)
+    if depends(guard, variable) or inner is None or outer is None:
         return None
-    if found[0].is_Pow and not outer[0].is_nonnegative:
+    centre, inner_slope = inner
+    threshold, outer_slope = outer
+    if not (inner_slope.is_Number and outer_slope.is_Number):
         return None
-    radius = (_root(outer[0]) if found[0].is_Pow else outer[0]) / abs(inner[1])
-    return inner[0] - radius, inner[0] + radius, bool(outer[1] > 0)
+    if distance.is_Pow and not threshold.is_nonnegative:
+        return None
+    radius = (_root(threshold) if distance.is_Pow else threshold) / abs(inner_slope)
+    return _Interval(centre - radius, centre + radius, holds_inside=bool(outer_slope > 0))
 
 
 def _root(square: Expr) -> Expr:
@@ -137,6 +168,7 @@ def edges(expr: Expr, variable: Symbol) -> list[Edge]:
 
 
 def _edges(expr: Expr, variable: Symbol, kinks: bool) -> Iterator[Edge]:
+    """The jumps and poles of `expr`, and its `kinks` if asked for."""
     if not depends(expr, variable):
         return
     if isinstance(expr, Total):
@@ -147,9 +179,9 @@ def _edges(expr: Expr, variable: Symbol, kinks: bool) -> Iterator[Edge]:
     if (base := singular_base(expr)) is not None:
         yield from _zeros(base, variable)
     # A kink inside a comparison does not show in the value, but a jump does.
-    compared = 2 if isinstance(expr, If) else 1 if isinstance(expr, Sign) else 0
     for position, arg in enumerate(expr.args):
-        yield from _edges(arg, variable, kinks and position >= compared)
+        is_compared = isinstance(expr, Sign) or (isinstance(expr, If) and position < 2)
+        yield from _edges(arg, variable, kinks and not is_compared)
 
 
 def singular_base(expr: Expr) -> Expr | None:
@@ -162,22 +194,27 @@ def singular_base(expr: Expr) -> Expr | None:
 
 
 def _zeros(guard: Expr, variable: Symbol) -> list[Edge]:
+    """The places where `guard` may vanish: formulas up to degree 2, else the guard, for a search."""
     found = switches(guard, variable)
     if len(taylor(guard, variable) or ()) == 1:  # constant between its own jumps
         return []
     if guard.is_Mul or (guard.is_Pow and not depends(guard.exp, variable)):
         return [edge for factor in guard.args for edge in _zeros(factor, variable)]
-    if len(found) > 4 or any(depends(part, variable) for part in guard.atoms(Total)):
+    if len(found) > _MOST_SWITCHES_IN_GUARD or any(depends(part, variable) for part in guard.atoms(Total)):
         return [Edge(guard, solved=False)]
     if found:
         branches = found[0].unfolded.branches
         return [edge for branch in branches for edge in _zeros(guard.xreplace({found[0]: branch}), variable)]
     if window := _window(guard, variable):
-        return [Edge(window[0]), Edge(window[1])]
+        return [Edge(window.low), Edge(window.high)]
     series = coefficients(guard, variable)
     if series is None or len(series) > 3:
         return [Edge(guard, solved=False)]
-    c, b, a = (*series, S.Zero, S.Zero)[:3]
+    return _quadratic_zeros(*series)
+
+
+def _quadratic_zeros(c: Expr, b: Expr = S.Zero, a: Expr = S.Zero) -> list[Edge]:
+    """The real zeros of c + b·v + a·v²."""
     if a == 0:
         return [Edge(-c / b)] if b != 0 else []
     discriminant = b**2 - 4 * a * c

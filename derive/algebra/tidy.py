@@ -6,8 +6,13 @@ from math import comb, prod
 import sympy
 from sympy import Add, Dummy, Expr, Float, Pow, Symbol
 
+#: No expression is multiplied out into more terms than this.
 MOST_TERMS = 2000
+#: ...and no single product into more than this.
 _MOST_DISTRIBUTED = 64
+#: With more operations than these, `tidy` would take long to try any form, or to factorise.
+_LONGEST_TIDIED = 200
+_LONGEST_FACTORISED = 80
 
 
 @cache
@@ -30,7 +35,7 @@ def opaque(expr: Expr) -> tuple[Expr, dict[Symbol, Expr]]:
     def parts(node: Expr) -> list[Expr]:
         if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer):
             return [part for arg in node.args for part in parts(arg)]
-        return [node] * bool(node.args)
+        return [node] if node.args else []
 
     names = {part: Dummy(f"part{k:03}", real=True) for k, part in enumerate(dict.fromkeys(parts(expr)))}
     return expr.xreplace(names), {name: part for part, name in names.items()}
@@ -60,11 +65,12 @@ def multiplied_out(expr: Expr) -> Expr:
 def tidy(expr: Expr) -> Expr:
     """The shortest of a few forms of `expr`."""
     rational, back = opaque(expr)
-    if sympy.count_ops(rational) > 200:
+    if sympy.count_ops(rational) > _LONGEST_TIDIED:
         return expr
     forms = [rational, sympy.factor_terms(rational), sympy.factor_terms(sympy.together(rational))]
     if expanded_terms(rational) <= MOST_TERMS and not rational.has(Float):
-        forms.append(sympy.factor_terms(whole := sympy.cancel(rational)))
-        if sympy.count_ops(whole) <= 80:
-            forms.insert(0, sympy.factor(whole))
+        whole = sympy.cancel(rational)
+        forms.append(sympy.factor_terms(whole))
+        if sympy.count_ops(whole) <= _LONGEST_FACTORISED:
+            forms.insert(0, sympy.factor(whole))  # first, so that it wins a tie
     return min(forms, key=sympy.count_ops).xreplace(back)

@@ -18,7 +18,7 @@ from sympy import Add, AtomicExpr, Expr, Mul, Rational, S, Symbol
 
 from derive.algebra.calculus import derivative, taylor
 from derive.algebra.indexed import Entry
-from derive.algebra.sums import d
+from derive.algebra.separation import d
 from derive.language.switches import If, IfAtMost, IfEqual, IfLess, Larger, Magnitude, Sign, Smaller
 from derive.language.symbols import OPINIONS, Internal, t, x_d, y, z
 
@@ -48,7 +48,7 @@ _OPINION_FAMILIES = ("x", "y", "x_prev", "y_prev", "l", "at", "source")
 
 def with_ties(expr: Expr) -> Expr:
     """`expr`, with each comparison taking a tie to within rounding for a tie. Its sums must have names."""
-    return _tied(expr, False) if expr.has(If, Sign) else expr
+    return _tied(expr, takes_ties=False) if expr.has(If, Sign) else expr
 
 
 @cache
@@ -67,21 +67,20 @@ def _tied(expr: Expr, takes_ties: bool) -> Expr:
     if isinstance(expr, IfEqual):
         return IfAtMost(Magnitude(left - right), slack, then, otherwise)
     if isinstance(expr, IfAtMost):
-        return IfAtMost(left, right + slack, _tied(expr.branches[0], True), otherwise)
-    return IfLess(left, right - slack, then, _tied(expr.branches[1], True))
+        return IfAtMost(left, right + slack, _tied(expr.branches[0], takes_ties=True), otherwise)
+    return IfLess(left, right - slack, then, _tied(expr.branches[1], takes_ties=True))
 
 
 def _slack(guard: Expr) -> Expr:
     """How far from zero rounding may have carried `guard`."""
     if guard == t:  # the start is exact
         return S.Zero
-    if any(
-        symbol.is_nonnegative for symbol in guard.atoms(Internal)
-    ):  # a nudge or a rounding has set the side
+    # An edge offset or the width of a rounded kink has set the side already.
+    if any(symbol.is_nonnegative for symbol in guard.atoms(Internal)):
         return S.Zero
     variables = sorted(filter(_is_rounded, guard.free_symbols), key=str)
     # Measured along the lie alone, the ties cannot reach a lie that keeps its distance from the edge.
-    variables = [variable for variable in variables if _is_spoken(variable)] or variables
+    variables = [variable for variable in variables if _may_be_lie(variable)] or variables
     sizes = [_steepness(guard, variable) * _scale(variable) for variable in variables]
     slack = TIE_WIDTH * reduce(Larger, dict.fromkeys(sizes)) if sizes else S.Zero
     if all(taylor(guard, variable) for variable in variables):
@@ -106,7 +105,7 @@ def _is_lie(variable: Symbol) -> bool:
     return variable == y or (isinstance(variable, Entry) and variable.family == "y")
 
 
-def _is_spoken(variable: Symbol) -> bool:
+def _may_be_lie(variable: Symbol) -> bool:
     """Whether `variable` may be a lie, or the difference in a window sum."""
     return variable in (z, d) or _is_lie(variable)
 
@@ -115,7 +114,8 @@ def _scale(variable: Symbol) -> Expr:
     """The size that the rounding of `variable` is in proportion to."""
     if variable == t:
         return t
-    if variable in (*OPINIONS, x_d, d) or getattr(variable, "family", None) in _OPINION_FAMILIES:
+    holds_opinion = isinstance(variable, Entry) and variable.family in _OPINION_FAMILIES
+    if holds_opinion or variable in (*OPINIONS, x_d, d):
         return S.One
     return 1 + Magnitude(variable)
 

@@ -1,14 +1,19 @@
-"""A `Minimisation` as functions of a tuple `s`, which holds all that the price needs beside the lie."""
+"""A `Minimisation` as generated functions of the lie y and a tuple `s`, which holds all else that they need.
+
+A price that is quadratic on each piece gets its minimiser in closed form. Any other gets its Taylor
+coefficients and its edges printed, and those are handed to a search of `liarnum.numerics`.
+"""
 
 from collections.abc import Iterator
 from functools import reduce
-from typing import Protocol
+from itertools import chain, islice
+from typing import NamedTuple, Protocol
 
 from sympy import Add, Expr, Mul, S, Symbol
 
 from derive.algebra.convexity import nonnegative
 from derive.algebra.indexed import SIZE, Entry, Total, free_indices
-from derive.algebra.pieces import Edge, Piece
+from derive.algebra.pieces import Bound, Edge, Piece
 from derive.codegen.function import COUNT, Function, Scope, array, tuple_source
 from derive.codegen.printer import identifier
 from derive.control.minimise import Case, Minimisation
@@ -16,6 +21,7 @@ from derive.language.switches import Larger, Smaller
 from derive.language.symbols import Internal, x_d, y
 from derive.report.text import one_line
 
+#: How far a lie keeps from a jump. Generated code takes it by its name from `liarnum.numerics`.
 EDGE_OFFSET = Internal("EDGE_OFFSET", positive=True)
 _SEARCHES = {
     Case.POLYNOMIAL: "polynomial_search",
@@ -25,36 +31,46 @@ _SEARCHES = {
 }
 
 
+class _Parabola(NamedTuple):
+    """A quadratic piece: its slope and curvature at the truth, and its ends. Expressions, or their source."""
+
+    slope: Expr | str
+    curvature: Expr | str
+    low: Expr | str
+    high: Expr | str
+
+
 class Argmin:
-    """Prints `{name}_price(y, s)` and `{name}_lie(s)`. The first element of `s` is the truth."""
+    """Prints `{name}_price(y, s)` and `{name}_lie(s)`. The first element of `s` is the truth.
+
+    `steady` are the symbols that are the same for all agents.
+    """
 
     def __init__(self, name: str, problem: Minimisation, steady: list[Symbol]) -> None:
-        self.name, self.problem, self.steady = name, problem, steady
-        price = problem.price
-        bound = {whole.args[1] for whole in price.atoms(Total)}
-        entries = price.atoms(Entry)
-        #: The numbers in `s`, and then the arrays that sums in the price run over.
-        self.scalars = [x_d, *sorted(price.free_symbols - bound - {y, x_d} - entries, key=str)]
-        self.scalars += sorted((entry for entry in entries if entry.indices == "i"), key=str)
-        self.arrays = sorted({array(entry) for entry in entries if entry.indices != "i"})
-        # Differentiating a sum can leave its count behind.
-        for size in sorted({SIZE[index.name] for index in bound}, key=str):
-            self.scalars += [size] * (size not in self.scalars)
-            self.arrays.append(COUNT[size])
+        self.name = name
+        self.problem = problem
+        self.steady = steady
+        #: The numbers in `s`, and then the names of its arrays.
+        self.scalars = _scalars(problem.price)
+        self.arrays = _arrays(problem.price)
 
     def situation(self, caller: Function) -> str:
         """The source of `s`, in a function that can reach its elements."""
         return f"({tuple_source([*caller.values(*self.scalars), *self.arrays])})"
 
     def function(self, signature: str, doc: str) -> Function:
+        """An empty function whose name has this prefix, and which unpacks `s`."""
         scope = Scope([*self.scalars, *map(Internal, self.arrays)], "s")
         function = Function(f"{self.name}_{signature}", doc, scope)
-        function.known, function.open = set(self.scalars), "i"
+        function.known = set(self.scalars)
+        function.open = "i"
         function.printer.steady = {*self.steady, EDGE_OFFSET}
         return function
 
     def sources(self) -> Iterator[str]:
-        problem, name = self.problem, self.name
+        """The blocks of source that define the price and the lie."""
+        problem = self.problem
+        name = self.name
         price = self.function("price(y: float, s: tuple) -> float", one_line(problem.price))
         yield price.returns(_nested(problem.price)).source()
         if problem.case is Case.LINEAR:
@@ -65,80 +81,113 @@ class Argmin:
         yield from next_edge(self, problem.edges, y)
         yield f"{name}_lie = {_SEARCHES[problem.case]}({name}_price, {name}_series, {name}_edge)"
 
-    @staticmethod
-    def _lowest_point(lie: Function, curvature: Expr, ends: str) -> str:
-        upwards, any_way = "vertex(slope, curvature, x_d)", f"lowest(slope, curvature, x_d, {ends})"
-        doubtful = Add(*(term for term in Add.make_args(curvature) if not nonnegative(term)))
-        if nonnegative(curvature):
-            return upwards
-        # A test on parameters alone is made once, outside the loop over agents.
-        return (
-            f"{upwards} if {lie.printer.doprint(doubtful)} >= 0.0 else {any_way}"
-            if lie.printer.is_steady(doubtful)
-            else any_way
-        )
+    def _parabola(self, piece: Piece) -> _Parabola:
+        slope, curvature = self.problem.parabola(piece)
+        low, high = interior(piece)
+        return _Parabola(_nested(slope), _nested(curvature), low, high)
 
     def _closed_form(self, pieces: list[Piece]) -> Function:
+        """The lowest point of each piece, and the best of those, of the isolated points and of the truth."""
         lie = self.function("lie(s: tuple) -> float", "The minimiser, from the parabola on each piece.")
-        alone = len(pieces) == 1 and not pieces[0].points
-        rows = [(*map(_nested, self.problem.parabola(piece)), *interior(piece)) for piece in pieces]
+        parabolas = [self._parabola(piece) for piece in pieces]
         points = list(dict.fromkeys(point for piece in pieces for point in piece.points if point != x_d))
-        values = iter(lie.values(*(value for row in rows for value in row), *points))
-        enter = "return y" if alone else f"best = better(best, y, {self.name}_price(y, s))"
-        if not alone:
+        # They are printed together, so that they share their subexpressions.
+        sources = iter(lie.values(*chain(*parabolas), *points))
+        compares = len(pieces) > 1 or bool(pieces[0].points)
+        if compares:
             lie.line(f"best = running_minimum(x_d, {self.name}_price(x_d, s))")
-        for piece, (slope, curvature, *_) in zip(pieces, rows, strict=True):
-            shape, low, high = (next(values), next(values)), next(values), next(values)
-            if slope == curvature == 0:
+        offer = f"best = better(best, y, {self.name}_price(y, s))" if compares else "return y"
+        for piece, parabola in zip(pieces, parabolas, strict=True):
+            source = _Parabola(*islice(sources, len(parabola)))
+            if parabola.slope == parabola.curvature == 0:
                 point = "x_d"
             else:
-                lie.line(f"slope = {shape[0]}")
-                lie.line(f"curvature = {shape[1]}")
-                point = self._lowest_point(lie, curvature, f"{low}, {high}")
-            lie.line(f"y = {_confined(point, piece, low, high)}")
-            lie.line(enter)
-        for point in values:
+                lie.line(f"slope = {source.slope}")
+                lie.line(f"curvature = {source.curvature}")
+                point = _lowest_point(lie, parabola.curvature, source)
+            lie.line(f"y = {_confined(point, piece, source)}")
+            lie.line(offer)
+        for point in sources:
             lie.line(f"y = admissible({point})")
-            lie.line(enter)
-        if not alone:
+            lie.line(offer)
+        if compares:
             lie.line("return best[0]")
         return lie
 
 
-def _confined(point: str, piece: Piece, low: str, high: str) -> str:
+def _group_sizes(price: Expr) -> list[Symbol]:
+    """The sizes of the groups that the sums in `price` run over."""
+    return sorted({SIZE[whole.index] for whole in price.atoms(Total)}, key=str)
+
+
+def _scalars(price: Expr) -> list[Symbol]:
+    """The truth, the other numbers, and the entries of agent i."""
+    indices = {whole.args[1] for whole in price.atoms(Total)}
+    entries = price.atoms(Entry)
+    numbers = sorted(price.free_symbols - indices - {y, x_d} - entries, key=str)
+    own = sorted((entry for entry in entries if entry.indices == "i"), key=str)
+    # Differentiating a sum can leave the size of its group behind.
+    sizes = [size for size in _group_sizes(price) if size not in numbers]
+    return [x_d, *numbers, *own, *sizes]
+
+
+def _arrays(price: Expr) -> list[str]:
+    """The names of the arrays that sums run over, and of their lengths."""
+    arrays = sorted({array(entry) for entry in price.atoms(Entry) if entry.indices != "i"})
+    return [*arrays, *(COUNT[size] for size in _group_sizes(price))]
+
+
+def _lowest_point(lie: Function, curvature: Expr, source: _Parabola) -> str:
+    """The source of a parabola's lowest point: its vertex, or an end if it may open downwards."""
+    vertex = "vertex(slope, curvature, x_d)"
+    vertex_or_end = f"lowest(slope, curvature, x_d, {source.low}, {source.high})"
+    if nonnegative(curvature):
+        return vertex
+    doubtful = Add(*(term for term in Add.make_args(curvature) if not nonnegative(term)))
+    if lie.printer.is_steady(doubtful):
+        # A test on parameters alone is made once, outside the loop over agents.
+        return f"{vertex} if {lie.printer.doprint(doubtful)} >= 0.0 else {vertex_or_end}"
+    return vertex_or_end
+
+
+def _confined(point: str, piece: Piece, source: _Parabola) -> str:
+    """The source of `point`, clipped to its piece and to [-1, 1]."""
     if piece.lows and piece.highs:
-        return f"confined({point}, {low}, {high})"
-    point = f"max({point}, {low})" if piece.lows else f"min({point}, {high})" if piece.highs else point
+        return f"confined({point}, {source.low}, {source.high})"
+    if piece.lows:
+        return f"admissible(max({point}, {source.low}))"
+    if piece.highs:
+        return f"admissible(min({point}, {source.high}))"
     return f"admissible({point})"
 
 
 def _nested(expr: Expr) -> Expr:
-    """With the commonest entry drawn out of its terms, and all else that those share."""
-    shares = [
-        symbol
-        for term in Add.make_args(expr)
-        for symbol in term.as_powers_dict()
-        if isinstance(symbol, Entry)
-    ]
-    common = max(sorted(set(shares), key=str), key=shares.count, default=None)
-    having = [
-        term for term in Add.make_args(expr) if common and term.as_powers_dict().get(common, S.Zero) in (1, 2)
-    ]
+    """A step of Horner's rule: the commonest entry is drawn out of its terms, with all else that they share."""
+    terms = Add.make_args(expr)
+    entries = [base for term in terms for base in term.as_powers_dict() if isinstance(base, Entry)]
+    if not entries:
+        return expr
+    commonest = max(sorted(set(entries), key=str), key=entries.count)
+    having = [term for term in terms if term.as_powers_dict().get(commonest) in (1, 2)]
     if len(having) < 2:
         return expr
     powers = [term.as_coeff_Mul()[1].as_powers_dict() for term in having]
-    shared = Mul(*(base for base in powers[0] if all(p.get(base) in (1, 2) for p in powers)))
+    shared = Mul(*(base for base in powers[0] if all(own.get(base) in (1, 2) for own in powers)))
     return expr - Add(*having) + shared * Add(*(term / shared for term in having))
 
 
 def interior(piece: Piece) -> tuple[Expr, Expr]:
     """The ends of a piece, moved inwards where rounding could carry them across a jump."""
-    low = reduce(Larger, (b.place + EDGE_OFFSET * int(b.jump) for b in piece.lows), -S.One)
-    high = reduce(Smaller, (b.place - EDGE_OFFSET * int(b.jump) for b in piece.highs), S.One)
+
+    def offset(bound: Bound) -> Expr:
+        return EDGE_OFFSET if bound.jump else S.Zero
+
+    low = reduce(Larger, (bound.place + offset(bound) for bound in piece.lows), -S.One)
+    high = reduce(Smaller, (bound.place - offset(bound) for bound in piece.highs), S.One)
     return low, high
 
 
-class Family(Protocol):
+class FunctionGroup(Protocol):
     """Functions that share a prefix and a tuple `s`."""
 
     name: str
@@ -146,8 +195,11 @@ class Family(Protocol):
     def function(self, signature: str, doc: str) -> Function: ...
 
 
-def next_edge(owner: Family, found: list[Edge], variable: Symbol) -> Iterator[str]:
-    """`{name}_edge(after, s)`, the first edge above `after`. It needs no list and no sort."""
+def next_edge(owner: FunctionGroup, found: list[Edge], variable: Symbol) -> Iterator[str]:
+    """`{name}_edge(after, s)`, the first edge above `after`. It needs no list and no sort.
+
+    An edge that has no formula is the zero of a guard, which gets a function and a search of its own.
+    """
     edge = owner.function(
         "edge(after: float, s: tuple) -> float", "The next place where the formula may change."
     )

@@ -36,19 +36,25 @@ def audits(roles: Mapping[str, Expr]) -> Iterator[str]:
         may_fall = role in _COSTS and not nonnegative(expr)
         if not (_may_overflow(expr) or (may_fall and expr.has(_FORBIDDEN))):
             continue
-        yield _function(f"{name}_computed", f"The {role} as the solvers compute it.", numbers, [expr])
-        yield _function(f"{name}_typed", f"The {role} as typed, for wide numbers.", numbers, [expr], True)
-        poles, jumps = (_poles(expr), _jumps(expr)) if may_fall else ({}, [])
-        doc = "It may fall without bound where these vanish."
-        yield _function(f"{name}_poles", doc, numbers, list(poles.values()))
-        doc = "For each of those, its value if the part that is unbounded there is `forbidden` in size."
-        yield _function(f"{name}_floors", doc, numbers, [_floor(expr, part) for part in poles])
-        yield _function(f"{name}_jumps", "The lies at which it may jump to an infinity.", numbers, jumps)
+        yield from _functions(name, role, expr, numbers, may_fall)
         is_piecewise = expr.has(If, Larger, Smaller, Sign)
         functions = ", ".join(f"{name}_{kind}" for kind in ("computed", "typed", "poles", "floors", "jumps"))
         entries.append(f"    ({role!r}, {may_fall}, {is_piecewise}, {functions}),")
     if entries:
         yield "\n".join([constants(AUDIT_NUMBERS=names(numbers)), "AUDITS = (", *entries, ")"])
+
+
+def _functions(name: str, role: str, expr: Expr, numbers: list[Symbol], may_fall: bool) -> Iterator[str]:
+    """The five functions of one audit. Only a cost that `may_fall` has poles and jumps to try."""
+    yield _function(f"{name}_computed", f"The {role} as the solvers compute it.", numbers, [expr])
+    yield _function(f"{name}_typed", f"The {role} as typed, for wide numbers.", numbers, [expr], wide=True)
+    poles = _poles(expr) if may_fall else {}
+    doc = "It may fall without bound where these vanish."
+    yield _function(f"{name}_poles", doc, numbers, list(poles.values()))
+    doc = "For each of those, its value if the part that is unbounded there is `forbidden` in size."
+    yield _function(f"{name}_floors", doc, numbers, [_floor(expr, part) for part in poles])
+    jumps = _jumps(expr) if may_fall else []
+    yield _function(f"{name}_jumps", "The lies at which it may jump to an infinity.", numbers, jumps)
 
 
 def _subjects(roles: Mapping[str, Expr]) -> Iterator[tuple[str, str, Expr]]:
@@ -103,10 +109,12 @@ def _unless_lifted(base: Expr) -> Expr:
 
 
 def _jumps(cost: Expr) -> list[Expr]:
+    """The lies at which the cost may jump to an infinity."""
     return [edge.expr for edge in edges(cost, y) if edge.solved] if cost.has(_FORBIDDEN) else []
 
 
 def _function(name: str, doc: str, numbers: list[Symbol], exprs: Sequence[Expr], wide: bool = False) -> str:
+    """A NumPy function of all opinions that returns the list of `exprs`."""
     function = Function(f"{name}({_ARGUMENTS}) -> list", doc, Scope(numbers, "numbers"), decorator="")
     function.printer = WidePrinter() if wide else ArrayPrinter()
     function.line(f"return [{', '.join(function.values(*exprs))}]")

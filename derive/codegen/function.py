@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 from sympy import Add, Expr, Mul, Pow, S, Symbol
 from sympy.simplify.cse_main import tree_cse
@@ -26,6 +26,9 @@ from derive.language.symbols import Internal
 #: The name of each group's size as an integer. As a float it is one of the numbers.
 COUNT = {size: f"count_{size}" for size in SIZE.values()}
 _WIDTH = 110
+_DOCSTRING_WIDTH = 100
+#: A factor between this and its reciprocal cannot carry a sum out of the range of floats.
+_MODERATE = 1e30
 _WHOLE_WORDS: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
 
 
@@ -45,16 +48,20 @@ def array(entry: Entry) -> str:
 
 
 def tuple_source(items: Sequence[object]) -> str:
-    return ", ".join(map(str, items)) + "," * (len(items) == 1)
+    """The source of a tuple, without its brackets."""
+    if len(items) == 1:
+        return f"{items[0]},"
+    return ", ".join(map(str, items))
 
 
 def _wrapped(line: str) -> str:
+    """A long assignment or return, broken over several lines in brackets."""
     parts = re.fullmatch(r"( +)(return |(?:\w+ = )+|\w+\[.*?\] = )(.*)", line)
     if len(line) <= _WIDTH or not parts:
         return line
     indent, target, value = parts.groups()
     inner = indent + "    "
-    # Break before a sign, where a term starts.
+    # Lines end only after a comma or before a sign, so the other spaces are hidden from textwrap.
     terms = re.sub(r"(?<!,) (?![-+] )", "\0", value)
     body = textwrap.fill(terms, _WIDTH, initial_indent=inner, subsequent_indent=inner, **_WHOLE_WORDS)
     return f"{indent}{target}(\n{body}\n{indent})".replace("\0", " ")
@@ -68,13 +75,21 @@ def _with_shared_divisions(exprs: Sequence[Expr]) -> list[Expr]:
     return [expr.xreplace(shared) for expr in exprs]
 
 
-def _as_fraction(summand: Expr, index: str) -> tuple[Expr, Expr, Expr] | None:
-    """A number, a numerator and a denominator that changes with `index`.
+class _Quotient(NamedTuple):
+    """number·numerator/denominator"""
+
+    number: Expr
+    numerator: Expr
+    denominator: Expr
+
+
+def _as_fraction(summand: Expr, index: str) -> _Quotient | None:
+    """`summand` as a quotient whose denominator changes with `index`, if it is one.
 
     The number is drawn out of the denominator, which spares each term a product. An extreme one stays in,
     as it could leave the range of floats.
     """
-    number, top, bottom = S.One, S.One, S.One
+    number = top = bottom = S.One
     for factor in Mul.make_args(summand):
         base, power = factor.as_base_exp()
         if not (power.is_Number and power < 0 and index in free_indices(base)):
@@ -82,15 +97,21 @@ def _as_fraction(summand: Expr, index: str) -> tuple[Expr, Expr, Expr] | None:
             continue
         terms = Add.make_args(base)
         scale = next(abs(term.as_coeff_Mul()[0]) for term in terms if index in free_indices(term))
-        if not 1e-30 < number * scale ** min(power, -1) < 1e30:
+        if not 1 / _MODERATE < number * scale ** min(power, -1) < _MODERATE:
             scale = S.One
-        number, bottom = number * scale**power, bottom * Add(*(term / scale for term in terms)) ** -power
-    return None if bottom == 1 else (number, top, bottom)
+        number *= scale**power
+        bottom *= Add(*(term / scale for term in terms)) ** -power
+    return None if bottom == 1 else _Quotient(number, top, bottom)
 
 
 class Function:
+    """Collects the lines of one function, for `source` to print. With no decorator it is not compiled."""
+
     def __init__(self, signature: str, doc: str, scope: Scope, decorator: str = "@formula") -> None:
-        self.signature, self.doc, self.scope, self.decorator = signature, doc, scope, decorator
+        self.signature = signature
+        self.doc = doc
+        self.scope = scope
+        self.decorator = decorator
         self.printer = ScalarPrinter(scope.numbers)
         self.lines: list[str] = []
         self.depth = 1
@@ -103,11 +124,16 @@ class Function:
 
     @contextmanager
     def block(self, header: str, index: str = "") -> Iterator[None]:
+        """Indent under `header`, which may loop over `index`. Entries read inside are forgotten after it."""
         self.line(header)
-        outer = set(self.known), self.open
-        self.depth, self.open = self.depth + 1, self.open + index
+        known_outside = set(self.known)
+        open_outside = self.open
+        self.depth += 1
+        self.open += index
         yield
-        self.depth, (self.known, self.open) = self.depth - 1, outer
+        self.depth -= 1
+        self.known = known_outside
+        self.open = open_outside
 
     @contextmanager
     def loops(self, indices: str) -> Iterator[None]:
@@ -121,6 +147,7 @@ class Function:
 
     @contextmanager
     def lanes(self) -> Iterator[None]:
+        """The loop over the independent copies, if the scope has any."""
         with self.block("for lane in range(lanes):") if self.scope.lanes else nullcontext():
             yield
 
@@ -131,20 +158,16 @@ class Function:
         position = "0"
         for index in entry.indices:
             position = index if position == "0" else f"{position} * {COUNT[SIZE[index]]} + {index}"
-        return f"{array(entry)}[{position}{', lane' * self.scope.lanes}]"
+        if self.scope.lanes:
+            position += ", lane"
+        return f"{array(entry)}[{position}]"
 
     def values(self, *exprs: Expr) -> list[str]:
         """The source of each expression, after any lines that it needs."""
-        sums = list(dict.fromkeys(part for expr in exprs for part in outermost(expr, Total)))
-        names = {part: next(self._temporaries) for part in sums}
-        for index in dict.fromkeys(part.index for part in sums):
-            self.accumulate({names[part].name: part for part in sums if part.index == index})
-        exprs = tuple(expr.xreplace(names) for expr in exprs)
+        exprs = self._with_sums_computed(exprs)
         if self.decorator:  # a compiled formula; the checks in NumPy compare plainly
             exprs = tuple(map(with_ties, exprs))
-        for entry in sorted({e for expr in exprs for e in expr.atoms(Entry)} - self.known, key=str):
-            self.line(f"{entry} = {self.element(entry)}")
-            self.known.add(entry)
+        self._read_entries(exprs)
         common, reduced = tree_cse(_with_shared_divisions(self.printer.rearranged(exprs)), self._temporaries)
         for name, value in common:
             if self.printer.is_steady(value):
@@ -152,13 +175,29 @@ class Function:
             self.line(f"{name} = {self.printer.doprint(value)}")
         return [self.printer.doprint(expr) for expr in reduced]
 
+    def _with_sums_computed(self, exprs: tuple[Expr, ...]) -> tuple[Expr, ...]:
+        """Write the loops for the sums in `exprs`, and put the names of their results in."""
+        sums = list(dict.fromkeys(part for expr in exprs for part in outermost(expr, Total)))
+        names = {part: next(self._temporaries) for part in sums}
+        for index in dict.fromkeys(part.index for part in sums):
+            self.accumulate({names[part].name: part for part in sums if part.index == index})
+        return tuple(expr.xreplace(names) for expr in exprs)
+
+    def _read_entries(self, exprs: Sequence[Expr]) -> None:
+        """Give a local name to each entry that has none yet."""
+        entries = {entry for expr in exprs for entry in expr.atoms(Entry)}
+        for entry in sorted(entries - self.known, key=str):
+            self.line(f"{entry} = {self.element(entry)}")
+            self.known.add(entry)
+
     def accumulate(self, sums: Mapping[str, Total]) -> None:
         """One loop that computes several sums over the same group."""
         index = unused_index(next(iter(sums.values())).index, self.open)
         summands = [renamed(whole.summand, {whole.index: index}) for whole in sums.values()]
         span = COUNT[SIZE[index]]
-        alone = self.open and len(sums) == 1 and not summands[0].has(Total)
-        if alone and (fraction := _as_fraction(summands[0], index)):
+        # A sum within another loop is over pairs, where the divisions take most of the time.
+        is_lone_pair_sum = self.open and len(sums) == 1 and not summands[0].has(Total)
+        if is_lone_pair_sum and (fraction := _as_fraction(summands[0], index)):
             self._add_fractions(next(iter(sums)), fraction, index)
             span = f"done, {span}"
         else:
@@ -167,19 +206,22 @@ class Function:
             for name, summand in zip(sums, self.values(*summands), strict=True):
                 self.line(f"{name} = add({name}, {summand})")
 
-    def _add_fractions(self, name: str, fraction: tuple[Expr, Expr, Expr], index: str) -> None:
+    def _add_fractions(self, name: str, fraction: _Quotient, index: str) -> None:
         """Sum the first `done` fractions in groups that share a division."""
-        (number, *parts), size = fraction, COUNT[SIZE[index]]
+        size = COUNT[SIZE[index]]
         self.line("quotients = fractions.NONE")
         with self.block(f"for group in range({size} // fractions.GROUP):"):
             self.line("fraction = (0.0, 1.0)")
             with self.block("for place in range(fractions.GROUP):", index):
                 self.line(f"{index} = fractions.member(group, place, {size})")
-                self.line(f"fraction = fractions.merged(fraction, place, {', '.join(self.values(*parts))})")
+                top, bottom = self.values(fraction.numerator, fraction.denominator)
+                self.line(f"fraction = fractions.merged(fraction, place, {top}, {bottom})")
             self.line("quotients = fractions.divided(quotients, fraction)")
-        self.line(f"{name}, done = fractions.trusted({self.printer.doprint(number)}, quotients, {size})")
+        number = self.printer.doprint(fraction.number)
+        self.line(f"{name}, done = fractions.trusted({number}, quotients, {size})")
 
     def store(self, values: Mapping[Entry, Expr]) -> None:
+        """Write each value into the array of its entry."""
         for entry, value in zip(values, self.values(*values.values()), strict=True):
             self.line(f"{self.element(entry)} = {value}")
 
@@ -187,18 +229,26 @@ class Function:
         self.line(f"return {', '.join(self.values(*exprs))}")
         return self
 
-    def source(self) -> str:
+    def _preamble(self) -> list[str]:
+        """The lines that bind the numbers and the arrays which the body uses."""
         used = set(re.findall(r"\w+", " ".join(self.lines)))
         head: list[str] = []
+        # A binding may use earlier ones, so they are visited from the last.
         for name, value in reversed(self.scope.bindings.items()):
             if name in used:
                 head.insert(0, f"{name} = {value}")
                 used |= set(re.findall(r"(?<![.\w])\w+", value))
         numbers = [identifier(number) for number in self.scope.numbers]
         if used & set(numbers):
-            head.insert(
-                0, f"{tuple_source([n if n in used else '_' for n in numbers])} = {self.scope.unpack}"
-            )
-        doc = "\n    ".join(textwrap.wrap(self.doc, 100, **_WHOLE_WORDS))
-        top = [self.decorator, f"def {self.signature}:", f'    """{doc}"""', *("    " + h for h in head)]
-        return "\n".join(filter(None, [*top, *map(_wrapped, self.lines)]))
+            targets = [number if number in used else "_" for number in numbers]
+            head.insert(0, f"{tuple_source(targets)} = {self.scope.unpack}")
+        return head
+
+    def source(self) -> str:
+        """The whole definition."""
+        doc = "\n    ".join(textwrap.wrap(self.doc, _DOCSTRING_WIDTH, **_WHOLE_WORDS))
+        lines = [self.decorator] if self.decorator else []
+        lines += [f"def {self.signature}:", f'    """{doc}"""']
+        lines += ["    " + line for line in self._preamble()]
+        lines += map(_wrapped, self.lines)
+        return "\n".join(lines)

@@ -15,7 +15,7 @@ from derive.language.symbols import is_parameter
 
 def identifier(symbol: Symbol) -> str:
     """Parameters end in an underscore, as no keyword and no name of ours does."""
-    return symbol.name + "_" * is_parameter(symbol)
+    return f"{symbol.name}_" if is_parameter(symbol) else symbol.name
 
 
 class Reciprocal(Expr):
@@ -25,6 +25,10 @@ class Reciprocal(Expr):
 
     def _numba(self, printer: "ScalarPrinter") -> str:
         return f"({printer.doprint(1 / self.args[0])})"
+
+
+def _is_negative(term: Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0] < 0)
 
 
 def _divides(factor: Expr) -> bool:
@@ -42,16 +46,25 @@ class ScalarPrinter(StrPrinter):
         self.steady = set(steady)
 
     def is_steady(self, expr: Expr) -> bool:
+        """Whether `expr` has the same value in every pass of a loop."""
         return all(s in self.steady or is_parameter(s) for s in expr.free_symbols)
 
     def rearranged(self, exprs: Iterable[Expr]) -> list[Expr]:
         """The forms in which `exprs` are to be computed."""
         return [stable(expr) for expr in exprs]
 
-    def _operand(self, expr: Expr, level: str) -> str:
+    def _subtrahend(self, expr: Expr) -> str:
         text = self._print(expr)
-        loose = expr.is_Add or (level != "Add" and (expr.is_Mul or text.startswith(("-", "1.0 /"))))
-        return f"({text})" if loose or (level == "Pow" and expr.is_Pow) else text
+        return f"({text})" if expr.is_Add else text
+
+    def _factor(self, expr: Expr) -> str:
+        """In brackets, unless it binds more tightly than a product."""
+        text = self._print(expr)
+        is_loose = expr.is_Add or expr.is_Mul or text.startswith(("-", "1.0 /"))
+        return f"({text})" if is_loose else text
+
+    def _base(self, expr: Expr) -> str:
+        return f"({self._print(expr)})" if expr.is_Pow else self._factor(expr)
 
     def _print_Symbol(self, symbol: Symbol) -> str:
         return identifier(symbol)
@@ -71,11 +84,10 @@ class ScalarPrinter(StrPrinter):
         return "np.pi"
 
     def _print_Add(self, expr: Add, order: None = None) -> str:
-        first, *rest = sorted(expr.args, key=lambda term: (bool(term.as_coeff_Mul()[0] < 0), term.sort_key()))
+        first, *rest = sorted(expr.args, key=lambda term: (_is_negative(term), term.sort_key()))
         text = self._print(first)
         for term in rest:
-            negative = term.as_coeff_Mul()[0] < 0
-            text += f" - {self._operand(-term, 'Add')}" if negative else f" + {self._print(term)}"
+            text += f" - {self._subtrahend(-term)}" if _is_negative(term) else f" + {self._print(term)}"
         return text
 
     def _print_Mul(self, expr: Mul) -> str:
@@ -84,18 +96,22 @@ class ScalarPrinter(StrPrinter):
         text = ""
         for factor in sorted(factors, key=lambda f: (not self.is_steady(f), _divides(f), f.sort_key())):
             if _divides(factor):
-                text = f"{text or '1.0'} / {self._operand(factor.base**-factor.exp, 'Mul')}"
+                text = f"{text or '1.0'} / {self._factor(factor.base**-factor.exp)}"
+            elif text:
+                text += f" * {self._factor(factor)}"
             else:
-                text += " * " * bool(text) + self._operand(factor, "Mul")
-        return "-" * bool(coefficient < 0) + text
+                text = self._factor(factor)
+        return f"-{text}" if coefficient < 0 else text
 
     def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
         if _divides(expr):
-            return f"1.0 / {self._operand(expr.base**-expr.exp, 'Mul')}"
+            return f"1.0 / {self._factor(expr.base**-expr.exp)}"
+        # A square root and a few products are much faster than pow.
         if expr.exp.is_Number and (halves := float(2 * expr.exp)) in (1, 3, 5):
-            return f"np.sqrt({self._print(expr.base)})" + f"**{halves:.0f}" * (halves > 1)
+            root = f"np.sqrt({self._print(expr.base)})"
+            return root if halves == 1 else f"{root}**{halves:.0f}"
         if expr.exp.is_Integer:
-            return f"{self._operand(expr.base, 'Pow')}**{expr.exp}"
+            return f"{self._base(expr.base)}**{expr.exp}"
         return f"{self.library}.pow({self.stringify(expr.args, ', ')})"
 
     def _print_Function(self, call: Expr) -> str:

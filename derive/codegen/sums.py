@@ -2,24 +2,27 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 from sympy import Expr, S
 
 from derive.algebra.calculus import taylor
 from derive.algebra.indexed import Entry, Total
 from derive.algebra.pieces import edges
-from derive.algebra.sums import Statement, Window, d
+from derive.algebra.separation import d
+from derive.algebra.sums import Statement, Window
 from derive.codegen.argmin import next_edge
 from derive.codegen.function import Function, Scope, array, tuple_source
 from derive.codegen.printer import identifier
 from derive.report.text import one_line
 
 
-class Shape:
+class WindowShape:
     """The functions behind one window sum, `{name}(out, queries, keys, weights, sorter, s)`."""
 
     def __init__(self, name: str, shape: Expr) -> None:
-        self.name, self.shape = name, shape
+        self.name = name
+        self.shape = shape
         self.numbers = sorted(shape.free_symbols - {d}, key=str)
 
     def function(self, signature: str, doc: str) -> Function:
@@ -39,41 +42,55 @@ class Windows:
 
     def __init__(self, prefix: str) -> None:
         self.prefix = prefix
-        self.shapes: dict[Expr, Shape] = {}
-        self.sorted: dict[str, int] = {}
+        self.shapes: dict[Expr, WindowShape] = {}
+        self.sorted: dict[str, int] = {}  # the sorter's row for each array
 
     def call(self, function: Function, target: Entry, window: Window, sorter: str) -> None:
+        """Write the call that fills the array of `target`. Windows of one shape share their functions."""
         formula, query, key, weight = window.args
-        shape = self.shapes.setdefault(formula, Shape(f"{self.prefix}_window{len(self.shapes) + 1}", formula))
-        rows = [self.sorted.setdefault(entry.family, len(self.sorted)) for entry in (query, key)]
+        if formula not in self.shapes:
+            self.shapes[formula] = WindowShape(f"{self.prefix}_window{len(self.shapes) + 1}", formula)
+        shape = self.shapes[formula]
+        query_row = self.sorted.setdefault(query.family, len(self.sorted))
+        key_row = self.sorted.setdefault(key.family, len(self.sorted))
         arrays = [array(target), array(query), array(key), "None" if weight is S.One else array(weight)]
         numbers = tuple_source([identifier(number) for number in shape.numbers])
-        function.line(f"{shape.name}({', '.join(arrays)}, {sorter}, {rows[0]}, {rows[1]}, ({numbers}))")
+        function.line(f"{shape.name}({', '.join(arrays)}, {sorter}, {query_row}, {key_row}, ({numbers}))")
 
     def sources(self) -> Iterator[str]:
         for shape in self.shapes.values():
             yield from shape.sources()
 
 
+class _Loop(NamedTuple):
+    """What statements must have in common to share a loop. Loops are written in this order."""
+
+    level: int
+    method: str
+    outer: str  # the index of the target
+    inner: str  # the index of the sum
+
+
+def _loop_of(statement: Statement) -> _Loop:
+    outer = statement.target.indices if isinstance(statement.target, Entry) else ""
+    inner = statement.value.index if isinstance(statement.value, Total) else ""
+    return _Loop(statement.level, statement.method, outer, inner)
+
+
 def compute(function: Function, statements: Sequence[Statement], windows: Windows, sorter: str) -> None:
     """Write the statements. Those that do not need each other share a loop."""
-
-    def loop_of(statement: Statement) -> tuple[int, str, str, str]:
-        outer = statement.target.indices if isinstance(statement.target, Entry) else ""
-        return statement.level, statement.method, outer, getattr(statement.value, "index", "")
-
-    for (_, method, outer, _), members in groupby(sorted(statements, key=loop_of), loop_of):
+    for loop, members in groupby(sorted(statements, key=_loop_of), _loop_of):
         group = {statement.target: statement.value for statement in members}
-        if method == "window":
+        if loop.method == "window":
             for target, window in group.items():
                 windows.call(function, target, window, sorter)
         elif function.scope.lanes:
-            _in_lanes(function, group, outer)
-        elif method == "moment":
+            _in_lanes(function, group, loop.outer)
+        elif loop.method == "moment":
             function.accumulate({target.name: whole for target, whole in group.items()})
             function.printer.steady |= set(group)
         else:
-            with function.loops(outer):
+            with function.loops(loop.outer):
                 function.store(group)
 
 

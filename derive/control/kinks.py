@@ -2,6 +2,9 @@
 
 A kink at a fixed value of one lie is met exactly, with one-sided slopes. A kink that joins two unknowns
 or moves with time stalls such methods, so it is rounded off over a width that the optimiser then tightens.
+Where the slope by the guard g rises by J, the rounding adds Huber's parabola,
+
+    J·(width - |g|)²/(4·width)    for |g| < width.
 """
 
 from sympy import Expr, S, Symbol
@@ -22,18 +25,21 @@ def rounded(cost: Expr) -> Expr:
         return cost
     if cost.is_Pow and cost.exp.is_Number and cost.exp >= 2 and isinstance(cost.base, Magnitude):
         return cost
-    kept = 2 if isinstance(cost, If) else 0
-    result = cost.func(*cost.args[:kept], *map(rounded, cost.args[kept:]))
+    if isinstance(cost, If):
+        then, otherwise = map(rounded, cost.branches)
+        result = cost.between(then, otherwise)  # the comparison stays exact
+    else:
+        result = cost.func(*map(rounded, cost.args))
     if not isinstance(cost, Switch) or isinstance(cost, IfEqual):
         return result
     guard = cost.unfolded.guard
     unknowns = [symbol for symbol in OPINIONS if guard.has(symbol)]
     fixed = unknowns in ([y], [y_j]) and not guard.has(sum_j, t)
-    if fixed or not unknowns or (bend := _bend(cost, unknowns)) == 0:
+    if fixed or not unknowns or (slope_jump := _slope_jump(cost, unknowns)) == 0:
         return result
     width = width_within if guard.has(y_j) else width_across
     near = Magnitude(guard)
-    return result + IfLess(near, width, bend * (width - near) ** 2 / (4 * width), 0)
+    return result + IfLess(near, width, slope_jump * (width - near) ** 2 / (4 * width), 0)
 
 
 def unrounded(expr: Expr) -> Expr:
@@ -42,15 +48,21 @@ def unrounded(expr: Expr) -> Expr:
     return expr.xreplace(dict.fromkeys(roundings, S.Zero))
 
 
-def _bend(switch: Switch, unknowns: list[Symbol]) -> Expr:
+def _slope_jump(switch: Switch, unknowns: list[Symbol]) -> Expr:
     """How much the slope by the guard rises at the switch. Zero for a jump, which is not rounded."""
     choice = switch.unfolded
-    rise = choice.args[3] - choice.args[2]
-    if switch.continuous:
-        return S(2) if isinstance(switch, Magnitude) else S.One if rise == choice.guard else -S.One
+    then, otherwise = choice.branches
+    rise = otherwise - then
+    if isinstance(switch, Magnitude):
+        return S(2)
+    if switch.continuous:  # a maximum or a minimum
+        return S.One if rise == choice.guard else -S.One
     for unknown in unknowns:
-        if (found := line(choice.guard, unknown)) and rise.xreplace({unknown: found[0]}).expand() == 0:
-            return (derivative(rise, unknown).xreplace({unknown: found[0]}) / found[1]).expand()
+        if (found := line(choice.guard, unknown)) is None:
+            continue
+        root, slope = found
+        if rise.xreplace({unknown: root}).expand() == 0:
+            return (derivative(rise, unknown).xreplace({unknown: root}) / slope).expand()
     return S.Zero
 
 

@@ -12,7 +12,7 @@ import sympy
 from sympy import Expr, S
 from sympy.printing.printer import Printer
 
-from derive.algebra.calculus import coefficients, derivative, taylor
+from derive.algebra.calculus import coefficients, derivative, lowest_coefficients, taylor
 from derive.algebra.convexity import convex, nonnegative
 from derive.algebra.pieces import Bound, Edge, Piece, edges, scan_seeds, split
 from derive.algebra.tidy import tidy
@@ -21,6 +21,8 @@ from derive.language.symbols import x_d, y
 
 
 class Case(Enum):
+    """How the minimum is found. The condition is that the slope vanishes; the report prints these words."""
+
     LINEAR = "the condition is linear on each piece: a closed form, clipped to the piece"
     POLYNOMIAL = "the condition is polynomial on each piece: all its real roots are found by iteration"
     CONVEX = "the cost is convex: safeguarded Newton steps lead from the truth to the minimum"
@@ -47,17 +49,22 @@ class ArgMin(Expr):
 
 @dataclass(frozen=True)
 class Minimisation:
-    price: Expr  # in the symbol y
+    """The problem of minimising `price`, a function of the symbol y, on [-1, 1]."""
+
+    price: Expr
 
     @cached_property
     def pieces(self) -> list[Piece] | None:
+        """The smooth pieces of the price, if they are few and their ends have formulas."""
         return split(self.price, y)
 
     @cached_property
     def edges(self) -> list[Edge]:
         """Where a search splits the interval."""
         found = edges(self.price, y)
-        return list(dict.fromkeys(found + scan_seeds(self.price, y))) if self.case is Case.SCAN else found
+        if self.case is Case.SCAN:
+            return list(dict.fromkeys(found + scan_seeds(self.price, y)))
+        return found
 
     @cached_property
     def is_convex(self) -> bool:
@@ -65,6 +72,7 @@ class Minimisation:
 
     @cached_property
     def case(self) -> Case:
+        """The fastest method that is known to apply."""
         if self.pieces and all(0 < len(coefficients(p.formula, y) or ()) <= 3 for p in self.pieces):
             return Case.LINEAR
         if self.is_convex:
@@ -91,8 +99,8 @@ class Minimisation:
     @staticmethod
     def parabola(piece: Piece) -> tuple[Expr, Expr]:
         """The slope and the curvature of a quadratic piece, at the truth."""
-        _, slope, half = (*(coefficients(piece.formula, y, x_d) or ()), S.Zero, S.Zero)[:3]
-        return slope, 2 * half
+        _, slope, half_curvature = lowest_coefficients(piece.formula, y, 3, about=x_d)
+        return slope, 2 * half_curvature
 
     @cached_property
     def minimiser(self) -> Expr:
@@ -100,30 +108,41 @@ class Minimisation:
         pieces = self.pieces or []
         # The pieces of a convex function are visited from the left until one holds the minimum.
         in_a_row = self.is_convex and all(len(p.lows) <= 1 and len(p.highs) <= 1 for p in pieces)
-        if self.case is not Case.LINEAR or not (in_a_row or (len(pieces) == 1 and not pieces[0].points)):
+        is_one_parabola = len(pieces) == 1 and not pieces[0].points
+        if self.case is not Case.LINEAR or not (in_a_row or is_one_parabola):
             return ArgMin(self.price, y)
         result = self._lowest(pieces[-1])
         for piece in reversed(pieces[:-1]):
-            (slope, curvature), end = self.parabola(piece), piece.highs[0].place
-            result = IfLess(0, tidy(slope + curvature * (end - x_d)), self._lowest(piece), result)
+            slope, curvature = self.parabola(piece)
+            (end,) = piece.highs
+            slope_at_end = tidy(slope + curvature * (end.place - x_d))
+            result = IfLess(0, slope_at_end, self._lowest(piece), result)
         return result
 
     def _lowest(self, piece: Piece) -> Expr:
-        def clipped(value: Expr) -> Expr:
-            if value in (1, -1) and not (piece.highs if value == 1 else piece.lows):
-                return value
-            for bound in piece.lows:
-                value = bound.place if value == -1 else Larger(bound.place, value)
-            for bound in piece.highs:
-                value = bound.place if value == 1 else Smaller(bound.place, value)
-            if piece.highs != (Bound(x_d, False),) and value != x_d:
-                value = Smaller(1, value)
-            return value if value == x_d or piece.lows == (Bound(x_d, False),) else Larger(-1, value)
-
+        """The lowest point of a quadratic piece: its vertex if it opens upwards, else the cheaper end."""
         slope, curvature = self.parabola(piece)
-        middle = tidy(slope - curvature * x_d)
-        at_an_end = IfLess(0, middle, clipped(-S.One), IfLess(middle, 0, clipped(S.One), clipped(x_d)))
+        # A parabola is higher at 1 than at -1 if its slope at 0 is positive.
+        slope_at_zero = tidy(slope - curvature * x_d)
+        left, right, truth = (_clipped(place, piece) for place in (-S.One, S.One, x_d))
+        at_an_end = IfLess(0, slope_at_zero, left, IfLess(slope_at_zero, 0, right, truth))
         if curvature == 0:
             return at_an_end
-        vertex = clipped(x_d - tidy(slope / curvature))
+        vertex = _clipped(x_d - tidy(slope / curvature), piece)
         return vertex if nonnegative(curvature) else IfLess(0, curvature, vertex, at_an_end)
+
+
+def _clipped(value: Expr, piece: Piece) -> Expr:
+    """`value`, clipped to the piece and to [-1, 1]. Clips that cannot act are left out: x_d lies inside."""
+    if (value == 1 and not piece.highs) or (value == -1 and not piece.lows):
+        return value
+    for bound in piece.lows:
+        value = bound.place if value == -1 else Larger(bound.place, value)
+    for bound in piece.highs:
+        value = bound.place if value == 1 else Smaller(bound.place, value)
+    at_truth = (Bound(x_d, jump=False),)
+    if value != x_d and piece.highs != at_truth:
+        value = Smaller(1, value)
+    if value != x_d and piece.lows != at_truth:
+        value = Larger(-1, value)
+    return value

@@ -1,4 +1,10 @@
-"""The two-particle reduction: once all truth-tellers agree, one opinion and one unclipped lie remain."""
+"""The two-particle reduction: once all truth-tellers agree, one opinion and one unclipped lie remain.
+
+If the step s' = F(s, y) and the control's condition G(s, y) = 0 are linear, the lie drops out, and each step
+multiplies the distance from the fixed point by the matrix
+
+    ∂F/∂s - (∂F/∂y)·(∂G/∂s)/(∂G/∂y).
+"""
 
 from typing import NamedTuple
 
@@ -13,6 +19,9 @@ from derive.control.problem import Problem
 from derive.language.switches import Piecewise
 from derive.language.symbols import Internal, N, n, t
 
+#: The characteristic polynomial of a matrix with more terms than this takes too long to find.
+_MOST_TERMS = 400
+
 
 class Reduction(NamedTuple):
     """Distances from the fixed point are multiplied by `matrix` in each step."""
@@ -24,43 +33,52 @@ class Reduction(NamedTuple):
 
 def _agreed(expr: Expr) -> Expr:
     """`expr` when all agents are alike."""
-    # A sum whose summand has lost its index turns into a product by itself.
-    alike = expr.xreplace({entry: Entry.of(entry.family, "t") for entry in expr.atoms(Entry)})
-    return alike.xreplace({entry: entry.at("i") for entry in alike.atoms(Entry)}).xreplace({n: N - 1})
+    # With a letter that no sum binds, each summand loses its index, and the sum turns into a product.
+    alike = expr.xreplace({entry: entry.at("t") for entry in expr.atoms(Entry) if entry.indices})
+    alike = alike.xreplace({entry: entry.at("i") for entry in alike.atoms(Entry) if entry.indices})
+    return alike.xreplace({n: N - 1})
 
 
-def two_particles(problem: Problem) -> Reduction | None:
+def _step_matrix(problem: Problem) -> Matrix | None:
     """None unless the step and the control's condition are linear, with constant coefficients."""
-    lie, states = problem.control.entry, problem.states
+    lie = problem.control.entry
+    states = problem.states
     step = {state: _agreed(value) for state, value in problem.step.items()}
     after = {state.sibling("{}_next"): value for state, value in step.items()}
     costates = {p: _agreed(value) for p, value in problem.one_step_costate.items()}
     condition = _agreed(problem.control_condition).xreplace(costates).xreplace(after)
-    rows = [[derivative(expr, unknown) for unknown in (lie, *states)] for expr in (condition, *step.values())]
-    linear = all(
-        coefficients(expr, unknown) for expr in (condition, *step.values()) for unknown in (lie, *states)
-    )
-    if not linear or any(slope.has(Entry, t) for row in rows for slope in row) or tidy(rows[0][0]) == 0:
+    pairs = [(expr, unknown) for expr in (condition, *step.values()) for unknown in (lie, *states)]
+    if not all(
+        coefficients(expr, unknown) and not derivative(expr, unknown).has(Entry, t) for expr, unknown in pairs
+    ):
         return None
-    (by_lie, *by_state), *moves = rows
-    matrix = Matrix(
-        [
-            [tidy(own - move[0] * told / by_lie) for own, told in zip(move[1:], by_state, strict=True)]
-            for move in moves
-        ]
-    )
-    if len(states) == 1:
-        return Reduction(matrix, matrix[0], S.false)
-    if sum(map(expanded_terms, matrix)) > 400:
-        return Reduction(matrix, None, None)
-    root = Internal("lambda")
-    polynomial = sympy.Poly(
-        sympy.cancel((root * sympy.eye(len(states)) - matrix).det(method="berkowitz")), root
-    )
+    by_lie = derivative(condition, lie)
+    if tidy(by_lie) == 0:
+        return None
+
+    def total_derivative(new: Expr, state: Entry) -> Expr:
+        return tidy(derivative(new, state) - derivative(new, lie) * derivative(condition, state) / by_lie)
+
+    return Matrix([[total_derivative(new, state) for state in states] for new in step.values()])
+
+
+def two_particles(problem: Problem) -> Reduction | None:
+    """The matrix of one step, and what its eigenvalues say. None unless the step is linear."""
+    matrix = _step_matrix(problem)
+    if matrix is None:
+        return None
+    if matrix.rows == 1:
+        return Reduction(matrix, rate=matrix[0], oscillates=S.false)
+    if sum(map(expanded_terms, matrix)) > _MOST_TERMS:
+        return Reduction(matrix, rate=None, oscillates=None)
+    eigenvalue = Internal("lambda")
+    # Berkowitz's method needs no division, and so no simplification.
+    determinant = (eigenvalue * sympy.eye(matrix.rows) - matrix).det(method="berkowitz")
+    polynomial = sympy.Poly(sympy.cancel(determinant), eigenvalue)
     discriminant = tidy(polynomial.discriminant())
     oscillates = sympy.Lt(_sign_part(discriminant), 0, evaluate=False)
-    if len(states) > 2:
-        return Reduction(matrix, None, oscillates)
+    if matrix.rows > 2:
+        return Reduction(matrix, rate=None, oscillates=oscillates)
     real = (sympy.Abs(tidy(matrix.trace()), evaluate=False) + sympy.sqrt(discriminant)) / 2
     rate = Piecewise((sympy.sqrt(tidy(matrix.det(method="berkowitz"))), oscillates), (real, True))
     return Reduction(matrix, rate, oscillates)

@@ -16,4 +16,6 @@ def quoted(text: str, position: int = 0, width: int = 70) -> str:
     """`text` on one line, in quotes, cut down to the part around `position`."""
     start = max(0, min(position - width // 2, len(text) - width))
     part = "".join(c if c.isprintable() else " " for c in text[start : start + width])
-    return '"' + "…" * (start > 0) + part + "…" * (start + width < len(text)) + '"'
+    before = "…" if start > 0 else ""
+    after = "…" if start + width < len(text) else ""
+    return f'"{before}{part}{after}"'

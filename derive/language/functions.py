@@ -48,7 +48,8 @@ COMPARISONS: dict[str, Callable[[Expr, Expr], Condition]] = {
 }
 
 
-def _tournament(pick: Callable[[Expr, Expr], Expr], first: Expr, second: Expr, *rest: Expr) -> Expr:
+def _extremum(pick: Callable[[Expr, Expr], Expr], first: Expr, second: Expr, *rest: Expr) -> Expr:
+    """The largest or smallest of the values, in a fixed order and by pairs, so that the tree is shallow."""
     values = sorted((first, second, *rest), key=sympy.default_sort_key)
     while len(values) > 1:
         values = [*values[2:], pick(*values[:2])]
@@ -66,13 +67,14 @@ def _log(value: Expr, base: Expr = S.Exp1) -> Expr:
 def _clip(value: Expr, low: Expr, high: Expr) -> Expr:
     """As in NumPy, `high` wins over `low`. An infinite end is no end."""
     if low != -Prohibitive():
-        value = _tournament(Larger, value, low)
+        value = _extremum(Larger, value, low)
     if high != Prohibitive():
-        value = _tournament(Smaller, value, high)
+        value = _extremum(Smaller, value, high)
     return value
 
 
 def _unary(function: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
+    """`function` with a signature of one argument, against which the parser checks a call."""
     return lambda value: function(value)
 
 
@@ -87,8 +89,8 @@ _RECIPROCALS = {"csc": "sin", "sec": "cos", "cot": "tan", "csch": "sinh", "sech"
 FUNCTIONS: dict[str, Callable[..., Expr | Condition]] = {
     **dict.fromkeys(("Abs", "abs", "fabs"), _unary(Magnitude)),
     **dict.fromkeys(("sign", "sgn"), _unary(Sign)),
-    **dict.fromkeys(("Max", "max", "maximum"), partial(_tournament, Larger)),
-    **dict.fromkeys(("Min", "min", "minimum"), partial(_tournament, Smaller)),
+    **dict.fromkeys(("Max", "max", "maximum"), partial(_extremum, Larger)),
+    **dict.fromkeys(("Min", "min", "minimum"), partial(_extremum, Smaller)),
     **dict.fromkeys(("Heaviside", "heaviside"), _heaviside),
     **dict.fromkeys(("log", "ln"), _log),
     "clip": _clip,

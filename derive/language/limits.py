@@ -21,6 +21,7 @@ _LARGEST_FACTOR = Float(10) ** DECADES
 
 @cache
 def size(expr: Basic) -> int:
+    """The number of nodes in the tree of `expr`."""
     return 1 + sum(map(size, expr.args))
 
 
@@ -32,15 +33,21 @@ def fault(expr: Basic, is_factor: bool = False) -> str | None:
         return f"more than {SWITCHES} pieces"
     if any(power.exp.is_Number and abs(evaluate(power.exp, {})) > POWER for power in expr.atoms(Pow)):
         return f"a power above {POWER}"
-    if _has_finite_numbers(expr):
+    if _has_finite_numbers(expr) or _may_come_into_range(expr, is_factor):
         return None
-    if all(abs(number) < _LARGEST_FACTOR for number in expr.atoms(Number) if number.is_finite):
-        without_floats = expr.xreplace({number: Float(1) for number in expr.atoms(Float) if abs(number) > 1})
-        if is_factor and expr.as_coeff_Mul()[0].is_Float and _has_finite_numbers(without_floats):
-            return None
-        if not expr.is_number and _has_finite_numbers(without_floats) and _has_finite_numbers(stable(expr)):
-            return None
     return "a number that is infinite, too large or not real"
+
+
+def _may_come_into_range(expr: Basic, is_factor: bool) -> bool:
+    """Whether only large floats are at fault, and a further factor or the stable form may cancel them."""
+    if not all(abs(number) < _LARGEST_FACTOR for number in expr.atoms(Number) if number.is_finite):
+        return False
+    without_floats = expr.xreplace({number: Float(1) for number in expr.atoms(Float) if abs(number) > 1})
+    if not _has_finite_numbers(without_floats):
+        return False
+    if is_factor and expr.as_coeff_Mul()[0].is_Float:
+        return True
+    return not expr.is_number and _has_finite_numbers(stable(expr))
 
 
 def _has_finite_numbers(expr: Basic) -> bool:

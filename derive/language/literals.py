@@ -17,6 +17,7 @@ _DIGITS = 15
 
 
 def is_extreme(number: Basic) -> bool:
+    """Whether `number` is a number beyond `EXTREME`, or below its reciprocal but not zero."""
     if not (number.is_Float or number.is_Rational) or number.is_zero:
         return False
     return not 1 / EXTREME < abs(float(number)) < EXTREME

@@ -22,10 +22,12 @@ _RELATIONS = {sympy.Lt: np.less, sympy.Le: np.less_equal, sympy.Eq: np.equal}
 
 
 def numpy_name(function: type) -> str:
+    """The name of a function of the language in NumPy or in `scipy.special`."""
     return _NUMPY_NAMES.get(function, function.__name__)
 
 
 def _numpy_function(function: type) -> Callable[..., Any]:
+    """A function that neither library has gives NaN."""
     name = numpy_name(function)
     library = import_module("scipy.special") if name in IN_SCIPY else np
     return getattr(library, name, lambda *_: np.float64(np.nan))
@@ -46,7 +48,8 @@ def evaluate(expr: Basic, values: Mapping[Symbol, Any]) -> Any:
         if node.is_Pow:
             return np.power(*args)
         if isinstance(node, If):
-            return np.where(_RELATIONS[node.relation](*args[:2]), *args[2:])
+            left, right, then, otherwise = args
+            return np.where(_RELATIONS[node.relation](left, right), then, otherwise)
         if node.func == sum_j:
             return (values[N] - 1) * args[0]
         if isinstance(node, Bracket):

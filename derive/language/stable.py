@@ -60,6 +60,7 @@ class Scaled(NamedTuple):
     scale: Expr = S.Zero
 
     def in_units_of(self, scale: Expr) -> Expr:
+        """The value over exp(scale)."""
         # With their common multiple drawn out, equal scales cancel exactly.
         multiple, difference = (self.scale - scale).primitive()
         return self.mantissa * Exponential(multiple * _bracketed(difference))
@@ -159,9 +160,10 @@ def stable(expr: Basic) -> Basic:
 
 
 def _stable_product(product: Expr) -> Expr:
+    """A product in which steep factors, which may cancel, share one exponential."""
     factors = Mul.make_args(product)
-    steep = sum(map(is_steep, factors))
-    if steep > 1 or (steep == 1 and is_extreme(factors[0])):
+    steep_count = sum(map(is_steep, factors))
+    if steep_count > 1 or (steep_count == 1 and is_extreme(factors[0])):
         return _scaled(product).value
     parts = tuple(map(stable, factors))
     return product if parts == factors else Mul(*parts)
@@ -213,6 +215,7 @@ def _regrouped(product: Expr) -> Expr:
 
 @cache
 def _scaled(expr: Expr) -> Scaled:
+    """`expr` as a mantissa of ordinary size and a scale."""
     if not is_steep(expr):
         return Scaled(stable(expr))
     if expr.is_Add:
@@ -269,6 +272,7 @@ def _scaled_power(power: Expr) -> Scaled:
 
 
 def _scaled_sum(terms: list[Scaled]) -> Scaled:
+    """The sum in units of its largest scale."""
     by_scale = defaultdict(list)
     for term in terms:
         by_scale[term.scale].append(term.mantissa)
@@ -288,7 +292,8 @@ def _comparable(left: Expr, right: Expr) -> tuple[Expr, Expr]:
     """Two values that compare as `left` and `right` do, even if both of those overflow."""
     if not (is_steep(left) and is_steep(right)):
         return stable(left), stable(right)
-    a, b = _scaled(left), _scaled(right)
+    a = _scaled(left)
+    b = _scaled(right)
     largest = _largest(a.scale, b.scale)
     return a.in_units_of(largest), b.in_units_of(largest)
 

@@ -8,7 +8,7 @@ from derive.language.errors import ExpressionError, quoted
 from derive.language.literals import decimal
 
 
-class _Spelling(StrPrinter):
+class _LanguagePrinter(StrPrinter):
     def _print_Float(self, number: Expr) -> str:
         return decimal(number)
 
@@ -39,7 +39,7 @@ def to_text(source: object) -> str:
         raise ExpressionError(f"expected a name, text or a SymPy expression, not {type(source).__name__}.")
     try:
         if limits.size(source) <= limits.SIZE:
-            return _Spelling().doprint(source)
+            return _LanguagePrinter().doprint(source)
     except RecursionError:
         raise ExpressionError(f"nesting deeper than {limits.NESTING}.") from None
     raise ExpressionError(f"more than {limits.SIZE} operations.")

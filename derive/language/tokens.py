@@ -12,7 +12,7 @@ class Token(NamedTuple):
 
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
-_LOWERED = str.maketrans(_RAISED, "0123456789-")
+_FROM_RAISED = str.maketrans(_RAISED, "0123456789-")
 _SPELLINGS = {
     **dict.fromkeys("−–—‐‑", "-"),
     **dict.fromkeys("×·⋅∗", "*"),
@@ -36,7 +36,7 @@ def tokens(text: str, declared: frozenset[str]) -> Iterator[Token]:
         word, position = match[kind], match.start()
         if kind == "raised":
             yield Token("operator", "**", position)
-            yield from (t._replace(position=position) for t in tokens(word.translate(_LOWERED), declared))
+            yield from (t._replace(position=position) for t in tokens(word.translate(_FROM_RAISED), declared))
         elif word in _SPELLINGS and word not in declared:
             yield Token("operator", _SPELLINGS[word], position)
         elif kind != "space":

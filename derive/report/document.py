@@ -7,19 +7,25 @@ from typing import NamedTuple
 
 from sympy import Basic, Eq, Expr
 
+from derive.report.folding import BETWEEN_CASES, Break, best_break
 from derive.report.latex import displayed, inline
 from derive.report.text import TextPrinter
 
 _WIDTH = 100
+#: The longest and the shortest line of a formula in text, without its indent.
+_LONGEST_LINE = _WIDTH - 8
+_SHORTEST_LINE = 25
 
 
 class Sentence:
     """Our own words, with a `{}` for each formula in them. Users' text never gets here."""
 
     def __init__(self, words: str, *formulas: Basic) -> None:
-        self.words, self.formulas = words, formulas
+        self.words = words
+        self.formulas = formulas
 
     def filled(self, show: Callable[[Basic], str]) -> str:
+        """The sentence, with its formulas as `show` prints them."""
         return self.words.format(*map(show, self.formulas))
 
 
@@ -29,6 +35,7 @@ class Section(NamedTuple):
 
 
 def equation(left: Expr, right: Expr) -> Eq:
+    """left = right, for display: SymPy does not try to decide it."""
     return Eq(left, right, evaluate=False)
 
 
@@ -42,18 +49,34 @@ def _text(section: Section) -> Iterable[str]:
             yield _folded(show(item))
 
 
+def _breaks(formula: str) -> list[Break]:
+    """The spaces before a sign or after a semicolon."""
+    depth = 0
+    breaks = []
+    for match in re.finditer(r"[(\[{]|[)\]}]| (?=[-+=] )|(?<=;) ", formula):
+        if match[0] != " ":
+            depth += 1 if match[0] in "([{" else -1
+        elif formula[match.start() - 1] == ";":
+            breaks.append(Break(match.start(), BETWEEN_CASES))
+        else:
+            breaks.append(Break(match.start(), depth))
+    return breaks
+
+
 def _folded(formula: str) -> str:
     """Indented, and broken before the outermost signs that keep lines short."""
-    depth, breaks = 0, []
-    for match in re.finditer(r"[(\[{]|[)\]}]| (?=[-+=] )|(?<=;) ", formula):
-        if match[0] == " ":
-            breaks.append((-1 if formula[match.start() - 1] == ";" else depth, match.start()))
+    breaks = _breaks(formula)
+    lines = []
+    start = 0
+    while len(formula) - start > _LONGEST_LINE:
+        later = [place for place in breaks if place.position > start + _SHORTEST_LINE]
+        fitting = [place for place in later if place.position <= start + _LONGEST_LINE]
+        if fitting:
+            end = best_break(fitting)
+        elif later:
+            end = later[0].position
         else:
-            depth += 1 if match[0] in "([{" else -1
-    lines, start = [], 0
-    while len(formula) - start > _WIDTH - 8:
-        near = [(level, -at) for level, at in breaks if start + 25 < at <= start + _WIDTH - 8]
-        end = -min(near)[1] if near else next((at for _, at in breaks if at > start + 25), len(formula))
+            end = len(formula)
         lines.append(formula[start:end])
         start = end + 1
     return "    " + "\n        ".join(filter(None, [*lines, formula[start:]]))
@@ -74,10 +97,12 @@ def _latex(section: Section) -> Iterable[str]:
             yield f"\\begin{{equation*}}\n{displayed(item)}\n\\end{{equation*}}"
 
 
+#: For each format, what prints a section's blocks, and what stands between them.
 FORMATS = {"text": (_text, "\n"), "markdown": (_markdown, "\n\n"), "latex": (_latex, "\n")}
 
 
 def render(sections: Iterable[Section], format: str) -> str:
+    """The whole report in one of the `FORMATS`."""
     if format not in FORMATS:
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")
     blocks, gap = FORMATS[format]

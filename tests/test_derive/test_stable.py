@@ -64,8 +64,8 @@ def printed(series):
     """A module with the series for numba and for NumPy."""
     numbers = [DECLARED["k"]]
     compiled = Function("compiled(y: float, numbers: tuple) -> tuple", "Series.", Scope(numbers, "numbers"))
-    plain = numpy_function("plain(y: Array, numbers: tuple)", "Series.", numbers, series)
-    return module_from(assemble({}, [compiled.returns(*series).source(), plain]).encode(), "series")
+    in_numpy = numpy_function("in_numpy(y: Array, numbers: tuple)", "Series.", numbers, series)
+    return module_from(assemble({}, [compiled.returns(*series).source(), in_numpy]).encode(), "series")
 
 
 @pytest.mark.parametrize("text", FORMULAS)
@@ -76,7 +76,7 @@ def test_a_formula_and_two_derivatives_are_right_in_every_printer(text):
         with mpmath.workdps(60):
             expected = [float(mpmath.diff(FORMULAS[text], mpmath.mpf(lie), order)) for order in range(3)]
         with np.errstate(all="ignore"):
-            in_numpy = module.plain(np.float64(lie), (np.float64(K),))
+            in_numpy = module.in_numpy(np.float64(lie), (np.float64(K),))
         walked = [evaluate(term, {y: lie, DECLARED["k"]: K}) for term in series]
         for found in (module.compiled(lie, (K,)), in_numpy, walked):
             for order in range(3):
