@@ -1,4 +1,9 @@
-"""Quantities that belong to agents, and sums over agents."""
+"""Quantities that belong to agents, and sums over agents.
+
+An `Entry` is an element of an array, such as x_i, and a `Total` is a sum such as Σ_j x_j. An index is one
+letter, which also tells the group that it runs over. To SymPy an entry is an ordinary symbol, so the
+algebra needs no Kronecker deltas. `to_sympy` gives SymPy's own `Indexed` and `Sum`, for display.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +13,7 @@ from functools import cache
 from sympy import Basic, Expr, Indexed, IndexedBase, Mul, Sum, Symbol, Tuple
 
 from derive.language.stable import split_product
-from derive.language.switches import plain
+from derive.language.switches import switches_to_sympy
 from derive.language.symbols import Internal, M, n
 
 #: The letters that index each group, by the size of the group.
@@ -97,6 +102,7 @@ def factored(expr: Expr, index: str) -> tuple[Expr, Expr]:
 
 @cache
 def free_indices(expr: Basic) -> frozenset[str]:
+    """The indices in `expr` that no sum binds."""
     if isinstance(expr, Entry):
         return frozenset(expr.indices)
     if isinstance(expr, Total):
@@ -112,6 +118,7 @@ def outermost(expr: Basic, kind: type | tuple[type, ...]) -> list[Expr]:
 
 
 def unused_index(like: str, taken: Iterable[str]) -> str:
+    """The first letter that runs over the same group as `like`, and is not `taken`."""
     return next(letter for letter in LETTERS[SIZE[like]] if letter not in taken)
 
 
@@ -126,6 +133,11 @@ def renamed(expr: Expr, names: Mapping[str, str]) -> Expr:
 
 
 def _rewritten(expr: Expr, names: Mapping[str, str], values: Mapping[Entry, Expr]) -> Expr:
+    """`expr` with new `names` for free indices and new `values` for entries.
+
+    A sum whose index would capture one of those takes another letter.
+    """
+
     def rewrite(part: Expr) -> Expr:
         if isinstance(part, Entry):
             return values.get(part, part.at("".join(names.get(index, index) for index in part.indices)))
@@ -159,4 +171,4 @@ def to_sympy(expr: Expr, taken: frozenset[str] = frozenset()) -> Expr:
         indices = [Symbol(index, integer=True) for index in part.indices]
         return Indexed(IndexedBase(part.family, real=True), *indices) if indices else part
 
-    return plain(expr.xreplace({part: convert(part) for part in outermost(expr, (Entry, Total))}))
+    return switches_to_sympy(expr.xreplace({part: convert(part) for part in outermost(expr, (Entry, Total))}))
