@@ -77,7 +77,9 @@ class InstantaneousControl:
         """What the lie y adds to the opinion."""
         step = self.problem.step[x_i]
         alone = step.xreplace(dict.fromkeys(outermost(step, Total), S.Zero))
-        return alone.xreplace({y_i: y}) - alone.xreplace({y_i: x_i})
+        unmoved = alone.xreplace({y_i: x_i})
+        # A kernel like 1/√|z - x| is infinite for one's own opinion, which still moves nobody.
+        return alone.xreplace({y_i: y}) - (x_i if unmoved.has(S.NaN) else unmoved)
 
     @cached_property
     def free_step(self) -> Expr:

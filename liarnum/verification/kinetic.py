@@ -10,9 +10,15 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
-from derive.kinetic.interaction import BinaryInteraction, unsupported_symbol
+from derive.kinetic.interaction import (
+    BinaryInteraction,
+    in_terms_of_alpha,
+    in_terms_of_dt,
+    unsupported_symbol,
+)
 from derive.kinetic.limit import UNSCALED, Limit
 from derive.language.model import Model
+from derive.language.symbols import dt
 from liarnum.errors import RunError, ScenarioError
 from liarnum.models.binding import bind_numbers, model_for
 from liarnum.numerics import Array
@@ -87,7 +93,7 @@ class KineticChecks:
         except ScenarioError:
             return None
         lies = np.concatenate([[lie, example["x"], example["x_d"]], _GRID])
-        costs = self._value(cost, **example, y=lies, alpha=example.get("dt", 0) / 2)
+        costs = self._value(in_terms_of_dt(cost), **example, y=lies)
         costs = costs + np.zeros_like(lies)  # a cost may not depend on the lie
         finite = costs[np.isfinite(costs)]
         if len(finite) == 0:
@@ -105,7 +111,8 @@ class KineticChecks:
         """Under α = ε and ν = εκ. Lies are compared by their cost, which converges even where two tie."""
         outcomes = []
         for epsilon in (1e-3, 1e-5, 1e-7):
-            scaled = example | {"dt": 2 * epsilon, "nu": epsilon * example["kappa"]}
+            scaled = example | {"dt": float(self._value(in_terms_of_alpha(dt), alpha=epsilon))}
+            scaled["nu"] = epsilon * example["kappa"]
             slack = _FIRST_ORDER_BOUND * epsilon
             outcomes.append(self._beats_grid(self.limit.lie.price, scaled, in_limit=False, slack=slack))
         return None if None in outcomes else all(outcomes)

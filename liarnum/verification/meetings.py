@@ -10,7 +10,7 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from derive.algebra.tidy import tidy
-from derive.kinetic.interaction import BinaryInteraction, alpha, unsupported_symbol
+from derive.kinetic.interaction import BinaryInteraction, in_terms_of_dt, unsupported_symbol
 from derive.kinetic.limit import UNSCALED
 from derive.language.model import Model, with_kernel
 from derive.language.numeric import evaluate
@@ -142,8 +142,7 @@ class MeetingClaim:
                 values[symbol] = numbers.get(symbol.name, np.nan)
         if self.uses_binary_lie:
             values[y] = generated_lie(scenario, self.liar, numbers, in_limit=False)
-            meeting = values | {z: values[y], alpha: values[dt] / 2}
-            values[x_next] = float(evaluate(self.interaction.moved, meeting))
+            values[x_next] = float(evaluate(in_terms_of_dt(self.interaction.moved), values | {z: values[y]}))
         if self.uses_limit_lie:
             values[y_limit] = generated_lie(scenario, self.liar, numbers, in_limit=True)
         return values
@@ -169,7 +168,7 @@ class MeetingClaim:
         """Whether the claim is an equation that holds for every lie."""
         if not isinstance(self.holds, IfEqual) or self.holds.branches != (1, 0):
             return False
-        moved = self.interaction.moved.xreplace({z: y, alpha: dt / 2})
+        moved = in_terms_of_dt(self.interaction.moved).xreplace({z: y})
         return tidy(self.holds.guard.xreplace({x_next: moved})) == 0
 
     def _with_computed_values(self, refuted: Finding) -> Finding:
