@@ -44,11 +44,18 @@ class PiecewiseCubic(NamedTuple):
 
 
 #: A piece is sampled at its nodes, and checked in its middle and just inside its ends.
-_SAMPLES = np.append(NODES, [1e-6, 0.5, 1 - 1e-6])
-_MISFIT = np.vstack([basis(_SAMPLES[NODE_COUNT:]).T, -np.eye(3)])
+_CHECKS = np.array([1e-6, 0.5, 1 - 1e-6])
+_SAMPLES = np.append(NODES, _CHECKS)[:, None]
+_MIDDLE = NODE_COUNT + 1  # its place among the samples
+#: Times the samples, this gives what the cubic through the nodes misses at the checks.
+_MISFIT = np.hstack([basis(_CHECKS), -np.eye(len(_CHECKS))])
 #: Each round of refinement is a call from Python, so a piece is cut into several at once.
-_CUTS = np.linspace(0, 1, 9)
-_NARROWEST, _MOST_PIECES = 1e-10, 2**17
+_PARTS = 8
+_PART_STARTS = np.arange(_PARTS) / _PARTS
+#: Narrower pieces would be lost in the rounding of their ends.
+_NARROWEST = 1e-10
+#: In one round. A function that needs more is rough all over, and would only fill the memory.
+_MOST_PIECES = 2**17
 
 
 def tabulated(
@@ -59,25 +66,29 @@ def tabulated(
     `allowed(middles, widths, sizes)` is the largest misfit for pieces on which |function| reaches `sizes`.
     """
     lefts, widths = faces[:-1], faces[1:] - faces[:-1]
-    done_lefts, done_values = [], []
+    done_lefts, done_samples = [], []
     while True:
-        points = lefts[:, None] + widths[:, None] * _SAMPLES
+        # A column for each piece, as NumPy is slow along a short last axis.
+        points = lefts + widths * _SAMPLES
         samples = function(points.ravel()).reshape(points.shape)
-        misfit = abs(samples @ _MISFIT).max(axis=1)
-        rough = misfit > allowed(lefts + widths / 2, widths, abs(samples).max(axis=1))
-        rough &= widths > _NARROWEST
-        if not rough.any() or rough.sum() * len(_CUTS) > _MOST_PIECES:
+        misfit = abs(_MISFIT @ samples).max(axis=0)
+        is_rough = misfit > allowed(points[_MIDDLE], widths, abs(samples).max(axis=0))
+        is_rough &= widths > _NARROWEST
+        (rough,) = is_rough.nonzero()
+        if len(rough) == 0 or len(rough) * _PARTS > _MOST_PIECES:
             break
-        done_lefts.append(lefts[~rough])
-        done_values.append(samples[~rough, :NODE_COUNT])
-        lefts = (lefts[rough, None] + widths[rough, None] * _CUTS[:-1]).ravel()
-        widths = np.repeat(widths[rough] * _CUTS[1], len(_CUTS) - 1)
+        (smooth,) = (~is_rough).nonzero()
+        done_lefts.append(lefts[smooth])
+        done_samples.append(samples.take(smooth, axis=1))
+        widths = widths[rough]
+        lefts = (lefts[rough][:, None] + widths[:, None] * _PART_STARTS).ravel()
+        widths = (widths / _PARTS).repeat(_PARTS)
     if not done_lefts:
-        return PiecewiseCubic(faces, samples[:, :NODE_COUNT].copy())
-    lefts = np.concatenate([*done_lefts, lefts])
-    values = np.concatenate([*done_values, samples[:, :NODE_COUNT]])
-    order = np.argsort(lefts)
-    return PiecewiseCubic(np.append(lefts[order], faces[-1]), values[order])
+        return PiecewiseCubic(faces, samples[:NODE_COUNT].T.copy())
+    faces = np.concatenate([*done_lefts, lefts, faces[-1:]])
+    values = np.concatenate([*done_samples, samples], axis=1)[:NODE_COUNT].T
+    order = faces.argsort()
+    return PiecewiseCubic(faces[order], values.take(order[:-1], axis=0))
 
 
 #: A jump is worth a face from this share of the function's size on. Near it, the table has lesser ones.

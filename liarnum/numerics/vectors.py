@@ -4,20 +4,32 @@
 of four are too short for the compiler to vectorise by itself.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
+from numpy.typing import DTypeLike
 
 from liarnum.numerics.arrays import Array
 from liarnum.numerics.compiling import inner
 
 Vector = Any  # it exists in compiled code alone
 
-_VECTOR, _INDEX, _FLOAT = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32), types.float64
+_VECTOR = ir.VectorType(ir.DoubleType(), 4)
+_VECTOR_BYTES = 32
+_INDEX = ir.IntType(32)
+_FLOAT = types.float64
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:
+    """Like `np.empty`, but no vector in it lies across two cache lines, where it would be slow to reach."""
+    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _VECTOR_BYTES, np.uint8)
+    return np.ndarray(shape, dtype, memory.data, offset=-memory.ctypes.data % _VECTOR_BYTES)
 
 
 class _VectorType(types.Type):
@@ -35,6 +47,7 @@ _FOUR = _VectorType()
 
 
 def _gathered(builder: Any, floats: list[Any]) -> Any:
+    """Emit the instructions that put four floats into a vector."""
     gathered = ir.Constant(_VECTOR, None)
     for k, value in enumerate(floats):
         gathered = builder.insert_element(gathered, value, _INDEX(k))
@@ -47,7 +60,12 @@ def _address(context: Any, builder: Any, kind: Any, array: Any) -> Any:
 
 @intrinsic
 def vector(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    return _FOUR(*[_FLOAT] * 4), lambda _context, builder, _signature, args: _gathered(builder, args)
+    """The vector (a, b, c, d)."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return _gathered(builder, args)
+
+    return _FOUR(_FLOAT, _FLOAT, _FLOAT, _FLOAT), generate
 
 
 @intrinsic
@@ -71,6 +89,8 @@ def store(_: Any, array: Any, values: Any) -> Any:
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
+    """Let a Python operator stand for an LLVM instruction, with a vector or a float on its left."""
+
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
         def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
@@ -91,9 +111,10 @@ _define(operator.mul, "fmul")
 
 @intrinsic
 def _pick(_: Any, values: Any, index: Any) -> Any:
-    return _FLOAT(_FOUR, types.intp), lambda _context, builder, _signature, args: builder.extract_element(
-        *args
-    )
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.extract_element(*args)
+
+    return _FLOAT(_FOUR, types.intp), generate
 
 
 @overload(operator.getitem, strict=False, jit_options={"forceinline": True})

@@ -94,8 +94,9 @@ def tabulate(peers: InteractionTerm, liars: list[InteractionTerm], accuracy: flo
         spread = diffusion.values[diffusion.faces.searchsorted(middles) - 1, 0]
         return accuracy * np.maximum(spread, least) / widths
 
-    around_goals = [(liar.numbers[POSITION.x_d] + _AROUND_GOAL).clip(-1, 1) for liar in liars]
-    faces = with_faces(np.unique(np.concatenate([_DRIFT_FACES, *around_goals])), fixed_edges(peers))
+    around_goals = [liar.numbers[POSITION.x_d] + _AROUND_GOAL for liar in liars]
+    places = np.concatenate([_DRIFT_FACES, *around_goals]).tolist()
+    faces = with_faces(np.array(sorted({x for x in places if abs(x) <= 1})), fixed_edges(peers))
     drift = tabulated(lambda x: liar_drift(liars, x), faces, allowed)
     return Coefficients(drift, diffusion, reflecting_walls(diffusion))
 

@@ -12,6 +12,7 @@ from liarnum.numerics import Array
 from liarnum.numerics.compiling import entry, inner
 from liarnum.numerics.cubics import PiecewiseCubic
 from liarnum.numerics.intrinsics import is_set
+from liarnum.numerics.vectors import aligned_empty
 from liarnum.solvers.kinetic import mesh, moments, multistep
 from liarnum.solvers.kinetic.interaction import Interaction
 from liarnum.solvers.kinetic.mesh import HISTORY, Refinement
@@ -57,7 +58,7 @@ class Workspace(NamedTuple):
 
     @classmethod
     def of(cls, elements: int, panels: int, cells: int) -> "Workspace":
-        return cls(np.empty((2, elements), mesh.ELEMENT), History.of(panels), np.empty(cells + 1))
+        return cls(aligned_empty((2, elements), mesh.ELEMENT), History.of(panels), np.empty(cells + 1))
 
 
 def _save(elements: Array, work: Workspace, points: int, saved: Snapshots, row: int) -> None:
@@ -154,7 +155,7 @@ def evolve(
         while row < len(times) and times[row] <= time:
             save(elements, work, order + 1, saved, row)
             flags[DONE], row = row, row + 1
-        if mesh.needs_halving(elements, refinement, time) or review:
+        if mesh.assess(elements, refinement, time) or review:
             side = 1 - side
             count = mesh.adapt(elements, work.meshes[side], refinement, time)
             if not count:

@@ -18,10 +18,12 @@ from liarnum.solvers.kinetic.coefficients import Coefficients
 HISTORY = 5
 
 Element = Any  # one record of the type below
+#: The single numbers come in a multiple of four, so that the rows after them are aligned as vectors.
 ELEMENT = np.dtype(
     [
         ("left", "f8"),
         ("right", "f8"),
+        ("per_width", "f8"),  # 1/(right - left), to spare each step the division
         ("address", "i8"),  # 1 for an element of the coarsest mesh; the halves of a are 2a and 2a + 1
         ("visibility", "f8"),  # the share of an error on it that a result would show
         ("error", "f8"),  # what a result would show of its error
@@ -33,7 +35,7 @@ ELEMENT = np.dtype(
         ("history", "f8", (HISTORY, NODE_COUNT)),  # the density at the last steps, newest first
         ("drift", "f8", NODE_COUNT),  # of peers and liars, in the step that is being tried
         ("density", "f8", NODE_COUNT),  # after that step
-        ("response", "f8", (2, NODE_COUNT)),  # see `galerkin`
+        ("solved", "f8", (NODE_COUNT, NODE_COUNT)),  # see `galerkin`
         ("from_next", "f8", (2, NODE_COUNT)),
     ],
     align=True,
@@ -43,6 +45,8 @@ ELEMENT = np.dtype(
 _GRADING = 2.5
 #: Narrower elements would be lost in the rounding of their ends.
 NARROWEST = 1e-10
+#: Added to a divisor that may be zero.
+TINY = 1e-300
 #: Merging must leave this share of the error at which an element is halved, or the mesh would flicker.
 _HYSTERESIS = 0.4
 #: What the diffusion mixes within this time counts as one place.
@@ -83,14 +87,24 @@ def _visibility(element: Element, refinement: Refinement, time: float) -> float:
     return min((element.right - element.left) ** 2 / blur, 1.0)
 
 
-def _assess(element: Element, refinement: Refinement, time: float) -> None:
-    """Set its visibility and its error. That is the mass in the cubic mode, and a share of the whole mass."""
-    modes = times_matrix(load(element.history[0]), MODES)
-    constant, linear, quadratic, cubic = abs(modes[0]), abs(modes[1]), abs(modes[2]), abs(modes[3])
-    quartic = _QUARTIC_SHARE * quadratic**2 / (constant + linear + quadratic + 1e-300)
-    height = cubic + quartic + _MISFIT_SHARE * element.drift_misfit * constant
-    element.visibility = _visibility(element, refinement, time)
-    element.error = element.visibility * height * (element.right - element.left)
+def _assess(elements: Array, refinement: Refinement, time: float) -> bool:
+    """Set each element's visibility and error, and say whether any has to be halved.
+
+    The error is the mass in the cubic mode and in an estimate of the quartic one, plus a share of the
+    whole mass for the detail of the liars' drift that the element misses.
+    """
+    any_too_coarse = False
+    for e in range(len(elements)):
+        element = elements[e]
+        width = element.right - element.left
+        modes = times_matrix(load(element.history[0]), MODES)
+        constant, linear, quadratic, cubic = abs(modes[0]), abs(modes[1]), abs(modes[2]), abs(modes[3])
+        quartic = _QUARTIC_SHARE * quadratic**2 / (constant + linear + quadratic + TINY)
+        height = cubic + quartic + _MISFIT_SHARE * element.drift_misfit * constant
+        element.visibility = _visibility(element, refinement, time)
+        element.error = element.visibility * height * width
+        any_too_coarse |= (element.error > refinement.threshold) & (width > NARROWEST)
+    return any_too_coarse
 
 
 assess = inner(_assess, inline=False)
@@ -98,7 +112,9 @@ assess = inner(_assess, inline=False)
 
 def _place(element: Element, left: float, right: float, address: int, refinement: Refinement) -> None:
     """Make `element` the one on [left, right], with no density yet."""
-    element.left, element.right, element.address = left, right, address
+    element.left, element.right = left, right
+    element.per_width = 1.0 / (right - left)
+    element.address = address
     panels, tables = refinement.panels, refinement.coefficients
     panel = element.panel = cubics.piece_at(panels, 0.5 * (left + right))
     # A projection gives a kink of the lie its due weight, wherever it falls between the nodes.
@@ -114,7 +130,7 @@ def _place(element: Element, left: float, right: float, address: int, refinement
     resisted = dot(load(WEIGHTS), load(element.diffusion)) + (right - left) * np.sqrt(
         dot(drift, drift) / NODE_COUNT
     )
-    element.drift_misfit = missed / (resisted + missed + 1e-300)
+    element.drift_misfit = missed / (resisted + missed + TINY)
     for k in range(HISTORY):
         store(element.history[k], vector(0.0, 0.0, 0.0, 0.0))
 
@@ -146,22 +162,24 @@ def _narrower_neighbour(mesh: Array, first: int, last: int) -> float:
 
 
 @inner
-def _merged(mesh: Array, e: int, whole: Element, refinement: Refinement, time: float) -> bool:
-    """Make `whole` the union of the elements e and e + 1, if they are halves that can be spared."""
-    low, high, allowed = mesh[e], mesh[e + 1], _HYSTERESIS * refinement.threshold
+def _merged(mesh: Array, e: int, room: Array, refinement: Refinement, time: float) -> bool:
+    """Make `room[0]` the union of the elements e and e + 1, if they are halves that can be spared."""
+    low, high = mesh[e], mesh[e + 1]
+    allowed = _HYSTERESIS * refinement.threshold
     if low.address % 2 or high.address != low.address + 1:
         return False
     if high.right - low.left > _GRADING * _narrower_neighbour(mesh, e, e + 1):
         return False
     if _LEAST_GROWTH * (low.error + high.error) > allowed:
         return False
+    whole = room[0]
     place(whole, low.left, high.right, low.address // 2, refinement)
     lost = 0.0
     for half in (low, high):
         inherit(whole, half)
     for half in (low, high):
         lost += cubics.distance(_past(half, 0), _past(whole, 0))
-    assess(whole, refinement, time)
+    assess(room[:1], refinement, time)
     return whole.error + lost * whole.visibility <= allowed
 
 
@@ -180,9 +198,9 @@ def _adapt(mesh: Array, room: Array, refinement: Refinement, time: float) -> int
             place(room[count + 1], middle, element.right, 2 * element.address + 1, refinement)
             for half in (room[count], room[count + 1]):
                 inherit(half, element)
-                assess(half, refinement, time)
+            assess(room[count : count + 2], refinement, time)
             e, count = e + 1, count + 2
-        elif e + 1 < len(mesh) and _merged(mesh, e, room[count], refinement, time):
+        elif e + 1 < len(mesh) and _merged(mesh, e, room[count:], refinement, time):
             e, count = e + 2, count + 1
         else:
             room[count] = element
@@ -191,17 +209,6 @@ def _adapt(mesh: Array, room: Array, refinement: Refinement, time: float) -> int
 
 
 adapt = inner(_adapt, inline=False)
-
-
-@inner
-def needs_halving(mesh: Array, refinement: Refinement, time: float) -> bool:
-    """Assess every element, and say whether any has too large an error."""
-    needs = False
-    for e in range(len(mesh)):
-        element = mesh[e]
-        assess(element, refinement, time)
-        needs |= (element.error > refinement.threshold) & (element.right - element.left > NARROWEST)
-    return needs
 
 
 def _first_mesh(start: PiecewiseCubic, faces: Array, room: Array, refinement: Refinement) -> int:
@@ -220,7 +227,7 @@ def _first_mesh(start: PiecewiseCubic, faces: Array, room: Array, refinement: Re
             place(element, left, right, address, refinement)
             store(element.history[0], cubics.whole_projection(start, left, right))
             lost = cubics.whole_distance(start, _past(element, 0))
-            assess(element, refinement, 0.0)
+            assess(room[count : count + 1], refinement, 0.0)
             error = element.error + lost * element.visibility
             if error > refinement.threshold and right - left > NARROWEST:
                 middle, top = 0.5 * (left + right), top - 1

@@ -83,17 +83,24 @@ def _finite(key: str, x: Array, values: Array) -> Array:
 
 @np.errstate(all="ignore")
 def liar_drift(liars: list[InteractionTerm], x: Array) -> Array:
-    drifts = (liar.model.from_liar(x, liar.lies(x), liar.numbers)[0] for liar in liars)
-    return _finite("kernel", x, sum(drifts, np.zeros_like(x)))
+    """Σ_k (ρ_k/c_Lk) φ(x, y_k(x)), the drift that all liars together give the opinions x."""
+    total = np.zeros(x.shape)
+    for liar in liars:
+        drift, _ = liar.model.from_liar(x, liar.lies(x), liar.numbers)
+        total += drift
+    return _finite("kernel", x, total)
 
 
 @np.errstate(all="ignore")
 def whole_diffusion(peers: InteractionTerm, liars: list[InteractionTerm], x: Array) -> Array:
-    """From peers and liars. It does not depend on what is said."""
-    from_peers = np.zeros_like(x) + peers.model.from_peer(x, x, peers.numbers)[1]
-    return _finite(
-        "diffusion", x, sum((liar.model.from_liar(x, x, liar.numbers)[1] for liar in liars), from_peers)
-    )
+    """(1/c_T + Σ_k ρ_k/c_Lk) (ζ/2) D(x)², from peers and liars. It does not depend on what is said."""
+    total = np.zeros(x.shape)
+    _, diffusion = peers.model.from_peer(x, x, peers.numbers)
+    total += diffusion
+    for liar in liars:
+        _, diffusion = liar.model.from_liar(x, x, liar.numbers)
+        total += diffusion
+    return _finite("diffusion", x, total)
 
 
 def snapshot_times(scenario: Scenario) -> Array:
