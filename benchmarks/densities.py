@@ -10,13 +10,19 @@ from benchmarks.lines import Lines, rows_beside_scipy
 from liarnum.numerics import Array
 from liarnum.solvers.start import centres
 
-GOAL, KAPPA, RHO, ZETA, EPSILON = 0.5, 3.0, 0.5, 0.1, 0.01
+GOAL, KAPPA, RHO, ZETA = 0.5, 3.0, 0.5, 0.1
+EPSILON = 0.01
+PARTICLES = 10**6
+#: Monte Carlo's steps to t = 1, which is the total rate of meetings (1 + ρ)/ε.
+STEPS = 150
+#: The mean's bias at this ε, with room for the sampling error.
+MEAN_TOLERANCE = 4e-3
 TIMES = np.linspace(0, 10, 11)
 
 
 def scenario(method: str, **solver_keys: Any) -> dict[str, Any]:
     return {
-        "population": {"kernel": "constant", "zeta": ZETA, "size": 10**6},
+        "population": {"kernel": "constant", "zeta": ZETA, "size": PARTICLES},
         "liar": {"goal": GOAL, "kappa": KAPPA, "rho": RHO},
         "solver": {"method": method, **solver_keys},
     }
@@ -26,11 +32,13 @@ def exact_mean(time: Any) -> Any:
     return GOAL * (1 - np.exp(-RHO * (1 + 1 / KAPPA) * time))
 
 
-def numpy_monte_carlo(size: int = 10**6, steps: int = 150) -> float:
+def numpy_monte_carlo(size: int = PARTICLES, steps: int = STEPS) -> float:
     """With the same economies as ours: partners in blocks, in cache, and single-precision draws."""
-    random, block = np.random.Generator(np.random.SFC64(0)), 2**14
+    random = np.random.Generator(np.random.SFC64(0))
+    block = 2**14
     x, after = random.uniform(-1, 1, size), np.empty(size)
-    reach, gain = np.sqrt(3 * EPSILON * ZETA), (1 - EPSILON) / (KAPPA + EPSILON)
+    reach = np.sqrt(3 * EPSILON * ZETA)
+    gain = (1 - EPSILON) / (KAPPA + EPSILON)
     for _ in range(steps):
         for first in range(0, size, block):
             own = x[first : first + block]
@@ -58,7 +66,9 @@ def coefficients(cells: int) -> tuple[Array, Array, Array]:
 
 
 def method_of_lines(cells: int) -> Lines:
-    (x, drift, diffusion), width = coefficients(cells), 2 / cells
+    """Central fluxes. The peers act through the mean alone."""
+    x, drift, diffusion = coefficients(cells)
+    width = 2 / cells
     before = drift / (2 * width) + diffusion[:-1] / width**2
     after = drift / (2 * width) - diffusion[1:] / width**2
     half_x = x / 2
@@ -74,8 +84,9 @@ def rows() -> Iterator[Row]:
     (ours, theirs), (result, mean) = race(
         solver(scenario("boltzmann", t_end=1, snapshots=2)), numpy_monte_carlo
     )
-    agree([result["mean_opinion"][-1], mean], exact_mean(1), 4e-3)
-    yield Row("Monte Carlo, 1,000,000 particles, per particle-step", "NumPy", ours / 150e6, theirs / 150e6, 5)
+    agree([result["mean_opinion"][-1], mean], exact_mean(1), MEAN_TOLERANCE)
+    what = f"Monte Carlo, {PARTICLES:,} particles, per particle-step"
+    yield Row(what, "NumPy", ours / (PARTICLES * STEPS), theirs / (PARTICLES * STEPS), 5)
 
     yield from rows_beside_scipy(
         "`constant` density to t = 10", to_time_ten, method_of_lines, {1e-3: 3, 1e-2: 3}

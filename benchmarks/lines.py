@@ -17,10 +17,13 @@ Job = Callable[[], Array]
 #: For a density, each face's flux per density before and after it, over the width of a cell.
 Rates = Callable[[Array], tuple[Array, Array]]
 
+#: The settings that are tried, from the cheapest on.
 _TOLERANCES = 10 ** -np.arange(1, 6.1, 0.25)
 _CELLS = np.unique(np.geomspace(20, 4000, 46).astype(int))
 #: Runge-Kutta's steps shrink with the square of the cells' width. Beyond this many it cannot compete.
 _MOST_EXPLICIT_CELLS = 500
+#: One timing is noisy, so a setting is given up only if it takes so many times as long as the best.
+_CLEARLY_SLOWER = 1.5
 
 
 class Lines:
@@ -31,7 +34,8 @@ class Lines:
     """
 
     def __init__(self, rates: Rates, cells: int, times: Array) -> None:
-        flux, bands = np.zeros(cells + 1), np.zeros((3, cells))
+        flux = np.zeros(cells + 1)
+        bands = np.zeros((3, cells))
 
         def slope(_: float, f: Array) -> Array:
             before, after = rates(f)
@@ -44,7 +48,9 @@ class Lines:
             bands[1] = -bands[0] - bands[2]
             return bands
 
-        self.slope, self.jacobian, self.start, self.times = slope, jacobian, np.full(cells, 0.5), times
+        self.slope, self.jacobian = slope, jacobian
+        self.start = np.full(cells, 0.5)
+        self.times = times
 
     def lsoda(self, order: int, tolerance: float) -> Array:
         """`odeint` keeps the loop in compiled code."""
@@ -91,9 +97,10 @@ def _settings(lines: Lines, exact: Array, allowed: float, to_beat: float) -> Ite
     """Each integrator at the loosest tolerance that is accurate enough, unless it is slower than `to_beat`."""
     for name, integrate in lines.integrators():
         for tolerance in _TOLERANCES:
-            start, densities = time.perf_counter(), integrate(tolerance)
+            start = time.perf_counter()
+            densities = integrate(tolerance)
             seconds = time.perf_counter() - start
-            if seconds > 1.5 * to_beat:
+            if seconds > _CLEARLY_SLOWER * to_beat:
                 break
             if l1_error(densities, exact) <= allowed:
                 to_beat = min(to_beat, seconds)
@@ -107,9 +114,8 @@ def best_setting(lines_on: Callable[[int], Lines], exact: Array, allowed: float)
     with warnings.catch_warnings(action="ignore"):
         first = next(k for k, n in enumerate(_CELLS) if l1_error(lines_on(n).vode(2, 1e-6), exact) <= allowed)
         for cells in _CELLS[first : first + 4]:
-            found += _settings(
-                lines_on(cells), exact, allowed, min((s.seconds for s in found), default=np.inf)
-            )
+            to_beat = min((setting.seconds for setting in found), default=np.inf)
+            found += _settings(lines_on(cells), exact, allowed, to_beat)
     finalists = sorted(found, key=lambda setting: setting.seconds)[:4]
     seconds, _ = race(*(setting.job for setting in finalists), seconds=0.5)
     return finalists[int(np.argmin(seconds))]

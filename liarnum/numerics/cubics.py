@@ -28,9 +28,8 @@ MODES = np.ascontiguousarray(np.linalg.inv(legendre.legvander(_nodes, NODE_COUNT
 def basis(places: Array, derivative: int = 0) -> Array:
     """The ℓ_j, or a derivative of them, at places in [0, 1]. j runs along a new last axis."""
     coefficients = polynomial.polyder(MONOMIALS, derivative) if derivative else MONOMIALS
-    return (np.vander(places.ravel(), len(coefficients), True) @ coefficients).reshape(
-        *places.shape, NODE_COUNT
-    )
+    powers = np.vander(places.ravel(), len(coefficients), increasing=True)
+    return (powers @ coefficients).reshape(*places.shape, NODE_COUNT)
 
 
 def nodes_of(faces: Array) -> Array:
@@ -91,8 +90,12 @@ def tabulated(
     return PiecewiseCubic(faces[order], values.take(order[:-1], axis=0))
 
 
-#: A jump is worth a face from this share of the function's size on. Near it, the table has lesser ones.
-_LEAST_JUMP, _JUMP_REACH, _MOST_JUMPS = 0.01, 2e-3, 16
+#: A jump is worth a face from this share of the function's size on.
+_LEAST_JUMP = 0.01
+#: Within this distance of a jump the table has lesser ones, which are not the function's.
+_JUMP_REACH = 2e-3
+#: Each jump stays a face of every mesh, so only the largest are listed.
+_MOST_JUMPS = 16
 #: The ℓ_j at the left and at the right end.
 ENDS = basis(np.array([0, 1]))
 
@@ -100,8 +103,10 @@ ENDS = basis(np.array([0, 1]))
 def jumps(function: PiecewiseCubic) -> list[float]:
     """Where a tabulated function jumps most."""
     ends = function.values @ ENDS.T
-    gaps, faces = abs(ends[1:, 0] - ends[:-1, 1]), function.faces[1:-1]
-    least, places = _LEAST_JUMP * abs(ends).max(), list[float]()
+    gaps = abs(ends[1:, 0] - ends[:-1, 1])
+    faces = function.faces[1:-1]
+    least = _LEAST_JUMP * abs(ends).max()
+    places: list[float] = []
     while len(places) < _MOST_JUMPS and gaps[largest := gaps.argmax()] > least:
         places.append(faces[largest])
         gaps[abs(faces - faces[largest]) < _JUMP_REACH] = 0
@@ -128,36 +133,41 @@ def piece_at(faces: Array, x: float) -> int:
     return low
 
 
-#: A cubic's values, and the two ends of its piece.
-Cubic = tuple[Vector, float, float]
+class Cubic(NamedTuple):
+    """One piece, in compiled code."""
+
+    values: Vector
+    left: float
+    right: float
 
 
 @inner
 def _beside(cubic: Cubic, x: float, offset: float) -> float:
     """Its value at x + offset. That sum would lose the digits of a narrow piece beside a wall."""
-    values, left, right = cubic
-    return dot(values, lagrange((x - left + offset) * (1.0 / (right - left))))
+    per_width = 1.0 / (cubic.right - cubic.left)
+    return dot(cubic.values, lagrange((x - cubic.left + offset) * per_width))
 
 
 @inner
 def projection(cubic: Cubic, left: float, right: float) -> Vector:
-    """Of a cubic that is zero outside its piece, onto [left, right]."""
-    low = max(cubic[1], left)
-    overlap, per_width = min(cubic[2], right) - low, 1.0 / (right - left)
+    """The L² projection of a cubic that is zero outside its piece, onto [left, right]."""
+    low = max(cubic.left, left)
+    overlap = min(cubic.right, right) - low
+    per_width = 1.0 / (right - left)
     integrals = vector(0.0, 0.0, 0.0, 0.0)
     for k in range(NODE_COUNT):
         offset = overlap * NODES[k]
-        integrals = integrals + WEIGHTS[k] * _beside(cubic, low, offset) * lagrange(
-            (low - left + offset) * per_width
-        )
+        shapes = lagrange((low - left + offset) * per_width)
+        integrals = integrals + WEIGHTS[k] * _beside(cubic, low, offset) * shapes
     return overlap * per_width * load(_PER_WEIGHT) * integrals
 
 
 @inner
 def distance(one: Cubic, other: Cubic) -> float:
-    """In L¹, over the part that their pieces share."""
-    low = max(one[1], other[1])
-    overlap, total = min(one[2], other[2]) - low, 0.0
+    """The L¹ distance of two cubics, over the part that their pieces share."""
+    low = max(one.left, other.left)
+    overlap = min(one.right, other.right) - low
+    total = 0.0
     for k in range(NODE_COUNT):
         offset = overlap * NODES[k]
         total += WEIGHTS[k] * abs(_beside(one, low, offset) - _beside(other, low, offset))
@@ -166,7 +176,7 @@ def distance(one: Cubic, other: Cubic) -> float:
 
 @inner
 def _piece(function: PiecewiseCubic, k: int) -> Cubic:
-    return load(function.values[k]), function.faces[k], function.faces[k + 1]
+    return Cubic(load(function.values[k]), function.faces[k], function.faces[k + 1])
 
 
 @inner
@@ -176,8 +186,9 @@ def value_at(function: PiecewiseCubic, x: float) -> float:
 
 @inner
 def whole_projection(function: PiecewiseCubic, left: float, right: float) -> Vector:
-    """Of all its pieces, onto [left, right]."""
-    k, values = piece_at(function.faces, left), vector(0.0, 0.0, 0.0, 0.0)
+    """The L² projection of all its pieces onto [left, right]."""
+    values = vector(0.0, 0.0, 0.0, 0.0)
+    k = piece_at(function.faces, left)
     while k < len(function.values) and function.faces[k] < right:
         values = values + projection(_piece(function, k), left, right)
         k += 1
@@ -186,9 +197,10 @@ def whole_projection(function: PiecewiseCubic, left: float, right: float) -> Vec
 
 @inner
 def whole_distance(function: PiecewiseCubic, cubic: Cubic) -> float:
-    """In L¹, over the cubic's piece."""
-    k, total = piece_at(function.faces, cubic[1]), 0.0
-    while k < len(function.values) and function.faces[k] < cubic[2]:
+    """The L¹ distance of the two, over the cubic's piece."""
+    total = 0.0
+    k = piece_at(function.faces, cubic.left)
+    while k < len(function.values) and function.faces[k] < cubic.right:
         total += distance(_piece(function, k), cubic)
         k += 1
     return total

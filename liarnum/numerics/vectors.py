@@ -29,7 +29,8 @@ _FLOAT = types.float64
 def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:
     """Like `np.empty`, but no vector in it lies across two cache lines, where it would be slow to reach."""
     memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _VECTOR_BYTES, np.uint8)
-    return np.ndarray(shape, dtype, memory.data, offset=-memory.ctypes.data % _VECTOR_BYTES)
+    address, _ = memory.__array_interface__["data"]
+    return np.ndarray(shape, dtype, memory.data, offset=-address % _VECTOR_BYTES)
 
 
 class _VectorType(types.Type):
@@ -129,8 +130,11 @@ def dot(a: Vector, b: Vector) -> float:
 
 
 @inner
-def times_matrix(row: Vector, matrix: Array) -> Vector:
-    """`row @ matrix`, for a contiguous matrix of four by four."""
+def times_matrix(row: Vector | Array, matrix: Array) -> Vector:
+    """`row @ matrix`, for a contiguous matrix of four by four.
+
+    A row that lies in memory is best passed as an array, since loads spread a float faster than shuffles.
+    """
     return (
         row[0] * load(matrix[0])
         + row[1] * load(matrix[1])

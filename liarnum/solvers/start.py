@@ -11,11 +11,24 @@ from liarnum.numerics import Array
 from liarnum.numerics.cubics import NODE_COUNT, WEIGHTS, PiecewiseCubic, nodes_of
 from liarnum.scenario import Scenario
 
+#: A typed density is sampled on so many equal cells, and listed opinions are merged on them.
 _FINE = 2**14
-#: In a density, listed opinions keep this far from the ends, and each is a block this wide.
-INSIDE, _POINT_WIDTH = 1e-6, 1e-12
+#: In a density, listed opinions keep this far from the ends.
+INSIDE = 1e-6
+#: In a density, each listed opinion is a block this wide.
+_POINT_WIDTH = 1e-12
+#: The mesh of a typed density has faces at these distances from each landmark, so it sees any narrow peak.
+_CLOSING_IN = 1.2 ** -np.arange(20.0, 180.0)
+#: The nodes of a narrower cell may round onto a pole. Its mass is nothing to speak of.
+_SLIVER = 1e-14
+#: A density that is negative by no more than this share of its largest value is zero but for rounding.
+_ROUNDING = 1e-12
 #: Within this distance of a place where it is infinite, a density is continued as a power of the distance.
 _TAIL = 2.0**-33
+#: Powers of the distance that differ by less are the same.
+_SAME_POWER = 0.01
+#: A mass that falls with a lesser power of the distance cannot be told from an infinite one.
+_LEAST_POWER = 1e-3
 
 
 def _steps(heights: Array) -> PiecewiseCubic:
@@ -33,7 +46,8 @@ def _points(opinions: Array) -> PiecewiseCubic:
     cell = ((x + 1) * (_FINE / 2)).astype(int)
     counts, sums = np.bincount(cell), np.bincount(cell, x)
     (used,) = np.nonzero(counts)
-    lefts = np.minimum(sums[used] / counts[used], (used + 1) * (2 / _FINE) - 1 - 2 * _POINT_WIDTH)
+    cell_ends = (used + 1) * (2 / _FINE) - 1
+    lefts = np.minimum(sums[used] / counts[used], cell_ends - 2 * _POINT_WIDTH)
     faces = np.concatenate([[-1], np.add.outer(lefts, [0, _POINT_WIDTH]).ravel(), [1]])
     values = np.zeros((len(faces) - 1, NODE_COUNT))
     values[1::2] = (counts[used] / len(x) / np.diff(faces)[1::2])[:, None]
@@ -42,39 +56,47 @@ def _points(opinions: Array) -> PiecewiseCubic:
 
 def _tail_height(heights: Array, place: float) -> float | None:
     """The mean height within `_TAIL` of `place`, if the heights at 1, 2 and 4 times that rise like a power."""
+    # The mass within a distance goes like this power of it, which is 1 where the density is bounded.
     near, far = 1 + np.log2(heights[1:] / heights[:-1])
-    if not (near < 0.99 and abs(near - far) < 0.01):
+    if not (near < 1 - _SAME_POWER and abs(near - far) < _SAME_POWER):
         return None
-    if near < 1e-3:
+    if near < _LEAST_POWER:
         raise ScenarioError(f"population.density: its mass near x = {place:.4g} is infinite.")
     return heights[0] / near
+
+
+def _fine_mesh(cuts: Array, landmarks: Array) -> Array:
+    """Faces that hold `cuts` and many equal cells, and close in on each landmark."""
+    around = np.add.outer(landmarks, [*_CLOSING_IN, _TAIL, 0, -_TAIL, *-_CLOSING_IN]).ravel()
+    return np.unique(np.concatenate([cuts, np.linspace(-1, 1, _FINE + 1), around[abs(around) < 1]]))
+
+
+def _refuse(points: Array, faulty: Array, cause: str) -> None:
+    if faulty.any():
+        raise ScenarioError(f"population.density: it is {cause} at x = {points[faulty][0]:.4g}.")
 
 
 def _typed(scenario: Scenario, cuts: Array) -> PiecewiseCubic:
     """The expression `density`, with the mass 1, on a fine mesh that holds `cuts`."""
     model: DensityModel = model_for(scenario, "density", {}, density=str(scenario.population.density))
     numbers = tuple(bind_numbers(model.DENSITY_NUMBERS, scenario))
+
+    def heights(x: Array) -> Array:
+        return model.density(x, numbers)[0] + np.zeros(x.shape)  # a constant comes as one number
+
     with np.errstate(all="ignore"):
-        # The mesh closes in on each landmark, so a peak is seen however narrow it is.
-        offsets = 1.2 ** -np.arange(20.0, 180.0)
-        places = np.array([-1, 1, *model.landmarks(numbers)], float)
-        around = np.add.outer(places, [*offsets, _TAIL, 0, -_TAIL, *-offsets]).ravel()
-        mesh = np.unique(np.concatenate([cuts, np.linspace(-1, 1, _FINE + 1), around[abs(around) < 1]]))
+        landmarks = np.array([-1, 1, *model.landmarks(numbers)], float)
+        mesh = _fine_mesh(cuts, landmarks)
         widths, points = np.diff(mesh), nodes_of(mesh)
-        values = model.density(points, numbers)[0] + 0 * points
-        for place, side in itertools.product(places, (-_TAIL, _TAIL)):
+        values = heights(points)
+        for place, side in itertools.product(landmarks, (-_TAIL, _TAIL)):
             beside = place + side * np.array([1, 2, 4])
-            if abs(beside[-1]) < 1 and (
-                height := _tail_height(model.density(beside, numbers)[0] + 0 * beside, place)
-            ):
-                values[slice(*mesh.searchsorted(sorted([place, beside[0]])))] = height
-    values = np.where((widths[:, None] < 1e-14) & ~np.isfinite(values), 0, values)
-    for fault, cause in (
-        (~np.isfinite(values), "not finite"),
-        (values < -1e-12 * abs(values).max(), "negative"),
-    ):
-        if fault.any():
-            raise ScenarioError(f"population.density: it is {cause} at x = {points[fault][0]:.4g}.")
+            if abs(beside[-1]) < 1 and (height := _tail_height(heights(beside), place)):
+                first, last = mesh.searchsorted(sorted([place, beside[0]]))
+                values[first:last] = height
+    values = np.where((widths[:, None] < _SLIVER) & ~np.isfinite(values), 0, values)
+    _refuse(points, ~np.isfinite(values), "not finite")
+    _refuse(points, values < -_ROUNDING * abs(values).max(), "negative")
     values = np.maximum(values, 0)
     mass = values @ WEIGHTS @ widths
     if not 0 < mass < np.inf:
@@ -85,6 +107,7 @@ def _typed(scenario: Scenario, cuts: Array) -> PiecewiseCubic:
 
 
 def centres(cells: int) -> Array:
+    """The centres of so many equal cells on [-1, 1]."""
     return np.arange(1 - cells, cells, 2) / cells
 
 
@@ -99,12 +122,12 @@ def density(scenario: Scenario, cells: int) -> PiecewiseCubic:
 
 
 def mass_below(start: PiecewiseCubic) -> Array:
-    """At each of its faces."""
+    """The mass of a density below each of its faces."""
     return np.append(0, np.cumsum(start.values @ WEIGHTS * np.diff(start.faces)))
 
 
 def cell_averages(scenario: Scenario, start: PiecewiseCubic, cells: int) -> Array:
-    """Of the density that `density` gave for so many cells."""
+    """The averages on so many equal cells of the start that `density` gave for them."""
     if scenario.population.opinions is not None:
         return np.histogram(scenario.population.opinions, np.linspace(-1, 1, cells + 1), density=True)[0]
     if start is _UNIFORM:
@@ -117,7 +140,8 @@ def opinions(scenario: Scenario) -> Array:
     population = scenario.population
     if population.opinions is not None:
         return np.array(population.opinions)
-    random, start = np.random.default_rng(scenario.solver.seed), density(scenario, cells=1)
+    random = np.random.default_rng(scenario.solver.seed)
+    start = density(scenario, cells=1)
     if start is _UNIFORM:
         return random.uniform(-1, 1, population.count)
     return np.interp(random.random(population.count), mass_below(start), start.faces)

@@ -23,21 +23,27 @@ from liarnum.solvers.monitor import DONE
 FINISHED, STOPPED, OUT_OF_ROOM, OUT_OF_WORK = range(4)
 
 #: The second order is stable under any drift, and the higher ones where steps are short or the density smooth.
-_LOWEST_ORDER, _HIGHEST_ORDER = 2, HISTORY - 1
+_LOWEST_ORDER = 2
+_HIGHEST_ORDER = HISTORY - 1
 #: At the highest order the extrapolated drift is stable only if its contraction rate times the step is less.
 _MOST_CONTRACTION = 2.0
 #: That order is the least stable, and is taken only if its steps are so much longer.
 _HANDICAP = 1.1
 #: For each order, the factor by which steps may grow and the formula stay stable.
 _MOST_GROWTH = np.array([4.0, 3.0, 2.0, 1.5, 1.25])
-_MOST_SHRINKING, _SAFETY = 0.1, 0.85
+#: A step that fails is tried again at no less than about this share of its length, as the estimate may be wild.
+_MOST_SHRINKING = 0.1
+#: Steps are this share of what their error allows, so that few fail.
+_SAFETY = 0.85
 #: Once in so many steps the order is chosen anew, and elements are merged.
 _STEPS_TO_REVIEW = 5
 #: An element takes about as long as so many blocks of the interaction.
 _BLOCKS_AN_ELEMENT = 50
 
 
-class Stepping(NamedTuple):
+class StepControl(NamedTuple):
+    """What the steps of one run are held to."""
+
     allowed_error: float  # of one step, in L¹
     longest_step: float
     keeps_mean: bool
@@ -45,27 +51,40 @@ class Stepping(NamedTuple):
 
 
 class Snapshots(NamedTuple):
+    """The solution at the saved times."""
+
     times: Array
     density: Array  # a row of cell averages for each time
     mean: Array
     variance: Array
 
+    @classmethod
+    def empty(cls, times: Array, cells: int) -> "Snapshots":
+        rows = len(times)
+        return cls(times.copy(), np.empty((rows, cells)), np.empty(rows), np.empty(rows))
 
-class Workspace(NamedTuple):
+    def first(self, rows: int) -> "Snapshots":
+        return Snapshots(self.times[:rows], self.density[:rows], self.mean[:rows], self.variance[:rows])
+
+
+class EvolutionArrays(NamedTuple):
+    """The memory that `evolve` works in, as compiled code allocates none."""
+
     meshes: Array  # room for the mesh, and for the next one
     history: History
-    mass_below: Array
+    mass_below: Array  # room for a value at each face of the result's cells
 
     @classmethod
-    def of(cls, elements: int, panels: int, cells: int) -> "Workspace":
+    def of(cls, elements: int, panels: int, cells: int) -> "EvolutionArrays":
         return cls(aligned_empty((2, elements), mesh.ELEMENT), History.of(panels), np.empty(cells + 1))
 
 
-def _save(elements: Array, work: Workspace, points: int, saved: Snapshots, row: int) -> None:
-    multistep.set_weights(work.history, points, saved.times[row])
-    multistep.combine(elements, work.history.weights)
+def _save(elements: Array, arrays: EvolutionArrays, points: int, saved: Snapshots, row: int) -> None:
+    """Fill a row of `saved` from the polynomial in time through the last `points` steps."""
+    multistep.set_weights(arrays.history.weights, arrays.history.times, points, saved.times[row])
+    multistep.combine(elements, arrays.history.weights)
     saved.mean[row], saved.variance[row] = moments.mean_and_variance(elements)
-    moments.cell_averages(elements, saved.density[row], work.mass_below)
+    moments.cell_averages(elements, saved.density[row], arrays.mass_below)
 
 
 save = inner(_save, inline=False)
@@ -79,18 +98,18 @@ def _growth(elements: Array, history: History, order: int, time: float, allowed:
 
 @inner
 def _best_order(
-    elements: Array, history: History, panels: Array, time: float, allowed: float
+    elements: Array, history: History, panels: Array, time: float, allowed: float, order: int, growth: float
 ) -> tuple[int, float]:
-    """The order that allows the longest step, and the factor by which that is longer."""
-    order, growth = 0, 0.0
+    """The order that allows the longest step, and its `_growth`. That of the present `order` is known."""
+    best_order, best_growth = 0, 0.0
     for other in range(_LOWEST_ORDER, _HIGHEST_ORDER + 1):
-        factor = _growth(elements, history, other, time, allowed)
+        factor = growth if other == order else _growth(elements, history, other, time, allowed)
         if other == _HIGHEST_ORDER:
             contraction = (time - history.times[0]) * multistep.contraction_rate(history, panels)
             factor = min(factor / _HANDICAP, _MOST_CONTRACTION / contraction)
-        if factor > growth:
-            order, growth = other, factor
-    return order, growth
+        if factor > best_growth:
+            best_order, best_growth = other, factor
+    return best_order, best_growth
 
 
 @entry
@@ -99,8 +118,8 @@ def evolve(
     faces: Array,
     matrix: Interaction,
     refinement: Refinement,
-    stepping: Stepping,
-    work: Workspace,
+    control: StepControl,
+    arrays: EvolutionArrays,
     saved: Snapshots,
     flags: Array,
 ) -> tuple[int, int, float]:
@@ -108,12 +127,15 @@ def evolve(
 
     If it is stopped, the last row filled is for the time that it got to.
     """
-    side, count = 0, mesh.first_mesh(start, faces, work.meshes[0], refinement)
+    side = 0  # which of the two meshes is in use
+    count = mesh.first_mesh(start, faces, arrays.meshes[side], refinement)
     if not count:
         return OUT_OF_ROOM, 0, 0.0
-    elements, history, times = work.meshes[side, :count], work.history, saved.times
-    steps, order, row, done = 0, 0, 0, 0.0
-    save(elements, work, order + 1, saved, row)
+    elements = arrays.meshes[side, :count]
+    history, times = arrays.history, saved.times
+    steps = order = row = 0
+    work = 0.0
+    save(elements, arrays, order + 1, saved, row)
     multistep.find_new_drift(elements, matrix, history)
     multistep.accept(elements, history, 0.0)
     blocks = 0
@@ -121,44 +143,47 @@ def evolve(
         blocks += matrix.sources[panel, 1] - matrix.sources[panel, 0]
 
     row += 1
-    length = allowed = stepping.allowed_error
+    allowed = control.allowed_error
+    length = allowed  # short enough for a density that changes at a rate near 1
     while row < len(times):
         now = history.times[0]
         if is_set(flags):
             if now <= times[row - 1]:
-                return STOPPED, row, done
+                return STOPPED, row, work
             times[row] = now
-            save(elements, work, order + 1, saved, row)
-            return STOPPED, row + 1, done
-        length = min(length, stepping.longest_step, times[-1])
-        time, done = now + length, done + count + blocks / _BLOCKS_AN_ELEMENT
-        if done > stepping.most_work or time == now:
-            return OUT_OF_WORK, row, done
+            save(elements, arrays, order + 1, saved, row)
+            return STOPPED, row + 1, work
+        length = min(length, control.longest_step, times[-1])
+        time = now + length
+        work += count + blocks / _BLOCKS_AN_ELEMENT
+        if work > control.most_work or time == now:
+            return OUT_OF_WORK, row, work
 
         multistep.try_step(elements, history, max(order, 1), time, refinement.coefficients.reflects)
         moments.restore_mass(elements)
-        if stepping.keeps_mean:
+        if control.keeps_mean:
             moments.restore_mean(elements, saved.mean[0])
         multistep.find_new_drift(elements, matrix, history)
         growth = _growth(elements, history, order, time, allowed)
-        if not growth >= 1.0:
+        if not growth >= 1.0:  # it is NaN if the step broke down
             length *= _SAFETY * growth if growth > _MOST_SHRINKING else _MOST_SHRINKING
             continue
 
         steps += 1
         review = steps % _STEPS_TO_REVIEW == 0
         if review:
-            order, growth = _best_order(elements, history, matrix.faces, time, allowed)
+            order, growth = _best_order(elements, history, matrix.faces, time, allowed, order, growth)
         length *= min(_SAFETY * growth, _MOST_GROWTH[order])
         order = max(order, min(steps, _LOWEST_ORDER))
         multistep.accept(elements, history, time)
         while row < len(times) and times[row] <= time:
-            save(elements, work, order + 1, saved, row)
-            flags[DONE], row = row, row + 1
+            save(elements, arrays, order + 1, saved, row)
+            flags[DONE] = row
+            row += 1
         if mesh.assess(elements, refinement, time) or review:
             side = 1 - side
-            count = mesh.adapt(elements, work.meshes[side], refinement, time)
+            count = mesh.adapt(elements, arrays.meshes[side], refinement, time)
             if not count:
-                return OUT_OF_ROOM, row, done
-            elements = work.meshes[side, :count]
-    return FINISHED, row, done
+                return OUT_OF_ROOM, row, work
+            elements = arrays.meshes[side, :count]
+    return FINISHED, row, work

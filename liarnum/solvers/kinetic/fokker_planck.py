@@ -4,6 +4,9 @@
 
 Each resolution refines the mesh, the steps and the panels of the peers' drift together. It is some five
 times as accurate as the one before, so the gap between two bounds the error of the finer one.
+
+`coefficients` and `interaction` set the equation up. `evolution` solves it at one resolution, with `mesh`
+and `galerkin` in space and `multistep` in time.
 """
 
 import itertools
@@ -18,15 +21,17 @@ from liarnum.numerics.compiling import entry
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
 from liarnum.solvers.kinetic import coefficients, evolution, interaction
-from liarnum.solvers.kinetic.evolution import FINISHED, OUT_OF_ROOM, STOPPED, Snapshots, Stepping, Workspace
-from liarnum.solvers.kinetic.mesh import NARROWEST, Refinement
-from liarnum.solvers.kinetic.terms import (
-    InteractionTerm,
-    density_solution,
-    held_at_an_end,
-    interaction_terms,
-    snapshot_times,
+from liarnum.solvers.kinetic.density_result import density_solution, held_at_an_end, snapshot_times
+from liarnum.solvers.kinetic.evolution import (
+    FINISHED,
+    OUT_OF_ROOM,
+    STOPPED,
+    EvolutionArrays,
+    Snapshots,
+    StepControl,
 )
+from liarnum.solvers.kinetic.mesh import NARROWEST, Refinement
+from liarnum.solvers.kinetic.terms import InteractionTerm, interaction_terms
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.solution import Solution
 
@@ -43,15 +48,31 @@ _TIGHTEST_START, _TIGHTEST_TABLES = 1e-6, 1e-10
 _MOST_WORK = 3e7
 #: Detail is always resolved down to this width, so that few cells in the result do not blur the dynamics.
 _WIDEST_CELL = 2 / 500
-_FEWEST_ELEMENTS, _MOST_ELEMENTS = 4, 2**16
+#: A mesh starts from no fewer elements at resolution 0.
+_FEWEST_ELEMENTS = 4
+#: The coarsest mesh grows with the tolerance below this one, by this power. It may lag behind the order of
+#: the scheme, as elements are halved where they have to be.
+_LOOSE_TOLERANCE, _MESH_POWER = 0.02, 1 / 6
+#: Room for elements: at first, the factor by which it grows when they do not fit, and at most.
+_FIRST_ROOM, _MORE_ROOM, _MOST_ROOM = 64, 4, 2**16
+#: Steps that `dt` asks for come on top of the limit on work, each with so many elements.
+_WORK_A_FORCED_STEP = 1000
 #: Gaps between resolutions are taken to go on shrinking as they did, but by a factor between these.
-_SHRINKING = 1.3, 3.0
+_SLOWEST_SHRINKING, _FASTEST_SHRINKING = 1.3, 3.0
+#: No two densities are further apart in L¹.
+_LARGEST_ERROR = 2.0
+#: A run that is set for a larger error than this says nothing.
+_USELESS_ERROR = 100
+#: The limit on work for each coarser run that stands in for one that could not be afforded, as a share.
+_STAND_IN_SHARE = 0.25
 
 
 class Run(NamedTuple):
-    ending: int
+    """The outcome at one resolution."""
+
+    ending: int  # see `evolution`
     saved: Snapshots
-    work: float
+    work: float  # in elements times steps
 
 
 class Equation:
@@ -65,7 +86,9 @@ class Equation:
         cells: int,
         tolerance: float,
     ) -> None:
-        self.peers, self.cells, self.tolerance = peers, cells, tolerance
+        self.peers = peers
+        self.cells = cells
+        self.tolerance = tolerance
         self.longest_step = scenario.solver.dt or math.inf
         self.start = start.density(scenario, cells)
         self.edges = coefficients.fixed_edges(peers)
@@ -78,90 +101,109 @@ class Equation:
             self.fewest_elements = _FEWEST_ELEMENTS
         else:
             self.fewest_elements = interaction.fewest_panels(peers)
-        self.room = 64
+        self.room = _FIRST_ROOM
+
+    def _coarsest_mesh(self, count: int) -> tuple[Array, interaction.Interaction]:
+        """The faces of so many equal elements and of the coefficients' jumps, and the peers' matrix for them."""
+        equal = np.arange(-count, count + 1, 2) / count
+        faces = coefficients.with_faces(equal, self.edges)
+        if self.peers.model.BICUBIC:
+            matrix = self.one_panel
+        else:
+            matrix = interaction.interaction_on(self.peers, equal if self.peers.model.CONVOLVES else faces)
+        return coefficients.with_faces(faces, self.jumps), matrix
 
     def solve(self, times: Array, resolution: int, most_work: float, flags: Array) -> Run:
         """Resolution 0 should be a few times less accurate than the tolerance, and 1 should meet it."""
-        model, aim = self.peers.model, max(self.tolerance, _TIGHTEST_START)
-        # The coarsest mesh may lag behind the tolerance, as elements are halved where they have to be.
-        count = math.ceil(self.fewest_elements * max(0.02 / aim, 1) ** (1 / 6) * _REFINEMENT**resolution)
-        saved = Snapshots(times.copy(), np.empty((len(times), self.cells)), *np.empty((2, len(times))))
-        if not model.BICUBIC and count > interaction.most_panels(self.peers):
+        aim = max(self.tolerance, _TIGHTEST_START)
+        for_tolerance = max(_LOOSE_TOLERANCE / aim, 1) ** _MESH_POWER
+        count = math.ceil(self.fewest_elements * for_tolerance * _REFINEMENT**resolution)
+        saved = Snapshots.empty(times, self.cells)
+        if not self.peers.model.BICUBIC and count > interaction.most_panels(self.peers):
             return Run(OUT_OF_ROOM, saved, 0.0)
-        equal = np.arange(-count, count + 1, 2) / count
-        faces = coefficients.with_faces(equal, self.edges)
-        if model.BICUBIC:
-            matrix = self.one_panel
-        else:
-            matrix = interaction.interaction_on(self.peers, equal if model.CONVOLVES else faces)
-        faces = coefficients.with_faces(faces, self.jumps)
+        faces, matrix = self._coarsest_mesh(count)
 
         accuracy = aim / _REFINEMENT ** (4 * resolution) / self.fewest_elements
-        cell_width = min(2 / self.cells, _WIDEST_CELL)
         refinement = Refinement(
-            self.coefficients, matrix.faces, _ELEMENT_SHARE * accuracy, cell_width, times[1]
+            self.coefficients,
+            panels=matrix.faces,
+            threshold=_ELEMENT_SHARE * accuracy,
+            cell_width=min(2 / self.cells, _WIDEST_CELL),
+            first_time=times[1],
         )
-        # Steps that `dt` asks for come on top of the limit on work.
-        asked_for = 1000 * times[-1] / self.longest_step
-        stepping = Stepping(_STEP_SHARE * accuracy, self.longest_step, self.keeps_mean, most_work + asked_for)
-        self.room = max(self.room, 4 * count)
+        forced_work = _WORK_A_FORCED_STEP * times[-1] / self.longest_step
+        control = StepControl(
+            allowed_error=_STEP_SHARE * accuracy,
+            longest_step=self.longest_step,
+            keeps_mean=self.keeps_mean,
+            most_work=most_work + forced_work,
+        )
+        self.room = max(self.room, _MORE_ROOM * count)
         while True:
-            work = Workspace.of(self.room, len(matrix.offsets), self.cells)
-            ending, rows, done = evolution.evolve(
-                self.start, faces, matrix, refinement, stepping, work, saved, flags
+            arrays = EvolutionArrays.of(self.room, len(matrix.offsets), self.cells)
+            ending, rows, work = evolution.evolve(
+                self.start, faces, matrix, refinement, control, arrays, saved, flags
             )
-            if ending != OUT_OF_ROOM or self.room >= _MOST_ELEMENTS:
-                return Run(ending, Snapshots(*(values[:rows] for values in saved)), max(done - asked_for, 0))
-            self.room *= 4
+            if ending != OUT_OF_ROOM or self.room >= _MOST_ROOM:
+                return Run(ending, saved.first(rows), max(work - forced_work, 0))
+            self.room *= _MORE_ROOM
 
 
 @entry
 def _gap(one: Snapshots, other: Snapshots) -> float:
     """The largest distance between two runs after the start: in L¹, in the mean or in the variance."""
-    gap, cells = 0.0, one.density.shape[1]
+    cells = one.density.shape[1]
+    gap = 0.0
     for row in range(1, len(one.times)):
         total = 0.0
         for cell in range(cells):
             total = add(total, abs(one.density[row, cell] - other.density[row, cell]))
-        gap = max(gap, total * 2.0 / cells, abs(one.mean[row] - other.mean[row]))
+        gap = max(gap, total * 2.0 / cells)
+        gap = max(gap, abs(one.mean[row] - other.mean[row]))
         gap = max(gap, abs(one.variance[row] - other.variance[row]))
     return gap
 
 
 def _error(gaps: list[float]) -> float:
     """The error of the finest run, as the sum of the gaps that are still to come."""
-    slowest, fastest = _SHRINKING
-    shrinking = gaps[-2] / gaps[-1] if len(gaps) > 1 and gaps[-1] > 0 else fastest
-    return min(gaps[-1] / (min(max(shrinking, slowest), fastest) - 1), 2.0)
+    shrinking = _FASTEST_SHRINKING
+    if len(gaps) > 1 and gaps[-1] > 0:
+        shrinking = min(max(gaps[-2] / gaps[-1], _SLOWEST_SHRINKING), _FASTEST_SHRINKING)
+    return min(gaps[-1] / (shrinking - 1), _LARGEST_ERROR)
 
 
 def converged(equation: Equation, times: Array, flags: Array) -> tuple[Snapshots, float]:
     """The finest run that is needed or can be afforded, and its error. That is NaN after an early Ctrl-C."""
-    best, gaps, work_left = None, list[float](), _MOST_WORK
+    best: Snapshots | None = None
+    gaps: list[float] = []
+    work_left = _MOST_WORK
     for resolution in itertools.count():
         run = equation.solve(times, resolution, work_left, flags)
         if run.ending != FINISHED:
             break
         if best:
             gaps.append(_gap(best, run.saved))
-        best, work_left = run.saved, work_left - run.work
-        if gaps and (_error(gaps) <= equation.tolerance or work_left < _REFINEMENT**2 * run.work):
+        best = run.saved
+        work_left -= run.work
+        next_work = _REFINEMENT**2 * run.work
+        if gaps and (_error(gaps) <= equation.tolerance or work_left < next_work):
             break
 
     # If two runs were more than could be afforded, coarser ones take their place.
     resolution = 0
     while not gaps and run.ending != STOPPED:
         resolution -= 1
-        if equation.tolerance * _REFINEMENT ** (-4 * resolution) > 100:
+        if equation.tolerance * _REFINEMENT ** (-4 * resolution) > _USELESS_ERROR:
             raise RunError(
                 "solver.t_end: even on the coarsest mesh, the density changes too fast to get there."
             )
-        run = equation.solve(times, resolution, _MOST_WORK / 4, flags)
+        run = equation.solve(times, resolution, _STAND_IN_SHARE * _MOST_WORK, flags)
         if run.ending == FINISHED and best:
             gaps.append(_gap(best, run.saved))
         elif run.ending == FINISHED:
             best = run.saved
-    return best or run.saved, max(_error(gaps), equation.table_error) if gaps else math.nan
+    error = max(_error(gaps), equation.table_error) if gaps else math.nan
+    return best or run.saved, error
 
 
 def _out_of_reach(equation: Equation, density: Array) -> float:
@@ -169,17 +211,20 @@ def _out_of_reach(equation: Equation, density: Array) -> float:
 
     A diffusion that vanishes there like the power γ < 1 of the distance s leaves a mass like s^(1 - γ).
     """
-    width, tables, mass = 2 / equation.cells, equation.coefficients, 0.0
-    for cell, reflects, power in zip(
-        (0, -1), tables.reflects, coefficients.wall_powers(tables.diffusion), strict=True
-    ):
+    width = 2 / equation.cells
+    tables = equation.coefficients
+    powers = coefficients.wall_powers(tables.diffusion)
+    mass = 0.0
+    for cell, reflects, power in zip((0, -1), tables.reflects, powers, strict=True):
         if reflects:
             mass += density[:, cell].max() * width * (NARROWEST / width) ** (1 - power)
     return mass
 
 
 def solve(scenario: Scenario, monitor: Monitor) -> Solution:
-    cells, tolerance = scenario.solver.cells or 0, scenario.solver.tolerance or 0.0
+    """The density at the saved times, with its error, and a warning if that is above the tolerance."""
+    cells = scenario.solver.cells or 0
+    tolerance = scenario.solver.tolerance or 0.0
     peers, liars = interaction_terms(scenario)
     times = snapshot_times(scenario)
     monitor.total = len(times) - 1
@@ -189,10 +234,8 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     if monitor.stopped:
         cause = "the run was stopped"
     if (hidden := _out_of_reach(equation, saved.density)) > error:
-        error, cause = (
-            hidden,
-            f"population.diffusion keeps mass within {NARROWEST:g} of an end, where no mesh can follow",
-        )
+        error = hidden
+        cause = f"population.diffusion keeps mass within {NARROWEST:g} of an end, where no mesh can follow"
     saved.density[0] = start.cell_averages(scenario, equation.start, cells)
     lies = [liar.lies(start.centres(cells)) for liar in liars]
     solution = density_solution(scenario, lies, saved.density, (saved.mean, saved.variance), saved.times)

@@ -12,8 +12,8 @@ import numpy as np
 from liarnum.errors import RunError
 from liarnum.numerics import Array, cubics
 from liarnum.numerics.compiling import entry, inner
-from liarnum.numerics.cubics import NODE_COUNT, NODES, nodes_of
-from liarnum.numerics.vectors import aligned_empty, load, store, times_matrix, vector
+from liarnum.numerics.cubics import NODE_COUNT, NODES, Cubic, nodes_of
+from liarnum.numerics.vectors import aligned_empty, store, times_matrix, vector
 from liarnum.solvers.kinetic.terms import InteractionTerm
 
 #: The share of ∫ |φ| that cubics may miss on the coarsest panels. Coarser ones could hide a narrow kernel.
@@ -36,8 +36,8 @@ _ENTRIES_AT_ONCE = 2**15
 class Interaction(NamedTuple):
     """The drift on panel k is the sum of `moments[s] @ blocks[offsets[k] + s]` over its sources s."""
 
-    faces: Array
-    blocks: Array
+    faces: Array  # of the panels
+    blocks: Array  # at [j, i] of each, the drift at node i from the moment of ℓ_j
     offsets: Array
     sources: Array  # for each panel, the first and one past the last whose block is not zero
 
@@ -129,7 +129,7 @@ def _project(ends: Array, pulls: Array, faces: Array, blocks: Array, spans: Arra
                     panel += 1
                 values = vector(pull[0, piece], pull[1, piece], pull[2, piece], pull[3, piece])
                 if left > faces[panel] or right < faces[panel + 1]:
-                    values = cubics.projection((values, left, right), faces[panel], faces[panel + 1])
+                    values = cubics.projection(Cubic(values, left, right), faces[panel], faces[panel + 1])
                 for j in range(NODE_COUNT):
                     blocks[row, panel, j, i] += values[j]
                     if values[j] != 0.0:
@@ -178,5 +178,5 @@ def apply(interaction: Interaction, moments: Array, drift: Array) -> None:
         total = vector(0.0, 0.0, 0.0, 0.0)
         for source in range(interaction.sources[panel, 0], interaction.sources[panel, 1]):
             block = interaction.blocks[np.uint64(interaction.offsets[panel] + source)]
-            total = total + times_matrix(load(moments[np.uint64(source)]), block)
+            total = total + times_matrix(moments[np.uint64(source)], block)
         store(drift[panel], total)

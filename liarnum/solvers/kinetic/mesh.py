@@ -12,7 +12,7 @@ from liarnum.numerics import Array, cubics
 from liarnum.numerics.compiling import inner
 from liarnum.numerics.cubics import MODES, NODE_COUNT, NODES, WEIGHTS, Cubic, PiecewiseCubic
 from liarnum.numerics.vectors import dot, load, store, times_matrix, vector
-from liarnum.solvers.kinetic.coefficients import Coefficients
+from liarnum.solvers.kinetic.coefficients import CoefficientTables
 
 #: How many past densities are kept: those of the fourth-order formula, and one more for its error.
 HISTORY = 5
@@ -28,8 +28,9 @@ ELEMENT = np.dtype(
         ("visibility", "f8"),  # the share of an error on it that a result would show
         ("error", "f8"),  # what a result would show of its error
         ("drift_misfit", "f8"),  # by how much the detail that `liar_drift` misses would change log f
-        ("panel", "i8"),  # the panel of the interaction that holds it
-        ("panel_basis", "f8", (NODE_COUNT, NODE_COUNT)),  # at each node, the ℓ_j of that panel
+        ("panel", "u8"),  # the panel of the interaction that holds it
+        ("panel_basis", "f8", (NODE_COUNT, NODE_COUNT)),  # at [i, j], that panel's ℓ_j at node i
+        ("from_panel", "f8", (NODE_COUNT, NODE_COUNT)),  # its transpose, to spare each step the shuffles
         ("liar_drift", "f8", NODE_COUNT),
         ("diffusion", "f8", NODE_COUNT),
         ("history", "f8", (HISTORY, NODE_COUNT)),  # the density at the last steps, newest first
@@ -62,7 +63,7 @@ _LEAST_GROWTH = 4.0
 class Refinement(NamedTuple):
     """What the mesh is adapted to."""
 
-    coefficients: Coefficients
+    coefficients: CoefficientTables
     panels: Array  # their faces
     threshold: float  # the error in L¹ at which an element is halved
     cell_width: float  # of the result
@@ -97,7 +98,7 @@ def _assess(elements: Array, refinement: Refinement, time: float) -> bool:
     for e in range(len(elements)):
         element = elements[e]
         width = element.right - element.left
-        modes = times_matrix(load(element.history[0]), MODES)
+        modes = times_matrix(element.history[0], MODES)
         constant, linear, quadratic, cubic = abs(modes[0]), abs(modes[1]), abs(modes[2]), abs(modes[3])
         quartic = _QUARTIC_SHARE * quadratic**2 / (constant + linear + quadratic + TINY)
         height = cubic + quartic + _MISFIT_SHARE * element.drift_misfit * constant
@@ -115,21 +116,21 @@ def _place(element: Element, left: float, right: float, address: int, refinement
     element.left, element.right = left, right
     element.per_width = 1.0 / (right - left)
     element.address = address
-    panels, tables = refinement.panels, refinement.coefficients
+    panels = refinement.panels
+    tables = refinement.coefficients
     panel = element.panel = cubics.piece_at(panels, 0.5 * (left + right))
     # A projection gives a kink of the lie its due weight, wherever it falls between the nodes.
     store(element.liar_drift, cubics.whole_projection(tables.liar_drift, left, right))
     for i in range(NODE_COUNT):
         x = left + (right - left) * NODES[i]
         element.diffusion[i] = max(cubics.value_at(tables.diffusion, x), 0.0)
-        store(
-            element.panel_basis[i], cubics.lagrange((x - panels[panel]) / (panels[panel + 1] - panels[panel]))
-        )
+        shapes = cubics.lagrange((x - panels[panel]) / (panels[panel + 1] - panels[panel]))
+        for j in range(NODE_COUNT):
+            element.panel_basis[i, j] = element.from_panel[j, i] = shapes[j]
     drift = load(element.liar_drift)
-    missed = cubics.whole_distance(tables.liar_drift, (drift, left, right))
-    resisted = dot(load(WEIGHTS), load(element.diffusion)) + (right - left) * np.sqrt(
-        dot(drift, drift) / NODE_COUNT
-    )
+    missed = cubics.whole_distance(tables.liar_drift, Cubic(drift, left, right))
+    speed = np.sqrt(dot(drift, drift) / NODE_COUNT)
+    resisted = dot(load(WEIGHTS), load(element.diffusion)) + (right - left) * speed
     element.drift_misfit = missed / (resisted + missed + TINY)
     for k in range(HISTORY):
         store(element.history[k], vector(0.0, 0.0, 0.0, 0.0))
@@ -140,7 +141,8 @@ place = inner(_place, inline=False)
 
 @inner
 def _past(element: Element, step: int) -> Cubic:
-    return load(element.history[step]), element.left, element.right
+    """Its density so many steps ago."""
+    return Cubic(load(element.history[step]), element.left, element.right)
 
 
 def _inherit(element: Element, source: Element) -> None:
@@ -174,9 +176,9 @@ def _merged(mesh: Array, e: int, room: Array, refinement: Refinement, time: floa
         return False
     whole = room[0]
     place(whole, low.left, high.right, low.address // 2, refinement)
+    inherit(whole, low)
+    inherit(whole, high)
     lost = 0.0
-    for half in (low, high):
-        inherit(whole, half)
     for half in (low, high):
         lost += cubics.distance(_past(half, 0), _past(whole, 0))
     assess(room[:1], refinement, time)
@@ -199,16 +201,26 @@ def _adapt(mesh: Array, room: Array, refinement: Refinement, time: float) -> int
             for half in (room[count], room[count + 1]):
                 inherit(half, element)
             assess(room[count : count + 2], refinement, time)
-            e, count = e + 1, count + 2
+            e += 1
+            count += 2
         elif e + 1 < len(mesh) and _merged(mesh, e, room[count:], refinement, time):
-            e, count = e + 2, count + 1
+            e += 2
+            count += 1
         else:
             room[count] = element
-            e, count = e + 1, count + 1
+            e += 1
+            count += 1
     return count
 
 
 adapt = inner(_adapt, inline=False)
+
+
+@inner
+def _note(element: Element, left: float, right: float, address: int) -> None:
+    """Keep an interval in an element that is not in use."""
+    element.left, element.right = left, right
+    element.address = address
 
 
 def _first_mesh(start: PiecewiseCubic, faces: Array, room: Array, refinement: Refinement) -> int:
@@ -219,22 +231,25 @@ def _first_mesh(start: PiecewiseCubic, faces: Array, room: Array, refinement: Re
     count = 0
     for root in range(len(faces) - 1):
         top = len(room) - 1
-        room[top].left, room[top].right, room[top].address = faces[root], faces[root + 1], 1
+        _note(room[top], faces[root], faces[root + 1], 1)
         while top < len(room):
             if count + 2 > top:
                 return 0
-            left, right, address, element = room[top].left, room[top].right, room[top].address, room[count]
+            left, right, address = room[top].left, room[top].right, room[top].address
+            element = room[count]
             place(element, left, right, address, refinement)
             store(element.history[0], cubics.whole_projection(start, left, right))
             lost = cubics.whole_distance(start, _past(element, 0))
             assess(room[count : count + 1], refinement, 0.0)
             error = element.error + lost * element.visibility
             if error > refinement.threshold and right - left > NARROWEST:
-                middle, top = 0.5 * (left + right), top - 1
-                room[top].left, room[top].right, room[top].address = left, middle, 2 * address
-                room[top + 1].left, room[top + 1].address = middle, 2 * address + 1
+                middle = 0.5 * (left + right)
+                _note(room[top], middle, right, 2 * address + 1)
+                top -= 1
+                _note(room[top], left, middle, 2 * address)
             else:
-                count, top = count + 1, top + 1
+                count += 1
+                top += 1
     return count
 
 

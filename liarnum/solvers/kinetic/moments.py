@@ -6,6 +6,7 @@ from liarnum.numerics import Array, select
 from liarnum.numerics.compiling import inner
 from liarnum.numerics.cubics import MONOMIALS, NODE_COUNT, NODES, WEIGHTS
 from liarnum.numerics.vectors import dot, load, store, times_matrix
+from liarnum.solvers.kinetic.mesh import TINY
 
 #: Row j holds the coefficients of the powers 1 to 4 in the integral of ℓ_j from 0.
 _INTEGRAL = np.ascontiguousarray(MONOMIALS.T / np.arange(1, NODE_COUNT + 1))
@@ -18,8 +19,10 @@ def _mean_and_variance(mesh: Array) -> tuple[float, float]:
         element = mesh[e]
         width = element.right - element.left
         for j in range(NODE_COUNT):
-            x, mass = element.left + width * NODES[j], width * WEIGHTS[j] * element.density[j]
-            mean, square = mean + x * mass, square + x * x * mass
+            x = element.left + width * NODES[j]
+            mass = width * WEIGHTS[j] * element.density[j]
+            mean += x * mass
+            square += x * x * mass
     return min(max(mean, -1.0), 1.0), max(square - mean * mean, 0.0)
 
 
@@ -42,16 +45,20 @@ def _restore_mean(mesh: Array, mean: float) -> None:
     The peers' drift keeps the mean only to the scheme's order, and that would add up in a long run. This
     is a projection onto the invariant (Hairer, Lubich and Wanner, Geometric Numerical Integration, IV.4).
     """
-    size = first = second = excess = 0.0
+    size = first = second = 0.0  # the moments of |f| about `mean`
+    excess = 0.0
     for e in range(len(mesh)):
         element = mesh[e]
         width = element.right - element.left
         for j in range(NODE_COUNT):
-            offset, mass = element.left - mean + width * NODES[j], width * WEIGHTS[j] * element.density[j]
-            size, first, second = size + abs(mass), first + offset * abs(mass), second + offset**2 * abs(mass)
+            offset = element.left - mean + width * NODES[j]
+            mass = width * WEIGHTS[j] * element.density[j]
+            size += abs(mass)
+            first += offset * abs(mass)
+            second += offset**2 * abs(mass)
             excess += offset * mass
     centre = first / size
-    tilt = -excess / (second - centre * first + 1e-300)
+    tilt = -excess / (second - centre * first + TINY)
     for e in range(len(mesh)):
         element = mesh[e]
         for j in range(NODE_COUNT):
@@ -62,6 +69,30 @@ def _restore_mean(mesh: Array, mean: float) -> None:
 restore_mean = inner(_restore_mean, inline=False)
 
 
+@inner
+def _mass_below(mesh: Array, below: Array) -> None:
+    """Fill `below` with the mass of the elements' `density` below each face of equal cells."""
+    cells = len(below) - 1
+    face = 1  # the next to be filled
+    mass = 0.0
+    for e in range(len(mesh)):
+        element = mesh[e]
+        width = element.right - element.left
+        integral = width * times_matrix(element.density, _INTEGRAL)
+        c1, c2, c3, c4 = integral[0], integral[1], integral[2], integral[3]
+        beyond = max(min(int((element.right + 1.0) * 0.5 * cells) + 1, cells), face)
+        first_place = (2.0 * face / cells - 1.0 - element.left) / width
+        stride = 2.0 / (cells * width)
+        inside = below[face:beyond]
+        for k in range(len(inside)):
+            place = first_place + stride * np.int32(k)  # 32-bit integers become floats in vectors
+            inside[k] = mass + place * (c1 + place * (c2 + place * (c3 + place * c4)))
+        face = beyond
+        mass += width * dot(load(WEIGHTS), load(element.density))
+    below[0] = 0.0
+    below[cells] = 1.0
+
+
 def _cell_averages(mesh: Array, averages: Array, below: Array) -> None:
     """Fill `averages` from the elements' `density`. `below` is room for the mass below each face.
 
@@ -69,28 +100,18 @@ def _cell_averages(mesh: Array, averages: Array, below: Array) -> None:
     its running maximum from the left and its running minimum from the right. That repays negative mass
     from the nearest cells, and changes nothing elsewhere.
     """
-    cells, face, mass = len(averages), 1, 0.0
-    for e in range(len(mesh)):
-        element = mesh[e]
-        width, f = element.right - element.left, element.density
-        c = width * times_matrix(load(f), _INTEGRAL)
-        c1, c2, c3, c4 = c[0], c[1], c[2], c[3]
-        last = max(min(int((element.right + 1.0) * 0.5 * cells) + 1, cells), face)
-        first_place, stride = (2.0 * face / cells - 1.0 - element.left) / width, 2.0 / (cells * width)
-        inside = below[face:last]
-        for k in range(len(inside)):
-            place = first_place + stride * np.int32(k)
-            inside[k] = mass + place * (c1 + place * (c2 + place * (c3 + place * c4)))
-        face, mass = last, mass + width * dot(load(WEIGHTS), load(f))
-    below[0], below[cells] = 0.0, 1.0
-
-    highest, lowest = 0.0, 1.0
+    _mass_below(mesh, below)
+    cells = len(averages)
     for k in range(cells):
         averages[k] = 0.0
+    # Both run in one loop, so that neither waits for itself. Unsigned indices spare the test for a negative one.
+    highest, lowest = 0.0, 1.0
     for k in range(cells):
         up, down = np.uint64(k), np.uint64(cells - 1 - k)
-        rising, falling = min(below[np.uint64(k + 1)], 1.0), max(below[down], 0.0)
-        rising, falling = select(rising > highest, rising, highest), select(falling < lowest, falling, lowest)
+        rising = min(below[np.uint64(k + 1)], 1.0)
+        rising = select(rising > highest, rising, highest)
+        falling = max(below[down], 0.0)
+        falling = select(falling < lowest, falling, lowest)
         averages[up] += (rising - highest) * (0.25 * cells)
         averages[down] += (lowest - falling) * (0.25 * cells)
         highest, lowest = rising, falling

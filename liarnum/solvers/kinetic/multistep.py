@@ -22,6 +22,7 @@ from liarnum.solvers.kinetic.mesh import HISTORY
 
 #: For each order, the step's error over the gap to the extrapolated density.
 _ERROR_CONSTANTS = np.array([1, 1 / 2, 2 / 9, 3 / 22, 12 / 125])
+#: Times a cubic's values, these give its constant and its linear Legendre mode.
 _LEVEL, _SLOPE = MODES.T[:2].copy()
 
 
@@ -31,25 +32,32 @@ class History(NamedTuple):
     times: Array
     drifts: Array  # the peers': for each panel, a row of nodal values for each step
     new_drift: Array  # for each panel, after the step that is being tried
-    # Room to work in:
-    on_panels: Array
-    weights: Array
+    on_panels: Array  # room for a row of values on each panel
+    weights: Array  # room for a weight for each step
 
     @classmethod
     def of(cls, panels: int) -> "History":
-        drifts, row = np.zeros((panels, HISTORY, NODE_COUNT)), (panels, NODE_COUNT)
-        return cls(np.zeros(HISTORY), drifts, np.empty(row), np.empty(row), np.zeros(HISTORY))
+        """Before the first step. Steps not yet taken are zero, so that the weight 0 leaves them out."""
+        return cls(
+            times=np.zeros(HISTORY),
+            drifts=np.zeros((panels, HISTORY, NODE_COUNT)),
+            new_drift=np.empty((panels, NODE_COUNT)),
+            on_panels=np.empty((panels, NODE_COUNT)),
+            weights=np.zeros(HISTORY),
+        )
 
 
-def _set_weights(history: History, points: int, time: float) -> None:
-    """To those that give the value at `time` of the polynomial through so many of the last steps."""
-    times = history.times
-    for k in range(HISTORY):
-        above, below = 1.0 if k < points else 0.0, 1.0
+def _set_weights(weights: Array, times: Array, points: int, time: float) -> None:
+    """To those that give the value at `time` of the polynomial through the first `points` of `times`."""
+    for k in range(points):
+        above = below = 1.0
         for other in range(points):
-            if other != k and k < points:
-                above, below = above * (time - times[other]), below * (times[k] - times[other])
-        history.weights[k] = above / below
+            if other != k:
+                above *= time - times[other]
+                below *= times[k] - times[other]
+        weights[k] = above / below
+    for k in range(points, HISTORY):
+        weights[k] = 0.0
 
 
 set_weights = inner(_set_weights, inline=False)
@@ -57,6 +65,7 @@ set_weights = inner(_set_weights, inline=False)
 
 @inner
 def _combined(weights: Array, past: Array) -> Vector:
+    """Σ_k weights[k] past[k]. It runs over the whole history at any order, so that the loop unrolls."""
     total = weights[0] * load(past[0])
     for k in range(1, HISTORY):
         total = total + weights[k] * load(past[k])
@@ -71,7 +80,7 @@ def combine(elements: Array, weights: Array) -> None:
 
 
 def _find_new_drift(elements: Array, matrix: Interaction, history: History) -> None:
-    """From the elements' `density`."""
+    """Set the peers' `new_drift` from the elements' `density`, through its moments on the panels."""
     moments = history.on_panels
     for panel in range(len(moments)):
         store(moments[panel], vector(0.0, 0.0, 0.0, 0.0))
@@ -88,18 +97,16 @@ find_new_drift = inner(_find_new_drift, inline=False)
 
 @inner
 def try_step(elements: Array, history: History, order: int, time: float, reflects: tuple[bool, bool]) -> None:
-    """Put the density at `time` into the elements' `density`."""
-    set_weights(history, order, time)
+    """Put the density at `time` into the elements' `density`, by the formula of this order."""
+    set_weights(history.weights, history.times, order, time)
+    peers = history.on_panels
+    for panel in range(len(peers)):
+        store(peers[panel], _combined(history.weights, history.drifts[panel]))
     for e in range(len(elements)):
         element = elements[e]
-        on_panel, shapes = _combined(history.weights, history.drifts[element.panel]), element.panel_basis
-        peers = vector(
-            dot(load(shapes[0]), on_panel),
-            dot(load(shapes[1]), on_panel),
-            dot(load(shapes[2]), on_panel),
-            dot(load(shapes[3]), on_panel),
+        store(
+            element.drift, times_matrix(peers[element.panel], element.from_panel) + load(element.liar_drift)
         )
-        store(element.drift, peers + load(element.liar_drift))
     # The slope at `time` of the polynomial through the new density f and the last ones is rate·f - source.
     rate = 0.0
     for k in range(order):
@@ -114,21 +121,21 @@ def _step_error(elements: Array, history: History, order: int, time: float) -> f
 
     Of the density only the two lowest modes count, as a change of the mesh unsettles the others.
     """
-    shifts, length = history.on_panels, time - history.times[0]
-    set_weights(history, max(order, 1), time)
+    length = time - history.times[0]
+    shifts = history.on_panels
+    set_weights(history.weights, history.times, max(order, 1), time)
     for panel in range(len(shifts)):
         missed = load(history.new_drift[panel]) - _combined(history.weights, history.drifts[panel])
         store(shifts[panel], length * missed)
-    set_weights(history, order + 1, time)
+    set_weights(history.weights, history.times, order + 1, time)
     error = 0.0
     for e in range(len(elements)):
         element = elements[e]
         gap = load(element.density) - _combined(history.weights, element.history)
         size = abs(dot(load(_LEVEL), gap)) + 0.5 * abs(dot(load(_SLOPE), gap))
         own = _ERROR_CONSTANTS[order] * (element.right - element.left) * size
-        shift = 0.5 * dot(
-            load(element.panel_basis[1]) + load(element.panel_basis[2]), load(shifts[element.panel])
-        )
+        in_middle = 0.5 * (load(element.panel_basis[1]) + load(element.panel_basis[2]))
+        shift = dot(in_middle, load(shifts[element.panel]))
         shifted = abs(shift * (element.density[NODE_COUNT - 1] - element.density[0]))
         # Steps see finer detail than the mesh does, so that they quell an instability before it is refined.
         error += (own + shifted) * np.sqrt(element.visibility)

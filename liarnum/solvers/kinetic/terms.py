@@ -1,4 +1,4 @@
-"""The peers and each liar, as a model with its numbers, and what the methods for densities share."""
+"""The interaction terms of a population: its peers and each liar, as a model with its numbers."""
 
 from functools import cache
 from typing import NamedTuple
@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from liarnum import clock
 from liarnum.errors import RunError, ScenarioError
 from liarnum.models.binding import bind_numbers, model_for
 from liarnum.models.loader import KEYS
@@ -15,14 +14,13 @@ from liarnum.numerics import Array
 from liarnum.numerics.compiling import Compiled, entry
 from liarnum.scenario import Scenario
 from liarnum.scenario.methods import METHODS
-from liarnum.solvers import start
-from liarnum.solvers.memory import require_memory
-from liarnum.solvers.solution import Solution, saved_steps
 
 
 @cache
 def _lies(model: KineticModel, in_limit: bool) -> Compiled:
-    size, lie = len(model.KINETIC_NUMBERS), model.lie_in_limit if in_limit else model.lie_in_meeting
+    """The model's lie, compiled for an array of opinions."""
+    size = len(model.KINETIC_NUMBERS)
+    lie = model.lie_in_limit if in_limit else model.lie_in_meeting
 
     def lies(x: Array, y: Array, values: Array) -> None:
         numbers = to_fixed_tuple(values, size)
@@ -33,10 +31,13 @@ def _lies(model: KineticModel, in_limit: bool) -> Compiled:
 
 
 class InteractionTerm(NamedTuple):
+    """The meetings with one kind of speaker: a peer, or one of the liars."""
+
     model: KineticModel
-    numbers: Array
+    numbers: Array  # those that `model.KINETIC_NUMBERS` names
 
     def lies(self, x: Array, in_limit: bool = True) -> Array:
+        """The lie to each opinion in x: in the limit ε → 0, or else in one meeting."""
         y = np.empty_like(x)
         _lies(self.model, in_limit)(x, y, self.numbers)
         return y
@@ -101,51 +102,3 @@ def whole_diffusion(peers: InteractionTerm, liars: list[InteractionTerm], x: Arr
         _, diffusion = liar.model.from_liar(x, x, liar.numbers)
         total += diffusion
     return _finite("diffusion", x, total)
-
-
-def snapshot_times(scenario: Scenario) -> Array:
-    solver = scenario.solver
-    assert solver.snapshots and solver.cells
-    count = min(solver.snapshots, solver.steps + 1) if solver.dt else solver.snapshots
-    require_memory({"solver.snapshots": 3.0 * count * solver.cells, "solver.cells": 40 * solver.cells})
-    if solver.dt:
-        return clock.step_times(saved_steps(solver.steps, count), solver.dt)
-    return clock.even_times(solver.t_end or 0, count)
-
-
-def density_solution(
-    scenario: Scenario,
-    lies: list[Array],
-    density: Array,
-    moments: tuple[Array, Array],
-    times: Array | None = None,
-) -> Solution:
-    over = ("time",) * (times is not None)
-    solution = Solution({"time": (over, times)} if over else {})
-    solution.variables |= {
-        "x": (("x",), start.centres(density.shape[-1])),
-        "density": ((*over, "x"), density),
-        "mean_opinion": (over, moments[0]),
-        "variance": (over, moments[1]),
-    }
-    if len(lies) > 1:
-        solution.variables |= {
-            "liar": (("liar",), scenario.liar_names),
-            "lie": (("liar", "x"), np.array(lies)),
-        }
-    elif lies:
-        solution.variables["lie"] = (("x",), lies[0])
-    return solution
-
-
-@np.errstate(all="ignore")
-def held_at_an_end(scenario: Scenario, peers: InteractionTerm) -> list[str]:
-    """A warning if listed opinions lie at an end where nothing would ever move them."""
-    for end in {-1.0, 1.0}.intersection(scenario.population.opinions or ()):
-        drift, diffusion = peers.model.from_peer(np.array([end]), np.linspace(-1, 1, 201), peers.numbers)
-        if not (np.any(drift) or np.any(diffusion)):
-            return [
-                f"Opinions at exactly {end:g} would never move, as kernel and diffusion vanish there. "
-                f"In a density they start {start.INSIDE:g} inside, and may leave in time."
-            ]
-    return []

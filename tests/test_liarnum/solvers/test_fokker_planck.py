@@ -3,12 +3,16 @@
 import numpy as np
 import pytest
 from numpy import abs, cosh, exp, sqrt
+from scipy.integrate import quad
 from scipy.special import erf
 
 import liarnum
+from liarnum.numerics.cubics import WEIGHTS, nodes_of
 from liarnum.running import solve
 from liarnum.scenario.loading import load
 from liarnum.solvers.kinetic import fokker_planck
+from liarnum.solvers.kinetic.interaction import interaction_on
+from liarnum.solvers.kinetic.terms import interaction_terms
 from liarnum.solvers.monitor import STOP, Monitor
 
 from density_oracle import Problem, densities, l1
@@ -98,6 +102,27 @@ def test_the_true_error_is_within_the_tolerance_and_near_the_estimate(problem):
         np.testing.assert_allclose(result.variance, exact @ x**2 / 125 - mean**2, atol=tolerance)
         assert result.density.min() >= 0
         np.testing.assert_allclose(result.density.mean("x") * 2, 1, atol=1e-13)
+
+
+@pytest.mark.parametrize("panels", [1, 5, 60])
+@pytest.mark.parametrize(
+    ("kernel", "radius"), [("bounded_confidence", PARAMETERS["R"]), ("(1 - x**2/2)*(Abs(z - x) <= 0.4)", 0.4)]
+)
+def test_the_peers_matrix_is_exact_for_a_cubic_density_wherever_the_kernel_jumps(kernel, radius, panels):
+    def density(z):
+        return (1 - z**2) * (2 + z)
+
+    def drift(x):
+        low, high = max(x - radius, -1), min(x + radius, 1)
+        return quad(lambda z: PULLS[kernel](x, z) * (z - x) * density(z), low, high)[0]
+
+    faces = np.linspace(-1, 1, panels + 1)
+    peers, _ = interaction_terms(load(tables(kernel, 0.1)))
+    matrix = interaction_on(peers, faces)
+    moments = density(nodes_of(faces)) * WEIGHTS * 2 / panels
+    for nodes, offset, sources in zip(nodes_of(faces), matrix.offsets, matrix.sources, strict=True):
+        found = sum(moments[source] @ matrix.blocks[offset + source] for source in range(*sources))
+        np.testing.assert_allclose(found, [drift(x) for x in nodes], atol=1e-13)
 
 
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-5, 1e-7])
