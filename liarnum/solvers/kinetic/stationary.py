@@ -18,13 +18,8 @@ from liarnum.numerics.cubics import WEIGHTS, nodes_of
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
 from liarnum.solvers.kinetic import coefficients, fokker_planck
-from liarnum.solvers.kinetic.terms import (
-    density_solution,
-    held_at_an_end,
-    interaction_terms,
-    liar_drift,
-    whole_diffusion,
-)
+from liarnum.solvers.kinetic.density_result import density_solution, held_at_an_end
+from liarnum.solvers.kinetic.terms import interaction_terms, liar_drift, whole_diffusion
 from liarnum.solvers.kinetic.zero_flux import ZeroFlux
 from liarnum.solvers.monitor import STOP, Monitor
 from liarnum.solvers.solution import Solution
