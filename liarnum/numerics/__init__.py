@@ -53,5 +53,7 @@ __all__ = [
     "zero_search",
 ]
 
-#: The names under which modules that an earlier release generated import these.
-Crowd, NUDGE, contest = AgentState, EDGE_OFFSET, running_minimum
+# Modules that an earlier release generated import these names.
+Crowd = AgentState
+NUDGE = EDGE_OFFSET
+contest = running_minimum

@@ -8,41 +8,54 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 #: Window sums compare so many queries at once, and read as far past the end of an array.
 TILE = 16
+#: The rows of `Sorter.values`.
+KEYS, QUERIES, SPARE = range(3)
+#: The rows of `Sorter.ends`.
+FIRSTS, LASTS = range(2)
+
 _MOST_TERMS = 17  # derive takes polynomials up to degree 16
+_CACHE_LINE = 64  # bytes
 
 
 def aligned(values: Array) -> Array:
     """A copy that starts on a cache line, so that no vector straddles two."""
-    room = np.empty(values.size + 7, values.dtype)
-    copy = room[-room.ctypes.data % 64 // 8 :][: values.size].reshape(values.shape)
+    room = np.empty(values.size + _CACHE_LINE // values.itemsize - 1, values.dtype)
+    bytes_to_next_line = -room.ctypes.data % _CACHE_LINE
+    start = bytes_to_next_line // values.itemsize
+    copy = room[start : start + values.size].reshape(values.shape)
     copy[...] = values
     return copy
 
 
 class Sorter(NamedTuple):
-    """The order of each array that a window sum runs over, kept from one step to the next."""
+    """The workspace of window sums. It keeps the order of each array from one step to the next."""
 
-    order: Array  # a permutation in each row, and a last row of scratch
-    values: Array  # three rows of scratch, which end in infinities
-    ends: Array  # two rows of scratch: where each window starts and stops
-    running: Array  # room for the running sums of any degree; most of it is never touched
+    order: Array  # a permutation in each row, and a spare last row
+    values: Array  # the sorted keys, the sorted queries and a spare row; each ends in infinities
+    ends: Array  # where each window starts, and where it stops
+    running: Array  # room for the prefix sums of any degree; most of it is never touched
 
     @classmethod
     def of(cls, arrays: int, size: int) -> "Sorter":
-        size *= arrays > 0
-        order = np.arange(size, dtype=np.uint32) * np.ones((arrays + 1, 1), np.uint32)
-        values, ends = np.full((3, size + TILE), np.inf), np.empty((2, size + TILE), np.uint32)
-        return cls(order, values, ends, np.empty(_MOST_TERMS * (size + 1)))
+        """The workspace for so many arrays of this size."""
+        if arrays == 0:
+            size = 0
+        return cls(
+            order=np.tile(np.arange(size, dtype=np.uint32), (arrays + 1, 1)),
+            values=np.full((3, size + TILE), np.inf),
+            ends=np.empty((2, size + TILE), np.uint32),
+            running=np.empty(_MOST_TERMS * (size + 1)),
+        )
 
 
 class AgentState(NamedTuple):
     """The truth-tellers during one step."""
 
-    x: Array
-    y: Array
-    x_prev: Array
+    x: Array  # their opinions
+    y: Array  # the lie that each is told
+    x_prev: Array  # both, a step ago
     y_prev: Array
-    x_next: Array
+    x_next: Array  # their opinions after the step
     sums: Array  # a row for each sum that differs from agent to agent
     sorter: Sorter
     numbers: Array  # the values of the model's AGENT_NUMBERS

@@ -25,6 +25,8 @@ _COMPILED_SOURCES = [
 
 
 class MachineCode(NullCache):
+    """The cache of one compiled function. An entry is a checksum, a newline and numba's pickled result."""
+
     def __init__(self, name: str) -> None:
         self.name = name
 
@@ -34,7 +36,8 @@ class MachineCode(NullCache):
         return f"compiled/{cache.digest(self.name, str(signature), sources, versions)}.bin"
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
-        checksum, _, payload = cache.read(self._entry(signature, context.codegen())).partition(b"\n")
+        content = cache.read(self._entry(signature, context.codegen()))
+        checksum, _, payload = content.partition(b"\n")
         if checksum.decode("latin-1") != cache.digest(payload):
             return None
         rtsys.initialize(context)
@@ -42,4 +45,5 @@ class MachineCode(NullCache):
 
     def save_overload(self, signature: Any, result: CompileResult) -> None:
         payload = dumps(result._reduce())
-        cache.write(self._entry(signature, result.codegen), cache.digest(payload).encode() + b"\n" + payload)
+        checksum = cache.digest(payload).encode()
+        cache.write(self._entry(signature, result.codegen), checksum + b"\n" + payload)

@@ -46,6 +46,7 @@ class formula:
 
     @property
     def _numba_type_(self) -> Any:
+        """What numba takes this object for, when it meets it in compiled code."""
         return self._inlined._numba_type_
 
     def __call__(self, *arguments: Any) -> Any:
@@ -60,10 +61,14 @@ def entry(function: Callable[..., Any], *over: Any) -> Compiled:
 
 
 def _named(function: Callable[..., Any], over: tuple[Any, ...]) -> Callable[..., Any]:
-    # Machine code is linked by name, and closures from different processes can meet in one.
+    """`function`, with the names of all that it is a closure `over` added to its own.
+
+    Machine code is linked by name, and closures from different processes can meet in one.
+    """
     for owner in over:
-        name = getattr(owner, "__qualname__", None)
-        function.__qualname__ += (
-            f"_{owner.__module__}_{name}" if name else f"_{getattr(owner, '__name__', owner)}"
-        )
+        if hasattr(owner, "__qualname__"):  # a function
+            name = f"{owner.__module__}_{owner.__qualname__}"
+        else:  # a module, or a plain value
+            name = getattr(owner, "__name__", owner)
+        function.__qualname__ += f"_{name}"
     return function

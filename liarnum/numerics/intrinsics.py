@@ -12,6 +12,7 @@ _FLOAT = types.float64
 
 
 def _instruction(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
+    """What numba asks of an intrinsic, from `emit(builder, *arguments)`."""
     return signature, lambda _context, builder, _signature, args: emit(builder, *args)
 
 
@@ -45,13 +46,18 @@ def _extremum(relation: str) -> Any:
     return intrinsic(extremum)
 
 
-largest, smallest = _extremum(">"), _extremum("<")
+largest = _extremum(">")
+smallest = _extremum("<")
 
 
 @intrinsic
 def select(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
     """A choice without a branch. The value that is not chosen may be NaN."""
-    return _instruction(_FLOAT(types.boolean, _FLOAT, _FLOAT), lambda b, c, x, y: b.select(c, x, y))
+
+    def emit(builder: Any, *operands: Any) -> Any:
+        return builder.select(*operands)
+
+    return _instruction(_FLOAT(types.boolean, _FLOAT, _FLOAT), emit)
 
 
 @intrinsic
@@ -59,7 +65,9 @@ def is_set(_: Any, flags: Any) -> Any:
     """Whether `flags[0]` is not zero, read anew each time: another thread sets it."""
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        flag = builder.load_atomic(context.make_array(flags)(context, builder, args[0]).data, "monotonic", 8)
+        (array,) = args
+        start = context.make_array(flags)(context, builder, array).data
+        flag = builder.load_atomic(start, ordering="monotonic", align=8)
         return builder.icmp_signed("!=", flag, flag.type(0))
 
     return types.boolean(flags), generate
@@ -70,12 +78,13 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start to bring `array[index]` into the cache, without waiting for it."""
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> None:
-        place = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        values, position = args
+        start = context.make_array(array)(context, builder, values).data
+        place = builder.gep(start, [position])
         hints = [cgutils.int32_t(hint) for hint in (0, 3, 1)]  # to be read, in every level, as data
         kind = ir.FunctionType(ir.VoidType(), [place.type, *(hint.type for hint in hints)])
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [place, *hints]
-        )
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [place, *hints])
 
     return types.void(array, index), generate
 

@@ -18,8 +18,10 @@ _WIDTHS = (("b", 2, "+sse2"), ("d", 4, "+avx2"), ("e", 8, "+avx512f"))
 
 
 def _library() -> ctypes.CDLL | None:
+    if platform.machine() != "x86_64":
+        return None
     try:
-        return ctypes.CDLL("libmvec.so.1") if platform.machine() == "x86_64" else None
+        return ctypes.CDLL("libmvec.so.1")
     except OSError:
         return None
 
@@ -30,6 +32,7 @@ LINKED: list[str] = []
 
 
 def _function(name: str, arity: int = 1) -> Any:
+    """The C function `name` of `arity` floats, for compiled code, with such vector versions as exist."""
     versions = []
     for letter, lanes, flag in _WIDTHS:
         symbol = f"_ZGV{letter}N{lanes}{'v' * arity}_{name}"
@@ -40,32 +43,37 @@ def _function(name: str, arity: int = 1) -> Any:
 
     def declare(module: Any, symbol: str, kind: Any) -> Any:
         function = cgutils.get_or_insert_function(module, ir.FunctionType(kind, [kind] * arity), symbol)
+        # The methods of `set` get past llvmlite's list of attributes, which lacks some of LLVM's.
         set.update(function.attributes, {"nounwind", "willreturn", "memory(none)"})
         return function
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        scalar, flags = (
-            declare(builder.module, name, ir.DoubleType()),
-            context.codegen().magic_tuple()[2].split(","),
-        )
-        call, variants = builder.call(scalar, args), []
+        scalar = declare(builder.module, name, ir.DoubleType())
+        call = builder.call(scalar, args)
+        _triple, _processor, features = context.codegen().magic_tuple()
+        variants = []
         for symbol, lanes, flag in versions:
-            if flag in flags:
-                _keep(builder.module, declare(builder.module, symbol, ir.VectorType(ir.DoubleType(), lanes)))
+            if flag in features.split(","):
+                vector = declare(builder.module, symbol, ir.VectorType(ir.DoubleType(), lanes))
+                _keep(builder.module, vector)
                 variants.append(f"_ZGV_LLVM_N{lanes}{'v' * arity}_{name}({symbol})")
         if variants:
             set.add(call.attributes, f'"vector-function-abi-variant"="{",".join(variants)}"')
         return call
 
     typing = types.float64(*[types.float64] * arity), generate
-    return intrinsic((lambda _, x: typing) if arity == 1 else (lambda _, x, y: typing))
+    if arity == 1:
+        return intrinsic(lambda _, x: typing)
+    return intrinsic(lambda _, x, y: typing)
 
 
 def _keep(module: Any, function: Any) -> None:
     """Point at a declaration, which would else be dropped before the vectoriser looks for it."""
-    if (name := f"keep.{function.name}") not in module.globals:
+    name = f"keep.{function.name}"
+    if name not in module.globals:
         pointer = ir.GlobalVariable(module, function.type, name)
-        pointer.linkage, pointer.initializer = "weak_odr", function
+        pointer.linkage = "weak_odr"
+        pointer.initializer = function
 
 
 pow = _function("pow", 2)

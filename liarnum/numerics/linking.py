@@ -13,6 +13,8 @@ from numba.core.compiler import Compiler
 
 
 class _Unoptimised(JITCodeLibrary):
+    """A library that stops at LLVM's intermediate code, which its callers link in."""
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -26,10 +28,14 @@ class _Unoptimised(JITCodeLibrary):
     @property
     def codegen(self) -> Any:
         """Without machine code there is no address to put the function's environment at."""
-        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+        if self._finalized:
+            return SimpleNamespace(set_env=lambda *_: None)
+        return self._codegen
 
 
 class LinkOnly(Compiler):
+    """Numba's usual pipeline, into such a library."""
+
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _Unoptimised(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)

@@ -10,8 +10,11 @@ import numba
 
 def thread_count() -> int:
     """Numba's setting: NUMBA_NUM_THREADS or `numba.set_num_threads`, by default all cores."""
-    started = getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", False)
-    return numba.get_num_threads() if started else numba.config.NUMBA_NUM_THREADS
+    # `get_num_threads` would start numba's own threads, which nothing here uses.
+    parallel = sys.modules.get("numba.np.ufunc.parallel")
+    if getattr(parallel, "_is_initialized", False):
+        return numba.get_num_threads()
+    return numba.config.NUMBA_NUM_THREADS
 
 
 Share = Callable[[Callable[[int, int], object], int], None]
@@ -25,7 +28,7 @@ def thread_pool(threads: int) -> Iterator[Share]:
         def share(task: Callable[[int, int], object], count: int) -> None:
             cuts = [count * k // threads for k in range(threads + 1)]
             others = [pool.submit(task, cuts[k], cuts[k + 1]) for k in range(1, threads)]
-            task(0, cuts[1])
+            task(0, cuts[1])  # the caller's thread takes the first stretch
             for other in others:
                 other.result()
 

@@ -59,7 +59,9 @@ def _where(condition: Any, then: Any, otherwise: Any) -> Wide:
 def _aligned(a: Wide, b: Wide) -> tuple[Array, Array, Array]:
     """Both numbers in the unit of the larger, and the exponent of that unit."""
     unit = np.maximum(a.exponent, b.exponent)
-    unit = np.where(a.mantissa == 0.0, b.exponent, np.where(b.mantissa == 0.0, a.exponent, unit))
+    # The exponent of a zero says nothing of its size.
+    unit = np.where(b.mantissa == 0.0, a.exponent, unit)
+    unit = np.where(a.mantissa == 0.0, b.exponent, unit)
     return a.floats(unit), b.floats(unit), unit
 
 
@@ -69,6 +71,7 @@ def _add(a: Wide, b: Wide) -> Wide:
 
 
 def _two_to_the(power: Array) -> Wide:
+    """2**power, whose whole part goes into the exponent."""
     whole = np.where(np.isfinite(power), np.floor(power), 0.0)
     return Wide(np.exp2(power - whole), whole)
 
@@ -79,10 +82,12 @@ def _exp(a: Wide) -> Wide:
 
 def _log(a: Wide) -> Wide:
     is_ordinary = abs(a.exponent) < _ORDINARY
-    return Wide(np.where(is_ordinary, np.log(a.floats()), np.log(a.mantissa) + a.exponent * _LOG_2))
+    by_parts = np.log(a.mantissa) + a.exponent * _LOG_2
+    return Wide(np.where(is_ordinary, np.log(a.floats()), by_parts))
 
 
 def _power(base: Wide, exponent: Wide) -> Wide:
+    """As in floats where they can hold it, and else ±exp(exponent·log|base|)."""
     power = exponent.floats()
     plain = Wide(np.power(base.floats(), power))
     size = _exp(_log(abs(base)) * exponent)
@@ -95,12 +100,14 @@ def _with_tails(function: np.ufunc, tail: Callable[[Wide], Wide]) -> Callable[[W
 
     def rule(a: Wide) -> Wide:
         plain = function(a.floats())
-        return _where(a.exponent < -_ORDINARY, a, _where(np.isinf(plain), tail(a), plain))
+        away_from_zero = _where(np.isinf(plain), tail(a), plain)
+        return _where(a.exponent < -_ORDINARY, a, away_from_zero)
 
     return rule
 
 
 def _erfc(a: Wide) -> Wide:
+    """erfc(a) = erfcx(a)·exp(-a²), of which only the second factor underflows."""
     from scipy import special
 
     value = a.floats()

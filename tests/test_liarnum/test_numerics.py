@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import liarnum
-from liarnum.numerics import draws, libm
+from liarnum.numerics import better, draws, libm, running_minimum
 from liarnum.numerics.compiling import entry
 
 from oracle import scenario
@@ -86,6 +86,26 @@ def test_moments_are_taken_of_opinions_that_rounding_cannot_carry_past_a_wall(wa
         np.testing.assert_allclose(liarnum.run(tables).opinion, wall, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("candidates", "minimiser"),
+    [
+        ([(0.5, 2.0), (-0.5, 0.5), (0.9, 0.7)], -0.5),
+        ([(0.5, 1.0)], 0.25),  # a tie with the truth
+        ([(-0.5, 0.5), (0.5, 0.5), (0.9, 0.5)], 0.5),
+        ([(0.5, math.nan), (0.6, -math.inf)], 0.25),
+    ],
+)
+def test_the_running_minimum_is_the_cheapest_finite_candidate_nearest_the_truth(candidates, minimiser):
+    @entry
+    def search(truth, price, table):
+        best = running_minimum(truth, price)
+        for k in range(len(table)):
+            best = better(best, table[k, 0], table[k, 1])
+        return best.minimiser, best[0]  # generated modules read it by its position
+
+    assert search(0.25, 1.0, np.array(candidates)) == (minimiser, minimiser)
+
+
 def test_draws_are_those_of_splitmix64():
     @entry
     def draw(words, pairs):
@@ -94,10 +114,7 @@ def test_draws_are_those_of_splitmix64():
             pairs[k, 0], pairs[k, 1] = draws.uniforms(words[k])
 
     draw(words := np.empty(1000, np.uint64), pairs := np.empty((1000, 2)))
-    assert words[:3].tolist() == [
-        0xE220A8397B1DCDAF,
-        0x6E789E6AA1B965F4,
-        0x06C45D188009454F,
-    ]  # from the seed 0
+    # The first outputs of SplitMix64 from the seed 0.
+    assert words[:3].tolist() == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F]
     halves = np.column_stack(np.divmod(words, np.uint64(2**32)))
     np.testing.assert_array_equal(pairs, (halves + 2**31 + 0.5) / 2**32 % 1)
