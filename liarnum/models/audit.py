@@ -24,7 +24,7 @@ class Audit(NamedTuple):
     jumps: Formulas  # the lies at which it may jump to an infinity
 
 
-class Numbers(NamedTuple):
+class AuditNumbers(NamedTuple):
     """The values of `AUDIT_NUMBERS`, with the last time of the run in place of the time."""
 
     t_end: float

@@ -10,7 +10,7 @@ import numpy as np
 
 from liarnum.errors import ScenarioError, warn
 from liarnum.models import samples
-from liarnum.models.audit import Audit, Numbers
+from liarnum.models.audit import Audit, AuditNumbers
 from liarnum.models.loader import KEYS, Request, load
 from liarnum.models.overflow import overflow
 from liarnum.models.unbounded import unbounded_below
@@ -74,7 +74,7 @@ def _audit(model: Any, scenario: Scenario, values: Mapping[str, float], keys: Ma
         key = keys[audit.role]
         t_end = 0.0 if key.endswith("first_cost") else scenario.solver.t_end or 0.0
         fall, spoilt = _findings(
-            audit, Numbers(t_end, values.get("x_d", 0.0), dt, values.get("N", 2.0), parameters)
+            audit, AuditNumbers(t_end, values.get("x_d", 0.0), dt, values.get("N", 2.0), parameters)
         )
         if fall:
             raise ScenarioError(f"{key}: {fall}. Check its sign, or give it a floor, as in Max(cost, -100).")
@@ -83,7 +83,7 @@ def _audit(model: Any, scenario: Scenario, values: Mapping[str, float], keys: Ma
 
 
 @lru_cache(maxsize=_REMEMBERED_AUDITS)
-def _findings(audit: Audit, numbers: Numbers) -> tuple[str | None, str | None]:
+def _findings(audit: Audit, numbers: AuditNumbers) -> tuple[str | None, str | None]:
     fall = unbounded_below(audit, numbers) if audit.may_fall else None
     return fall, overflow(audit, numbers)
 

@@ -8,7 +8,7 @@ value in wide numbers. A cost that really is huge, or infinite on purpose, agree
 import numpy as np
 
 from liarnum.models import samples
-from liarnum.models.audit import Audit, Numbers, values_of
+from liarnum.models.audit import Audit, AuditNumbers, values_of
 from liarnum.numerics import Array, Wide
 
 #: A true value above this is as good as infinite: a stable form of it may overflow a little early.
@@ -17,7 +17,7 @@ _HUGE = 1e200
 _AGREEMENT = 1e-6
 
 
-def overflow(audit: Audit, numbers: Numbers) -> str | None:
+def overflow(audit: Audit, numbers: AuditNumbers) -> str | None:
     """What goes wrong in floats, in words, or None."""
     opinions = samples.in_general_position()
     p = numbers.at(np.linspace(1.0, 0.0, opinions.shape[1], endpoint=False))

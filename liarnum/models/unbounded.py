@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from liarnum.models import samples
-from liarnum.models.audit import Audit, Formulas, Numbers, values_of
+from liarnum.models.audit import Audit, AuditNumbers, Formulas, values_of
 from liarnum.numerics import Array, Wide
 
 #: Of each kind: on the lattice, and in general position.
@@ -55,7 +55,7 @@ def _situations() -> tuple[Array, Array]:
 class _Cost:
     """A cost as a function of lies. A row of lies belongs to the situation whose index is in `rows`."""
 
-    def __init__(self, audit: Audit, numbers: Numbers) -> None:
+    def __init__(self, audit: Audit, numbers: AuditNumbers) -> None:
         self.audit, self.numbers = audit, numbers
         opinions, self.shares = _situations()
         # In the last situation everyone is at the goal.
@@ -80,7 +80,7 @@ class _Cost:
         return f"y = {round(float(lie), 6) + 0.0:g} (for a listener at x = {self.opinions[0, row]:.3g})"
 
 
-def unbounded_below(audit: Audit, numbers: Numbers) -> str | None:
+def unbounded_below(audit: Audit, numbers: AuditNumbers) -> str | None:
     """How the cost falls without bound, in words, or None."""
     cost = _Cost(audit, numbers)
     with np.errstate(all="ignore"):
