@@ -1,11 +1,11 @@
 """An expression of a module with a scenario's numbers, as `derive.codegen.audit` prints it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from liarnum.numerics import Array
+from liarnum.numerics import Array, Wide
 
 #: Takes the opinions of `samples.OPINIONS` and then the tuple of `AUDIT_NUMBERS`, and returns a list.
 Formulas = Callable[..., list[Any]]
@@ -34,12 +34,19 @@ class AuditNumbers(NamedTuple):
     parameters: tuple[float, ...]
 
     def at(self, share: Array, forbidden: float = 1.0) -> tuple[Any, ...]:
-        """After a `share` of the run, and with the value `forbidden` for `oo`."""
+        """The tuple for a formula, after a `share` of the run and with the value `forbidden` for `oo`."""
+        # As NumPy's floats, they divide by zero without raising.
         fixed = np.array([self.x_d, self.dt, self.N, forbidden, *self.parameters])
         return (share * self.t_end, *fixed)
 
 
-def values_of(formulas: Formulas, opinions: Sequence[Any], p: tuple[Any, ...]) -> list[Array]:
+def values_of(formulas: Formulas, opinions: Sequence[Any], numbers: tuple[Any, ...]) -> list[Array]:
     """Each formula's values, in the full shape of the opinions even where it ignores some."""
     shape = np.broadcast_shapes(*map(np.shape, opinions))
-    return [np.broadcast_to(value, shape) for value in formulas(*opinions, p)]
+    return [np.broadcast_to(value, shape) for value in formulas(*opinions, numbers)]
+
+
+def wide_value(audit: Audit, opinions: Iterable[Any], numbers: tuple[Any, ...]) -> Wide:
+    """The expression as it was typed, in numbers that neither overflow nor underflow."""
+    (value,) = audit.typed(*map(Wide, opinions), tuple(map(Wide, numbers)))
+    return Wide.of(value)

@@ -8,28 +8,38 @@ value in wide numbers. A cost that really is huge, or infinite on purpose, agree
 import numpy as np
 
 from liarnum.models import samples
-from liarnum.models.audit import Audit, AuditNumbers, values_of
-from liarnum.numerics import Array, Wide
+from liarnum.models.audit import Audit, AuditNumbers, values_of, wide_value
+from liarnum.numerics import Array
 
 #: A true value above this is as good as infinite: a stable form of it may overflow a little early.
 _HUGE = 1e200
 #: Rounding stays far below this relative error, and an overflow is far above it.
 _AGREEMENT = 1e-6
+#: The opinions by which a message gives a place, for each role that depends on more than x.
+_ARGUMENTS = {
+    "cost": ("x", "y"),
+    "first_cost": ("x", "y"),
+    "kernel": ("x", "z"),
+    "speed": ("u",),
+    "target": ("u",),
+}
 
 
 def overflow(audit: Audit, numbers: AuditNumbers) -> str | None:
     """What goes wrong in floats, in words, or None."""
     opinions = samples.in_general_position()
-    p = numbers.at(np.linspace(1.0, 0.0, opinions.shape[1], endpoint=False))
-    flags: list[str] = []
+    shares_of_run = np.linspace(1.0, 0.0, opinions.shape[1], endpoint=False)
+    values = numbers.at(shares_of_run)
+    flags: list[str] = []  # the floating-point exceptions that are raised
     with np.errstate(all="call", call=lambda kind, _: flags.append(kind)):
-        (computed,) = values_of(audit.computed, list(opinions), p)
+        (computed,) = values_of(audit.computed, list(opinions), values)
     if not flags:
         return None
     with np.errstate(all="ignore"):
-        (wide,) = audit.typed(*map(Wide, opinions), tuple(map(Wide, p)))
-        true = np.broadcast_to(Wide.of(wide).floats(), computed.shape)
-        spoilt = (abs(true) < _HUGE) & ~(abs(computed - true) <= _AGREEMENT * (1.0 + abs(true)))
+        wide = wide_value(audit, opinions, values)
+        true = np.broadcast_to(wide.floats(), computed.shape)
+        agrees = abs(computed - true) <= _AGREEMENT * (1.0 + abs(true))
+    spoilt = (abs(true) < _HUGE) & ~agrees
     if spoilt.any():
         k = int(np.argmax(spoilt))
         return (
@@ -37,7 +47,7 @@ def overflow(audit: Audit, numbers: AuditNumbers) -> str | None:
             f"{true[k]:.6g} ({_place(audit, opinions, k)})"
         )
     # Wide numbers have no more digits than floats, so they too lose all of 1 - tanh(40).
-    lost = ~np.isfinite(np.broadcast_to(Wide.of(wide).mantissa, computed.shape)) & ~np.isfinite(computed)
+    lost = ~np.isfinite(wide.mantissa) & ~np.isfinite(computed)
     if lost.any() and not audit.is_piecewise:
         k = int(np.argmax(lost))
         return (
@@ -48,7 +58,7 @@ def overflow(audit: Audit, numbers: AuditNumbers) -> str | None:
 
 
 def _place(audit: Audit, opinions: Array, k: int) -> str:
-    names = {"cost": "xy", "first_cost": "xy", "kernel": "xz", "speed": "u", "target": "u"}.get(
-        audit.role, "x"
-    )
-    return "at " + ", ".join(f"{name} = {opinions[samples.OPINIONS.index(name), k]:.3g}" for name in names)
+    """Sample k, in words."""
+    sample = dict(zip(samples.OPINIONS, opinions[:, k], strict=True))
+    names = _ARGUMENTS.get(audit.role, ("x",))
+    return "at " + ", ".join(f"{name} = {sample[name]:.3g}" for name in names)

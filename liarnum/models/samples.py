@@ -8,7 +8,9 @@ from liarnum.numerics import Array
 
 #: The rows of the samples, in the order in which generated functions take them.
 OPINIONS = ("x", "z", "y", "y_prev", "x_j", "y_j", "x_j_prev", "u")
+LISTENER = OPINIONS.index("x")
 LIE = OPINIONS.index("y")
+#: Of each kind: on the lattice, and in general position.
 _COUNT = 1000
 
 
@@ -26,6 +28,9 @@ def in_general_position() -> Array:
 
 @cache
 def everywhere() -> Array:
+    """Both kinds of sample, a column for each. They are the same in every run."""
     random = np.random.default_rng(0)
     shape = (len(OPINIONS), _COUNT)
-    return np.hstack([random.integers(-20, 21, shape) / 20, random.uniform(-1, 1, shape)])
+    lattice = random.integers(-20, 21, shape) / 20
+    general = random.uniform(-1, 1, shape)
+    return np.hstack([lattice, general])
