@@ -11,7 +11,11 @@ from liarnum.errors import ScenarioError, suggestion, warn
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 Column = str | int | None
 
-HEAD = 200  # rows in which a header is looked for
+#: The header is looked for in so many rows.
+HEAD = 200
+#: A message quotes so many letters of a cell, and lists so many names of columns.
+_QUOTED_LETTERS = 40
+_LISTED_NAMES = 30
 _MISSING = {
     "",
     "na",
@@ -30,8 +34,13 @@ _MISSING = {
     "?",
 }
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]{1,3})?")
-_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+#: As 1,500, whose mark may part thousands or decimals.
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?P<mark>[.,])[0-9]{3}")
+#: As 0.5x, (3), inf or a spreadsheet's #DIV/0!.
 _MISTYPED = re.compile(r"[-+(~<>]?[0-9.,]*[0-9]\S{0,2}|[-+]?inf(inity)?|#\S+[!?]")
+#: As "opinion 0.5", which may be a header or an answer with a label.
+_ENDS_IN_ANSWER = re.compile(r"(^|\s)-?[0-9]([.,][0-9]+)?$")
+#: Makes each dash a minus, and drops characters of no width.
 _DASHES = str.maketrans("−–—", "---", "\u200b\ufeff")
 
 
@@ -40,6 +49,8 @@ class NoSuchColumn(ScenarioError):
 
 
 class Answers(NamedTuple):
+    """The numbers in a column, and how many of its cells were blank or NA."""
+
     values: list[float]
     missing: int
 
@@ -48,7 +59,8 @@ def tidied(cell: str) -> str:
     """Without case, padding, and the quotes and guards that exports put around a cell."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_DASHES)
-    return " ".join(cell.strip().removeprefix("=").strip("\"'“”‘’").casefold().split())
+    bare = cell.strip().removeprefix("=").strip("\"'“”‘’")
+    return " ".join(bare.casefold().split())
 
 
 def is_number(cell: str) -> bool:
@@ -61,91 +73,128 @@ def _is_answer(cell: str) -> bool:
     return is_number(cell) or text in _MISSING - {""} or bool(_MISTYPED.fullmatch(text))
 
 
-def _named(head: list[Row], name: str) -> tuple[int, int]:
-    """The header's place in `head`, and the column's in the header."""
-    found = [(k, [tidied(cell).lstrip("# ") for cell in cells]) for k, (_, cells) in enumerate(head)]
-    wanted = tidied(name).lstrip("# ")
-    matches = [(k, cells) for k, cells in found if wanted in cells]
+def _is_blank(cells: list[str]) -> bool:
+    return not any(cell.strip() for cell in cells)
+
+
+def _filled_count(cells: list[str]) -> int:
+    return sum(1 for cell in cells if cell)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and _filled_count(cells) == 1 and not _is_answer(cells[0])
+
+
+def _excerpt(cell: str) -> str:
+    return cell.strip()[:_QUOTED_LETTERS]
+
+
+def _as_name(cell: str) -> str:
+    """A header may be written as a comment."""
+    return tidied(cell).lstrip("# ")
+
+
+def _advice_on_names(head: list[Row], name: str) -> str:
+    """Offer the names that stand above the first number."""
+    names: list[str] = []
+    for _, cells in head:
+        if any(map(is_number, cells)):
+            break
+        names += [_excerpt(cell) for cell in cells if cell.strip()]
+    if not names:
+        return "It has no header."
+    return suggestion(name, names[-_LISTED_NAMES:])
+
+
+def _find_by_name(head: list[Row], name: str) -> tuple[int, int]:
+    """The header's place in `head`, and the column's position in the header."""
+    wanted = _as_name(name)
+    rows = [[_as_name(cell) for cell in cells] for _, cells in head]
+    matches = [k for k, names in enumerate(rows) if wanted in names]
     if not matches:
-        above = itertools.takewhile(lambda row: not any(map(is_number, row[1])), head)
-        names = [cell.strip()[:40] for _, cells in above for cell in cells if cell.strip()][-30:]
-        raise NoSuchColumn(
-            f"it has no column {name!r}. {suggestion(name, names) if names else 'It has no header.'}"
-        )
+        raise NoSuchColumn(f"it has no column {name!r}. {_advice_on_names(head, name)}")
+    if is_number(name):  # later matches are answers
+        matches = matches[:1]
     # A title may repeat the name; the header is the widest row that holds it.
-    place, cells = max(
-        matches[:1] if is_number(name) else matches, key=lambda match: sum(map(bool, match[1]))
-    )
-    if cells.count(wanted) > 1:
-        raise ScenarioError(f"row {head[place][0]} has two columns {name!r}. Give the column's number.")
-    return place, cells.index(wanted)
+    place = max(matches, key=lambda k: _filled_count(rows[k]))
+    if rows[place].count(wanted) > 1:
+        row, _ = head[place]
+        raise ScenarioError(f"row {row} has two columns {name!r}. Give the column's number.")
+    return place, rows[place].index(wanted)
 
 
-def _unnamed(head: list[Row], number: int | None) -> tuple[int, int]:
-    """As `_named`. The header's place is -1 if there is none."""
-    filled = [k for k, (_, cells) in enumerate(head) if any(map(_is_answer, cells))]
-    if not filled:
+def _find_by_number(head: list[Row], number: int | None) -> tuple[int, int]:
+    """As `_find_by_name`, for the column of this `number` or else the only one that holds numbers.
+
+    The header's place is -1 if there is none.
+    """
+    rows = [cells for _, cells in head]
+    with_answers = [k for k, cells in enumerate(rows) if any(map(_is_answer, cells))]
+    if not with_answers:
         raise NoSuchColumn("it holds no numbers.")
-    header = max((k for k in range(filled[0]) if any(map(str.strip, head[k][1]))), default=-1)
-    numeric = sorted({j for k in filled for j, cell in enumerate(head[k][1]) if is_number(cell)}) or [0]
-    if (
-        header >= 0
-        and len(cells := head[header][1]) == 1
-        and re.search(r"(^|\s)-?[0-9]([.,][0-9]+)?$", tidied(cells[0]))
-    ):
-        warn(f"Row {head[header][0]}, {cells[0].strip()[:40]!r}, is taken for a header.")
-    if number is None and len(numeric) > 1:
-        names = (
-            ", ".join(cell.strip()[:40] for cell in head[header][1][:30] if cell.strip())
-            if header >= 0
-            else ""
-        )
-        raise ScenarioError(
-            f"it has {len(numeric)} columns of numbers. Set column to a name or a number{names and f': {names}'}."
-        )
-    if number is not None and number > max(len(cells) for _, cells in head):
-        raise NoSuchColumn(f"it has no column number {number}.")
-    return header, numeric[0] if number is None else number - 1
+    place = max((k for k in range(with_answers[0]) if not _is_blank(rows[k])), default=-1)
+    header: list[str] = []
+    if place >= 0:
+        row, header = head[place]
+        if len(header) == 1 and _ENDS_IN_ANSWER.search(tidied(header[0])):
+            warn(f"Row {row}, {_excerpt(header[0])!r}, is taken for a header.")
+    if number is not None:
+        if number > max(map(len, rows)):
+            raise NoSuchColumn(f"it has no column number {number}.")
+        return place, number - 1
+    numeric = {j for cells in rows for j, cell in enumerate(cells) if is_number(cell)}
+    if len(numeric) > 1:
+        message = f"it has {len(numeric)} columns of numbers. Set column to a name or a number"
+        names = [_excerpt(cell) for cell in header[:_LISTED_NAMES] if cell.strip()]
+        if names:
+            message += ": " + ", ".join(names)
+        raise ScenarioError(f"{message}.")
+    return place, min(numeric, default=0)
 
 
 def _cells(rows: Iterable[Row], column: Column, aligned: bool) -> Iterator[tuple[int, str]]:
-    rows = iter(rows)
-    head = list(itertools.islice(itertools.dropwhile(lambda row: not any(row[1]), rows), HEAD))
-    place, position = _named(head, column) if isinstance(column, str) else _unnamed(head, column)
-    header = head[place][1] if place >= 0 else []
-    if not isinstance(column, str):  # what stands above the numbers may be a mere title
-        header = header if len(header) > 1 else []
-    width = len(header) or max(len(cells) for _, cells in head[place + 1 :])
-    started, gaps = False, []
-    for number, cells in itertools.chain(head[place + 1 :], rows):
-        if not any(map(str.strip, cells)):
-            gaps += [number] * (started and width == 1)  # in a single column, that is a blank answer
-        elif any(map(str.strip, cells[width:])):
+    """The row's number and the column's cell, for each row of answers."""
+    rows = itertools.dropwhile(lambda row: not any(row[1]), rows)
+    head = list(itertools.islice(rows, HEAD))
+    if isinstance(column, str):
+        place, position = _find_by_name(head, column)
+    else:
+        place, position = _find_by_number(head, column)
+    header: list[str] = []
+    if place >= 0:
+        _, header = head[place]
+    if not isinstance(column, str) and len(header) == 1:  # it may be a mere title
+        header = []
+    below_header = head[place + 1 :]
+    width = len(header) or max(len(cells) for _, cells in below_header)
+
+    started = False
+    gaps = []  # in a single column, a blank row between two answers is a blank answer
+    for number, cells in itertools.chain(below_header, rows):
+        if _is_blank(cells):
+            if started and width == 1:
+                gaps.append(number)
+            continue
+        if not _is_blank(cells[width:]):
             raise ScenarioError(
                 f"row {number} has {len(cells)} cells and the table {width} columns, so its answer is unclear. "
                 "Quote cells that hold the separator or a decimal comma."
             )
-        elif cells == header or (
-            cells[0].startswith("#") and sum(map(bool, cells)) == 1 and not _is_answer(cells[0])
-        ):
+        if cells == header or _is_comment(cells):
             continue
-        elif aligned and len(cells) < width:
+        if aligned and len(cells) < width:
             raise ScenarioError(
                 f"row {number} has too few cells, and spaces do not show which is blank. Write NA."
             )
-        elif (
-            not started
-            and width > 1
-            and "".join(cells[position : position + 1]).strip()
-            and not any(map(_is_answer, cells))
-        ):
-            warn(
-                f"Row {number} holds only words ({cells[position].strip()[:40]!r}), and is skipped as a header."
-            )
-        else:
-            yield from ((gap, "") for gap in gaps)
-            yield number, cells[position] if position < len(cells) else ""
-            started, gaps = True, []
+        cell = cells[position] if position < len(cells) else ""
+        if not started and width > 1 and cell.strip() and not any(map(_is_answer, cells)):
+            warn(f"Row {number} holds only words ({_excerpt(cell)!r}), and is skipped as a header.")
+            continue
+        for gap in gaps:
+            yield gap, ""
+        gaps.clear()
+        yield number, cell
+        started = True
 
 
 def answers(
@@ -153,26 +202,33 @@ def answers(
 ) -> Answers:
     """The column's numbers, all on the scale. Cells that are `aligned` by spaces cannot be blank."""
     low, high = sorted(scale)
-    values, missing, decimals = [], 0, set()
-    doubtful: dict[str, tuple[int, str]] = {}
+    values = []
+    missing = 0
+    decimal_marks = set()
+    doubtful: dict[str, tuple[int, str]] = {}  # for each mark, the first row where it may part thousands
     for row, cell in _cells(rows, column, aligned):
-        if (text := tidied(cell)) in _MISSING:
+        text = tidied(cell)
+        if text in _MISSING:
             missing += 1
             continue
         if not _NUMBER.fullmatch(text):
             raise ScenarioError(
-                f"row {row}: {cell.strip()[:40]!r} is not a number. Leave a missing answer blank, or NA."
+                f"row {row}: {_excerpt(cell)!r} is not a number. Leave a missing answer blank, or NA."
             )
-        values.append(float(text.replace(",", ".")))
-        if (grouped := _GROUPED.fullmatch(text)) and low <= values[-1] * 1000 <= high:
-            doubtful.setdefault(grouped[1], (row, text))
+        value = float(text.replace(",", "."))
+        if not low <= value <= high:
+            raise ScenarioError(
+                f"row {row}: {_excerpt(text)} is off the scale from {low:g} to {high:g}. "
+                "If it codes a missing answer, leave it blank; or set population.scale."
+            )
+        values.append(value)
+        grouped = _GROUPED.fullmatch(text)
+        if grouped and low <= value * 1000 <= high:
+            doubtful.setdefault(grouped["mark"], (row, text))
         else:
-            decimals |= {mark for mark in ".," if mark in text}
-        if not low <= values[-1] <= high:
-            advice = "If it codes a missing answer, leave it blank; or set population.scale."
-            raise ScenarioError(f"row {row}: {text[:40]} is off the scale from {low:g} to {high:g}. {advice}")
+            decimal_marks |= {mark for mark in ".," if mark in text}
     for mark, (row, text) in doubtful.items():
-        if mark not in (decimals or {"."}):
+        if mark not in (decimal_marks or {"."}):
             raise ScenarioError(
                 f"row {row}: in {text}, {mark!r} may mark thousands or decimals. Save numbers without grouping."
             )

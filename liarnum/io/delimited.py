@@ -14,41 +14,58 @@ from liarnum.io.answers import HEAD, Answers, Column, NoSuchColumn, Row, answers
 from liarnum.io.text import readings
 
 _WHOLE_LINE = "\x1f"  # a separator that no export holds
+#: In the order in which they are tried.
+_SEPARATORS = "\t;|,"
+#: Excel's first line, as in `sep=;`.
+_DECLARATION = re.compile(r'\s*"?sep=(?P<separator>.)"?[\t;,]*\n', re.IGNORECASE)
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:
-    lines, copy = itertools.tee(map(str.strip, io.StringIO(text)) if separator == " " else io.StringIO(text))
-    reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    """Each row's cells, with the number of the line on which it starts."""
+    lines: Iterator[str] = io.StringIO(text)
+    if separator == " ":
+        lines = map(str.strip, lines)
+    lines, copy = itertools.tee(lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number = 1
     try:
         for cells in reader:
-            own = list(itertools.islice(copy, reader.line_num - number + 1))
-            if len(own) > 1:  # a stray quote would swallow later rows without a word
-                next(csv.reader(own, delimiter=separator, skipinitialspace=True, strict=True))
+            own_lines = list(itertools.islice(copy, reader.line_num - number + 1))
+            if len(own_lines) > 1:  # a stray quote would swallow later rows without a word
+                next(csv.reader(own_lines, delimiter=separator, skipinitialspace=True, strict=True))
             yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:
         raise ScenarioError(f"row {number}: a quote is never closed, or a cell is huge ({error}).") from None
 
 
+def _first_rows(text: str, separator: str) -> Iterator[list[str]]:
+    """The cells of those of the first rows that are not empty."""
+    for _, cells in itertools.islice(_rows(text, separator), HEAD):
+        if any(cells):
+            yield cells
+
+
 def _splits(text: str, separator: str) -> bool:
     """Whether most rows have several cells."""
     widths: Counter[int] = Counter()
     with suppress(ScenarioError):  # under the wrong separator, quotes need not match
-        widths.update(len(cells) for _, cells in itertools.islice(_rows(text, separator), HEAD) if any(cells))
+        widths.update(map(len, _first_rows(text, separator)))
     return 2 * widths[1] < widths.total()
 
 
 def _could_be_two_columns(text: str, scale: tuple[float, float]) -> bool:
     """As `1,2` on a scale from 1 to 7 could."""
-    rows = [cells for _, cells in itertools.islice(_rows(text, ","), HEAD) if any(cells)]
-    numbers = list(itertools.dropwhile(lambda cells: not any(map(is_number, cells)), rows))
+    rows = list(_first_rows(text, ","))
+    words = list(itertools.takewhile(lambda cells: not any(map(is_number, cells)), rows))
+    numbers = rows[len(words) :]
     if any(len(cells) != 2 for cells in numbers):
         return False
-    if len(numbers) < len(rows):
-        return len(rows[-len(numbers) - 1]) == 2
-    return all(
-        is_number(cell) and min(scale) <= float(cell.replace(",", ".")) <= max(scale) for _, cell in numbers
-    )
+    if words:
+        header = words[-1]
+        return len(header) == 2
+    low, high = sorted(scale)
+    return all(is_number(second) and low <= float(second.replace(",", ".")) <= high for _, second in numbers)
 
 
 def _as_one_column(text: str, column: Column, scale: tuple[float, float]) -> Answers | None:
@@ -58,32 +75,41 @@ def _as_one_column(text: str, column: Column, scale: tuple[float, float]) -> Ans
     except ScenarioError:
         return None
     if column == 1 and _could_be_two_columns(text, (-math.inf, math.inf)):
-        if not is_number(text.lstrip().partition(",")[0]):
+        first_cell, _, _ = text.lstrip().partition(",")
+        if not is_number(first_cell):
             return None  # a header names both columns
         raise ScenarioError(
             "its commas may be decimal ones or part two columns. Add a header, and name the column."
         )
-    return None if column is None and _could_be_two_columns(text, scale) else single
+    if column is None and _could_be_two_columns(text, scale):
+        return None
+    return single
 
 
 def _from_text(text: str, column: Column, scale: tuple[float, float]) -> Answers:
+    """By the separator that the text declares, or else the first under which it has the column."""
+
     def read(separator: str) -> Answers:
         return answers(_rows(text, separator), column, scale, aligned=separator == " ")
 
-    if declared := re.match(r'\s*"?sep=(.)"?[\t;,]*\n', text, re.IGNORECASE):
-        text = "\n" + text[declared.end() :]
-        return read(declared[1] if declared[1] != '"' else ",")
-    separators = [s for s in "\t;|," if _splits(text, s)] or [_WHOLE_LINE]
-    if separators == [","] and (single := _as_one_column(text, column, scale)):
+    if declared := _DECLARATION.match(text):
+        text = "\n" + text[declared.end() :]  # a blank line keeps the numbers of the rows
+        separator = declared["separator"]
+        return read("," if separator == '"' else separator)
+    separators = [separator for separator in _SEPARATORS if _splits(text, separator)]
+    if not separators:
+        separators = [_WHOLE_LINE, " "]
+    only_commas = separators == [","]
+    if only_commas and (single := _as_one_column(text, column, scale)):
         return single
     errors: list[ScenarioError] = []
-    for separator in [*separators, *[" "] * (separators == [_WHOLE_LINE])]:
+    for separator in separators:
         try:
             return read(separator)
         except NoSuchColumn as error:
             errors.append(error)
         except ScenarioError as error:
-            if separators == [","] and column is None and "columns of numbers" in str(error):
+            if only_commas and column is None and "columns of numbers" in str(error):
                 raise ScenarioError(
                     f"{error} If the commas are decimal ones, check for values off the scale, or use points."
                 ) from None

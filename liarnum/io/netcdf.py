@@ -28,7 +28,8 @@ def scenario_in(result: Any) -> dict[str, Any]:
 
 def rerun_tables(result: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     """The scenario inside a result, and the changes that lead to the point of a sweep that it is."""
-    tables, keys = scenario_in(result), json.loads(result.attrs.get("sweep", "[]"))
+    tables = scenario_in(result)
+    keys = json.loads(result.attrs.get("sweep", "[]"))
     if any(key not in result.variables or result[key].size > 1 for key in keys):
         raise ScenarioError(
             f"this is a sweep over {', '.join(keys)}. To run one point again, pick it with .sel()."
@@ -37,20 +38,21 @@ def rerun_tables(result: Any) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def save(result: xr.Dataset, path: Path) -> None:
-    """Whoever has the old file open keeps it, and a failure leaves it whole."""
+    """Write a result. Whoever has the old file open keeps it, and a failure leaves it whole."""
     with replacing(path) as draft:
         result.to_netcdf(draft, engine="h5netcdf")
 
 
 def open_result(path: Path, lazily: bool = False) -> xr.Dataset:
-    """With `lazily`, values are read when asked for, and the caller closes it."""
+    """A saved result. With `lazily`, values are read when asked for, and the caller closes it."""
     if not path.is_file():
         raise ScenarioError("cannot read it: there is no such file.")
+    read = xr.open_dataset if lazily else xr.load_dataset
     try:
-        result = (xr.open_dataset if lazily else xr.load_dataset)(path, engine="h5netcdf")
+        result = read(path, engine="h5netcdf")
     except (OSError, ValueError, KeyError, RuntimeError):
         raise ScenarioError(
             "this is not a result of liarnum, or it is damaged: it does not open as NetCDF."
         ) from None
-    scenario_in(result)
+    scenario_in(result)  # refuses any other NetCDF file
     return result

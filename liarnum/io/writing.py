@@ -18,6 +18,7 @@ def check_writable(target: Path) -> None:
         probe = draft_beside(target.resolve())
         probe.touch()
         probe.unlink()
+    except FileExistsError as error:
+        raise ScenarioError(f"{target}: cannot write: {error.filename} is not a folder.") from None
     except OSError as error:
-        cause = f"{error.filename} is not a folder" if isinstance(error, FileExistsError) else error.strerror
-        raise ScenarioError(f"{target}: cannot write: {cause}.") from None
+        raise ScenarioError(f"{target}: cannot write: {error.strerror}.") from None
