@@ -1,28 +1,21 @@
 """Parameter studies: one scenario over a grid of values, on this machine's cores or a Dask cluster."""
 
-import itertools
 import json
-import warnings
 from collections.abc import Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from math import prod
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from liarnum.errors import ScenarioError, warn
-from liarnum.numerics.threads import thread_count
-from liarnum.progress import progress_bar
 from liarnum.results import provenance
-from liarnum.scenario import Scenario
-from liarnum.scenario.loading import Source, check_changes, load, located, study_tables
-from liarnum.solvers.memory import require_memory
-from liarnum.solvers.monitor import STOP, Monitor
+from liarnum.scenario.loading import Source, located, study_tables
 from liarnum.solvers.solution import Solution
 from liarnum.sweeps.axes import MOST_POINTS, axis
-from liarnum.sweeps.points import Store, failed, run_point
+from liarnum.sweeps.grid import ParameterGrid
+from liarnum.sweeps.points import Checkpoint
+from liarnum.sweeps.scheduling import run_points
 from liarnum.sweeps.stacking import stacked
 
 __all__ = ["sweep"]
@@ -36,11 +29,40 @@ def sweep(
     client: Any = None,
     scheduler: str | None = None,
 ) -> xr.Dataset:
-    """Run `scenario` at every combination of the values in `vary`, such as {"liar.nu": [1e-3, 1e-2]}.
+    """Run a scenario at every combination of some values of its keys.
 
-    The result has a dimension for each key. With `summaries` it keeps only single numbers. Points run
-    on threads here, or on the cluster of a Dask `client` or at the address `scheduler`. After an
-    interruption, the same call goes on from the finished points.
+    Points run on this machine's threads, unless a cluster is given. After an interruption, the same call
+    goes on from the finished points.
+
+    Args:
+        scenario: The path of a TOML file, a dict with the same keys, or a `Scenario`.
+        vary: The values of each key, as in `{"liar.nu": [0.01, 0.1]}`. They are numbers or expressions,
+            or a range in text: `"lin:0:1:11"`, `"log:1e-4:1:9"` or `"1..20"`.
+        summaries: Whether to keep only the variables that are a single number for each point.
+        client: A Dask client, on whose cluster the points run.
+        scheduler: The address of a Dask scheduler, in the place of `client`.
+
+    Returns:
+        The variables of `run`, with a further dimension for each key, and `final_mean` and
+        `final_variance`. A point that fails does not stop the others: it is NaN, `failed` marks it,
+        `error` gives the cause, and a `LiarnumWarning` counts such points.
+
+    Raises:
+        ScenarioError: A key or its values are bad, no point is a valid scenario, the result cannot fit in
+            memory, or the scheduler cannot be reached.
+
+    Example:
+        With the constant kernel and no liar, a step shrinks each distance from the mean by the factor
+        1 - dt. So k steps of dt = 1/2 take a variance of 1 to 1/4^k.
+
+        >>> import liarnum
+        >>> scenario = {
+        ...     "population": {"kernel": "constant", "opinions": [-1, 1]},
+        ...     "solver": {"dt": 0.5, "t_end": 0.5},
+        ... }
+        >>> result = liarnum.sweep(scenario, {"solver.t_end": [0.5, 1, 1.5]})
+        >>> result["final_variance"].values.tolist()
+        [0.25, 0.0625, 0.015625]
     """
     with sweeping(scenario, vary, summaries, client, scheduler) as result:
         return result
@@ -50,106 +72,38 @@ def sweep(
 def sweeping(
     source: Source, vary: Mapping[str, Any], summaries: bool, client: Any, scheduler: str | None
 ) -> Iterator[xr.Dataset]:
-    """The finished points are kept until the block ends well, so a failure to save loses none."""
+    """Yield the result of `sweep`.
+
+    The finished points are kept until the block ends well, so a failure to save loses none.
+    """
     with located(source):
-        if not isinstance(vary, Mapping) or not vary:
-            raise ScenarioError("a sweep needs a key to vary, as in liar.nu=0.001,0.01.")
-        axes = {str(key): axis(str(key), values) for key, values in vary.items()}
-        if prod(map(len, axes.values())) > MOST_POINTS:
-            raise ScenarioError(f"{', '.join(axes)}: more than the limit of {MOST_POINTS:,} points.")
-        grid = Grid(study_tables(source, axes), axes)
-        store = Store(grid.base.to_json(), axes, summaries)
-        points = _run(grid, store, summaries, client, scheduler)
-        result = stacked(axes, points).assign_attrs(provenance(grid.base), sweep=json.dumps(list(axes)))
-    errors = [text for text in result["error"].values.flat if text]
-    # As in a single run, a remark on how a plan was found is a note and no warning.
-    warned = ["\n".join(point.warnings) for point in points if point.warnings]
-    for name, what, remarks in (("error", "failed", errors), ("notes", "have notes", warned)):
-        if remarks:
-            warn(
-                f"{len(remarks)} of {len(points)} points {what}; see the variable `{name}`. The first: {remarks[0]}"
-            )
+        axes = _axes(vary)
+        grid = ParameterGrid(study_tables(source, axes), axes)
+        base = grid.first_valid()
+        checkpoint = Checkpoint(base.to_json(), axes, summaries)
+        points = run_points(grid, checkpoint, summaries, client, scheduler)
+        result = stacked(axes, points).assign_attrs(provenance(base), sweep=json.dumps(list(axes)))
+    _warn_of(points)
     yield result
-    store.clear()
+    checkpoint.clear()
 
 
-class Grid:
-    """The scenario of each point, made when it is needed."""
-
-    def __init__(self, tables: dict[str, Any], axes: Mapping[str, list[Any]]) -> None:
-        self.tables = tables
-        self.changes = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-        errors = []
-        for changes in self.changes:
-            try:
-                self.base: Scenario = load(tables, changes)
-                check_changes(self.base, axes)
-                return
-            except ScenarioError as error:
-                errors.append(error)
-        raise errors[0]
-
-    def text(self, number: int) -> str:
-        with warnings.catch_warnings(action="ignore"):  # the first point has drawn them
-            return load(self.tables, self.changes[number]).to_json()
+def _axes(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
+    if not isinstance(vary, Mapping) or not vary:
+        raise ScenarioError("a sweep needs a key to vary, as in liar.nu=0.001,0.01.")
+    axes = {str(key): axis(str(key), values) for key, values in vary.items()}
+    if prod(map(len, axes.values())) > MOST_POINTS:
+        raise ScenarioError(f"{', '.join(axes)}: more than the limit of {MOST_POINTS:,} points.")
+    return axes
 
 
-def _executor(stack: ExitStack, client: Any, scheduler: str | None) -> tuple[Executor, int]:
-    """Where points run, and how many to hand over at a time."""
-    if client is None and scheduler is None:
-        pool = ThreadPoolExecutor(thread_count())
-        stack.callback(pool.shutdown, wait=False, cancel_futures=True)
-        return pool, 2 * thread_count()
-    if client is None:
-        try:
-            from distributed import Client
-
-            client = stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))
-        except ImportError:
-            raise ScenarioError(
-                'scheduler: a cluster needs Dask. In the checkout: pip install ".[cluster]"'
-            ) from None
-        except (OSError, ValueError) as error:
-            raise ScenarioError(f"scheduler: cannot reach {scheduler}: {error}") from None
-    return client.get_executor(pure=False), 4 * max(sum(client.nthreads().values()), 16)
-
-
-def _run(grid: Grid, store: Store, summaries: bool, client: Any, scheduler: str | None) -> list[Solution]:
-    count = len(grid.changes)
-    done = {number: point for number in range(count) if (point := store.get(number))}
-    waiting = [number for number in reversed(range(count)) if number not in done]
-    running: dict[Future[Solution], tuple[int, Monitor | None]] = {}
-    with ExitStack() as stack:
-        executor, at_a_time = _executor(stack, client, scheduler)
-        show = stack.enter_context(progress_bar("sweep"))
-        stack.callback(_call_off, running)
-        while waiting or running:
-            while waiting and len(running) < at_a_time:
-                number, monitor = (
-                    waiting.pop(),
-                    Monitor(threads=1) if isinstance(executor, ThreadPoolExecutor) else None,
-                )
-                try:
-                    running[executor.submit(run_point, grid.text(number), summaries, monitor)] = (
-                        number,
-                        monitor,
-                    )
-                except ScenarioError as error:
-                    done[number] = failed(error)
-            for future in wait(running, 0.1, FIRST_COMPLETED).done:
-                number, _ = running.pop(future)
-                point = done[number] = failed(lost) if (lost := future.exception()) else future.result()
-                if point.variables:
-                    store.put(number, point)
-                    require_memory(
-                        {"summaries": 2.0 * count * sum(np.size(v) for _, v in point.variables.values())}
-                    )
-            show(len(done), count)
-    return [done[number] for number in range(count)]
-
-
-def _call_off(running: Mapping[Future[Solution], tuple[int, Monitor | None]]) -> None:
-    for future, (_, monitor) in running.items():
-        future.cancel()
-        if monitor:
-            monitor.flags[STOP] = 1
+def _warn_of(points: list[Solution]) -> None:
+    """One warning for all the points that failed, and one for all that gave warnings."""
+    count = len(points)
+    errors = [point.attributes["error"] for point in points if point.attributes.get("error")]
+    if errors:
+        warn(f"{len(errors)} of {count} points failed; see the variable `error`. The first: {errors[0]}")
+    # As in a single run, a remark on how a plan was found is a note and no warning.
+    notes = ["\n".join(point.warnings) for point in points if point.warnings]
+    if notes:
+        warn(f"{len(notes)} of {count} points have notes; see the variable `notes`. The first: {notes[0]}")

@@ -4,8 +4,8 @@ import io
 import json
 import shutil
 import zipfile
-from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +16,12 @@ from liarnum.scenario import Scenario
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.solution import Solution
 
+#: The variables that a sweep adds to each point, and those of which they are the last value.
+_FINAL_VALUES = {"final_mean": "mean_opinion", "final_variance": "variance"}
+
 
 def failed(cause: BaseException) -> Solution:
+    """A point with no variables, whose attribute `error` gives the cause."""
     message = str(cause) if isinstance(cause, ScenarioError) else f"{type(cause).__name__}: {cause}"
     return Solution({}, attributes={"error": message})
 
@@ -28,44 +32,52 @@ def run_point(scenario: str, summaries: bool, monitor: Monitor | None = None) ->
         solution = solve(Scenario(**json.loads(scenario)), monitor or Monitor(threads=1))
     except Exception as error:
         return failed(error)
-    variables = {name: (dims, np.asarray(values)) for name, (dims, values) in solution.variables.items()}
-    last = {
-        f"final_{name}": ((), variables[source][1].flat[-1])
-        for name, source in (("mean", "mean_opinion"), ("variance", "variance"))
-    }
-    kept = {name: each for name, each in variables.items() if not (summaries and each[0])}
-    return Solution(kept | last, solution.warnings, solution.attributes)
+    variables: dict[str, tuple[tuple[str, ...], Any]] = {}
+    for name, (dims, values) in solution.variables.items():
+        if not (summaries and dims):
+            variables[name] = (dims, np.asarray(values))
+    for name, source in _FINAL_VALUES.items():
+        _, values = solution.variables[source]
+        variables[name] = ((), np.asarray(values).flat[-1])
+    return Solution(variables, solution.warnings, solution.attributes)
 
 
-class Store:
-    """The finished points of one sweep, in the user's cache."""
+class Checkpoint:
+    """The finished points of one sweep, in the user's cache.
+
+    Each is an .npz file. Its first array is JSON that describes the point, and the rest are its variables.
+    """
 
     def __init__(self, *identity: object) -> None:
-        code = cache.source_digest(
-            *(Path(__file__).parents[2] / package for package in ("liarnum", "derive"))
-        )
+        """Two sweeps share their points if they have the same `identity` and the same source code."""
+        root = Path(__file__).parents[2]
+        code = cache.source_digest(root / "liarnum", root / "derive")
         self.folder = f"sweeps/{cache.digest(*identity, code)}"
 
+    def _entry(self, number: int) -> str:
+        return f"{self.folder}/{number}.npz"
+
     def put(self, number: int, point: Solution) -> None:
-        about = [
-            {name: dims for name, (dims, _) in point.variables.items()},
-            point.warnings,
-            point.attributes,
-        ]
-        np.savez(
-            buffer := io.BytesIO(), json.dumps(about), *(values for _, values in point.variables.values())
-        )
-        cache.write(f"{self.folder}/{number}.npz", buffer.getvalue())
+        dimensions = {name: dims for name, (dims, _) in point.variables.items()}
+        description = json.dumps([dimensions, point.warnings, point.attributes])
+        arrays = [values for _, values in point.variables.values()]
+        buffer = io.BytesIO()
+        np.savez(buffer, description, *arrays)
+        cache.write(self._entry(number), buffer.getvalue())
 
     def get(self, number: int) -> Solution | None:
-        with suppress(zipfile.BadZipFile, ValueError, EOFError, KeyError):
-            about, *arrays = np.load(io.BytesIO(cache.read(f"{self.folder}/{number}.npz"))).values()
-            dims, warnings, attributes = json.loads(str(about))
+        """The point, or None if it is missing or damaged."""
+        buffer = io.BytesIO(cache.read(self._entry(number)))
+        try:
+            description, *arrays = np.load(buffer).values()
+            dimensions, warnings, attributes = json.loads(str(description))
             variables = {
-                name: (tuple(over), values) for (name, over), values in zip(dims.items(), arrays, strict=True)
+                name: (tuple(dimensions[name]), values)
+                for name, values in zip(dimensions, arrays, strict=True)
             }
-            return Solution(variables, warnings, attributes)
-        return None
+        except (zipfile.BadZipFile, ValueError, EOFError, KeyError):
+            return None
+        return Solution(variables, warnings, attributes)
 
     def clear(self) -> None:
         shutil.rmtree(cache.folder() / self.folder, ignore_errors=True)

@@ -9,9 +9,10 @@ import xarray as xr
 from PIL import Image
 
 import liarnum
-from liarnum import sweeps
 from liarnum.scenario.loading import load
+from liarnum.sweeps import scheduling
 from liarnum.sweeps.axes import axis
+from liarnum.sweeps.points import Checkpoint, run_point
 
 from oracle import scenario
 
@@ -77,24 +78,25 @@ def test_a_failed_point_is_recorded_and_the_others_go_on():
 
 
 def test_an_interrupted_sweep_resumes_without_redoing_finished_points(monkeypatch):
-    vary, put, run_point, finished, again = (
-        {"liar.nu": "lin:0.1:1:10"},
-        sweeps.Store.put,
-        sweeps.run_point,
-        [],
-        [],
-    )
+    vary = {"liar.nu": "lin:0.1:1:10"}
+    put = Checkpoint.put
+    finished = []
+    again = []
 
-    def put_until_interrupted(store, number, point):
-        put(store, number, point)
+    def run_and_count(*point):
+        again.append(point)
+        return run_point(*point)
+
+    def put_until_interrupted(checkpoint, number, point):
+        put(checkpoint, number, point)
         finished.append(number)
         if len(finished) == 4:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(sweeps.Store, "put", put_until_interrupted)
+        patch.setattr(Checkpoint, "put", put_until_interrupted)
         liarnum.sweep(scenario(), vary)
-    monkeypatch.setattr(sweeps, "run_point", lambda *point: again.append(point) or run_point(*point))
+    monkeypatch.setattr(scheduling, "run_point", run_and_count)
     resumed = liarnum.sweep(scenario(), vary)
     assert len(again) == 6
     assert resumed.identical(liarnum.sweep(scenario(), vary)) and len(again) == 16
