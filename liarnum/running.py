@@ -28,9 +28,34 @@ class Interrupted(KeyboardInterrupt):
 
 
 def run(scenario: Source) -> xr.Dataset:
-    """Run a scenario: the path of a TOML file, a dict with the same keys, or a `Scenario`.
+    """Simulate a scenario, by the method that its `[solver]` table names.
 
-    Raises `ScenarioError` for bad input.
+    Args:
+        scenario: The path of a TOML file, a dict with the same keys, or a `Scenario`. An earlier result, or
+            its file, is run again.
+
+    Returns:
+        A Dataset with `opinion` over time and agents, or a `density`; the `lie` or the `control`; and
+        `mean_opinion` and `variance`. docs/results.md lists all its variables.
+
+    Raises:
+        ScenarioError: The scenario is bad, or its run cannot go on, as when an opinion leaves [-1, 1].
+        KeyboardInterrupt: After Ctrl-C. Its attribute `result` holds what was computed, or None.
+
+    Example:
+        One listener at x = 0 and a liar make N = 2. A step of dt = 1 under the lie y leads to x' = y/2,
+        and (x' - x_d)²/2 + ν (y - x_d)²/2 is least at y = x_d (1/2 + ν)/(1/4 + ν).
+
+        >>> import liarnum
+        >>> result = liarnum.run({
+        ...     "population": {"kernel": "constant", "opinions": [0]},
+        ...     "liar": {"goal": 0.5, "cost": "classic", "nu": 0.25},
+        ...     "solver": {"dt": 1, "t_end": 1},
+        ... })
+        >>> result["lie"].sel(time=0).item()
+        0.75
+        >>> result["opinion"].sel(time=1).item()
+        0.375
     """
     with located(scenario):
         return run_checked(load(scenario))

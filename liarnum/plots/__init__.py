@@ -16,7 +16,35 @@ from liarnum.scenario.loading import located
 
 
 def plot(result: xr.Dataset | str | os.PathLike[str]) -> Figure:
-    """The usual picture of a result, or of the file that holds one."""
+    """Draw a result: opinions or densities over time, beside the lies or the control.
+
+    A sweep is drawn as curves over one key, or as phase diagrams over two.
+
+    Args:
+        result: What `run` or `sweep` returned, or the path of a file that holds it.
+
+    Returns:
+        A Matplotlib figure, which shows in a notebook and is saved by `savefig`. It does not use pyplot.
+
+    Raises:
+        ScenarioError: This is no result of liarnum, or it is a sweep that varies more than two keys beside
+            the seed, or in which every point failed.
+
+    Example:
+        With the constant kernel and no liar, each step of dt = 1/2 halves the distances from the mean.
+        This is the curve of the agent who starts at 1.
+
+        >>> import liarnum
+        >>> result = liarnum.run({
+        ...     "population": {"kernel": "constant", "opinions": [-1, 1]},
+        ...     "solver": {"dt": 0.5, "t_end": 1},
+        ... })
+        >>> figure = liarnum.plot(result)
+        >>> figure.savefig("opinions.png")
+        >>> curves = figure.axes[0].collections[0].get_segments()
+        >>> curves[1].tolist()
+        [[0.0, 1.0], [0.5, 0.5], [1.0, 0.25]]
+    """
     if isinstance(result, str | os.PathLike):
         with located(result):
             result = open_result(Path(result))

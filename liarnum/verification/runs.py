@@ -95,10 +95,36 @@ def claim(
     given: Check | None = None,
     examples: int = 100,
 ) -> Any:
-    """Make a function of a result into a claim for `verify`.
+    """Make a function of a result into a claim for `verify`. As a decorator, it may be given arguments.
 
-    `for_all` gives a range for any numeric keys of the scenario. The function returns whether the claim
-    holds, or None where it says nothing. Only results for which `given` is true count.
+    Args:
+        holds: Takes a result, and returns whether the claim holds: a boolean, an array of them, or None
+            where it says nothing. A failed `assert` in it counts as false.
+        for_all: A range (low, high) for any numeric keys of the scenario, in which `verify` searches for
+            a counterexample.
+        given: Takes a result. Only those for which it is true count.
+        examples: How many values to try from the ranges.
+
+    Returns:
+        The claim, which can still be called as `holds` can. Without `holds`, the decorator that makes it.
+
+    Raises:
+        Nothing. It is `verify` that raises `ScenarioError`, for a bad range or an answer that is no boolean.
+
+    Example:
+        With the constant kernel and no liar, a step takes a variance of 1 to (1 - dt)².
+
+        >>> import liarnum
+        >>> scenario = {
+        ...     "population": {"kernel": "constant", "opinions": [-1, 1]},
+        ...     "solver": {"dt": 0.5, "t_end": 1},
+        ... }
+        >>> @liarnum.claim(for_all={"solver.dt": (0.1, 1.0)}, examples=10)
+        ... def variance_decays(result):
+        ...     dt = result["time"][1]
+        ...     return abs(result["variance"][1] - (1 - dt) ** 2) < 1e-12
+        >>> print(liarnum.verify(scenario, [variance_decays]).findings[-1].verdict)
+        held
     """
 
     def decorate(function: Check) -> RunClaim:
