@@ -4,9 +4,21 @@ import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+#: Only so many letters of a word are compared, so that a huge one takes no time.
+_LONGEST_WORD = 100
+
 
 class ScenarioError(ValueError):
-    """Bad input. The message gives the place, the cause and the way out."""
+    """Bad input. Its one argument is a message that gives the place, the cause and the way out.
+
+    Example:
+        >>> import liarnum
+        >>> try:
+        ...     liarnum.run("missing.toml")
+        ... except liarnum.ScenarioError as error:
+        ...     print(error)
+        missing.toml: cannot read it: No such file or directory.
+    """
 
 
 class RunError(ScenarioError):
@@ -14,7 +26,20 @@ class RunError(ScenarioError):
 
 
 class LiarnumWarning(UserWarning):
-    """The result stands, with a reservation."""
+    """The result stands, with a reservation. Its one argument is a message that says which.
+
+    Example:
+        A survey of three answers, of which one is missing, gives two opinions.
+
+        >>> import pathlib, warnings, liarnum
+        >>> _ = pathlib.Path("survey.txt").write_text("0.5\\nNA\\n-0.5\\n")
+        >>> population = {"kernel": "constant", "file": "survey.txt"}
+        >>> with warnings.catch_warnings(record=True) as seen:
+        ...     warnings.simplefilter("always", liarnum.LiarnumWarning)
+        ...     scenario = liarnum.Scenario(population=population, solver={"dt": 1, "t_end": 1})
+        >>> print(seen[0].message)
+        survey.txt: 1 blank or NA answer left out; 2 remain.
+    """
 
 
 def warn(message: str) -> None:
@@ -24,5 +49,7 @@ def warn(message: str) -> None:
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the known word nearest to `word`, or else all of them."""
     options = {option.lower(): option for option in known}
-    close = get_close_matches(word.lower()[:100], options, 1)
-    return f"Did you mean {options[close[0]]}?" if close else f"Choose from {', '.join(options.values())}."
+    close = get_close_matches(word.lower()[:_LONGEST_WORD], options, n=1)
+    if close:
+        return f"Did you mean {options[close[0]]}?"
+    return f"Choose from {', '.join(options.values())}."

@@ -10,7 +10,39 @@ from liarnum.verification.scenarios import findings
 
 
 def verify(scenario: Source | None = None, claims: Iterable[Check] = ()) -> Report:
-    """Check a scenario's model, its `[[claim]]` tables and `claims`. Without a scenario, the paper's ledger."""
+    """Check a scenario's model and claims or, without a scenario, the claims of the paper.
+
+    The model's generated code is compared with its SymPy formulas and with a search on a grid. Then a
+    counterexample is sought to each of the scenario's `[[claim]]` tables, and to each of `claims`.
+
+    Args:
+        scenario: The path of a TOML file, a dict with the same keys, or a `Scenario`.
+        claims: Functions of a result, plain or made by `claim`.
+
+    Returns:
+        A report, whose `findings` each have a `claim`, a `verdict` and perhaps a `counterexample`. It is
+        `ok` if nothing was refuted or left untested; for the paper, if every verdict is the recorded one.
+
+    Raises:
+        ScenarioError: The scenario or a claim is bad, or there are claims and no scenario. A claim that is
+            false raises nothing.
+
+    Example:
+        Under a symmetric kernel the pulls cancel in pairs, so without a liar the mean stays as it was.
+
+        >>> import liarnum
+        >>> scenario = {
+        ...     "population": {"kernel": "constant", "opinions": [0, 1]},
+        ...     "solver": {"dt": 0.5, "t_end": 1},
+        ... }
+        >>> def mean_is_conserved(result):
+        ...     return result["mean_opinion"] == 0.5
+        >>> report = liarnum.verify(scenario, [mean_is_conserved])
+        >>> report.ok
+        True
+        >>> print(report.findings[-1].claim, report.findings[-1].verdict)
+        mean_is_conserved held
+    """
     run_claims = [each if isinstance(each, RunClaim) else claim(each) for each in claims]
     if scenario is None:
         if run_claims:
