@@ -18,7 +18,7 @@ __all__ = ["LiarnumWarning", "Scenario", "ScenarioError", "claim", "plot", "run"
 __version__ = VERSION
 
 # Imported on first use, so that each command loads only the libraries that it needs.
-_HOMES = {
+_MODULES = {
     "plot": "plots",
     "run": "running",
     "Scenario": "scenario",
@@ -29,9 +29,10 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module 'liarnum' has no attribute {name!r}")
-    return getattr(import_module(f"liarnum.{_HOMES[name]}"), name)
+    module = import_module(f"liarnum.{_MODULES[name]}")
+    return getattr(module, name)
 
 
 def __dir__() -> list[str]:

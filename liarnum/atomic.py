@@ -20,9 +20,9 @@ def replacing(target: Path) -> Iterator[Path]:
     draft = draft_beside(target)
     try:
         yield draft
-        with suppress(OSError):
+        with suppress(OSError):  # there may be no old file to take the permissions from
             shutil.copymode(target, draft)
         os.replace(draft, target)
     finally:
-        with suppress(OSError):
+        with suppress(OSError):  # after a success it is gone
             draft.unlink()

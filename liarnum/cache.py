@@ -10,22 +10,30 @@ from platformdirs import user_cache_path
 
 from liarnum.atomic import replacing
 
+#: The hexadecimal digits that are kept of a digest: too many to collide, and few enough for a file's name.
+_DIGEST_LENGTH = 24
+
 
 def folder() -> Path:
+    """LIARNUM_CACHE, or else the system's usual place."""
     return Path(os.environ.get("LIARNUM_CACHE") or user_cache_path("liarnum")).expanduser()
 
 
 def digest(*parts: object) -> str:
+    """A name for these parts. Each is bytes, or has a `repr` that is the same in every process."""
     data = b"\0".join(part if isinstance(part, bytes) else repr(part).encode() for part in parts)
-    return hashlib.sha256(data).hexdigest()[:24]
+    return hashlib.sha256(data).hexdigest()[:_DIGEST_LENGTH]
 
 
 @cache
 def source_digest(*places: Path) -> str:
     """Changes with every edit to these files, or to a Python file in these folders."""
-    files = [
-        path for place in places for path in (sorted(place.rglob("*.py")) if place.is_dir() else [place])
-    ]
+    files = []
+    for place in places:
+        if place.is_dir():
+            files += sorted(place.rglob("*.py"))
+        else:
+            files.append(place)
     return digest(*(path.read_bytes() for path in files))
 
 

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-_QUIET = 1.0  # seconds
+#: A job that takes fewer seconds than this gets no bar.
+_DELAY = 1.0
 
 
 @contextmanager
@@ -18,7 +19,8 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
 
         def show(done: int, total: int) -> None:
             nonlocal bar
-            if time.monotonic() - started < _QUIET or not (sys.stderr and sys.stderr.isatty()):
+            on_terminal = sys.stderr and sys.stderr.isatty()
+            if not on_terminal or time.monotonic() - started < _DELAY:
                 return
             if bar is None:
                 from rich.console import Console
@@ -26,9 +28,10 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
 
                 bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
                 bar.add_task(title, total=None)
-            label = title if done else f"{title}: getting ready"
-            bar.update(
-                bar.task_ids[0], description=label, completed=done, total=total if done and total else None
-            )
+            (task,) = bar.task_ids
+            if done:
+                bar.update(task, description=title, completed=done, total=total or None)
+            else:
+                bar.update(task, description=f"{title}: getting ready", completed=0)
 
         yield show

@@ -7,32 +7,44 @@ import sys
 import warnings
 
 from liarnum.cli import checks, models, runs
-from liarnum.cli.app import app
+from liarnum.cli.app import BAD_INPUT, FAILURE, INTERRUPTED, app
 from liarnum.errors import RunError, ScenarioError
 
 __all__ = ["app", "checks", "main", "models", "runs"]
 
+#: Imports and SymPy make many objects and little garbage, so it is collected only after so many.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 
 def main() -> None:
     """Exit status 0; 1 when a run or a claim fails; 2 for bad input; 130 after Ctrl-C."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure") and stream.encoding.lower() != "utf-8":
-            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
-    # Imports and SymPy make many objects and little garbage; and none need be collected at the end.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    _print_in_utf8()
+    warnings.showwarning = _show_warning
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # nothing need be collected at the end
     try:
         app()
     except ScenarioError as error:
         print(error, file=sys.stderr)
-        sys.exit(1 if isinstance(error, RunError) else 2)
+        sys.exit(FAILURE if isinstance(error, RunError) else BAD_INPUT)
     except OSError as error:
         print(f"{error.filename or 'liarnum'}: {error.strerror or error}.", file=sys.stderr)
-        sys.exit(1)
+        sys.exit(FAILURE)
     except SystemExit as leaving:
-        if leaving.code != 130:
+        if leaving.code != INTERRUPTED:
             raise
         # A solver's thread may still be inside the compiler, which does not survive an orderly shutdown.
         sys.stdout.flush()
-        os._exit(130)
+        os._exit(INTERRUPTED)
+
+
+def _print_in_utf8() -> None:
+    """Reports hold Greek letters, which a legacy code page would refuse."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure") and stream.encoding.lower() != "utf-8":
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """One line, without Python's file and line number."""
+    print(f"warning: {message}", file=sys.stderr)

@@ -25,7 +25,16 @@ OptionalScenario = Annotated[Path | None, typer.Argument(metavar="[SCENARIO]", h
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in liar.nu=0.1.")
 ]
+
+#: Exit statuses.
+SUCCESS = 0
+FAILURE = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+
 PICTURES = (".png", ".pdf", ".svg", ".gif")
+#: A file with such a suffix is likely to be somebody's input, and no result is written over it.
+_INPUTS = (".toml", ".csv", ".tsv", ".txt", ".xlsx", ".npy")
 
 
 def _version(asked: bool) -> None:
@@ -42,6 +51,7 @@ def _top(
 
 
 def assignment(text: str, flag: str) -> tuple[str, str]:
+    """The key and the value of `KEY=VALUE`, as given to `flag`."""
     key, equals, value = text.partition("=")
     if not equals:
         raise ScenarioError(f"{flag} takes KEY=VALUE, as in liar.nu=0.1, not {text!r}.")
@@ -49,9 +59,13 @@ def assignment(text: str, flag: str) -> tuple[str, str]:
 
 
 def scenario_from(path: Path, settings: list[str] | None = None) -> "Scenario":
+    """The checked scenario in a file, with the changes given to `--set`."""
     from liarnum.scenario.loading import check_changes, load, located, typed_value
 
-    changes = {key: typed_value(value) for key, value in (assignment(s, "--set") for s in settings or ())}
+    changes = {}
+    for setting in settings or ():
+        key, value = assignment(setting, "--set")
+        changes[key] = typed_value(value)
     with located(path):
         scenario = load(path, changes)
         check_changes(scenario, changes)
@@ -62,7 +76,7 @@ def check_outputs(source: Path, result: Path | None = None, picture: Path | None
     """Refuse before the work what could not be saved after it, or would replace an input."""
     if picture and picture.suffix.lower() not in PICTURES:
         raise ScenarioError(f"{picture}: a picture's name ends in {', '.join(PICTURES)}.")
-    if result and result.suffix.lower() in (".toml", ".csv", ".tsv", ".txt", ".xlsx", ".npy", *PICTURES):
+    if result and result.suffix.lower() in _INPUTS + PICTURES:
         raise ScenarioError(f"{result}: a result is a NetCDF file. End its name in .nc.")
     for target in filter(None, (result, picture)):
         if target.resolve() == source.resolve():

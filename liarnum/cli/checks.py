@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from liarnum.cli.app import OptionalScenario, app
+from liarnum.cli.app import FAILURE, SUCCESS, OptionalScenario, app
 from liarnum.errors import ScenarioError
 
 
@@ -25,7 +25,7 @@ def verify(
 
     report = verifying.verify(scenario) if scenario else ledger(claim or ())
     print(report.to_json() if json else report)
-    raise typer.Exit(0 if report.ok else 1)
+    raise typer.Exit(SUCCESS if report.ok else FAILURE)
 
 
 @app.command()

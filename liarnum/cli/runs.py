@@ -6,8 +6,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from liarnum.cli.app import ScenarioFile, Settings, app, assignment, check_outputs, scenario_from
-from liarnum.errors import ScenarioError
+from liarnum.cli.app import (
+    FAILURE,
+    SUCCESS,
+    ScenarioFile,
+    Settings,
+    app,
+    assignment,
+    check_outputs,
+    scenario_from,
+)
+from liarnum.errors import ScenarioError, suggestion
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,34 +30,45 @@ Plot = Annotated[Path | None, typer.Option("--plot", metavar="OUT.png", help="Dr
 @app.command()
 def new(template: Annotated[str, typer.Argument(help="Which one; `list` names them all.")] = "typed") -> None:
     """Print a commented scenario to start from."""
-    from liarnum.errors import suggestion
-
-    templates = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("**/templates/*.toml"))}
+    package = Path(__file__).parents[1]
+    templates = {path.stem: path for path in sorted(package.glob("**/templates/*.toml"))}
     if template == "list":
         for name, path in templates.items():
-            print(f"{name:28}{path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
+            first_line = path.read_text("utf-8").splitlines()[0]
+            print(f"{name:28}{first_line.lstrip('# ')}")
     elif template in templates:
         print(templates[template].read_text("utf-8"), end="")
     else:
         raise ScenarioError(f"unknown template {template!r}. {suggestion(template, ['list', *templates])}")
 
 
-def deliver(
+def _print_row(label: str, value: object) -> None:
+    print(f"{label:14}{value}")
+
+
+def _partial_path(scenario: Path, output: Path | None) -> Path:
+    """Where an interrupted run is saved. An earlier, whole result is worth more, and is not replaced."""
+    if output and not output.exists():
+        return output
+    return (output or scenario).with_suffix(".partial.nc")
+
+
+def _print_and_save(
     result: "xr.Dataset", rows: list[tuple[str, str]], output: Path | None, picture: Path | None
 ) -> None:
     """Print the summary and write the files."""
     from liarnum.io.netcdf import save
 
     for label, value in rows:
-        print(f"{label:14}{value}")
+        _print_row(label, value)
     if output:
         save(result, output)
-    print(f"{'result':14}{output or 'not saved (-o OUT.nc saves it)'}")
+    _print_row("result", output or "not saved (-o OUT.nc saves it)")
     if picture:
         from liarnum.plots import save_picture
 
         save_picture(result, picture)
-        print(f"{'picture':14}{picture}")
+        _print_row("picture", picture)
 
 
 @app.command()
@@ -67,13 +87,9 @@ def run(scenario: ScenarioFile, output: Output = None, plot: Plot = None, settin
         if stop.result is None:
             print("Stopped before there was anything to save.", file=sys.stderr)
         else:
-            # An earlier, whole result is worth more than this one.
-            beside = scenario.with_suffix(".partial.nc") if not output else output.with_suffix(".partial.nc")
-            deliver(
-                stop.result, summary(stop.result), beside if not output or output.exists() else output, None
-            )
+            _print_and_save(stop.result, summary(stop.result), _partial_path(scenario, output), picture=None)
         raise
-    deliver(result, summary(result), output, plot)
+    _print_and_save(result, summary(result), output, plot)
 
 
 @app.command()
@@ -91,7 +107,7 @@ def plot(
     check_outputs(result, picture=output)
     with located(result):
         save_picture(open_result(result), output)
-    print(f"{'picture':14}{output}")
+    _print_row("picture", output)
 
 
 @app.command()
@@ -114,7 +130,8 @@ def sweep(
     varied = dict(assignment(text, "--vary") for text in vary)
     if len(varied) < len(vary):
         raise ScenarioError("--vary names a key twice. Give all its values at once: liar.nu=0.1,0.2.")
-    if plot and (plot.suffix.lower() == ".gif" or len(varied.keys() - {"solver.seed"}) > 2):
+    drawn_keys = varied.keys() - {"solver.seed"}
+    if plot and (plot.suffix.lower() == ".gif" or len(drawn_keys) > 2):
         raise ScenarioError(
             f"{plot}: a sweep is drawn as a still picture, over at most two keys beside seeds."
         )
@@ -122,14 +139,13 @@ def sweep(
     from liarnum.sweeps import sweeping
 
     try:
-        with sweeping(scenario, varied, summaries, None, scheduler) as result:
+        with sweeping(scenario, varied, summaries, client=None, scheduler=scheduler) as result:
             failures = int(result["failed"].sum())
-            deliver(
-                result, [("points", f"{result['failed'].size}, of which {failures} failed")], output, plot
-            )
+            rows = [("points", f"{result['failed'].size}, of which {failures} failed")]
+            _print_and_save(result, rows, output, plot)
     except KeyboardInterrupt:
         print(
             "Stopped. The finished points are kept, and the same command goes on from them.", file=sys.stderr
         )
         raise
-    raise typer.Exit(1 if failures else 0)
+    raise typer.Exit(FAILURE if failures else SUCCESS)

@@ -15,9 +15,16 @@ from liarnum.running import solve
 from liarnum.scenario import Scenario
 from liarnum.solvers.monitor import Monitor
 
+#: More times than this are finer than a panel's pixels.
+_MOST_TIMES = 1000
+#: A step of a lie is drawn as a jump if it exceeds this, plus so many times the steps beside it.
+_SMALLEST_JUMP = 0.05
+_JUMP_RATIO = 4
+
 
 def evolution(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
-    density = result["density"].isel(time=thinned(result.sizes["time"], 1000))
+    """The density over time, as a heat map."""
+    density = result["density"].isel(time=thinned(result.sizes["time"], _MOST_TIMES))
     # Peaks grow tall, and a linear scale would leave all else blank.
     heat_map(
         axes,
@@ -37,13 +44,15 @@ def stationary_for(result: xr.Dataset) -> xr.Dataset | None:
     if "sweep" in result.attrs:  # its scenario is the first point's
         return None
     try:
-        scenario = Scenario(**{**scenario_in(result), "solver": {"method": "stationary"}})
+        tables = scenario_in(result) | {"solver": {"method": "stationary"}}
+        scenario = Scenario(**tables)
         return dataset(solve(scenario, Monitor()), scenario)
     except ScenarioError:
         return None
 
 
 def profile(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
+    """The last density, beside the stationary one if there is one."""
     density = result["density"]
     if "time" in density.dims:
         axes.plot(result["x"], density[-1], color=COLOURS[0], label=f"$t = {float(result['time'][-1]):g}$")
@@ -58,19 +67,20 @@ def profile(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
 
 
 def lie_curve(axes: Axes, x: np.ndarray, y: np.ndarray, **style: Any) -> None:
-    """With a gap at each jump."""
+    """The graph of y(x), with a gap at each jump."""
     steps = np.abs(np.diff(y))
     beside = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
-    jumps = np.flatnonzero(steps > 0.05 + 4 * beside) + 1
+    jumps = np.flatnonzero(steps > _SMALLEST_JUMP + _JUMP_RATIO * beside) + 1
     axes.plot(np.insert(x, jumps, np.nan), np.insert(y, jumps, np.nan), **style)
 
 
 def lies(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
+    """Each liar's lie, against the listener's opinion."""
     names = result["liar"].values if "liar" in result.dims else ["lie"]
-    for k, (name, lie) in enumerate(zip(names, np.atleast_2d(result["lie"].values), strict=True)):
-        lie_curve(
-            axes, result["x"].values, lie, color=COLOURS[k % len(COLOURS)], label=literal(name), zorder=4
-        )
+    curves = np.atleast_2d(result["lie"].values)
+    for number, (name, lie) in enumerate(zip(names, curves, strict=True)):
+        colour = COLOURS[number % len(COLOURS)]
+        lie_curve(axes, result["x"].values, lie, color=colour, label=literal(name), zorder=4)
     mark_goals(axes, goals)
     axes.set(xlabel="listener's opinion $x$", ylabel="lie $y(x)$", xlim=(-1, 1), ylim=(-1.05, 1.05))
     axes.legend()

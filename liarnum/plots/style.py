@@ -1,5 +1,6 @@
 """What all pictures share: colours, the goal's line, heat maps and saving."""
 
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +16,21 @@ from liarnum.numerics import Array
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#009E73", "#CC79A7", "#56B4E9", "#E69F00", "#000000")
 GOAL = "#D55E00"
+#: The top of the colour scale for a heat map of zeros, which must lie above its bottom.
+_SMALLEST_RANGE = 1e-12
 
 
 class Picture(Figure):
     """A Figure that needs no pyplot, and still shows in a notebook."""
 
     def _repr_png_(self) -> bytes:
-        from io import BytesIO
-
-        self.savefig(buffer := BytesIO(), format="png")
+        buffer = BytesIO()
+        self.savefig(buffer, format="png")
         return buffer.getvalue()
 
 
 def panels(columns: int, rows: int = 1, width: float = 4.4, height: float = 3.3) -> tuple[Figure, list[Axes]]:
+    """A figure and its panels, row by row. `width` and `height` are those of a panel, in inches."""
     figure = Picture(figsize=(width * columns, height * rows), layout="constrained")
     FigureCanvasAgg(figure)
     axes = list(figure.subplots(rows, columns, squeeze=False).flat)
@@ -42,22 +45,26 @@ def literal(text: object) -> str:
 
 
 def mark_goals(axes: Axes, goals: list[float], upright: bool = False) -> None:
+    """A dashed line at each goal, with one entry in the legend. It is `upright` if opinions run across."""
+    line = axes.axvline if upright else axes.axhline
     for number, goal in enumerate(goals):
-        line = axes.axvline if upright else axes.axhline
         colour = GOAL if len(goals) == 1 else COLOURS[number % len(COLOURS)]
-        line(goal, color=colour, linestyle="--", linewidth=1.2, label=None if number else "goal", zorder=3)
+        label = "goal" if number == 0 else None
+        line(goal, color=colour, linestyle="--", linewidth=1.2, label=label, zorder=3)
 
 
 def heat_map(axes: Axes, across: Array, up: Array, values: Array, label: str, **options: Any) -> None:
     """`values[across, up]`, with a colour bar."""
-    options.setdefault("norm", Normalize(0, max(float(np.nanmax(values, initial=0)), 1e-12)))
+    highest = float(np.nanmax(values, initial=_SMALLEST_RANGE))
+    options.setdefault("norm", Normalize(0, highest))
     mesh = axes.pcolormesh(across, up, values.T, shading="nearest", rasterized=True, **options)
     axes.figure.colorbar(mesh, ax=axes, label=label)
 
 
 def thinned(count: int, most: int) -> Array:
     """At most `most` evenly spread positions, both ends among them."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+    positions = np.linspace(0, count - 1, min(count, most))
+    return np.unique(positions.round().astype(int))
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -12,66 +12,106 @@ from liarnum.errors import ScenarioError
 from liarnum.numerics import Array
 from liarnum.plots.style import COLOURS, literal, panels
 
+#: Each panel shows the next of these that the sweep has.
 _SHOWN = ("consensus_time", "objective", "final_mean", "final_variance")
-
-
-def _places(axes: Axes, side: str, key: str, values: Array) -> Array:
-    """Set up an axis for a key, and return where its values lie on it."""
-    axes.set(**{f"{side}label": literal(key)})
-    if values.dtype.kind not in "fiu":
-        labels = [literal(value if len(value) <= 24 else value[:23] + "…") for value in map(str, values)]
-        getattr(axes, f"set_{side}ticks")(
-            range(len(values)), labels, **({"rotation": 30, "ha": "right"} if side == "x" else {})
-        )
-        return np.arange(len(values))
-    if (
-        len(values) > 2
-        and values.min() > 0
-        and np.ptp(np.diff(np.log(values))) < 0.5 * np.ptp(np.diff(values)) / np.diff(values).mean()
-    ):
-        axes.set(**{f"{side}scale": "log"})
-    return values
-
-
-def _edges(places: Array, logarithmic: bool) -> Array:
-    along = np.log(places) if logarithmic else places.astype(float)
-    along = (
-        np.pad(along, 1, "reflect", reflect_type="odd") if len(along) > 1 else along + np.array([-1, 0, 1])
-    )
-    middles = (along[1:] + along[:-1]) / 2
-    return np.exp(middles) if logarithmic else middles
+_MOST_PANELS = 3
+_LONGEST_LABEL = 24  # letters
 
 
 def overview(result: xr.Dataset) -> Figure:
-    keys = [key for key in json.loads(result.attrs["sweep"]) if key in result.dims]
-    names = [name for name in _SHOWN if name in result and result[name].notnull().any()][:3]
-    keys = [key for key in keys if result.sizes[key] > 1] or keys[:1]
+    """A panel for each of the main numbers of a sweep. Seeds are averaged over, unless only they vary."""
+    keys = _varied_keys(result)
     drawn = [key for key in keys if key != "solver.seed"] or keys
+    names = [name for name in _SHOWN if name in result and result[name].notnull().any()]
+    names = names[:_MOST_PANELS]
     if not names or len(drawn) not in (1, 2):
         raise ScenarioError(
             "a sweep is drawn over one or two keys, beside seeds, and needs a point that ran. Pick with .sel()."
         )
-    summary = result[names].mean(
-        [key for key in result[names].dims if key not in drawn], keep_attrs=True, skipna=False
-    )
-    summary = summary.sortby([key for key in drawn if summary[key].dtype.kind in "fiu"] or [])
+    averaged = [key for key in result[names].dims if key not in drawn]
+    summary = result[names].mean(averaged, keep_attrs=True, skipna=False)
+    summary = summary.sortby([key for key in drawn if _is_numeric(summary[key].values)])
     figure, axes = panels(len(names))
     for panel, name in zip(axes, names, strict=True):
-        values = summary[name].transpose(*drawn).values
-        label = result[name].attrs["long_name"] + ", mean over seeds" * (drawn != keys)
-        across = _places(panel, "x", drawn[0], summary[drawn[0]].values)
+        label = result[name].attrs["long_name"]
+        if drawn != keys:
+            label += ", mean over seeds"
         if len(drawn) == 1:
-            panel.plot(
-                across,
-                values,
-                "o" + "-" * (summary[drawn[0]].dtype.kind in "fiu"),
-                color=COLOURS[0],
-                markersize=4,
-            )
-            panel.set_ylabel(label)
-            continue
-        up = _places(panel, "y", drawn[1], summary[drawn[1]].values)
-        edges = _edges(across, panel.get_xscale() == "log"), _edges(up, panel.get_yscale() == "log")
-        mesh = panel.pcolormesh(*edges, values.T, cmap=colormaps["viridis"].with_extremes(bad="0.85"))
-        figure.colorbar(mesh, ax=panel, label=label + " (grey: none)" * bool(np.isnan(values).any()))
+            _curve(panel, summary[name], drawn[0], label)
+        else:
+            _phase_diagram(panel, summary[name], drawn, label)
     return figure
+
+
+def _varied_keys(result: xr.Dataset) -> list[str]:
+    """The keys that have several values. If none has, the first."""
+    keys = [key for key in json.loads(result.attrs["sweep"]) if key in result.dims]
+    return [key for key in keys if result.sizes[key] > 1] or keys[:1]
+
+
+def _curve(axes: Axes, quantity: xr.DataArray, key: str, label: str) -> None:
+    values = quantity[key].values
+    style = "o-" if _is_numeric(values) else "o"
+    axes.plot(_set_up_axis(axes, "x", key, values), quantity.values, style, color=COLOURS[0], markersize=4)
+    axes.set_ylabel(label)
+
+
+def _phase_diagram(axes: Axes, quantity: xr.DataArray, keys: list[str], label: str) -> None:
+    x_key, y_key = keys
+    x = _set_up_axis(axes, "x", x_key, quantity[x_key].values)
+    y = _set_up_axis(axes, "y", y_key, quantity[y_key].values)
+    x_edges = _cell_edges(x, logarithmic=axes.get_xscale() == "log")
+    y_edges = _cell_edges(y, logarithmic=axes.get_yscale() == "log")
+    values = quantity.transpose(y_key, x_key).values
+    colours = colormaps["viridis"].with_extremes(bad="0.85")
+    mesh = axes.pcolormesh(x_edges, y_edges, values, cmap=colours)
+    if np.isnan(values).any():
+        label += " (grey: none)"
+    axes.figure.colorbar(mesh, ax=axes, label=label)
+
+
+def _is_numeric(values: Array) -> bool:
+    return values.dtype.kind in "fiu"
+
+
+def _is_geometric(values: Array) -> bool:
+    """Whether sorted values are nearer to having equal ratios than equal differences, by a clear margin."""
+    if len(values) <= 2 or values.min() <= 0:
+        return False
+    steps = np.diff(values)
+    spread_of_steps = np.ptp(steps) / steps.mean()
+    spread_of_ratios = np.ptp(np.diff(np.log(values)))
+    return bool(spread_of_ratios < 0.5 * spread_of_steps)
+
+
+def _tick_label(value: object) -> str:
+    text = str(value)
+    if len(text) > _LONGEST_LABEL:
+        text = text[: _LONGEST_LABEL - 1] + "…"
+    return literal(text)
+
+
+def _set_up_axis(axes: Axes, side: str, key: str, values: Array) -> Array:
+    """Give the "x" or the "y" axis to a key, and return where its values lie on it."""
+    axes.set(**{f"{side}label": literal(key)})
+    if _is_numeric(values):
+        if _is_geometric(values):
+            axes.set(**{f"{side}scale": "log"})
+        return values
+    places = np.arange(len(values))
+    labels = [_tick_label(value) for value in values]
+    if side == "x":
+        axes.set_xticks(places, labels, rotation=30, ha="right")
+    else:
+        axes.set_yticks(places, labels)
+    return places
+
+
+def _cell_edges(centres: Array, logarithmic: bool) -> Array:
+    """Halfway between neighbours on the axis's scale, and as far again beyond the first and the last."""
+    along = np.log(centres) if logarithmic else centres.astype(float)
+    padded = np.pad(along, 1, "reflect", reflect_type="odd")
+    if len(along) == 1:  # it has no neighbour to measure by
+        padded = along + np.array([-1, 0, 1])
+    edges = (padded[1:] + padded[:-1]) / 2
+    return np.exp(edges) if logarithmic else edges

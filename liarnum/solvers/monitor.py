@@ -7,7 +7,7 @@ import numpy as np
 from liarnum.numerics import Array
 from liarnum.numerics.threads import thread_count
 
-#: Positions in `Monitor.flags`.
+#: Positions in `Monitor.flags`: whether to stop, and how much is done. `is_set` reads the first.
 STOP, DONE = 0, 1
 
 
