@@ -115,7 +115,7 @@ def agent_lie(s: tuple) -> float:
     curvature = nu
     y = admissible(max(vertex(slope, curvature, x_d), max(-1.0, x_i + EDGE_OFFSET + R_)))
     best = better(best, y, agent_price(y, s))
-    return best[0]
+    return best.minimiser
 
 
 @formula
@@ -218,7 +218,7 @@ def meeting_lie(s: tuple) -> float:
     curvature = nu
     y = admissible(max(vertex(slope, curvature, x_d), max(-1.0, EDGE_OFFSET + R_ + x)))
     best = better(best, y, meeting_price(y, s))
-    return best[0]
+    return best.minimiser
 
 
 @formula
@@ -256,7 +256,7 @@ def limit_lie(s: tuple) -> float:
     curvature = kappa
     y = admissible(max(vertex(slope, curvature, x_d), max(-1.0, EDGE_OFFSET + R_ + x)))
     best = better(best, y, limit_price(y, s))
-    return best[0]
+    return best.minimiser
 
 
 @formula

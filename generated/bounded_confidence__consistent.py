@@ -124,7 +124,7 @@ def agent_lie(s: tuple) -> float:
     curvature = c3
     y = admissible(max(vertex(slope, curvature, x_d), max(-1.0, x_i + EDGE_OFFSET + R_)))
     best = better(best, y, agent_price(y, s))
-    return best[0]
+    return best.minimiser
 
 
 @formula
@@ -239,7 +239,7 @@ def field_lie(s: tuple) -> float:
     curvature = c4
     y = admissible(max(vertex(slope, curvature, x_d), max(-1.0, x_i + EDGE_OFFSET + R_)))
     best = better(best, y, field_price(y, s))
-    return best[0]
+    return best.minimiser
 
 
 @formula

@@ -110,7 +110,7 @@ def agent_lie(s: tuple) -> float:
     best = better(best, y, agent_price(y, s))
     y = admissible(max(x_d, max(-1.0, x_i + EDGE_OFFSET + R_)))
     best = better(best, y, agent_price(y, s))
-    return best[0]
+    return best.minimiser
 
 
 @formula
@@ -206,7 +206,7 @@ def meeting_lie(s: tuple) -> float:
     best = better(best, y, meeting_price(y, s))
     y = admissible(max(x_d, max(-1.0, EDGE_OFFSET + R_ + x)))
     best = better(best, y, meeting_price(y, s))
-    return best[0]
+    return best.minimiser
 
 
 @formula
@@ -239,7 +239,7 @@ def limit_lie(s: tuple) -> float:
     best = better(best, y, limit_price(y, s))
     y = admissible(max(x_d, max(-1.0, EDGE_OFFSET + R_ + x)))
     best = better(best, y, limit_price(y, s))
-    return best[0]
+    return best.minimiser
 
 
 @formula

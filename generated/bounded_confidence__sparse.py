@@ -136,7 +136,7 @@ def agent_lie(s: tuple) -> float:
     curvature = 0.0
     y = admissible(max(vertex(slope, curvature, x_d), max(c10, c9)))
     best = better(best, y, agent_price(y, s))
-    return best[0]
+    return best.minimiser
 
 
 @formula
@@ -261,7 +261,7 @@ def meeting_lie(s: tuple) -> float:
     curvature = 0.0
     y = admissible(max(vertex(slope, curvature, x_d), max(c12, c11)))
     best = better(best, y, meeting_price(y, s))
-    return best[0]
+    return best.minimiser
 
 
 @formula
@@ -319,7 +319,7 @@ def limit_lie(s: tuple) -> float:
     curvature = 0.0
     y = admissible(max(vertex(slope, curvature, x_d), max(c9, c8)))
     best = better(best, y, limit_price(y, s))
-    return best[0]
+    return best.minimiser
 
 
 @formula

@@ -118,7 +118,7 @@ def agent_lie(s: tuple) -> float:
     curvature = c2
     y = admissible(max(vertex(slope, curvature, x_d), max(-1.0, x_i + EDGE_OFFSET + R_)))
     best = better(best, y, agent_price(y, s))
-    return best[0]
+    return best.minimiser
 
 
 @formula

@@ -88,7 +88,7 @@ def agent_lie(s: tuple) -> float:
     curvature = c1
     y = admissible(max(vertex(slope, curvature, x_d), max(-1.0, x_d)))
     best = better(best, y, agent_price(y, s))
-    return best[0]
+    return best.minimiser
 
 
 @formula
@@ -179,7 +179,7 @@ def meeting_lie(s: tuple) -> float:
     curvature = c3
     y = admissible(max(vertex(slope, curvature, x_d), max(-1.0, x_d)))
     best = better(best, y, meeting_price(y, s))
-    return best[0]
+    return best.minimiser
 
 
 @formula
@@ -211,7 +211,7 @@ def limit_lie(s: tuple) -> float:
     curvature = 0.0
     y = admissible(max(vertex(slope, curvature, x_d), max(-1.0, x_d)))
     best = better(best, y, limit_price(y, s))
-    return best[0]
+    return best.minimiser
 
 
 @formula

@@ -111,7 +111,7 @@ class Argmin:
             lie.line(f"y = admissible({point})")
             lie.line(offer)
         if compares:
-            lie.line("return best[0]")
+            lie.line("return best.minimiser")
         return lie
 
 

@@ -125,24 +125,36 @@ def claim(
     given: Check | None = None,
     examples: int = 100,
 ) -> Any:
-    """Make a function of a result into a claim for `verify`. Use it as a decorator, with or without arguments.
+    """Make a function of a result into a claim for `verify`. As a decorator, it may be given arguments.
 
     Args:
-        holds: Returns whether the claim holds of a result, or None where it says nothing. A failed
-            `assert` in it counts as false.
-        for_all: A range (low, high) for any numeric keys of the scenario.
-        given: Only results for which this is true count.
-        examples: About how many runs are tried.
+        holds: Takes a result, and returns whether the claim holds: a boolean, an array of them, or None
+            where it says nothing. A failed `assert` in it counts as false.
+        for_all: A range (low, high) for any numeric keys of the scenario, in which `verify` searches for
+            a counterexample.
+        given: Takes a result. Only those for which it is true count.
+        examples: How many values to try from the ranges.
 
     Returns:
-        The claim, or without `holds` a decorator that makes one.
+        The claim, which can still be called as `holds` can. Without `holds`, the decorator that makes it.
 
-    >>> import liarnum
-    >>> @liarnum.claim(for_all={"liar.nu": (1e-4, 1)}, examples=5)
-    ... def stays_inside(result):
-    ...     return abs(result.opinion) <= 1
-    >>> stays_inside.for_all
-    {'liar.nu': (0.0001, 1)}
+    Raises:
+        Nothing. It is `verify` that raises `ScenarioError`, for a bad range or an answer that is no boolean.
+
+    Example:
+        With the constant kernel and no liar, a step takes a variance of 1 to (1 - dt)².
+
+        >>> import liarnum
+        >>> scenario = {
+        ...     "population": {"kernel": "constant", "opinions": [-1, 1]},
+        ...     "solver": {"dt": 0.5, "t_end": 1},
+        ... }
+        >>> @liarnum.claim(for_all={"solver.dt": (0.1, 1.0)}, examples=10)
+        ... def variance_decays(result):
+        ...     dt = result["time"][1]
+        ...     return abs(result["variance"][1] - (1 - dt) ** 2) < 1e-12
+        >>> print(liarnum.verify(scenario, [variance_decays]).findings[-1].verdict)
+        held
     """
 
     def decorate(function: Check) -> RunClaim:
