@@ -34,7 +34,7 @@ def limit_lies(kernel, goal, kappa, cost, x):
     return np.where(prices(best[:, None]) < prices(truth), best[:, None], truth)[:, 0]
 
 
-def _solve(problem, cells, times):
+def _solve(problem, cells, times, longest_step):
     width = 2 / cells
     x = np.linspace(-1 + width / 2, 1 - width / 2, cells)
     faces, across = x[:-1] + width / 2, (np.arange(8) - 3.5) / 8 * width
@@ -64,7 +64,17 @@ def _solve(problem, cells, times):
 
     f = problem.start(x[:, None] + across).mean(axis=1)
     return odeint(
-        slope, f / f.mean() / 2, times, Dfun=bands, ml=1, mu=1, rtol=3e-7, atol=3e-7, mxords=3, mxstep=10**5
+        slope,
+        f / f.mean() / 2,
+        times,
+        Dfun=bands,
+        ml=1,
+        mu=1,
+        rtol=3e-7,
+        atol=3e-7,
+        mxords=3,
+        mxstep=10**5,
+        hmax=longest_step,
     )
 
 
@@ -73,9 +83,10 @@ def l1(a, b):
     return 2 * abs(np.asarray(a) - np.asarray(b)).mean(axis=-1).max()
 
 
-def densities(problem, cells, times, finest=1000):
+def densities(problem, cells, times, finest=1000, longest_step=0):
     """Averages on so many cells at each time, and the L1 error that the finer mesh has before extrapolation."""
     coarse, fine = (
-        _solve(problem, n, times).reshape(len(times), cells, -1).mean(-1) for n in (finest // 2, finest)
+        _solve(problem, n, times, longest_step).reshape(len(times), cells, -1).mean(-1)
+        for n in (finest // 2, finest)
     )
     return fine + (fine - coarse) / 3, l1(fine, coarse) / 3

@@ -2,6 +2,9 @@
 
 Each step is as long as its error allows. Every few steps the order is changed to the one that would have
 allowed the longest step, and the mesh is adapted. Saved times are interpolated between steps.
+
+A long implicit step damps a small mode that should grow, and its error estimate does not show that. Only the
+peers' drift can make a mode grow. So steps also follow the change of that drift, however small it is.
 """
 
 from typing import NamedTuple
@@ -46,6 +49,7 @@ class StepControl(NamedTuple):
 
     allowed_error: float  # of one step, in L¹
     longest_step: float
+    most_folding: float  # the most e-foldings, of the change of the peers' drift, in one step
     keeps_mean: bool
     most_work: float  # in elements times steps
 
@@ -57,14 +61,15 @@ class Snapshots(NamedTuple):
     density: Array  # a row of cell averages for each time
     mean: Array
     variance: Array
+    unresolved: Array  # the error from peaks that lie unresolved on the faces of those cells
 
     @classmethod
     def empty(cls, times: Array, cells: int) -> "Snapshots":
         rows = len(times)
-        return cls(times.copy(), np.empty((rows, cells)), np.empty(rows), np.empty(rows))
+        return cls(times.copy(), np.empty((rows, cells)), *np.empty((3, rows)))
 
     def first(self, rows: int) -> "Snapshots":
-        return Snapshots(self.times[:rows], self.density[:rows], self.mean[:rows], self.variance[:rows])
+        return Snapshots(*(values[:rows] for values in self))
 
 
 class EvolutionArrays(NamedTuple):
@@ -85,6 +90,7 @@ def _save(elements: Array, arrays: EvolutionArrays, points: int, saved: Snapshot
     multistep.combine(elements, arrays.history.weights)
     saved.mean[row], saved.variance[row] = moments.mean_and_variance(elements)
     moments.cell_averages(elements, saved.density[row], arrays.mass_below)
+    saved.unresolved[row] = moments.unresolved_at_faces(elements, saved.density.shape[1])
 
 
 save = inner(_save, inline=False)
@@ -174,6 +180,12 @@ def evolve(
         if review:
             order, growth = _best_order(elements, history, matrix.faces, time, allowed, order, growth)
         length *= min(_SAFETY * growth, _MOST_GROWTH[order])
+        if steps > 1:
+            # No mode grows much faster than the drift contracts. What seems to is noise of the mesh.
+            rate = min(
+                multistep.settling_rate(history, time), multistep.contraction_rate(history, matrix.faces)
+            )
+            length = min(length, control.most_folding / rate)
         order = max(order, min(steps, _LOWEST_ORDER))
         multistep.accept(elements, history, time)
         while row < len(times) and times[row] <= time:

@@ -40,6 +40,8 @@ _REFINEMENT = 1.6
 #: At resolution 0, the errors of an element and of a step may be these multiples of the tolerance, over the
 #: fewest elements. Errors add up, and a narrow kernel makes many peaks.
 _ELEMENT_SHARE, _STEP_SHARE = 18.0, 5.0
+#: At resolution 0, a step lets a growing mode grow by no more than the exponential of this.
+_MOST_FOLDING = 0.25
 #: The share of the tolerance that is left to the tables of the coefficients, which all resolutions read.
 _TABLE_SHARE = 0.01
 #: Resolution 0 is set for no tighter tolerance, nor are the tables. Rounding begins to tell beyond.
@@ -135,6 +137,7 @@ class Equation:
         control = StepControl(
             allowed_error=_STEP_SHARE * accuracy,
             longest_step=self.longest_step,
+            most_folding=_MOST_FOLDING / _REFINEMENT**resolution,
             keeps_mean=self.keeps_mean,
             most_work=most_work + forced_work,
         )
@@ -164,12 +167,17 @@ def _gap(one: Snapshots, other: Snapshots) -> float:
     return gap
 
 
-def _error(gaps: list[float]) -> float:
-    """The error of the finest run, as the sum of the gaps that are still to come."""
-    shrinking = _FASTEST_SHRINKING
-    if len(gaps) > 1 and gaps[-1] > 0:
-        shrinking = min(max(gaps[-2] / gaps[-1], _SLOWEST_SHRINKING), _FASTEST_SHRINKING)
-    return min(gaps[-1] / (shrinking - 1), _LARGEST_ERROR)
+def _error(gaps: list[float], finest: Snapshots) -> float:
+    """The error of the finest run, as the sum of the gaps that are still to come.
+
+    Two runs can agree by chance. So a gap counts as shrinking no faster than the scheme's order allows, and
+    the mass of an unresolved peak on a face of the result counts too.
+    """
+    gap, shrinking = gaps[-1], _FASTEST_SHRINKING
+    if len(gaps) > 1 and gaps[-2] > 0:
+        gap = max(gap, gaps[-2] / _REFINEMENT**4)
+        shrinking = min(max(gaps[-2] / gap, _SLOWEST_SHRINKING), _FASTEST_SHRINKING)
+    return min(max(gap / (shrinking - 1), finest.unresolved[1:].max()), _LARGEST_ERROR)
 
 
 def converged(equation: Equation, times: Array, flags: Array) -> tuple[Snapshots, float]:
@@ -186,7 +194,7 @@ def converged(equation: Equation, times: Array, flags: Array) -> tuple[Snapshots
         best = run.saved
         work_left -= run.work
         next_work = _REFINEMENT**2 * run.work
-        if gaps and (_error(gaps) <= equation.tolerance or work_left < next_work):
+        if gaps and (_error(gaps, best) <= equation.tolerance or work_left < next_work):
             break
 
     # If two runs were more than could be afforded, coarser ones take their place.
@@ -202,7 +210,7 @@ def converged(equation: Equation, times: Array, flags: Array) -> tuple[Snapshots
             gaps.append(_gap(best, run.saved))
         elif run.ending == FINISHED:
             best = run.saved
-    error = max(_error(gaps), equation.table_error) if gaps else math.nan
+    error = max(_error(gaps, best), equation.table_error) if gaps and best else math.nan
     return best or run.saved, error
 
 
@@ -230,7 +238,10 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     monitor.total = len(times) - 1
     equation = Equation(scenario, peers, liars, cells, tolerance)
     saved, error = converged(equation, times, monitor.flags)
-    cause = "the limit on work was reached first. Sharp peaks cost most, as with a very small population.zeta"
+    cause = (
+        "the limit on work was reached first. Sharp peaks cost most, as with a very small population.zeta, "
+        "and so does a long stay near an unstable state"
+    )
     if monitor.stopped:
         cause = "the run was stopped"
     if (hidden := _out_of_reach(equation, saved.density)) > error:

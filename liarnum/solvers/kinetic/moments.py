@@ -10,6 +10,10 @@ from liarnum.solvers.kinetic.mesh import TINY
 
 #: Row j holds the coefficients of the powers 1 to 4 in the integral of ℓ_j from 0.
 _INTEGRAL = np.ascontiguousarray(MONOMIALS.T / np.arange(1, NODE_COUNT + 1))
+#: An element's error is taken to spread over so many of its widths on either side.
+_FACE_REACH = 0.5
+#: Half of it may cross a face, which counts twice in L¹. Earlier steps have smeared the peak by a little more.
+_MISPLACED_SHARE = 1.2
 
 
 def _mean_and_variance(mesh: Array) -> tuple[float, float]:
@@ -118,3 +122,21 @@ def _cell_averages(mesh: Array, averages: Array, below: Array) -> None:
 
 
 cell_averages = inner(_cell_averages, inline=False)
+
+
+@inner
+def unresolved_at_faces(mesh: Array, cells: int) -> float:
+    """The L¹ error from mass that may lie on the wrong side of a face of so many equal cells.
+
+    The mesh leaves a peak unresolved if a cell's average would hide it. At a face it is not hidden.
+    """
+    mass = 0.0
+    for e in range(len(mesh)):
+        element = mesh[e]
+        if 0.0 < element.visibility < 1.0:
+            reach = _FACE_REACH * (element.right - element.left)
+            first = max(np.ceil((element.left - reach + 1.0) * 0.5 * cells), 1.0)
+            last = min(np.floor((element.right + reach + 1.0) * 0.5 * cells), cells - 1.0)
+            if first <= last:
+                mass += element.error * (1.0 / element.visibility - 1.0)
+    return _MISPLACED_SHARE * mass

@@ -24,6 +24,8 @@ from liarnum.solvers.kinetic.mesh import HISTORY
 _ERROR_CONSTANTS = np.array([1, 1 / 2, 2 / 9, 3 / 22, 12 / 125])
 #: Times a cubic's values, these give its constant and its linear Legendre mode.
 _LEVEL, _SLOPE = MODES.T[:2].copy()
+#: The share of the peers' drift that rounding may change in a step.
+_DRIFT_ROUNDING = 1e-14
 
 
 class History(NamedTuple):
@@ -153,6 +155,28 @@ def contraction_rate(history: History, panels: Array) -> float:
         rise = history.new_drift[panel, NODE_COUNT - 1] - history.new_drift[panel, 0]
         steepest = max(steepest, abs(rise) / ((NODES[-1] - NODES[0]) * (panels[panel + 1] - panels[panel])))
     return steepest
+
+
+def _settling_rate(history: History, time: float) -> float:
+    """|v''|/|v'| for the peers' drift v: the rate λ, if it nears or leaves a steady state like exp(∓λt).
+
+    It is 0 if the drift changes by rounding alone.
+    """
+    length = time - history.times[0]
+    ratio = length / (history.times[0] - history.times[1])
+    size = change = bend = 0.0
+    for panel in range(len(history.new_drift)):
+        for node in range(NODE_COUNT):
+            new = history.new_drift[panel, node]
+            last = history.drifts[panel, 0, node]
+            earlier = history.drifts[panel, 1, node]
+            size = max(size, abs(new))
+            change = max(change, abs(new - last))
+            bend = max(bend, abs(new - last - ratio * (last - earlier)))
+    return bend / (change * length) if change > _DRIFT_ROUNDING * size else 0.0
+
+
+settling_rate = inner(_settling_rate, inline=False)
 
 
 @inner

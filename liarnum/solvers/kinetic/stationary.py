@@ -38,6 +38,8 @@ _ASIDE = 1e-9
 _PERTURBATION = 1e-4
 #: A function and its mirror image that differ by this share of their size differ by rounding alone.
 _SYMMETRY_TOLERANCE = 1e-9
+#: A mean this near an end is that of mass which has gathered there, not of a density.
+_AT_AN_END = 1e-6
 _TRIAL_MEANS = np.linspace(-1, 1, 121).clip(-1 + _ASIDE, 1 - _ASIDE)
 _TRIAL_SPACING = 2 / (len(_TRIAL_MEANS) - 1)
 #: The tables only lend their faces to the mesh, which so finds the kinks that show in seven digits.
@@ -197,10 +199,11 @@ def _final_mean(problem: StationaryProblem, family: ZeroFlux) -> tuple[float, li
             "is too weak to tell, so another start would stay at another mean."
         )
     roots = [m for m in crossings if abs(family.gap(m)) < _NO_GAP and np.isfinite(family.masses(m).sum())]
+    roots = [m for m in roots if abs(m) < 1 - _AT_AN_END]
     if len(roots) > 1:
         listed = ", ".join(map(_printed, roots))
         warnings.append(
-            f"There are several stationary densities, with the means {listed}. The start leads to {mean:.6f}."
+            f"There are several stationary densities, with the means {listed}. The start leads to {_printed(mean)}."
         )
     return mean, warnings
 

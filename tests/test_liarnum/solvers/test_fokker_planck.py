@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy import abs, cosh, exp, sqrt
 from scipy.integrate import quad
-from scipy.special import erf
+from scipy.special import erf, ndtr
 
 import liarnum
 from liarnum.numerics.cubics import WEIGHTS, nodes_of
@@ -238,3 +238,46 @@ def test_a_liar_whom_few_hear_still_gathers_them():
 def test_a_start_of_infinite_mass_is_refused(start, place):
     with pytest.raises(liarnum.ScenarioError, match=f"mass near x = {place} is infinite"):
         liarnum.run(tables("constant", 0.1, start=start))
+
+
+@pytest.mark.parametrize(
+    ("tilt", "t_end", "tolerance"), [(1e-7, 70, 1e-3), (1e-6, 60, 1e-2), (1e-4, 40, 0.03)]
+)
+def test_an_instability_grows_from_a_seed_far_below_the_tolerance(tilt, t_end, tolerance):
+    # The mean 0 is unstable here. Long steps would damp the seed in the oracle too.
+    by_hand = DensityProblem(PULLS["parabolic"], 0.3, start=lambda x: 1 + tilt * x)
+    exact, doubt = densities(by_hand, 100, np.linspace(0, t_end, 6), longest_step=0.1)
+    assert exact[-1] @ np.linspace(-0.99, 0.99, 100) / 50 > 0.4
+    result = liarnum.run(
+        tables(
+            "parabolic", 0.3, start=f"1 + {tilt}*x", t_end=t_end, cells=100, snapshots=6, tolerance=tolerance
+        )
+    )
+    assert l1(result.density, exact) <= min(2 * tolerance, 3 * result.density_error) + doubt
+
+
+@pytest.mark.parametrize(
+    ("opinions", "zeta", "cells"),
+    [([-0.632, 0.837], 1e-6, 40), ([0.863, -0.545], 1e-5, 101), ([-0.412, 0.228], 1e-6, 101)],
+)
+def test_a_narrow_peak_on_the_face_of_a_cell_is_shared_out_rightly(opinions, zeta, cells):
+    # Each point mass becomes the Gaussian of an Ornstein-Uhlenbeck process.
+    population = {"kernel": "constant", "diffusion": "1", "zeta": zeta, "opinions": opinions}
+    result = liarnum.run(
+        {
+            "population": population,
+            "solver": {"method": "fokker_planck", "t_end": 1, "cells": cells, "snapshots": 5},
+        }
+    )
+    decay = np.exp(-result.time.values[1:, None, None])
+    centres = np.mean(opinions) + (np.array(opinions) - np.mean(opinions)) * decay
+    below = ndtr((np.linspace(-1, 1, cells + 1)[:, None] - centres) / np.sqrt(zeta / 2 * (1 - decay**2)))
+    exact = np.diff(below.mean(axis=-1)) * cells / 2
+    assert l1(result.density[1:], exact) <= min(2e-3, 3 * result.density_error)
+
+
+def test_a_kernel_that_is_infinite_at_distance_zero_still_pulls():
+    # With P = 1/√|z - x| and no noise, the variance of the uniform start falls at the rate E|z - x|^(3/2).
+    result = liarnum.run(tables("Abs(z - x)**-0.5", 0, t_end=0.01, snapshots=2, tolerance=1e-4))
+    rate = float(result.variance[0] - result.variance[1]) / 0.01
+    assert rate == pytest.approx(2**1.5 * 8 / 35, rel=0.02)
