@@ -48,6 +48,9 @@ _LEAST_DRIFT = 1e-3
 #: The cells resolve a stationary density that stays below these, at the walls and inside.
 _RESOLVED_AT_WALLS = 0.01
 _RESOLVED_PEAK = 15
+#: The numbers of one meeting, unless an example gives them. The zeros play no part in its lie.
+_BESIDE_THE_LIE = {"t": 0.0, "N": 2.0, "n": 1.0}
+_BESIDE_THE_LIE |= dict.fromkeys(("nu", "dt", "epsilon", "kappa", "rho", "zeta", "c_T", "c_L"), 0.0)
 
 
 def generated_lie(scenario: Scenario, liar: Liar, values: dict[str, float], in_limit: bool) -> float:
@@ -57,7 +60,8 @@ def generated_lie(scenario: Scenario, liar: Liar, values: dict[str, float], in_l
         "cost": liar.cost,
         "diffusion": scenario.population.diffusion,
     }
-    model = model_for(scenario, "kinetic", values | {"N": 2}, **texts)
+    values = _BESIDE_THE_LIE | values
+    model = model_for(scenario, "kinetic", values, **texts)
     term = InteractionTerm(model, bind_numbers(model.KINETIC_NUMBERS, scenario, **values))
     (lie,) = term.lies(np.array([values["x"]]), in_limit)
     return float(lie)

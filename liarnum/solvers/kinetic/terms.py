@@ -54,7 +54,7 @@ def interaction_terms(scenario: Scenario) -> tuple[InteractionTerm, list[Interac
     def term(key: str, cost: str, **own: float | None) -> InteractionTerm:
         values = {name: value or 0.0 for name, value in (common | own).items()}
         texts = {"kernel": population.kernel, "cost": cost, "diffusion": population.diffusion}
-        model: KineticModel = model_for(scenario, "kinetic", values, {**KEYS, "cost": f"{key}.cost"}, **texts)
+        model = model_for(scenario, "kinetic", values, {**KEYS, "cost": f"{key}.cost"}, **texts)
         if name := model.BARS_LIMIT if in_limit else model.BARS_MEETING:
             reason = "no meaning in one meeting" if model.BARS_MEETING else "no kinetic limit yet"
             raise ScenarioError(
