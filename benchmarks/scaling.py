@@ -42,13 +42,13 @@ CASES: list[tuple[str, int, Callable[[int], Tables], float]] = [
         "`fokker_planck`, cells",
         501,
         lambda cells: densities.scenario("fokker_planck", cells=cells, t_end=10),
-        100,
+        10,
     ),
     (
         "`fokker_planck` convolving, cells",
         501,
         lambda cells: confidence.scenario(cells=cells, t_end=20),
-        1000,
+        10,
     ),
     ("`stationary`, cells", 501, lambda cells: densities.scenario("stationary", cells=cells), 10),
 ]

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from derive.declared.parts import ControlProblem
 from derive.declared.problems import LIAR, WAYS_TO_STEER
+from liarnum.errors import ScenarioError
 from liarnum.io.netcdf import FORMAT_VERSION
 from liarnum.scenario import Scenario
 from liarnum.solvers.solution import Solution
@@ -39,12 +41,21 @@ LABELS = {
 }
 
 
-def labelled(name: str) -> dict[str, str]:
-    """The attributes of the variable `name`."""
+def check_labels(problem: ControlProblem) -> None:
+    """Refuse a problem whose variables would take the place of others in a result."""
+    for label in problem.labels:
+        if label.variable in LABELS:
+            raise ScenarioError(
+                f"control.kind: results have a variable {label.variable} already; relabel it."
+            )
+
+
+def labelled(name: str, problem: ControlProblem) -> dict[str, str]:
+    """The attributes of the variable `name`. A sweep over kinds has those of other problems too."""
     if name in LABELS:
         long_name, description = LABELS[name]
     else:
-        declared = (label for problem in (LIAR, *WAYS_TO_STEER.values()) for label in problem.labels)
+        declared = (label for each in (problem, LIAR, *WAYS_TO_STEER.values()) for label in each.labels)
         _, long_name, description = next(label for label in declared if label.variable == name)
     return {"long_name": long_name, "description": description}
 
@@ -54,12 +65,11 @@ def provenance(scenario: Scenario) -> dict[str, Any]:
 
 
 def dataset(solution: Solution, scenario: Scenario) -> xr.Dataset:
-    # Off the fast path, xarray imports Dask to ask whether the data are its, which takes a second.
-    variables = {
-        name: xr.Variable(
-            dims, np.arange(len(v)) if isinstance(v, range) else np.asarray(v), labelled(name), fastpath=True
-        )
-        for name, (dims, v) in solution.variables.items()
-    }
+    problem = scenario.problem
+    variables = {}
+    for name, (dims, values) in solution.variables.items():
+        array = np.arange(len(values)) if isinstance(values, range) else np.asarray(values)
+        # Off the fast path, xarray imports Dask to ask whether the data are its, which takes a second.
+        variables[name] = xr.Variable(dims, array, labelled(name, problem), fastpath=True)
     notes = {"warnings": "\n".join(solution.warnings)} if solution.warnings else {}
     return xr.Dataset(variables, attrs={**provenance(scenario), **solution.attributes, **notes})

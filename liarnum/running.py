@@ -75,6 +75,7 @@ def _solver_for(scenario: Scenario) -> Callable[[Scenario, Monitor], Solution]:
 
 def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     """The scenario's solution, on this thread. Warnings about its model come first among its warnings."""
+    results.check_labels(scenario.problem)
     solver = _solver_for(scenario)
     with collected_warnings() as doubts:
         try:

@@ -51,9 +51,9 @@ class Entry(Internal):
         return Entry(family, indices)
 
     @property
-    def is_opinion(self) -> bool:
-        """Whether it lies in [-1, 1]."""
-        return self.family in ("x", "y", "x_prev", "y_prev")
+    def lies_in_interval(self) -> bool:
+        """Whether it is taken to lie in [-1, 1]. Declarations keep these names for such arrays."""
+        return self.family in ("x", "y", "x_prev", "y_prev", "at", "source")
 
     def at(self, indices: str) -> Entry:
         """Another element of the same array."""

@@ -169,6 +169,6 @@ class _Separation:
 
 def _largest_value(expr: Expr) -> Expr:
     """Of a multiple of one opinion. Zero for anything else."""
-    opinions = [entry for entry in expr.atoms(Entry) if entry.is_opinion]
+    opinions = [entry for entry in expr.atoms(Entry) if entry.lies_in_interval]
     slope = expr / opinions[0] if len(opinions) == 1 else S.Zero
     return S.Zero if slope.has(Entry) or slope == 0 else Magnitude(slope)

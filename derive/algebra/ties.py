@@ -42,8 +42,6 @@ class _TieWidth(AtomicExpr):
 TIE_WIDTH = _TieWidth()
 #: More than this is no rounding error. A slack gets so large only beside a pole of its guard.
 _LARGEST_ROUNDING = Rational(1, 10**6)
-#: The arrays that are known to lie in [-1, 1]. Any other may hold a sum, whose rounding grows with its size.
-_OPINION_FAMILIES = ("x", "y", "x_prev", "y_prev", "at", "source")
 
 
 def with_ties(expr: Expr) -> Expr:
@@ -111,10 +109,10 @@ def _may_be_lie(variable: Symbol) -> bool:
 
 
 def _scale(variable: Symbol) -> Expr:
-    """The size that the rounding of `variable` is in proportion to."""
+    """The size that the rounding of `variable` is in proportion to. That of a sum grows with the sum."""
     if variable == t:
         return t
-    holds_opinion = isinstance(variable, Entry) and variable.family in _OPINION_FAMILIES
+    holds_opinion = isinstance(variable, Entry) and variable.lies_in_interval
     if holds_opinion or variable in (*OPINIONS, x_d, d):
         return S.One
     return 1 + Magnitude(variable)

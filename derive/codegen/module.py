@@ -70,7 +70,8 @@ def _imports(body: str) -> list[str]:
     return imports
 
 
-def _assembled(formulas: Mapping[str, Expr], blocks: Iterable[str]) -> str:
+def assemble(formulas: Mapping[str, Expr], blocks: Iterable[str]) -> str:
+    """A module of these blocks, under a header that states the formulas."""
     body = "\n\n\n".join(blocks)
     return _TEMPLATE.format(
         formulas="\n".join(f"{role}: {one_line(expr)}" for role, expr in formulas.items()),
@@ -90,7 +91,7 @@ def model_module(model: Model, parts: Iterable[str] = PARTS) -> str:
     blocks = [*checks(roles, model.domain_violations), constants(REMEMBERS=model.remembers)]
     for part in parts:
         blocks += PARTS[part](model)
-    return _assembled(roles, blocks)
+    return assemble(roles, blocks)
 
 
 def _steering_module(model: Model) -> str:
@@ -98,14 +99,14 @@ def _steering_module(model: Model) -> str:
     roles = {"kernel": model.kernel, **dict(model.formulas)}
     rates = {f"d{state}/dt": rate for state, rate in problem.rates.items()}
     blocks = [*checks(roles, model.domain_violations), *PlanPart(problem).sources()]
-    return _assembled({"kernel": model.kernel, **rates}, blocks)
+    return assemble({"kernel": model.kernel, **rates}, blocks)
 
 
 def _density_module(text: str, parameters: Iterable[str]) -> str:
     density = read(text, DENSITY, declare(parameters))
     violations = pending_violations(density, "density")
     roles = {"density": density.subs(UNDEFINED, 0)}
-    return _assembled(roles, [*checks(roles, violations), *density_part(roles["density"])])
+    return assemble(roles, [*checks(roles, violations), *density_part(roles["density"])])
 
 
 def requested_module(

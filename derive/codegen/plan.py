@@ -23,18 +23,12 @@ from derive.codegen.sums import Windows, compute
 from derive.control.convex_plans import jumps_with_the_state, plan_margins, step_margins
 from derive.control.kinks import fixed_kinks, one_sided, width_across, width_within
 from derive.control.problem import Problem
-from derive.language.errors import ExpressionError
 from derive.language.switches import Switch
 from derive.language.symbols import COMMON_SCALARS, Internal
 
 _WIDTHS = (width_within, width_across)
 _cost = Entry.of("cost", "")
 _STEP = "state: Array, control: Array, after: Array"
-
-
-#: A single number is a local variable under its own name, so it must not be called as one of these.
-_TAKEN = {"state", "control", "after", "later", "earlier", "up", "down", "cost", "sums", "sorter", "numbers"}
-_TAKEN |= {"lane", "lanes", "group", "place", "done", *"ijkhaeo"}
 
 
 def _numbers(problem: Problem) -> list[Symbol]:
@@ -44,11 +38,6 @@ def _numbers(problem: Problem) -> list[Symbol]:
     whole = Tuple(hamiltonian, control.reference, control.low, control.high)
     indices = {part.args[1] for part in hamiltonian.atoms(Total)}
     declared = sorted(whole.atoms(Internal) - whole.atoms(Entry) - indices, key=str)
-    scalars = [entry for entry in (*problem.states, control.entry) if not entry.indices]
-    if taken := _TAKEN.intersection(map(str, [*declared, *scalars])):
-        raise ExpressionError(
-            f"generated code needs the name {min(taken)} itself; choose another.", "control"
-        )
     return list(dict.fromkeys([*COMMON_SCALARS, *_WIDTHS, *_sizes(problem), *declared, *parameters(whole)]))
 
 

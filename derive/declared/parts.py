@@ -12,10 +12,13 @@ Formulas are text, in the language of costs, with indices written out:
     P(x, z), phi(x, z)      the kernel, and the pull P(x, z)·(z - x)
     delta_ij                Kronecker's delta
     t, x_d, nu, dt, N, n    the common scalars, beside M and the problem's own parameters
+
+A declaration is checked as it is made. Among other things it may not use `TAKEN_NAMES`.
 """
 
 from __future__ import annotations
 
+import keyword
 import math
 import re
 from dataclasses import dataclass, replace
@@ -24,6 +27,20 @@ from typing import NamedTuple
 AGENT_INDICES, GROUP_INDICES = "ijk", "ae"
 #: The `start` of the opinions, which the scenario's `[population]` gives.
 POPULATION = "population"
+
+#: What no state, control or parameter may be called, as the derivation or the generated code uses it.
+TAKEN_NAMES = frozenset(
+    {*"ijkhaeo", "t", "x_d", "nu", "dt", "N", "n", "M", "p", "d", "P", "phi", "delta", "at", "source"}
+    | {"state", "control", "after", "later", "earlier", "up", "down", "cost", "sums", "sorter", "numbers"}
+    | {"lane", "lanes", "group", "place", "done", "fraction", "fractions", "quotients", "undefined"}
+    | {"np", "libm", "special", "add", "select", "abs", "int", "max", "min", "range"}
+)
+#: Nor may it look like a temporary, a costate, a sum, an element or a neighbour in time.
+_TAKEN_FORMS = re.compile(
+    rf"[cMS]\d+|(p|sum|mean|count|width)_.*|.*_(prev|next|all|[{AGENT_INDICES}{GROUP_INDICES}]*)"
+)
+#: Keys that every scenario has, or that `derivation` takes.
+_TAKEN_KEYS = frozenset({"kind", "goal", "kernel", "diffusion", "density", "parameters", "declared"})
 
 
 def size_of(index: str) -> str:
@@ -86,6 +103,7 @@ class Parameter:
     over: str = ""
     default: float | None = None  # None if the key is required
     bounds: tuple[float, float] = (-math.inf, math.inf)
+    hint: str = ""  # what to say if it is missing
 
 
 @dataclass(frozen=True)
@@ -128,6 +146,63 @@ class ControlProblem:
     confines_opinions: bool = False  # if so, an opinion that leaves [-1, 1] is an error, else a warning
     table: str = "control"  # of the scenario, which holds the problem's keys
 
+    def __post_init__(self) -> None:
+        for fault in (self._name_fault(), self._shape_fault(), self._reference_fault()):
+            if fault:
+                raise ValueError(f"The problem {self.name}: {fault}.")
+
+    def _name_fault(self) -> str | None:
+        control = self.player.control
+        symbols = [part.name for part in self._arrays()]
+        names = (
+            symbols + [formula.name for formula in self.formulas] + [option.name for option in self.options]
+        )
+        for name in names:
+            if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) or keyword.iskeyword(name):
+                return f"{name!r} is no name; use a letter, then letters, digits or underscores"
+            if names.count(name) > 1:
+                return f"the name {name} is used twice"
+            if name in _TAKEN_KEYS or (
+                name in symbols and (name in TAKEN_NAMES or _TAKEN_FORMS.fullmatch(name))
+            ):
+                return f"the name {name} is taken; choose another"
+        if "y" in symbols and (control.name, control.bounds) != ("y", (-1, 1)):
+            return "the name y is for a control that lies in [-1, 1]; choose another"
+        variables = [state.label.variable for state in self.states] + [control.label.variable]
+        if len(set(variables)) < len(variables):
+            return "two labels name the same variable"
+        return None
+
+    def _shape_fault(self) -> str | None:
+        if not self.states or (self.states[0].name, self.states[0].over) != ("x", "i"):
+            return "the first state must be the opinions x over i"
+        for array in self._arrays():
+            if array.over not in ("", "i", "a", "ij", "ia", "ai"):
+                return f"{array.name} is over {array.over!r}; choose from '', 'i', 'a', 'ij', 'ia' and 'ai'"
+            if "a" in array.over and not self._has_group():
+                return (
+                    f"{array.name} is over a second group. Label that with `group`, and give its size by a "
+                    "parameter over 'a' that has no default"
+                )
+        return None
+
+    def _reference_fault(self) -> str | None:
+        """Whether the starts and the point of consensus name what exists."""
+        parameters = {parameter.name: parameter.over for parameter in self.parameters}
+        for state in self.states:
+            overs = parameters | {POPULATION: "i"}
+            if isinstance(state.start, str) and overs.get(state.start) not in ("", state.over):
+                return f"{state.name} starts from {state.start}, which is no parameter with its indices"
+        if self.consensus != "x_d" and parameters.get(self.consensus) != "":
+            return f"the point of consensus, {self.consensus}, is no single parameter"
+        return None
+
+    def _arrays(self) -> list[State | Control | Parameter]:
+        return [*self.states, self.player.control, *self.parameters]
+
+    def _has_group(self) -> bool:
+        return bool(self.group) and any(p.over == "a" and p.default is None for p in self.parameters)
+
     @property
     def keys(self) -> list[str]:
         """Its own keys in the scenario."""
@@ -158,7 +233,7 @@ class ControlProblem:
             if index in AGENT_INDICES:
                 names.append("other" if "agent" in names else "agent")
             else:
-                assert self.group, f"{self.name} uses the index {index}, and must name its group"
+                assert self.group
                 names.append(self.group.variable)
         return tuple(names)
 

@@ -104,7 +104,7 @@ LEADERS = register(
             control_cost="nu*u**2/2",
         ),
         parameters=(
-            Parameter("opinions", over="a", bounds=(-1, 1)),
+            Parameter("opinions", over="a", bounds=(-1, 1), hint="leaders start from a list of opinions"),
             Parameter("weight", default=0.5, bounds=(0, 1)),
         ),
         group=Label("leader", "leader", "The leaders, in the order given."),

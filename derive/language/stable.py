@@ -85,7 +85,7 @@ def _largest(*scales: Expr) -> Expr:
 
 
 def _is_opinion(expr: Basic) -> bool:
-    return expr in OPINIONS or expr == x_d or getattr(expr, "is_opinion", False)
+    return expr in OPINIONS or expr == x_d or getattr(expr, "lies_in_interval", False)
 
 
 @cache

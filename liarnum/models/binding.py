@@ -63,9 +63,8 @@ def _start(state: State, shape: tuple[int, ...], scenario: Scenario, opinions: A
     value: Any = state.start
     if isinstance(state.start, str):
         defaults = {parameter.name: parameter.default for parameter in scenario.problem.parameters}
-        if state.start not in defaults:
-            raise LookupError(f"The state {state.name} starts from {state.start}, which is no parameter.")
-        given = getattr(scenario.control, state.start)
+        assert scenario.control
+        given = scenario.control.value_of(state.start)
         value = defaults[state.start] if given is None else given
     start = np.full(shape, value, float)
     if state.diagonal is not None:

@@ -15,13 +15,13 @@ from liarnum.numerics import Array
 _HUGE = 1e200
 #: Rounding stays far below this relative error, and an overflow is far above it.
 _AGREEMENT = 1e-6
-#: The opinions by which a message gives a place, for each role that depends on more than x.
+#: The opinions by which a message gives a place. The argument of any other formula is sampled as u.
 _ARGUMENTS = {
     "cost": ("x", "y"),
     "first_cost": ("x", "y"),
     "kernel": ("x", "z"),
-    "speed": ("u",),
-    "target": ("u",),
+    "diffusion": ("x",),
+    "density": ("x",),
 }
 
 
@@ -60,5 +60,5 @@ def overflow(audit: Audit, numbers: AuditNumbers) -> str | None:
 def _place(audit: Audit, opinions: Array, k: int) -> str:
     """Sample k, in words."""
     sample = dict(zip(samples.OPINIONS, opinions[:, k], strict=True))
-    names = _ARGUMENTS.get(audit.role, ("x",))
+    names = _ARGUMENTS.get(audit.role, ("u",))
     return "at " + ", ".join(f"{name} = {sample[name]:.3g}" for name in names)

@@ -29,7 +29,7 @@ class Module(Hashable, Protocol):
     HAZARD_NUMBERS: tuple[str, ...]
     REMEMBERS: bool  # the cost looks one step back
 
-    def hazards(self, *opinions_then_p: Array | Numbers) -> list[Array]:
+    def hazards(self, *opinions_then_numbers: Array | Numbers) -> list[Array]:
         """In NumPy: for each of those, an array that is positive at the opinions where it occurs."""
 
 

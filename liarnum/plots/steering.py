@@ -20,17 +20,31 @@ from liarnum.scenario.fields import folded
 
 def views(result: xr.Dataset) -> list[View]:
     """A function that draws each panel."""
-    # One point of a sweep has its own kind as a coordinate.
-    picked = result.variables.get("control.kind")
-    kind = folded(scenario_in(result)["control"]["kind"] if picked is None else picked.values.item())
+    problem = _problem_of(result)
+    drawn: list[View] = [partial(_opinions, problem)]
+    if problem.player.control.label.variable in result:
+        drawn.append(partial(_control, problem.player.control))
+    return drawn + [
+        partial(_state, state) for state in _further_states(problem, result) if not state.is_opinion
+    ]
+
+
+def _further_states(problem: ControlProblem, result: xr.Dataset) -> list[State]:
+    """Those beside the agents' opinions that the result holds."""
+    return [state for state in problem.states[1:] if state.label.variable in result]
+
+
+def _problem_of(result: xr.Dataset) -> ControlProblem:
+    """That of its scenario. One point of a sweep over kinds may be of another, which its variables tell."""
+    kind = folded(scenario_in(result)["control"]["kind"])
     if kind not in WAYS_TO_STEER:
         raise ScenarioError(
             f"control.kind: this result is of the kind {kind[:40]!r}, which is not declared here."
         )
-    problem = WAYS_TO_STEER[kind]
-    _, *further = problem.states
-    drawn: list[View] = [partial(_opinions, problem), partial(_control, problem.player.control)]
-    return drawn + [partial(_state, state) for state in further if not state.is_opinion]
+    candidates = [WAYS_TO_STEER[kind]]
+    if "sweep" in result.attrs:
+        candidates += WAYS_TO_STEER.values()
+    return max(candidates, key=lambda problem: len(_further_states(problem, result)))
 
 
 def _symbol(array: State | Control, indices: str) -> str:
@@ -44,8 +58,7 @@ def _symbol(array: State | Control, indices: str) -> str:
 def _opinions(problem: ControlProblem, axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
     """The agents' opinions, and in black those of the other states that are opinions."""
     agents.paths(axes, result, "opinion", "opinion $x_i$", goals)
-    _, *further = problem.states
-    for state in further:
+    for state in _further_states(problem, result):
         if not state.is_opinion:
             continue
         values = result[state.label.variable]

@@ -72,10 +72,10 @@ class Table(BaseModel):
         known = cls.key_names()
         for key in keys:
             if key not in known:
-                raise ValueError(f"unknown key {reprlib.repr(key)}. {cls._advice(str(key))}")
+                raise ValueError(f"unknown key {reprlib.repr(key)}. {cls.advice(str(key))}")
 
     @classmethod
-    def _advice(cls, key: str) -> str:
+    def advice(cls, key: str) -> str:
         """The table in which `key` belongs, or else the key that was probably meant."""
         for table in Table.__subclasses__():
             name = table.model_config.get("title") or table.__name__.lower()

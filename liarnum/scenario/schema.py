@@ -193,8 +193,8 @@ class Scenario(Table):
 
     def formulas(self) -> dict[str, str]:
         """The text for each of that problem's formulas. With several liars, the first one's."""
-        table = self.control or self.liar[0]
-        return {formula.name: getattr(table, formula.name) for formula in self.problem.formulas}
+        table = dict(self.control or self.liar[0])
+        return {formula.name: table[formula.name] for formula in self.problem.formulas}
 
     def step_numbers(self) -> dict[str, float]:
         """The numbers that a model of agents starts with, beside the user's parameters."""

@@ -3,9 +3,17 @@
 from functools import cache
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
-from derive.declared.parts import GROUP_INDICES, ControlProblem, Parameter, size_of
+from derive.declared.parts import ControlProblem, Parameter, size_of
 from derive.declared.problems import WAYS_TO_STEER
 from liarnum.errors import ScenarioError, suggestion, warn
 from liarnum.scenario.fields import Expression, NonNegative, Number, Opinion, Table, folded, listed
@@ -16,11 +24,11 @@ def _field(parameter: Parameter) -> tuple[Any, Any]:
     low, high = parameter.bounds
     kind: Any = Annotated[Number, Field(ge=low, le=high)]
     for _ in parameter.over:
-        kind = Annotated[list[kind], Field(min_length=1), BeforeValidator(listed)]
-    if parameter.default is None:
-        return kind, ...
-    # An array's default stays out of the scenario, as its size is the population's.
-    return kind, None if parameter.over else float(parameter.default)
+        kind = Annotated[list[kind], BeforeValidator(listed)]
+    if parameter.over or parameter.default is None:
+        # An array's default stays out of the scenario, as its size is the population's.
+        return kind | None, None
+    return kind, float(parameter.default)
 
 
 @cache
@@ -44,43 +52,55 @@ class ControlTable(Table):
     def key_names(cls) -> list[str]:
         return [*cls.model_fields, *(key for problem in WAYS_TO_STEER.values() for key in problem.keys)]
 
+    @field_validator("kind", mode="before")
+    @classmethod
+    def _declared(cls, kind: Any) -> str:
+        name = folded(kind)
+        if name not in WAYS_TO_STEER:
+            raise ValueError(f"unknown kind {name[:40]!r}. {suggestion(name, WAYS_TO_STEER)}")
+        return name
+
     @model_validator(mode="before")
     @classmethod
     def _keys_of_the_kind(cls, data: Any) -> Any:
-        if not isinstance(data, dict) or "kind" not in data:
+        if not isinstance(data, dict) or (kind := folded(data.get("kind"))) not in WAYS_TO_STEER:
             return data
         cls.refuse_unknown_keys(data)
-        kind = folded(data["kind"])
-        if kind not in WAYS_TO_STEER:
-            raise ValueError(f"unknown kind {kind[:40]!r}. {suggestion(kind, WAYS_TO_STEER)}")
         problem = WAYS_TO_STEER[kind]
         given = {key: value for key, value in data.items() if value is not None}
         for key in sorted(given.keys() - {*cls.model_fields, *problem.keys}):
             warn(f"control.{key} is ignored: {kind} does not use it.")
         shared = {key: value for key, value in given.items() if key in cls.model_fields}
         own = _own_keys(problem).model_validate(given)
-        return shared | {"kind": kind} | dict(own)
+        others = [key for key in cls.key_names() if key not in cls.model_fields]
+        return shared | dict.fromkeys(others) | dict(own)
 
-    def __getattr__(self, name: str) -> Any:
-        if not name.startswith("_") and name in self.key_names():
-            return (self.model_extra or {}).get(name)
-        return super().__getattr__(name)  # type: ignore[misc]
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The pickles of an earlier release hold every key as a field."""
+        keys = state["__dict__"] | (state["__pydantic_extra__"] or {})
+        shared = {key: keys.pop(key) for key in type(self).model_fields}
+        super().__setstate__(state | {"__dict__": shared, "__pydantic_extra__": keys})
+
+    def value_of(self, key: str) -> Any:
+        """That of one of the kind's own keys."""
+        assert self.model_extra is not None
+        return self.model_extra[key]
 
     @property
     def problem(self) -> ControlProblem:
         """The declaration of its kind, under the option that is set."""
         problem = WAYS_TO_STEER[self.kind]
-        chosen = [option for option in problem.options if getattr(self, option.name)]
+        chosen = [option for option in problem.options if self.value_of(option.name)]
         return problem.with_option(chosen[0]) if chosen else problem
 
     def scalars(self) -> dict[str, float]:
         """The problem's single numbers. M is the length of the arrays over the second group."""
         values = {"x_d": self.goal, "nu": self.nu}
         for parameter in self.problem.parameters:
-            value = getattr(self, parameter.name)
+            value = self.value_of(parameter.name)
             if not parameter.over:
                 values[parameter.name] = value
-            elif parameter.over[0] in GROUP_INDICES and value is not None:
+            elif parameter.over == "a" and parameter.default is None:
                 values.setdefault("M", len(value))
         return values
 
@@ -98,9 +118,13 @@ class ControlTable(Table):
                 f"solver.method: {self.kind} reaches opinions one step late, so a single step sees no use "
                 "in it. Use nmpc with a horizon, or optimal."
             )
+        for parameter in problem.parameters:
+            if parameter.default is None and self.value_of(parameter.name) in (None, []):
+                hint = parameter.hint or f"the kind {self.kind} needs it"
+                raise ScenarioError(f"control.{parameter.name}: is missing; {hint}.")
         sizes = {"n": size, **self.scalars()}
         for parameter in problem.parameters:
-            value = getattr(self, parameter.name)
+            value = self.value_of(parameter.name)
             if not parameter.over or value is None or not size:
                 continue
             shape = [int(sizes[size_of(index)]) for index in parameter.over]
@@ -109,6 +133,10 @@ class ControlTable(Table):
                 raise ScenarioError(
                     f"control.{parameter.name}: {size} agents need {needed} {parameter.name}."
                 )
+
+
+#: The name under which the pickles of an earlier release look for it.
+Control = ControlTable
 
 
 def _has_shape(rows: list[Any], shape: list[int]) -> bool:

@@ -135,11 +135,13 @@ class Recorder:
         controls[-1] = np.nan
 
         solution = Solution({"time": (("time",), step_times(np.append(record.saved[: rows - 1], step), dt))})
-        for declared, place in self.places.items():
-            self._add(solution, declared, states[:, place])
-        opinions = states[:, : self.size]
+        first, *further = self.problem.states
+        opinions = np.ascontiguousarray(states[:, self.places[first]])
+        self._add(solution, first, opinions)
         solution.variables["mean_opinion"] = (("time",), opinions.mean(axis=1))
         solution.variables["variance"] = (("time",), _variances(opinions))
+        for declared in further:
+            self._add(solution, declared, states[:, self.places[declared]])
         if self.is_steered:
             self._add(solution, self.problem.player.control, controls)
             solution.variables["objective"] = ((), status["objective"])

@@ -82,7 +82,9 @@ def sweeping(
         base = grid.first_valid()
         checkpoint = Checkpoint(base.to_json(), axes, summaries)
         points = run_points(grid, checkpoint, summaries, client, scheduler)
-        result = stacked(axes, points).assign_attrs(provenance(base), sweep=json.dumps(list(axes)))
+        result = stacked(axes, points, base.problem).assign_attrs(
+            provenance(base), sweep=json.dumps(list(axes))
+        )
     _warn_of(points)
     yield result
     checkpoint.clear()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from derive.declared.parts import ControlProblem
 from liarnum.numerics import Array
 from liarnum.results import labelled
 from liarnum.solvers.memory import require_memory
@@ -17,7 +18,7 @@ Dims = tuple[str, ...]
 _DECIMALS = 12
 
 
-def stacked(axes: Mapping[str, list[Any]], points: Sequence[Solution]) -> xr.Dataset:
+def stacked(axes: Mapping[str, list[Any]], points: Sequence[Solution], problem: ControlProblem) -> xr.Dataset:
     """A dimension for each key. Where runs differ in their times, agents or cells, the gaps are NaN.
 
     A variable that lacks a dimension at some point is repeated along it.
@@ -29,11 +30,11 @@ def stacked(axes: Mapping[str, list[Any]], points: Sequence[Solution]) -> xr.Dat
     variables = {}
     for name, array in _arrays(points, layout, coordinates).items():
         on_grid = array.reshape(*grid_shape, *array.shape[1:])
-        variables[name] = ((*axes, *layout[name]), on_grid, labelled(name))
+        variables[name] = ((*axes, *layout[name]), on_grid, labelled(name, problem))
     for name, remarks in _remarks(points).items():
-        variables[name] = (tuple(axes), np.reshape(remarks, grid_shape), labelled(name))
+        variables[name] = (tuple(axes), np.reshape(remarks, grid_shape), labelled(name, problem))
 
-    labels = {name: (name, values, labelled(name)) for name, values in coordinates.items()}
+    labels = {name: (name, values, labelled(name, problem)) for name, values in coordinates.items()}
     for key, varied in axes.items():
         labels[key] = (key, np.array(varied), {"long_name": key, "description": "A varied key."})
     return xr.Dataset(variables, labels)

@@ -229,6 +229,49 @@ def test_exact_lies_refuse_a_state_cost_that_they_would_get_wrong(state_cost, ca
         InstantaneousControl(problem_of(Model.read("constant", "classic", declared=declared)))
 
 
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        *(
+            ({"name": name}, "is taken")
+            for name in ("p", "nu", "t", "cost", "up", "c0", "b_next", "p_b", "b_i")
+        ),
+        ({"name": "y"}, "for a control"),
+        ({"name": "u"}, "used twice"),
+        ({"name": "a b"}, "no name"),
+        ({"over": "j"}, "choose from"),
+        ({"over": "a"}, "second group"),
+        ({"start": "tird"}, "no parameter"),
+        ({"start": "tired"}, "no parameter with its indices"),
+        ({"label": Label("fatigue", "", "")}, "same variable"),
+    ],
+)
+def test_a_state_that_would_be_misread_is_refused_where_it_is_declared(changes, message):
+    *others, spent = CAMPAIGN.states
+    with pytest.raises(ValueError, match=message):
+        replace(CAMPAIGN, states=(*others, replace(spent, **changes)))
+
+
+def test_a_state_has_its_own_label_and_takes_the_place_of_no_other_variable(monkeypatch):
+    def run_with(variable):
+        first, bots = BOTS.states
+        relabelled = replace(BOTS, states=(first, replace(bots, label=Label(variable, "mine", ""))))
+        monkeypatch.setitem(WAYS_TO_STEER, "bots", relabelled)
+        return liarnum.run(study("bots", posts=[0.5], aim=0))
+
+    assert run_with("weight").weight.attrs["long_name"] == "mine"
+    with pytest.raises(liarnum.ScenarioError, match="variance already"):
+        run_with("variance")
+
+
+def test_each_point_of_a_sweep_over_kinds_is_drawn_with_its_own_states():
+    with pytest.warns(liarnum.LiarnumWarning, match="ignored"):
+        swept = liarnum.sweep(study("media", opinions=[0.5]), {"control.kind": ["media", "leaders"]})
+    for point, has_leaders in enumerate([False, True]):
+        legend = liarnum.plot(swept.isel({"control.kind": point}, drop=True)).axes[0].get_legend()
+        assert ("leaders" in [text.get_text() for text in legend.texts]) == has_leaders
+
+
 def test_the_binder_raises_on_a_name_that_it_cannot_fill():
     scenario = liarnum.Scenario(**study())
     assert bind_numbers(["dt", "field"], scenario, ["field"], dt=0.5).tolist() == [0.5, 0]

@@ -19,14 +19,13 @@ from liarnum.paper.ledger.checks import (
     run,
 )
 from liarnum.paper.ledger.entries import HELD, PROVED, REFUTED, LedgerEntry, RecordedClaim
+from liarnum.solvers.record import CONSENSUS
 from liarnum.verification.findings import Finding
 
 #: x_1 is further than R from the goal, as Proposition 5.1 assumes of the furthest agent.
 _THREE_AGENTS = {"x_1": (0.5, 1.0), "x_2": OPINION, "x_3": OPINION, "R": (0.1, 0.4), "dt": (0.1, 0.6)}
 #: The second agent is nearly the furthest, and has neighbours who do some of the liar's work.
 _UNEVEN_NEIGHBOURS = np.array([0.9, -0.899, *[-0.7] * 8])
-#: Opinions this near the goal count as a consensus there.
-_CONSENSUS = 0.01
 #: Two lies that are closer than this are the same lie, computed in two ways.
 _SAME_LIE = 1e-9
 
@@ -81,7 +80,7 @@ def _rule_brings_consensus(R: float, dt: float, share: float, **opinions: float)
     nu = share * rules.nu_tilde(x, 0, dt, R)
     rule = partial(rules.lie_or_truth, goal=0, nu=nu, dt=dt, radius=R)
     trajectory, _ = rules.simulate(rule, rules.bounded(R), x, dt, steps=round(80 / dt))
-    return bool(abs(trajectory[-1]).max() < _CONSENSUS)
+    return bool(abs(trajectory[-1]).max() < CONSENSUS)
 
 
 def _reaches_all() -> Finding:

@@ -25,13 +25,12 @@ from liarnum.paper.ledger.optimality import (
     y_i,
     y_prev_i,
 )
+from liarnum.solvers.record import CONSENSUS
 from liarnum.verification.findings import Finding
 
 _GOAL = 0.2
 _NU = 0.01
 _DT = 0.1
-#: A mean this near the goal counts as having reached it.
-_CONSENSUS = 0.01
 
 
 def _oscillation() -> Finding:
@@ -62,7 +61,7 @@ def _mean_at(time: float) -> float:
 def _consensus_is_prohibited() -> Finding:
     mean = _mean_at(1000)
     detail = f"The mean is {mean:.6f} at t = 1000."
-    return instance(abs(mean - _GOAL) >= _CONSENSUS, detail, opinions="Table 1", x_d=_GOAL, nu=_NU, dt=_DT)
+    return instance(abs(mean - _GOAL) >= CONSENSUS, detail, opinions="Table 1", x_d=_GOAL, nu=_NU, dt=_DT)
 
 
 def _consensus_is_delayed() -> Finding:

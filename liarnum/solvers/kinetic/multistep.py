@@ -164,7 +164,7 @@ def _settling_rate(history: History, time: float) -> float:
     """
     length = time - history.times[0]
     ratio = length / (history.times[0] - history.times[1])
-    size = change = bend = 0.0
+    size = change = second_difference = 0.0
     for panel in range(len(history.new_drift)):
         for node in range(NODE_COUNT):
             new = history.new_drift[panel, node]
@@ -172,8 +172,8 @@ def _settling_rate(history: History, time: float) -> float:
             earlier = history.drifts[panel, 1, node]
             size = max(size, abs(new))
             change = max(change, abs(new - last))
-            bend = max(bend, abs(new - last - ratio * (last - earlier)))
-    return bend / (change * length) if change > _DRIFT_ROUNDING * size else 0.0
+            second_difference = max(second_difference, abs(new - last - ratio * (last - earlier)))
+    return second_difference / (change * length) if change > _DRIFT_ROUNDING * size else 0.0
 
 
 settling_rate = inner(_settling_rate, inline=False)

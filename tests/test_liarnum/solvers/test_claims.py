@@ -5,6 +5,7 @@ import pytest
 
 import liarnum
 from derive.codegen.module import requested_module
+from derive.declared.problems import LIAR
 from liarnum import LiarnumWarning
 
 HUBER = "Piecewise(((y - x_d)**2/2, Abs(y - x_d) <= a), (a*(Abs(y - x_d) - a/2), True))"
@@ -43,7 +44,7 @@ NOT_CONVEX = [
 
 def shown_convex(cost):
     module = {}
-    exec(requested_module("plan", {"kernel": "constant", "cost": cost}, ["a", "b"]), module)
+    exec(requested_module(LIAR, "plan", {"kernel": "constant", "cost": cost}, ["a", "b"]), module)
     values = {"x_d": 0.3, "nu": 0.1, "dt": 0.1, "N": 4, "n": 3, "a_": 0.2, "b_": 0.5}
     p = tuple(np.float64(values.get(name, 0)) for name in module["PLAN_NUMBERS"])
     return all(margin >= 0 for margin in module["plan_convexity"](p))

@@ -226,6 +226,7 @@ def integrator():
     model = ModuleType("integrator")
     vars(model).update(
         PLAN_NUMBERS=("t", "x_d", "nu", "dt"),
+        PLAN_COMPUTED=(),
         PLAN_SUMS=0,
         PLAN_SORTS=0,
         STATES={"z": ()},
@@ -239,7 +240,7 @@ def integrator():
 
 def test_a_state_may_be_a_single_number():
     steps, dt, start = 5, 0.5, 0.8
-    values = {"x_d": 0.0, "nu": 1.0, "dt": dt, "n": 1}
+    values = {"t": 0.0, "x_d": 0.0, "nu": 1.0, "dt": dt, "n": 1}
     reduced = ReducedObjective(integrator(), load(scenario()), values, steps, Monitor().flags)
     reduced.restart(0, {"z": start})
     plan = np.zeros(steps)
