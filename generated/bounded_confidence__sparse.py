@@ -570,7 +570,7 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
     x_all = state
     x_next_all = after
     p_all = later
-    p_prev_all = earlier
+    p_earlier_all = earlier
     y_all = control
     up_all = up
     down_all = down
@@ -591,7 +591,7 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         c0 = 1.0 / N
         c1 = -c0 * dt * p_i * select(abs(y_i - x_i) <= R_ + TIE_WIDTH, 1.0, 0.0)
         c2 = -x_d
-        p_prev_all[i] = p_i + c1 + c0 * dt * S1_i - c0 * dt * S2_i * p_i
+        p_earlier_all[i] = p_i + c1 + c0 * dt * S1_i - c0 * dt * S2_i * p_i
         up_all[i] = c1 + c0 * dt * nu * np.sign(y_i + EDGE_OFFSET + c2)
         down_all[i] = c1 + c0 * dt * nu * np.sign(y_i + c2 - EDGE_OFFSET)
 

@@ -343,10 +343,10 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
     x_all = state
     x_next_all = after
     p_all = later
-    p_prev_all = earlier
+    p_earlier_all = earlier
     y_prev_all = state[count_n:]
     p_y_prev_all = later[count_n:]
-    p_y_prev_prev_all = earlier[count_n:]
+    p_y_prev_earlier_all = earlier[count_n:]
     y_all = control
     up_all = up
     down_all = down
@@ -370,8 +370,8 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         c1 = -c0 * dt * p_i * select(abs(y_i - x_i) <= R_ + TIE_WIDTH, 1.0, 0.0)
         c2 = 1.0 / dt**2
         c3 = c1 + c0 * dt * nu * select(t <= 0.0, 0.0, c2 * (y_i - y_prev_i)) - p_y_prev_i
-        p_prev_all[i] = p_i + c1 + c0 * dt * S1_i - c0 * dt * S2_i * p_i
-        p_y_prev_prev_all[i] = -c0 * dt * nu * select(t <= 0.0, 0.0, c2 * (y_prev_i - y_i))
+        p_earlier_all[i] = p_i + c1 + c0 * dt * S1_i - c0 * dt * S2_i * p_i
+        p_y_prev_earlier_all[i] = -c0 * dt * nu * select(t <= 0.0, 0.0, c2 * (y_prev_i - y_i))
         up_all[i] = c3
         down_all[i] = c3
 

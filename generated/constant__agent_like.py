@@ -289,13 +289,13 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
     count_n = int(n)
     x_next_all = after
     p_all = later
-    p_prev_all = earlier
+    p_earlier_all = earlier
     x_prev_all = state[count_n:]
     p_x_prev_all = later[count_n:]
-    p_x_prev_prev_all = earlier[count_n:]
+    p_x_prev_earlier_all = earlier[count_n:]
     y_prev_all = state[count_n + count_n:]
     p_y_prev_all = later[count_n + count_n:]
-    p_y_prev_prev_all = earlier[count_n + count_n:]
+    p_y_prev_earlier_all = earlier[count_n + count_n:]
     y_all = control
     up_all = up
     down_all = down
@@ -326,9 +326,9 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         c3 = 1.0 / dt
         c4 = c3 * (y_i - y_prev_i) - c1 * (M2 - n * y_prev_i)
         c5 = c2 + c1 * dt * nu * select(t <= 0.0, 0.0, c3 * c4) - p_y_prev_i
-        p_prev_all[i] = p_i + p_x_prev_i + c2 + M1 * c1 * dt - c1 * dt * n * p_i
-        p_x_prev_prev_all[i] = -M3 * c1 * dt * nu
-        p_y_prev_prev_all[i] = (
+        p_earlier_all[i] = p_i + p_x_prev_i + c2 + M1 * c1 * dt - c1 * dt * n * p_i
+        p_x_prev_earlier_all[i] = -M3 * c1 * dt * nu
+        p_y_prev_earlier_all[i] = (
             c1 * dt * n * nu * select(t <= 0.0, 0.0, -c1 * c4) - c1 * dt * nu * select(t <= 0.0, 0.0,
             -c3 * c4)
         )

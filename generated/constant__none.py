@@ -352,7 +352,7 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
     count_n = int(n)
     x_next_all = after
     p_all = later
-    p_prev_all = earlier
+    p_earlier_all = earlier
     up_all = up
     down_all = down
     for i in range(count_n):
@@ -367,7 +367,7 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         p_i = p_all[i]
         c0 = 1.0 / N
         c1 = -c0 * dt * p_i
-        p_prev_all[i] = p_i + c1 + M1 * c0 * dt - c0 * dt * n * p_i
+        p_earlier_all[i] = p_i + c1 + M1 * c0 * dt - c0 * dt * n * p_i
         up_all[i] = c1
         down_all[i] = c1
 

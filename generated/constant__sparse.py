@@ -396,7 +396,7 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
     count_n = int(n)
     x_next_all = after
     p_all = later
-    p_prev_all = earlier
+    p_earlier_all = earlier
     y_all = control
     up_all = up
     down_all = down
@@ -414,7 +414,7 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         c0 = 1.0 / N
         c1 = -c0 * dt * p_i
         c2 = -x_d
-        p_prev_all[i] = p_i + c1 + M1 * c0 * dt - c0 * dt * n * p_i
+        p_earlier_all[i] = p_i + c1 + M1 * c0 * dt - c0 * dt * n * p_i
         up_all[i] = c1 + c0 * dt * nu * np.sign(y_i + EDGE_OFFSET + c2)
         down_all[i] = c1 + c0 * dt * nu * np.sign(y_i + c2 - EDGE_OFFSET)
 

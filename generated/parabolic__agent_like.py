@@ -295,13 +295,13 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
     x_all = state
     x_next_all = after
     p_all = later
-    p_prev_all = earlier
+    p_earlier_all = earlier
     x_prev_all = state[count_n:]
     p_x_prev_all = later[count_n:]
-    p_x_prev_prev_all = earlier[count_n:]
+    p_x_prev_earlier_all = earlier[count_n:]
     y_prev_all = state[count_n + count_n:]
     p_y_prev_all = later[count_n + count_n:]
-    p_y_prev_prev_all = earlier[count_n + count_n:]
+    p_y_prev_earlier_all = earlier[count_n + count_n:]
     y_all = control
     up_all = up
     down_all = down
@@ -342,12 +342,12 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         c7 = M3 - n * y_prev_i
         c8 = c6 * (y_i - y_prev_i) - c2 * c5 * c7
         c9 = c2 * dt * nu * select(t <= 0.0, 0.0, c6 * c8) - p_y_prev_i - c2 * dt * p_i * c4
-        p_prev_all[i] = (
+        p_earlier_all[i] = (
             p_i + p_x_prev_i + M1 * c2 * dt + c2 * dt * p_i * (c3 - 1.0 - 2.0 * x_i * (y_i - x_i)
             - 2.0 * x_i * (M2 - n * x_i)) - c2 * dt * n * p_i * c4
         )
-        p_x_prev_prev_all[i] = -M4 * c2 * dt * nu
-        p_y_prev_prev_all[i] = (
+        p_x_prev_earlier_all[i] = -M4 * c2 * dt * nu
+        p_y_prev_earlier_all[i] = (
             c2 * dt * n * nu * select(t <= 0.0, 0.0, -c2 * c5 * c8) - c2 * dt * nu * select(t <= 0.0, 0.0,
             c8 * (2.0 * c2 * y_prev_i * c7 - c6))
         )

@@ -363,7 +363,7 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
     x_all = state
     x_next_all = after
     p_all = later
-    p_prev_all = earlier
+    p_earlier_all = earlier
     y_all = control
     up_all = up
     down_all = down
@@ -385,7 +385,7 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         c1 = x_i**2
         c2 = 1.0 - c1
         c3 = -c0 * dt * p_i * c2
-        p_prev_all[i] = (
+        p_earlier_all[i] = (
             p_i + M1 * c0 * dt + c0 * dt * p_i * (c1 - 1.0 - 2.0 * x_i * (y_i - x_i) - 2.0 * x_i * (M2
             - n * x_i)) - c0 * dt * n * p_i * c2
         )

@@ -256,10 +256,10 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
     x_all = state
     x_next_all = after
     p_all = later
-    p_prev_all = earlier
+    p_earlier_all = earlier
     y_prev_all = state[count_n:]
     p_y_prev_all = later[count_n:]
-    p_y_prev_prev_all = earlier[count_n:]
+    p_y_prev_earlier_all = earlier[count_n:]
     y_all = control
     up_all = up
     down_all = down
@@ -284,11 +284,11 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
         c2 = 1.0 - c1
         c3 = 1.0 / dt**2
         c4 = c0 * dt * nu * select(t <= 0.0, 0.0, c3 * (y_i - y_prev_i)) - p_y_prev_i - c0 * dt * p_i * c2
-        p_prev_all[i] = (
+        p_earlier_all[i] = (
             p_i + M1 * c0 * dt + c0 * dt * p_i * (c1 - 1.0 - 2.0 * x_i * (y_i - x_i) - 2.0 * x_i * (M2
             - n * x_i)) - c0 * dt * n * p_i * c2
         )
-        p_y_prev_prev_all[i] = -c0 * dt * nu * select(t <= 0.0, 0.0, c3 * (y_prev_i - y_i))
+        p_y_prev_earlier_all[i] = -c0 * dt * nu * select(t <= 0.0, 0.0, c3 * (y_prev_i - y_i))
         up_all[i] = c4
         down_all[i] = c4
 

@@ -657,13 +657,13 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
     x_all = state
     x_next_all = after
     p_all = later
-    p_prev_all = earlier
+    p_earlier_all = earlier
     x_prev_all = state[count_n:]
     p_x_prev_all = later[count_n:]
-    p_x_prev_prev_all = earlier[count_n:]
+    p_x_prev_earlier_all = earlier[count_n:]
     y_prev_all = state[count_n + count_n:]
     p_y_prev_all = later[count_n + count_n:]
-    p_y_prev_prev_all = earlier[count_n + count_n:]
+    p_y_prev_earlier_all = earlier[count_n + count_n:]
     y_all = control
     up_all = up
     down_all = down
@@ -719,12 +719,12 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
             c1 * dt * nu * select(t <= 0.0, 0.0, c14 * c15) - p_y_prev_i - c1 * dt * p_i * (c12
             + c2 * select(c3 <= c4, 0.0, select(c3 < c5, 6.0 * c11 * c10 * c13 - 6.0 * c8 * c13 * c9, 0.0)))
         )
-        p_prev_all[i] = (
+        p_earlier_all[i] = (
             p_i + p_x_prev_i + c1 * dt * S1_i + c1 * dt * S2_i * p_i + c1 * dt * p_i * (c2 * select(c3 <= c4,
             0.0, select(c3 < c5, 6.0 * c8 * c13 * c9 - 6.0 * c11 * c10 * c13, 0.0)) - c12)
         )
-        p_x_prev_prev_all[i] = -c1 * dt * nu * S5_i
-        p_y_prev_prev_all[i] = (
+        p_x_prev_earlier_all[i] = -c1 * dt * nu * S5_i
+        p_y_prev_earlier_all[i] = (
             -c1 * dt * nu * select(t <= 0.0, 0.0, -c14 * c15) - c1 * dt * nu * S6_i * select(t <= 0.0, 0.0,
             -c1 * c15)
         )

@@ -806,7 +806,7 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
     x_all = state
     x_next_all = after
     p_all = later
-    p_prev_all = earlier
+    p_earlier_all = earlier
     y_all = control
     up_all = up
     down_all = down
@@ -841,7 +841,7 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
             c0 * dt * nu * (y_i - x_d) - c0 * dt * p_i * (c11 + c1 * select(c2 <= c3, 0.0, select(c2 < c4,
             6.0 * c10 * c12 * c9 - 6.0 * c7 * c12 * c8, 0.0)))
         )
-        p_prev_all[i] = (
+        p_earlier_all[i] = (
             p_i + c0 * dt * S1_i + c0 * dt * S2_i * p_i + c0 * dt * p_i * (c1 * select(c2 <= c3, 0.0,
             select(c2 < c4, 6.0 * c7 * c12 * c8 - 6.0 * c10 * c12 * c9, 0.0)) - c11)
         )

@@ -519,10 +519,10 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
     x_all = state
     x_next_all = after
     p_all = later
-    p_prev_all = earlier
+    p_earlier_all = earlier
     y_prev_all = state[count_n:]
     p_y_prev_all = later[count_n:]
-    p_y_prev_prev_all = earlier[count_n:]
+    p_y_prev_earlier_all = earlier[count_n:]
     y_all = control
     up_all = up
     down_all = down
@@ -560,11 +560,11 @@ def costate(state: Array, control: Array, after: Array, later: Array, earlier: A
             c0 * dt * nu * select(t <= 0.0, 0.0, c13 * (y_i - y_prev_i)) - p_y_prev_i - c0 * dt * p_i * (c11
             + c1 * select(c2 <= c3, 0.0, select(c2 < c4, 6.0 * c10 * c12 * c9 - 6.0 * c7 * c12 * c8, 0.0)))
         )
-        p_prev_all[i] = (
+        p_earlier_all[i] = (
             p_i + c0 * dt * S1_i + c0 * dt * S2_i * p_i + c0 * dt * p_i * (c1 * select(c2 <= c3, 0.0,
             select(c2 < c4, 6.0 * c7 * c12 * c8 - 6.0 * c10 * c12 * c9, 0.0)) - c11)
         )
-        p_y_prev_prev_all[i] = -c0 * dt * nu * select(t <= 0.0, 0.0, c13 * (y_prev_i - y_i))
+        p_y_prev_earlier_all[i] = -c0 * dt * nu * select(t <= 0.0, 0.0, c13 * (y_prev_i - y_i))
         up_all[i] = c14
         down_all[i] = c14
 

@@ -65,7 +65,7 @@ class PlanPart:
         for state in problem.states:
             costate = problem.costate(state)
             views = {state: "state", state.sibling("{}_next"): "after"}
-            views |= {costate: "later", costate.sibling("{}_prev"): "earlier"}
+            views |= {costate: "later", costate.sibling("{}_earlier"): "earlier"}
             offset = f"[{' + '.join(lengths)}:]" if lengths else ""
             bindings |= {array(entry): flat + offset for entry, flat in views.items()}
             lengths.append(" * ".join(COUNT[SIZE[index]] for index in state.indices) or "1")
@@ -132,7 +132,7 @@ class PlanPart:
         sums, discrete = Sums(), problem.discrete_hamiltonian
         self._assign(function, sums, {p: p + charge for p, charge in problem.one_step_costate.items()})
         slope = -partial(discrete, control)
-        values = {problem.costate(s).sibling("{}_prev"): partial(discrete, s) for s in problem.states}
+        values = {problem.costate(s).sibling("{}_earlier"): partial(discrete, s) for s in problem.states}
         values[control.sibling("up")] = one_sided(slope, control, EDGE_OFFSET)
         values[control.sibling("down")] = one_sided(slope, control, -EDGE_OFFSET)
         self._assign(function, sums, values)

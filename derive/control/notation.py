@@ -16,7 +16,7 @@ from derive.control.problem import ControlVariable, Problem
 from derive.declared.parts import AGENT_INDICES, GROUP_INDICES, Formula, size_of, words
 from derive.language.errors import ExpressionError
 from derive.language.model import Model, with_kernel
-from derive.language.parser import parse
+from derive.language.parser import UNKNOWN_NAME_ADVICE, parse
 from derive.language.symbols import COMMON_SCALARS, Internal, M, argument_symbols, sum_j
 
 _INDICES = f"[{AGENT_INDICES}{GROUP_INDICES}]+"
@@ -39,6 +39,11 @@ def problem_of(model: Model, **replaced: Expr) -> Problem:
     )
     state_cost = notation.read(player.state_cost)
     control_cost = notation.read(player.control_cost)
+    if others := {entry.family for entry in state_cost.atoms(Entry)} - {"delta", *(s.family for s in states)}:
+        cause = (
+            f"the state cost may use states alone. Put the terms with {min(others)} into the control cost."
+        )
+        raise ExpressionError(cause, declared.table)
 
     used = {entry.family for expr in (*rates.values(), control_cost) for entry in expr.atoms(Entry)}
     earlier = {entry.sibling(_EARLIER): entry for entry in (*states, control.entry)}
@@ -75,7 +80,13 @@ class _Notation:
         meanings = {word: self._meaning(word) for word in words(formula)}
         names = {word: meaning for word, meaning in meanings.items() if meaning is not None}
         role = self.model.declared.table
-        expr = self._written_out(parse(formula, role, {}, names))
+        try:
+            expr = self._written_out(parse(formula, role, {}, names))
+        except ExpressionError as error:
+            advice = (
+                "Declare it, and give it its declared indices. An array parameter serves only as a start."
+            )
+            raise ExpressionError(str(error).replace(UNKNOWN_NAME_ADVICE, advice), role) from None
         if stray := free_indices(expr) - set(indices):
             raise ExpressionError(f"nothing sums over the index {min(stray)} in {formula}.", role)
         return expr

@@ -37,7 +37,7 @@ TAKEN_NAMES = frozenset(
 )
 #: Nor may it look like a temporary, a costate, a sum, an element or a neighbour in time.
 _TAKEN_FORMS = re.compile(
-    rf"[cMS]\d+|(p|sum|mean|count|width)_.*|.*_(prev|next|all|[{AGENT_INDICES}{GROUP_INDICES}]*)"
+    rf"[cMS]\d+|(p|sum|mean|count|width)_.*|.*_(prev|next|earlier|all|[{AGENT_INDICES}{GROUP_INDICES}]*)"
 )
 #: Keys that every scenario has, or that `derivation` takes.
 _TAKEN_KEYS = frozenset({"kind", "goal", "kernel", "diffusion", "density", "parameters", "declared"})
@@ -127,7 +127,7 @@ class Option:
 @dataclass(frozen=True)
 class Player:
     control: Control
-    state_cost: str
+    state_cost: str  # of the states alone
     control_cost: str
 
 
@@ -147,11 +147,23 @@ class ControlProblem:
     table: str = "control"  # of the scenario, which holds the problem's keys
 
     def __post_init__(self) -> None:
-        for fault in (self._name_fault(), self._shape_fault(), self._reference_fault()):
-            if fault:
+        for check in (self._type_fault, self._name_fault, self._shape_fault, self._reference_fault):
+            if fault := check():
                 raise ValueError(f"The problem {self.name}: {fault}.")
 
+    def _type_fault(self) -> str | None:
+        kinds = {"states": State, "parameters": Parameter, "formulas": Formula, "options": Option}
+        for field, kind in kinds.items():
+            parts = getattr(self, field)
+            if not (isinstance(parts, tuple) and all(isinstance(part, kind) for part in parts)):
+                return f"`{field}` must be a tuple, as in ({kind.__name__}(...),)"
+        if not all(isinstance(label, Label) for label in self.labels):
+            return "each label must be a Label(variable, long_name, description)"
+        return None
+
     def _name_fault(self) -> str | None:
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", self.name):
+            return "its name must be in lower case, as a scenario's `kind` is read so"
         control = self.player.control
         symbols = [part.name for part in self._arrays()]
         names = (

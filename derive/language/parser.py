@@ -38,6 +38,7 @@ Value: TypeAlias = Expr | Condition
 _LARGEST_EXACT = 10**18
 #: Functions that the parser reads itself, as their arguments are not just any numbers.
 _FORMS = ("Piecewise", "where", "pow", "power")
+UNKNOWN_NAME_ADVICE = "Other names need a value in [parameters]."
 _HINTS = {
     **dict.fromkeys(
         ("nu", "ν", "kappa", "κ"), "The liar's nu or kappa multiplies the cost already: leave it out."
@@ -295,4 +296,4 @@ class _Parser:
         advice = f"Did you mean {known[close[0]]}? " if close else ""
         if is_call:
             self.fail(f"unknown function '{name}'", advice, token)
-        self.fail(f"unknown name '{name}'", advice + "Other names need a value in [parameters].", token)
+        self.fail(f"unknown name '{name}'", advice + UNKNOWN_NAME_ADVICE, token)

@@ -140,19 +140,21 @@ def _audit(
     for audit in map(Audit._make, model.AUDITS):
         key = keys[audit.role]
         t_end = 0.0 if key.endswith("first_cost") else scenario.solver.t_end or 0.0
-        fall, spoilt = _findings(
+        unbounded, overflowing = _findings(
             audit, AuditNumbers(t_end, values.get("x_d", 0.0), dt, values.get("N", 2.0), parameters)
         )
-        if fall:
-            raise ScenarioError(f"{key}: {fall}. Check its sign, or give it a floor, as in Max(cost, -100).")
-        if spoilt:
-            _warn(f"{key}: {spoilt}. The result may be wrong: make it less steep, or rescale that part.")
+        if unbounded:
+            raise ScenarioError(
+                f"{key}: {unbounded}. Check its sign, or give it a floor, as in Max(cost, -100)."
+            )
+        if overflowing:
+            _warn(f"{key}: {overflowing}. The result may be wrong: make it less steep, or rescale that part.")
 
 
 @lru_cache(maxsize=_REMEMBERED_AUDITS)
 def _findings(audit: Audit, numbers: AuditNumbers) -> tuple[str | None, str | None]:
-    fall = unbounded_below(audit, numbers) if audit.may_fall else None
-    return fall, overflow(audit, numbers)
+    unbounded = unbounded_below(audit, numbers) if audit.may_fall else None
+    return unbounded, overflow(audit, numbers)
 
 
 def _warn(message: str) -> None:

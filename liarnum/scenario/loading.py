@@ -102,7 +102,7 @@ def tables_of(source: Source) -> dict[str, Any]:
     return tables
 
 
-def holders(tables: dict[str, Any], key: str) -> list[dict[str, Any]]:
+def tables_for_key(tables: dict[str, Any], key: str) -> list[dict[str, Any]]:
     """The tables that a dotted key means: `liar.nu` is every liar's, `liar.left.nu` one liar's."""
     section, *path = key.split(".")
     if section not in Scenario.model_fields:
@@ -130,7 +130,7 @@ def load(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
 def _changed(source: Source, changes: Mapping[str, Any]) -> dict[str, Any]:
     tables = tables_of(source)
     for key, value in changes.items():
-        for table in holders(tables, key):
+        for table in tables_for_key(tables, key):
             table[key.rsplit(".", 1)[1]] = value
     population = tables.get("population")
     if (
@@ -149,7 +149,7 @@ def study_tables(source: Source, varied: Mapping[str, list[Any]]) -> dict[str, A
     """The tables that the points of a sweep share. A file of opinions is read once, unless the population varies."""
     tables = _changed(source, {})
     for key in varied:
-        holders(tables, key)
+        tables_for_key(tables, key)
     if "population.file" in varied:
         raise ScenarioError("population.file: a sweep varies numbers and expressions, not the file.")
     if not any(key.startswith("population.") for key in varied) and "file" in tables.get("population", ()):

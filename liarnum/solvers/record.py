@@ -31,7 +31,7 @@ class Record(NamedTuple):
     controls: Array  # likewise
     status: Array  # one element, with the fields of `_STATUS`
     consensus_point: float
-    reach: float  # a step that takes an opinion further from 0 has gone wrong
+    opinion_limit: float  # a step that takes an opinion further from 0 has gone wrong
 
     @classmethod
     def of(
@@ -40,14 +40,19 @@ class Record(NamedTuple):
         states: int,
         controls: int,
         consensus_point: float = np.nan,
-        reach: float = 1 + SLACK,
+        opinion_limit: float = 1 + SLACK,
     ) -> "Record":
         """An empty record, for so many numbers of state and of control in each step."""
         status = np.zeros(1, _STATUS)
         status["consensus_step"] = np.nan
         rows = len(saved)
         return cls(
-            saved, np.empty((rows, states)), np.empty((rows, controls)), status, consensus_point, reach
+            saved,
+            np.empty((rows, states)),
+            np.empty((rows, controls)),
+            status,
+            consensus_point,
+            opinion_limit,
         )
 
 
@@ -67,7 +72,7 @@ def finish_step(
     False if the step has gone wrong.
     """
     status = record.status[0]
-    if not (abs(cost) < np.inf and max(highest, -lowest) <= record.reach):
+    if not (abs(cost) < np.inf and max(highest, -lowest) <= record.opinion_limit):
         status["failed"] = 1
         return False
     row = status["row"]

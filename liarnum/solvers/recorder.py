@@ -69,8 +69,8 @@ class Recorder:
         least = self.size * floats_per_agent + 2 * each
         require_memory({"population.size": least, "solver.snapshots": (rows - 2) * (each + _SUMMARIES)})
         point = float(self.numbers[problem.consensus]) if self.is_steered else np.nan
-        reach = 1 + SLACK if problem.confines_opinions else np.inf
-        self.record = Record.of(saved_steps(solver.steps, rows), states, controls, point, reach)
+        opinion_limit = 1 + SLACK if problem.confines_opinions else np.inf
+        self.record = Record.of(saved_steps(solver.steps, rows), states, controls, point, opinion_limit)
 
         self.left_the_interval = False
         self.breached: list[Bounds] = []

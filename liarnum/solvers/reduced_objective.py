@@ -24,6 +24,7 @@ from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.clock import Tick, tick_of, time_at
+from liarnum.errors import ScenarioError
 from liarnum.models.binding import bind_numbers
 from liarnum.models.protocol import POSITION, Numbers, PlanModel
 from liarnum.numerics import Array, Sorter
@@ -73,13 +74,13 @@ def _forward_pass(model: PlanModel) -> Compiled:
         numbers = to_fixed_tuple(trajectory.numbers, number_count)
         states = trajectory.states
         steps = len(states) - 1
-        width = len(plan) // steps
+        control_size = len(plan) // steps
         objective = 0.0
         for k in range(steps):
             if is_set(trajectory.flags):
                 return np.nan
             now = _numbers_at(trajectory, numbers, k)
-            controls = plan[k * width :]
+            controls = plan[k * control_size :]
             cost = model.step(states[k], controls, states[k + 1], trajectory.sums, trajectory.sorter, now)
             trajectory.costs[k] = numbers[POSITION.dt] * cost
             objective += trajectory.costs[k]
@@ -98,7 +99,7 @@ def _backward_pass(model: PlanModel) -> Compiled:
         states = trajectory.states
         costates = trajectory.costates
         steps = len(states) - 1
-        width = len(plan) // steps
+        control_size = len(plan) // steps
         later = costates[steps + 1]
         for k in range(steps - 1, -1, -1):
             if is_set(trajectory.flags):
@@ -107,7 +108,7 @@ def _backward_pass(model: PlanModel) -> Compiled:
             for i in range(len(later)):
                 later[i] = costates[k + 1, i]
             now = _numbers_at(trajectory, numbers, k)
-            first = k * width
+            first = k * control_size
             model.costate(
                 states[k], plan[first:], states[k + 1], later, costates[k],
                 up[first:], down[first:], trajectory.sums, trajectory.sorter, now,
@@ -126,7 +127,7 @@ def _batched_forward_pass(model: PlanModel) -> Compiled:
         states = scratch.states
         shared = scratch.shared_controls
         steps = len(trajectory.costs)
-        width = len(plans) // steps
+        control_size = len(plans) // steps
         lanes = len(objectives)
         for i in range(states.shape[1]):
             for lane in range(lanes):
@@ -143,7 +144,7 @@ def _batched_forward_pass(model: PlanModel) -> Compiled:
                         shared[i, lane] = plans[k, lane]
                 controls = shared
             else:
-                controls = plans[k * width :]
+                controls = plans[k * control_size :]
             now = _numbers_at(trajectory, numbers, k)
             model.step_lanes(
                 states[k % 2], controls, states[1 - k % 2], scratch.stage_cost, scratch.sums, now
@@ -185,7 +186,7 @@ class ReducedObjective:
     Attributes:
         shapes, places: the shape of each state, which is () for a single number, and where it lies in a
             row of `trajectory.states`.
-        control_shape, width: the shape of one step's controls, and how many they are.
+        control_shape, control_size: the shape of one step's controls, and how many they are.
         reference, low, high: the reference control and the bounds.
         kinks: the controls between the bounds at which the cost has a kink.
     """
@@ -203,8 +204,8 @@ class ReducedObjective:
         self.places = _places(self.shapes)
         _, control_sizes = model.CONTROL
         self.control_shape = shape_of(control_sizes)
-        self.width = prod(self.control_shape)
-        self.size = self.work = steps * self.width
+        self.control_size = prod(self.control_shape)
+        self.size = self.work = steps * self.control_size
 
         state_size = sum(prod(shape) for shape in self.shapes.values())
         longest_axis = max(max(shape, default=1) for shape in self.shapes.values())
@@ -223,6 +224,11 @@ class ReducedObjective:
         with np.errstate(all="ignore"):
             control_range = model.control_range(tuple(self.trajectory.numbers))
         self.reference, self.low, self.high, *kinks = map(float, control_range)
+        if not self.low <= self.reference <= self.high:
+            raise ScenarioError(
+                f"control: its reference value {self.reference:g} must lie within its bounds "
+                f"[{self.low:g}, {self.high:g}]."
+            )
         self.kinks = np.array(sorted({kink for kink in kinks if self.low < kink < self.high}), float)
 
         # Each is compiled only if an optimiser calls it.
@@ -265,7 +271,7 @@ class ReducedObjective:
         _, state_size = self.trajectory.states.shape
         return BatchScratch(
             states=aligned(np.zeros((2, state_size, lanes))),
-            shared_controls=aligned(np.zeros((self.width if shared else 0, lanes))),
+            shared_controls=aligned(np.zeros((self.control_size if shared else 0, lanes))),
             stage_cost=aligned(np.zeros((1, lanes))),
             sums=aligned(np.zeros((*self.trajectory.sums.shape, lanes))),
         )

@@ -65,7 +65,9 @@ class SteeringChecks:
         scenario = self._scenario_of(example, steps=3)
         reduced = reduced_objective_for(scenario, Monitor())
         low, high = np.clip([-_PLAN_REACH, _PLAN_REACH], reduced.low, reduced.high)
-        plan = np.random.default_rng(example["seed"]).uniform(low, high, (reduced.steps, reduced.width))
+        plan = np.random.default_rng(example["seed"]).uniform(
+            low, high, (reduced.steps, reduced.control_size)
+        )
         return gradients_agree(reduced, self.problem, self._numbers(scenario), plan)
 
     def control_is_best(self, example: Example) -> bool | None:
@@ -83,7 +85,9 @@ class SteeringChecks:
             return example["dt"] * cost
 
         found = values_of(solution)[scenario.problem.player.control.label.variable][0]
-        changes = np.multiply.outer(_CHANGES, np.eye(reduced.width)).reshape((-1, *reduced.control_shape))
+        changes = np.multiply.outer(_CHANGES, np.eye(reduced.control_size)).reshape(
+            (-1, *reduced.control_shape)
+        )
         rivals = np.clip(found + changes, reduced.low, reduced.high)
         return bool(objective(found) <= objective(rivals).min() + _COST_ROUNDING)
 

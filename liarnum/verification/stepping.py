@@ -165,7 +165,7 @@ class AgentChecks:
             reduced = reduced_objective_for(scenario, Monitor())
         except ScenarioError:
             return None
-        plan = np.random.default_rng(example["seed"]).uniform(-1, 1, (steps, reduced.width))
+        plan = np.random.default_rng(example["seed"]).uniform(-1, 1, (steps, reduced.control_size))
         if example["seed"] % 2 == 1:
             # Lies near the opinions are heard under narrow kernels too.
             opinions = np.array([example[name] for name in OPINIONS])

@@ -272,6 +272,42 @@ def test_each_point_of_a_sweep_over_kinds_is_drawn_with_its_own_states():
         assert ("leaders" in [text.get_text() for text in legend.texts]) == has_leaders
 
 
+def test_any_state_and_the_control_can_be_remembered(monkeypatch):
+    first, bots = BOTS.states
+    lagging = (replace(first, rate="mean_a(phi(x_i, b_prev_a))"), replace(bots, rate="v_a - v_prev_a/2"))
+    monkeypatch.setitem(WAYS_TO_STEER, "bots", replace(BOTS, states=lagging))
+
+    def by_hand(plan):
+        x, post, last_post, last_push, objective = START, 0.5, 0.5, 0, 0
+        for push in plan:
+            x = x + DT * (1 - x**2) * (last_post - x)
+            post, last_post, last_push = post + DT * (push - last_push / 2), post, push
+            objective += DT * (np.mean(x**2) + NU * push**2)
+        return objective
+
+    result = liarnum.run(study("bots", posts=[0.5], aim=0))
+    assert float(result.objective) == pytest.approx(
+        minimize(by_hand, np.zeros(STEPS), tol=1e-12).fun, rel=1e-8
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"state_cost": "mean_i(x_i**2) + u**2"}, "states alone"),
+        ({"state_cost": "mean_i((x_i - x_prev_i)**2)"}, "states alone"),
+        ({"control": Control("u", bounds=(0.5, 1))}, "within its bounds"),
+        ({"control": Control("u", bounds=(1, -1))}, "within its bounds"),
+    ],
+)
+def test_a_player_that_cannot_be_planned_is_refused(changes, message, monkeypatch):
+    monkeypatch.setitem(
+        WAYS_TO_STEER, "campaign", replace(CAMPAIGN, player=replace(CAMPAIGN.player, **changes))
+    )
+    with pytest.raises(liarnum.ScenarioError, match=message):
+        liarnum.run(study())
+
+
 def test_the_binder_raises_on_a_name_that_it_cannot_fill():
     scenario = liarnum.Scenario(**study())
     assert bind_numbers(["dt", "field"], scenario, ["field"], dt=0.5).tolist() == [0.5, 0]

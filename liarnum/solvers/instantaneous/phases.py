@@ -1,11 +1,11 @@
 """The phases of one step of the instantaneous liar, and the loop that runs them.
 
-    begin     set the time, and save the opinions
-    prepare   the sums over agents that are known before the lies
-    find      only under max_lies: each agent's best lie
-    revise    only if lies are limited or coupled: choose them together
-    move      for each block of agents: find the lies if that is still to do, move, and add up totals
-    commit    add up the blocks, and record the step
+    begin            set the time, and save the opinions
+    prepare          the sums over agents that are known before the lies
+    find             only under max_lies: each agent's best lie
+    choose_jointly   only if lies are limited or coupled
+    move             for each block of agents: find the lies if that is still to do, move, and add up totals
+    commit           add up the blocks, and record the step
 
 Each phase is a closure over a generated module, so that the module's functions are inlined. Blocks have
 a fixed size and are added up in a fixed order, so results do not depend on the threads.
@@ -47,8 +47,8 @@ class Variant(NamedTuple):
         return _QUICK_BLOCK if self.model.CLOSED_FORM and not self.model.PAIRWISE else _SLOW_BLOCK
 
     @property
-    def revises(self) -> bool:
-        """Whether the lies are revised once all are found."""
+    def chooses_jointly(self) -> bool:
+        """Whether the lies cannot be chosen one by one."""
         return self.limited or self.model.COUPLED
 
     @property
@@ -73,7 +73,7 @@ class Phases(NamedTuple):
     begin: Callable[..., bool]
     prepare: Callable[..., None]
     find: Callable[..., None]
-    revise: Callable[..., None]
+    choose_jointly: Callable[..., None]
     move: Callable[..., None]
     commit: Callable[..., bool]
 
@@ -119,7 +119,7 @@ def _lie_finder(variant: Variant) -> Compiled:
 
 
 def find_phase(variant: Variant) -> Callable[..., None]:
-    """Each agent's best lie, as a start for `revise`."""
+    """Each agent's best lie, as a start for `choose_jointly`."""
     length, block_size = len(variant.model.AGENT_NUMBERS), variant.block_size
     find_lie = _lie_finder(variant)
     is_slow = variant.model.PAIRWISE
@@ -138,11 +138,11 @@ def find_phase(variant: Variant) -> Callable[..., None]:
 
 
 def move_phase(variant: Variant) -> Callable[..., None]:
-    """Move the agents of some blocks. Unless the lies are revised, each is found in the same pass."""
+    """Move the agents of some blocks. Unless the lies are chosen jointly, each is found in the same pass."""
     model, remembers, block_size = variant.model, variant.remembers, variant.block_size
     length = len(model.AGENT_NUMBERS)
     find_lie = _lie_finder(variant)
-    finds_lies = not variant.revises
+    finds_lies = not variant.chooses_jointly
     in_place = not model.PAIRWISE  # else other agents still need the old opinion
     no_totals = (0.0,) * model.AGENT_TOTALS
 
@@ -220,8 +220,8 @@ def commit_phase(variant: Variant) -> Callable[..., bool]:
 
 def time_loop(variant: Variant, phases: Phases) -> Callable[..., int]:
     """The loop over steps. It is compiled whole, or run by Python when phases are shared among threads."""
-    begin, prepare, find, revise, move, commit = phases
-    finds_first, revises = variant.limited, variant.revises
+    begin, prepare, find, choose_jointly, move, commit = phases
+    finds_first, chooses_jointly = variant.limited, variant.chooses_jointly
 
     def steps(agents: AgentState, loop: LoopData, first: int, last: int) -> int:
         """Returns the step that it got to."""
@@ -232,8 +232,8 @@ def time_loop(variant: Variant, phases: Phases) -> Callable[..., int]:
             prepare(agents, loop, step == first)
             if finds_first:  # coupled lies start from those of the last step instead
                 find(agents, loop, step, 0, blocks)
-            if revises:
-                revise(agents, loop, step)
+            if chooses_jointly:
+                choose_jointly(agents, loop, step)
                 if loop.flags[STOP]:
                     return step
             move(agents, loop, step, 0, blocks)

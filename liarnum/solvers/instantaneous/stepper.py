@@ -31,7 +31,7 @@ _STATE_FLOATS, _SORTER_FLOATS, _COUPLED_FLOATS = 5, 4, 30
 NO_SHIFT = np.empty((0, 0))
 
 
-def _no_revision(agents: AgentState, loop: LoopData, step: int) -> None:
+def _keep_lies(agents: AgentState, loop: LoopData, step: int) -> None:
     pass
 
 
@@ -39,16 +39,16 @@ def _no_revision(agents: AgentState, loop: LoopData, step: int) -> None:
 def _phases(variant: Variant, compiled: Callable[..., Compiled]) -> Phases:
     """`compiled` is `inner` for phases inside a compiled loop, and `entry` for those that Python calls."""
     if variant.limited:
-        revise = compiled(max_lies.limiter(variant), variant.tag)
+        choose_jointly = compiled(max_lies.limiter(variant), variant.tag)
     elif variant.model.MEAN_FIELD:
-        revise = compiled(coupled.mean_field_solver(variant), variant.tag)
+        choose_jointly = compiled(coupled.mean_field_solver(variant), variant.tag)
     else:
-        revise = compiled(_no_revision)
+        choose_jointly = compiled(_keep_lies)
     return Phases(
         begin=compiled(phases.begin),
         prepare=compiled(phases.prepare_phase(variant), variant.tag),
         find=compiled(phases.find_phase(variant), variant.tag),
-        revise=revise,
+        choose_jointly=choose_jointly,
         move=compiled(phases.move_phase(variant), variant.tag),
         commit=compiled(phases.commit_phase(variant), variant.tag),
     )
@@ -107,21 +107,21 @@ class CostStepper:
         if model.PAIRWISE:
             time_each += _PAIR_TIME * size
         # The size alone decides which code runs, so the digits do not depend on the number of threads.
-        self.is_shared = size * time_each > _WORTH_SHARING
+        self.is_threaded = size * time_each > _WORTH_SHARING
 
     def run(self, record: Record, first: int, last: int, shift: Array) -> int:
         variant = self.variant._replace(shifted=shift.size > 0 and not self.reduced)
         most_lies = min(self.most_lies or 0, len(self.agents.x))
         tick = tick_of(self.values["dt"])
         loop = LoopData(record, self.monitor.flags, tick, self.block_totals, shift, most_lies)
-        if not (self.is_shared or self.reduced):
+        if not (self.is_threaded or self.reduced):
             return _compiled_loop(variant)(self.agents, loop, first, last)
 
-        alone = _phases(variant, entry)
+        serial = _phases(variant, entry)
         if self.reduced:
             self.descent = self.descent or coupled.joint_descent_solver(variant, self.reduced)
-            alone = alone._replace(revise=self.descent)
-        with thread_pool(self.monitor.threads if self.is_shared else 1) as share:
+            serial = serial._replace(choose_jointly=self.descent)
+        with thread_pool(self.monitor.threads if self.is_threaded else 1) as share:
 
             def shared(phase: Callable[..., None]) -> Callable[..., None]:
                 def over_blocks(agents: AgentState, loop: LoopData, step: int, _: int, blocks: int) -> None:
@@ -129,7 +129,7 @@ class CostStepper:
 
                 return over_blocks
 
-            threaded = alone._replace(find=shared(alone.find), move=shared(alone.move))
+            threaded = serial._replace(find=shared(serial.find), move=shared(serial.move))
             return phases.time_loop(variant, threaded)(self.agents, loop, first, last)
 
 

@@ -27,7 +27,7 @@ def clear_of_jumps(reduced: ReducedObjective, found: Incumbent) -> Incumbent:
     plan, outcome = found
     gradient, _ = reduced.gradients(plan)
     uphill = np.sign(np.nan_to_num(gradient))
-    margin = EDGE_OFFSET * np.repeat(np.arange(1, reduced.steps + 1), reduced.width)
+    margin = EDGE_OFFSET * np.repeat(np.arange(1, reduced.steps + 1), reduced.control_size)
     pinned = np.isin(plan, [reduced.reference, reduced.low, reduced.high, *reduced.kinks])
     trial = np.clip(np.where(pinned, plan, plan + margin * uphill), reduced.low, reduced.high)
     objective = reduced.value(trial)

@@ -47,7 +47,7 @@ class GreedyGuess:
     def plan(self, step: int, nu_divisor: float = 1.0) -> Array:
         """The greedy plan from the initial state of `reduced`, if the weight were ν / `nu_divisor`."""
         reduced, one_step = self.reduced, self.one_step
-        plan = np.full((reduced.steps, reduced.width), reduced.reference)
+        plan = np.full((reduced.steps, reduced.control_size), reduced.reference)
         if self.reference_is_stationary:
             return plan.ravel()  # no descent would leave it
         one_step.trajectory.numbers[:] = reduced.trajectory.numbers

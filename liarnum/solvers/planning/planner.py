@@ -95,7 +95,7 @@ class Planner:
 
     def _shifted(self, plan: Array) -> Array:
         """The warm start: `plan` without its first step, and with its last step twice."""
-        width = self.reduced.width
+        width = self.reduced.control_size
         return np.concatenate([plan[width:], plan[-width:]])
 
     def _ranked(self, plans: list[Array]) -> list[InitialGuess]:
@@ -121,7 +121,7 @@ class Planner:
     def _swarm_is_worthwhile(self) -> bool:
         reduced = self.reduced
         unknowns = reduced.steps if self._agents_agree() else reduced.size
-        return unknowns <= _SWARM_UNKNOWNS and reduced.steps * reduced.width**2 <= _SWARM_PAIRS
+        return unknowns <= _SWARM_UNKNOWNS and reduced.steps * reduced.control_size**2 <= _SWARM_PAIRS
 
     def _descend(self, start: Array, iterations: int | None = None) -> Incumbent:
         assert self.descent

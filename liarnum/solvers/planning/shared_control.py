@@ -28,7 +28,7 @@ class SharedControl:
         return np.median(plan.reshape(self.reduced.steps, -1), axis=1)
 
     def to_plan(self, shared: Array) -> Array:
-        return np.repeat(shared, self.reduced.width)
+        return np.repeat(shared, self.reduced.control_size)
 
     def value(self, shared: Array) -> float:
         return self.reduced.value(self.to_plan(shared))

@@ -19,7 +19,7 @@ from liarnum.solvers import start
 from liarnum.solvers.continuation import APPROXIMATE
 from liarnum.solvers.memory import require_memory
 from liarnum.solvers.monitor import DONE, Monitor
-from liarnum.solvers.planning.claims import reservation
+from liarnum.solvers.planning.caveats import optimality_caveat
 from liarnum.solvers.planning.planner import Planner
 from liarnum.solvers.recorder import Recorder
 from liarnum.solvers.reduced_objective import ReducedObjective
@@ -79,7 +79,7 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
 
     solution = recorder.solution(step, trajectory.states[0])
     _add_outcomes(solution, scenario, outcomes)
-    if doubt := reservation(planner, all(outcome.converged for outcome in outcomes)):
+    if doubt := optimality_caveat(planner, all(outcome.converged for outcome in outcomes)):
         solution.attributes["search"] = doubt
     if reduced.model.ROUNDED and solver.optimiser != "pso":
         solution.attributes |= APPROXIMATE

@@ -31,17 +31,17 @@ class SuccessiveApproximations:
         self.reduced = reduced
         self.nu = reduced.trajectory.numbers[POSITION.nu]
         self.stepper = Stepper(scenario, monitor)
-        self.stepper.start(np.zeros(reduced.width), reduced.reference)
-        self.record = Record.of(np.arange(reduced.steps + 1), states=0, controls=reduced.width)
+        self.stepper.start(np.zeros(reduced.control_size), reduced.reference)
+        self.record = Record.of(np.arange(reduced.steps + 1), states=0, controls=reduced.control_size)
         self.gradient_suffices = all(cost.model.SINGLE_WELL for cost in self.stepper.costs)
 
-    def plan(self, step: int, discount: float = 1.0, shift: Array = NO_SHIFT) -> Array:
-        """The instantaneous liar's plan from the objective's start, with ν divided by `discount`."""
+    def plan(self, step: int, nu_divisor: float = 1.0, shift: Array = NO_SHIFT) -> Array:
+        """The instantaneous liar's plan from the objective's start, with ν divided by `nu_divisor`."""
         reduced, stepper, record = self.reduced, self.stepper, self.record
         for name, place in reduced.places.items():
             stepper.arrays[name][:] = reduced.trajectory.states[0, place]
         stepper.arrays["y"][:] = reduced.reference
-        stepper.set_weight(self.nu / discount)
+        stepper.set_weight(self.nu / nu_divisor)
 
         record.status[:] = 0
         record.saved[:] += step - record.saved[0]

@@ -78,7 +78,7 @@ def test_one_step_controls_have_their_closed_forms(kind):
 @given(st.integers(0, 10**6))
 def test_gradients_agree_with_finite_differences(kind, kernel, seed):
     reduced = reduced_objective_for(load(study(kind, kernel)), Monitor())
-    plan = np.random.default_rng(seed).uniform(-1, 1, 3 * reduced.width)
+    plan = np.random.default_rng(seed).uniform(-1, 1, 3 * reduced.control_size)
     slopes = [
         (objective(kind, kernel, plan + h) - objective(kind, kernel, plan - h)) / 2e-6
         for h in 1e-6 * np.eye(len(plan))

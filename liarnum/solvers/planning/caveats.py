@@ -17,7 +17,7 @@ SWARM = "A swarm alone cannot tell a minimum: plans are the best found."
 UNCONVERGED = "Not every descent reached a minimum: plans are the best found."
 
 
-def reservation(planner: Planner, converged: bool) -> str | None:
+def optimality_caveat(planner: Planner, converged: bool) -> str | None:
     """What keeps the planner's plans from being known as global minima, if anything does.
 
     `converged` says whether the searches for all of them did.
