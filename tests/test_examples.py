@@ -31,7 +31,7 @@ def public_functions_and_classes():
     for package in PACKAGES:
         for name in package.__all__:
             member = getattr(package, name)
-            is_class = inspect.isclass(member) and not issubclass(member, Exception | sympy.Function)
+            is_class = inspect.isclass(member) and not issubclass(member, sympy.Function)
             if is_class or inspect.isfunction(member):
                 found.append(pytest.param(member, id=f"{package.__name__}.{name}"))
     return found

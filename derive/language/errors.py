@@ -5,6 +5,13 @@ class ExpressionError(ValueError):
     """An expression that cannot be read, or has no meaning where it stands.
 
     `role` says which one: "kernel", "cost", "parameters" and so on.
+
+    >>> from derive import ExpressionError, derivation
+    >>> try:
+    ...     derivation(kernel="1 - y**2")
+    ... except ExpressionError as error:
+    ...     print(error.role)
+    kernel
     """
 
     def __init__(self, message: str, role: str = "") -> None:

@@ -17,7 +17,7 @@ _FINE = 2**14
 INSIDE = 1e-6
 #: In a density, each listed opinion is a block this wide.
 _POINT_WIDTH = 1e-12
-#: The mesh of a typed density has faces at these distances from each landmark, so it sees any narrow peak.
+#: The mesh of a typed density has faces at these distances from each jump or peak, so it sees any narrow peak.
 _CLOSING_IN = 1.2 ** -np.arange(20.0, 180.0)
 #: The nodes of a narrower cell may round onto a pole. Its mass is nothing to speak of.
 _SLIVER = 1e-14
@@ -65,9 +65,9 @@ def _tail_height(heights: Array, place: float) -> float | None:
     return heights[0] / near
 
 
-def _fine_mesh(cuts: Array, landmarks: Array) -> Array:
-    """Faces that hold `cuts` and many equal cells, and close in on each landmark."""
-    around = np.add.outer(landmarks, [*_CLOSING_IN, _TAIL, 0, -_TAIL, *-_CLOSING_IN]).ravel()
+def _fine_mesh(cuts: Array, features: Array) -> Array:
+    """Faces that hold `cuts` and many equal cells, and close in on each of the `features`."""
+    around = np.add.outer(features, [*_CLOSING_IN, _TAIL, 0, -_TAIL, *-_CLOSING_IN]).ravel()
     return np.unique(np.concatenate([cuts, np.linspace(-1, 1, _FINE + 1), around[abs(around) < 1]]))
 
 
@@ -85,11 +85,11 @@ def _typed(scenario: Scenario, cuts: Array) -> PiecewiseCubic:
         return model.density(x, numbers)[0] + np.zeros(x.shape)  # a constant comes as one number
 
     with np.errstate(all="ignore"):
-        landmarks = np.array([-1, 1, *model.landmarks(numbers)], float)
-        mesh = _fine_mesh(cuts, landmarks)
+        features = np.array([-1, 1, *model.landmarks(numbers)], float)
+        mesh = _fine_mesh(cuts, features)
         widths, points = np.diff(mesh), nodes_of(mesh)
         values = heights(points)
-        for place, side in itertools.product(landmarks, (-_TAIL, _TAIL)):
+        for place, side in itertools.product(features, (-_TAIL, _TAIL)):
             beside = place + side * np.array([1, 2, 4])
             if abs(beside[-1]) < 1 and (height := _tail_height(heights(beside), place)):
                 first, last = mesh.searchsorted(sorted([place, beside[0]]))
