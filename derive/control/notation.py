@@ -20,7 +20,7 @@ from derive.language.parser import UNKNOWN_NAME_ADVICE, parse
 from derive.language.symbols import COMMON_SCALARS, Internal, M, argument_symbols, sum_j
 
 _INDICES = f"[{AGENT_INDICES}{GROUP_INDICES}]+"
-_EARLIER = "{}_prev"
+_REMEMBERED = "{}_prev"
 
 
 def problem_of(model: Model, **replaced: Expr) -> Problem:
@@ -46,8 +46,8 @@ def problem_of(model: Model, **replaced: Expr) -> Problem:
         raise ExpressionError(cause, declared.table)
 
     used = {entry.family for expr in (*rates.values(), control_cost) for entry in expr.atoms(Entry)}
-    earlier = {entry.sibling(_EARLIER): entry for entry in (*states, control.entry)}
-    memory = {kept: source for kept, source in earlier.items() if kept.family in used}
+    rememberable = {entry.sibling(_REMEMBERED): entry for entry in (*states, control.entry)}
+    memory = {kept: source for kept, source in rememberable.items() if kept.family in used}
     return Problem(rates, control, state_cost, control_cost, memory)
 
 
@@ -64,10 +64,10 @@ class _Notation:
         #: The indices of each array.
         self.arrays = {state.name: state.over for state in declared.states}
         self.arrays[declared.player.control.name] = declared.player.control.over
-        self.arrays |= {_EARLIER.format(name): over for name, over in self.arrays.items()}
+        self.arrays |= {_REMEMBERED.format(name): over for name, over in self.arrays.items()}
         self.arrays["delta"] = "ij"
 
-        self.functions: dict[str, Callable[..., Expr]] = {"phi": model.pull, "P": model.weight}
+        self.functions: dict[str, Callable[..., Expr]] = {"phi": model.pull, "P": model.kernel_at}
         self.functions |= {formula.name: partial(self._typed, formula) for formula in declared.formulas}
         self.arities = {"phi": 2, "P": 2} | {
             formula.name: len(formula.arguments) for formula in declared.formulas

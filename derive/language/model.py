@@ -123,10 +123,10 @@ class Model:
         """The cost at any step. One that looks back gives way to `first_cost` at t = 0."""
         return IfAtMost(t, 0, self.first_cost, self.cost) if self.remembers else self.cost
 
-    def weight(self, listener: Expr, speaker: Expr) -> Expr:
+    def kernel_at(self, listener: Expr, speaker: Expr) -> Expr:
         """P: how far the listener gives way to the speaker."""
         return self.kernel.xreplace({x: listener, z: speaker})
 
     def pull(self, listener: Expr, speaker: Expr) -> Expr:
         """φ: how far the listener is drawn towards the speaker."""
-        return self.weight(listener, speaker) * (speaker - listener)
+        return self.kernel_at(listener, speaker) * (speaker - listener)

@@ -1,9 +1,11 @@
 """The arrays that solvers and generated modules share. Compiled code allocates none of its own."""
 
+import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 #: Window sums compare so many queries at once, and read as far past the end of an array.
@@ -17,14 +19,28 @@ _MOST_TERMS = 17  # derive takes polynomials up to degree 16
 _CACHE_LINE = 64  # bytes
 
 
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:
+    """Like `np.empty`, but it starts on a cache line, so that no vector straddles two."""
+    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
+    address, _ = memory.__array_interface__["data"]
+    return np.ndarray(shape, dtype, memory.data, offset=-address % _CACHE_LINE)
+
+
 def aligned(values: Array) -> Array:
-    """A copy that starts on a cache line, so that no vector straddles two."""
-    room = np.empty(values.size + _CACHE_LINE // values.itemsize - 1, values.dtype)
-    bytes_to_next_line = -room.ctypes.data % _CACHE_LINE
-    start = bytes_to_next_line // values.itemsize
-    copy = room[start : start + values.size].reshape(values.shape)
+    """A copy that starts on a cache line."""
+    copy = aligned_empty(values.shape, values.dtype)
     copy[...] = values
     return copy
+
+
+def flat_places(shapes: Mapping[str, tuple[int, ...]]) -> dict[str, slice]:
+    """Where arrays of these shapes lie in a flat vector, one after the other."""
+    places = {}
+    start = 0
+    for name, shape in shapes.items():
+        places[name] = slice(start, start + math.prod(shape))
+        start += math.prod(shape)
+    return places
 
 
 class Sorter(NamedTuple):

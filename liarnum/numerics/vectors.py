@@ -4,16 +4,13 @@
 of four are too short for the compiler to vectorise by itself.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
-from numpy.typing import DTypeLike
 
 from liarnum.numerics.arrays import Array
 from liarnum.numerics.compiling import inner
@@ -21,16 +18,8 @@ from liarnum.numerics.compiling import inner
 Vector = Any  # it exists in compiled code alone
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)
-_VECTOR_BYTES = 32
 _INDEX = ir.IntType(32)
 _FLOAT = types.float64
-
-
-def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:
-    """Like `np.empty`, but no vector in it lies across two cache lines, where it would be slow to reach."""
-    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _VECTOR_BYTES, np.uint8)
-    address, _ = memory.__array_interface__["data"]
-    return np.ndarray(shape, dtype, memory.data, offset=-address % _VECTOR_BYTES)
 
 
 class _VectorType(types.Type):

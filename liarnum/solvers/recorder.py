@@ -11,6 +11,7 @@ from derive.declared.parts import Bounds, Control, State, size_of
 from liarnum.clock import step_times
 from liarnum.errors import RunError
 from liarnum.numerics import Array, admissible
+from liarnum.numerics.arrays import flat_places
 from liarnum.numerics.compiling import entry, inner
 from liarnum.scenario import Scenario
 from liarnum.solvers.memory import require_memory
@@ -56,12 +57,10 @@ class Recorder:
         self.size = scenario.population.count
         self.is_steered = bool(scenario.liar or scenario.control)
 
-        #: Where each state lies in a row of the record.
-        self.places: dict[State, slice] = {}
-        states = 0
-        for state in problem.states:
-            self.places[state] = slice(states, states + prod(self._shape(state)))
-            states = self.places[state].stop
+        shapes = {state.name: self._shape(state) for state in problem.states}
+        #: Where each state lies in a row of the record, as it does in a plan's trajectory.
+        self.places = flat_places(shapes)
+        states = sum(map(prod, shapes.values()))
         controls = prod(self._shape(problem.player.control)) if self.is_steered else 0
 
         each = states + controls
@@ -89,9 +88,9 @@ class Recorder:
 
         Opinions that rounding has carried out of the interval are put back, in `states` too.
         """
-        for state, place in self.places.items():
+        for state in self.problem.states:
             if (bounds := state.bounds) and bounds not in self.breached:
-                values = states[:, place]
+                values = states[:, self.places[state.name]]
                 if (values < bounds.low - SLACK).any() or (values > bounds.high + SLACK).any():
                     self.breached.append(bounds)
         done, furthest = _record_plan(self.record, first, states, controls, costs, self.size)
@@ -136,12 +135,12 @@ class Recorder:
 
         solution = Solution({"time": (("time",), step_times(np.append(record.saved[: rows - 1], step), dt))})
         first, *further = self.problem.states
-        opinions = np.ascontiguousarray(states[:, self.places[first]])
+        opinions = np.ascontiguousarray(states[:, self.places[first.name]])
         self._add(solution, first, opinions)
         solution.variables["mean_opinion"] = (("time",), opinions.mean(axis=1))
         solution.variables["variance"] = (("time",), _variances(opinions))
         for declared in further:
-            self._add(solution, declared, states[:, self.places[declared]])
+            self._add(solution, declared, states[:, self.places[declared.name]])
         if self.is_steered:
             self._add(solution, self.problem.player.control, controls)
             solution.variables["objective"] = ((), status["objective"])

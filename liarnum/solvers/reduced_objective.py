@@ -28,7 +28,7 @@ from liarnum.errors import ScenarioError
 from liarnum.models.binding import bind_numbers
 from liarnum.models.protocol import POSITION, Numbers, PlanModel
 from liarnum.numerics import Array, Sorter
-from liarnum.numerics.arrays import aligned
+from liarnum.numerics.arrays import aligned, flat_places
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import is_set
 from liarnum.scenario import Scenario
@@ -170,16 +170,6 @@ def _evaluation(model: PlanModel) -> Compiled:
     return entry(evaluate, model)
 
 
-def _places(shapes: Mapping[str, tuple[int, ...]]) -> dict[str, slice]:
-    """Where arrays of these shapes lie in a flat vector, one after the other."""
-    places = {}
-    start = 0
-    for name, shape in shapes.items():
-        places[name] = slice(start, start + prod(shape))
-        start += prod(shape)
-    return places
-
-
 class ReducedObjective:
     """J over `steps` steps as a function of the plan, from the initial state that `restart` sets.
 
@@ -201,7 +191,7 @@ class ReducedObjective:
         self.steps = steps
         self.flags = flags
         self.shapes = {name: shape_of(sizes) for name, sizes in model.STATES.items()}
-        self.places = _places(self.shapes)
+        self.places = flat_places(self.shapes)
         _, control_sizes = model.CONTROL
         self.control_shape = shape_of(control_sizes)
         self.control_size = prod(self.control_shape)

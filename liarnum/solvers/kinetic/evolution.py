@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from liarnum.numerics import Array
+from liarnum.numerics.arrays import aligned_empty
 from liarnum.numerics.compiling import entry, inner
 from liarnum.numerics.cubics import PiecewiseCubic
 from liarnum.numerics.intrinsics import is_set
-from liarnum.numerics.vectors import aligned_empty
 from liarnum.solvers.kinetic import mesh, moments, multistep
 from liarnum.solvers.kinetic.interaction import Interaction
 from liarnum.solvers.kinetic.mesh import HISTORY, Refinement

@@ -11,9 +11,10 @@ import numpy as np
 
 from liarnum.errors import RunError
 from liarnum.numerics import Array, cubics
+from liarnum.numerics.arrays import aligned_empty
 from liarnum.numerics.compiling import entry, inner
 from liarnum.numerics.cubics import NODE_COUNT, NODES, Cubic, nodes_of
-from liarnum.numerics.vectors import aligned_empty, store, times_matrix, vector
+from liarnum.numerics.vectors import store, times_matrix, vector
 from liarnum.solvers.kinetic.terms import InteractionTerm
 
 #: The share of ∫ |φ| that cubics may miss on the coarsest panels. Coarser ones could hide a narrow kernel.
