@@ -120,6 +120,10 @@ def _magnitude(a: Interval) -> Interval:
     return Interval(np.maximum(np.maximum(a.low, -a.high), 0.0), np.maximum(-a.low, a.high))
 
 
+def _positive_part(a: Interval) -> Interval:
+    return Interval(np.maximum(a.low, 0.0), np.maximum(a.high, 0.0))
+
+
 def _power_of_size(size: Interval, exponent: Interval) -> Interval:
     """For a base that is not negative, a power is monotone in the base and in the exponent."""
     number = _number(exponent)
@@ -144,12 +148,12 @@ def _power(base: Interval, exponent: Interval) -> Interval:
             return _power_of_size(_magnitude(base), exponent)
         odd = _odd_power(base, abs(number))
         return odd if number > 0 else _reciprocal(odd)
-    above = _power_of_size(np.maximum(base, 0.0), exponent)
+    above = _power_of_size(_positive_part(base), exponent)
     first_whole, last_whole = np.ceil(exponent.low), np.floor(exponent.high)
     counts_below = (base.low < 0.0) & (first_whole <= last_whole)
     if not counts_below.any():
         return _unknown_where(base.high < 0.0, above)
-    size = _power_of_size(np.maximum(-base, 0.0), Interval(first_whole, last_whole))
+    size = _power_of_size(_positive_part(-base), Interval(first_whole, last_whole))
     sign = _where(first_whole == last_whole, 1.0 - 2.0 * (first_whole % 2), Interval(-1.0, 1.0))
     either_side = _where(base < 0.0, sign * size, above)
     return _where(counts_below, either_side, _unknown_where(base.high < 0.0, above))
@@ -221,7 +225,7 @@ def _equal(_: np.ufunc, a: Interval, b: Interval) -> Verdict:
 
 #: By the name of a function of NumPy or of `scipy.special`. A rule takes that function, and its operands.
 _RULES: dict[str, Callable[..., Interval | Verdict]] = {
-    **dict.fromkeys(("add", "maximum", "minimum", "positive", "sign"), _rising),
+    **dict.fromkeys(("add", "maximum", "minimum", "sign"), _rising),
     **dict.fromkeys(("cbrt", "expm1", "sinh", "tanh", "arctan", "arcsinh", "erf"), _rising),
     **dict.fromkeys(("sqrt", "log"), _on(0.0, np.inf, _rising)),
     **dict.fromkeys(("arcsin", "arctanh"), _on(-1.0, 1.0, _rising)),
