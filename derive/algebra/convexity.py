@@ -114,7 +114,7 @@ def _by_composition(expr: Expr, variable: Symbol, way: int) -> bool:
         multiple = _multiple_of_entropy(varying, variable)
         return multiple is not None and _has_sign(weight * multiple, way)
     if expr.is_Pow:
-        return _power_bends(*expr.args, variable, way)
+        return _power_bends(expr.base, expr.exp, variable, way)
     if (argument := _under_logarithm(expr)) is not None:
         return (way == DOWN and _bends(argument, variable, DOWN)) or _log_bends(argument, variable, way)
     if len(expr.args) == 1:

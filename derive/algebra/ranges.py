@@ -137,14 +137,16 @@ _RULES: dict[type, Callable[..., Range]] = {
     sympy.log: _monotone(math.log),
     log1p: _monotone(math.log1p),
     sympy.acosh: _monotone(math.acosh, Range(1.0)),
-    **{
-        f: _monotone(getattr(math, f.__name__), Range(-1.0, 1.0))
-        for f in (sympy.asin, sympy.acos, sympy.atanh)
-    },
-    **{
-        f: _monotone(getattr(math, f.__name__))
-        for f in (expm1, cbrt, sympy.sinh, sympy.tanh, sympy.atan, sympy.asinh, sympy.erf)
-    },
+    sympy.asin: _monotone(math.asin, Range(-1.0, 1.0)),
+    sympy.acos: _monotone(math.acos, Range(-1.0, 1.0)),
+    sympy.atanh: _monotone(math.atanh, Range(-1.0, 1.0)),
+    sympy.atan: _monotone(math.atan),
+    sympy.sinh: _monotone(math.sinh),
+    sympy.tanh: _monotone(math.tanh),
+    sympy.asinh: _monotone(math.asinh),
+    sympy.erf: _monotone(math.erf),
+    expm1: _monotone(math.expm1),
+    cbrt: _monotone(math.cbrt),
 }
 
 
