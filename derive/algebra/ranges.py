@@ -8,7 +8,7 @@ import math
 import sys
 from collections.abc import Callable
 from functools import cache, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy
 from sympy import Expr, Symbol
@@ -80,7 +80,7 @@ def _power(base: Range, exponent: Range) -> Range:
         return of_size(*base)
     if not is_number:
         return Range()
-    below = [(-1) ** (exponent.low % 2) * size for size in of_size(-base.high, -base.low)]
+    below = [-size if exponent.low % 2 else size for size in of_size(-base.high, -base.low)]
     return _hull(*below, *(of_size(*base) if base.high > 0 else ()))
 
 
@@ -117,7 +117,8 @@ def _positive(function: Callable[[float], float]) -> Callable[[Range], Range]:
     return _monotone(lambda a: max(function(a), _TINY))
 
 
-_RULES: dict[type, Callable[..., Range]] = {
+#: The range of each operation, from those of its operands.
+_RULES: dict[type, Any] = {
     sympy.Add: lambda *terms: reduce(_sum, terms),
     sympy.Mul: lambda *factors: reduce(_product, factors),
     sympy.Pow: _power,
