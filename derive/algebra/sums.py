@@ -2,16 +2,16 @@
 
 - A summand made of terms f(i)·g(j) needs only the moments Σ g(j): O(n).
 - One that is piecewise polynomial in a difference takes a sort and running sums: O(n log n).
-- Any other takes the loop over pairs: O(n²).
+- Any other is a sum over pairs: O(n²), unless it is smooth enough to be expanded (`derive.algebra.smooth`).
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy
 from sympy import Add, Expr, S, Symbol
 
-from derive.algebra.calculus import depends, taylor
+from derive.algebra.calculus import depends, derivative, taylor
 from derive.algebra.convexity import nonnegative
 from derive.algebra.indexed import LETTERS, SIZE, Entry, Total, factored, free_indices, outermost, renamed
 from derive.algebra.pieces import edges
@@ -32,6 +32,7 @@ class Statement:
     target: Symbol
     value: Expr
     level: int
+    is_added: bool = False  # see `Sums.with_added`
 
     @property
     def method(self) -> str:
@@ -70,6 +71,22 @@ class Sums:
     def uses(self, expr: Expr, family: str) -> bool:
         """Whether `expr` depends on an array, directly or through a sum."""
         return any(family in _names(part) for part in (expr, *(s.value for s in self.needed_by([expr]))))
+
+    def with_added(self, statements: Iterable[Statement], updates: Iterable[Expr]) -> list[Statement]:
+        """`statements`, with a mark on the sums over pairs that are only added to these `updates` of states.
+
+        Those need no relative accuracy. One does that is in a function, a product of sums or another sum.
+        """
+        inputs = self.needed_by(s.value for s in self.statements)
+        updates = list(updates)
+
+        def is_added(statement: Statement) -> bool:
+            if statement.method != "pairs" or statement in inputs or statement.level > 1:
+                return False
+            uses = [(u, e) for u in updates for e in u.atoms(Entry) if e.family == statement.target.family]
+            return bool(uses) and not self.needed_by(derivative(update, entry) for update, entry in uses)
+
+        return [replace(s, is_added=is_added(s)) for s in statements]
 
     def lowered(self, expr: Expr, moving: tuple[Symbol, ...] = ()) -> Expr:
         """`expr` with names for its sums. A sum stays if it cannot be had before `moving` is known."""

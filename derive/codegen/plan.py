@@ -94,7 +94,7 @@ class PlanPart:
             stored = {s.target: Entry.of(s.target.name, "") for s in sums.statements if s.method == "moment"}
         new = [
             replace(s, target=s.target.xreplace(stored), value=s.value.xreplace(stored))
-            for s in sums.statements[done:]
+            for s in sums.with_added(sums.statements[done:], lowered.values())
         ]
         targets = [s.target.xreplace(stored) for s in sums.statements]
         rows = [target for target in targets if isinstance(target, Entry)]

@@ -1,4 +1,4 @@
-"""The statements of a `Sums`, as loops and as calls of window sums."""
+"""The statements of a `Sums`, as loops and as calls of window sums and of expansions."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
@@ -12,6 +12,7 @@ from derive.algebra.pieces import edges
 from derive.algebra.separation import d
 from derive.algebra.sums import Statement, Window
 from derive.codegen.argmin import next_edge
+from derive.codegen.expansions import Expansions, where_missing
 from derive.codegen.function import Function, Scope, array, tuple_source
 from derive.codegen.printer import identifier
 from derive.report.text import one_line
@@ -38,10 +39,11 @@ class WindowShape:
 
 
 class Windows:
-    """The window sums of a module, and the arrays that they keep in order."""
+    """The window sums of a module, the arrays that they keep in order, and its expanded sums."""
 
     def __init__(self, prefix: str) -> None:
         self.prefix = prefix
+        self.expansions = Expansions(prefix)
         self.shapes: dict[Expr, WindowShape] = {}
         self.sorted: dict[str, int] = {}  # the sorter's row for each array
 
@@ -60,6 +62,7 @@ class Windows:
     def sources(self) -> Iterator[str]:
         for shape in self.shapes.values():
             yield from shape.sources()
+        yield from self.expansions.sources
 
 
 class _Loop(NamedTuple):
@@ -80,7 +83,8 @@ def _loop_of(statement: Statement) -> _Loop:
 def compute(function: Function, statements: Sequence[Statement], windows: Windows, sorter: str) -> None:
     """Write the statements. Those that do not need each other share a loop."""
     for loop, members in groupby(sorted(statements, key=_loop_of), _loop_of):
-        group = {statement.target: statement.value for statement in members}
+        alike = list(members)
+        group = {statement.target: statement.value for statement in alike}
         if loop.method == "window":
             for target, window in group.items():
                 windows.call(function, target, window, sorter)
@@ -90,7 +94,8 @@ def compute(function: Function, statements: Sequence[Statement], windows: Window
             function.accumulate({target.name: whole for target, whole in group.items()})
             function.printer.steady |= set(group)
         else:
-            with function.loops(loop.outer):
+            is_expanded = loop.method == "pairs" and windows.expansions.call(function, alike)
+            with function.loops(loop.outer), where_missing(function, alike, is_expanded):
                 function.store(group)
 
 
