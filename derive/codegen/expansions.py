@@ -90,4 +90,5 @@ def where_missing(
     if not is_expanded:
         return nullcontext()
     places = [function.element(statement.target) for statement in statements]
-    return function.block(f"if np.isnan({' + '.join(places)}):")
+    # LLVM takes a plain test for NaN to hold almost never, and would optimise the loop less.
+    return function.block(f"if not abs({' + '.join(places)}) < np.inf:")
