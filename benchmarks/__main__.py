@@ -5,7 +5,18 @@ import os
 import sys
 from importlib import import_module
 
-GROUPS = ("agents", "densities", "confidence", "plans", "rewiring", "threads", "startup", "scaling")
+GROUPS = (
+    "agents",
+    "costs",
+    "kernels",
+    "densities",
+    "confidence",
+    "plans",
+    "rewiring",
+    "threads",
+    "startup",
+    "scaling",
+)
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ from benchmarks.harness import Row, agree, race, solver
 from liarnum.numerics import Array
 
 GOAL, NU, DT, RADIUS = 0.3, 1e-6, 0.1, 0.2
-BETA, UNSTRUCTURED_NU = 2.0, 0.01
+BETA = 2.0
 
 
 def scenario(size: int, steps: int, kernel: str = "parabolic", cost: str = "classic") -> dict[str, Any]:
@@ -81,13 +81,18 @@ def numpy_bounded(size: int, steps: int, pull: Callable[[Array], Array]) -> tupl
 
 
 def compare(
-    what: str, peer: str, tables: dict[str, Any], job: Callable[[int, int], Any], target: float
+    what: str,
+    peer: str,
+    tables: dict[str, Any],
+    job: Callable[[int, int], Any],
+    target: float,
+    tolerance: float = 1e-9,
 ) -> Row:
     """The times are for one agent and one step."""
     size, steps = tables["population"]["size"], round(tables["solver"]["t_end"] / DT)
     (ours, theirs), (result, (x, objective)) = race(solver(tables), partial(job, size, steps))
-    agree(np.sort(result["opinion"][-1]), np.sort(x), 1e-9)
-    agree(result["objective"], objective, 1e-9)
+    agree(np.sort(result["opinion"][-1]), np.sort(x), tolerance)
+    agree(result["objective"], objective, tolerance)
     return Row(
         f"{what}, {size:,} agents, per agent-step", peer, ours / size / steps, theirs / size / steps, target
     )
@@ -131,30 +136,6 @@ def bounded_rows(gaps: Array, spare: Array) -> Array:
     return np.vecdot(np.less_equal(np.abs(gaps, out=spare), RADIUS, out=spare), gaps)
 
 
-def unstructured_rows(gaps: Array, spare: Array) -> Array:
-    np.add(np.square(gaps, out=spare), 1 / 9, out=spare)
-    return np.divide(gaps, spare, out=spare).sum(axis=1) / 9
-
-
-def numpy_unstructured(size: int, steps: int) -> tuple[Array, float]:
-    """The lie by Newton's method from the truth. With this many agents it is so small that one well holds it."""
-    x, objective, rate = start(size), 0.0, DT / (size + 1)
-    for _ in range(steps):
-        miss, y = x - GOAL + rate * pull_by_pairs(x, unstructured_rows), np.full(size, GOAL)
-        for _ in range(5):
-            w = 1 / (1 + 9 * (y - x) ** 2)
-            y = GOAL - (miss + rate * w * (y - x)) * rate * w * (2 * w - 1) / UNSTRUCTURED_NU
-        x = GOAL + miss + rate * (y - x) / (1 + 9 * (y - x) ** 2)
-        objective += ((x - GOAL) ** 2 + UNSTRUCTURED_NU * (y - GOAL) ** 2).sum()
-    return x, objective * rate / 2
-
-
-def unstructured(size: int, steps: int) -> dict[str, Any]:
-    tables = scenario(size, steps, "1/(1 + 9*(z - x)**2)")
-    tables["liar"]["nu"] = UNSTRUCTURED_NU
-    return tables
-
-
 def rows() -> Iterator[Row]:
     yield compare("`classic`", "NumPy, O(n)", scenario(10**6, 200), numpy_classic, 5)
     yield compare("`classic`", "NumPy, O(n)", scenario(50, 20_000), numpy_classic, 100)
@@ -181,4 +162,3 @@ def rows() -> Iterator[Row]:
         "`bounded_confidence`", "NumPy, n × n", scenario(10**4, 3, "bounded_confidence"), by_pairs, 1000
     )
     yield slow._replace(ours=row.ours)
-    yield compare("`1/(1 + 9*(z - x)**2)`", "NumPy, n × n", unstructured(10**4, 3), numpy_unstructured, 10)

@@ -4,7 +4,7 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from benchmarks import agents, confidence, densities
+from benchmarks import agents, confidence, densities, kernels
 from benchmarks.harness import Row, race, solver
 
 Tables = dict[str, Any]
@@ -33,7 +33,8 @@ CASES: list[tuple[str, int, Callable[[int], Tables], float]] = [
         for cost in ("classic", "consistent", "time_consistent", "agent_like", "sparse")
     ),
     ("`bounded_confidence`, agents", 10**4, _crowd(50, "bounded_confidence"), 12.5),
-    ("pair sums, agents", 10**3, lambda size: agents.unstructured(size, 3), 100),
+    ("a smooth kernel, agents", 10**4, lambda size: kernels.scenario(kernels.GAUSSIAN.text, size, 10), 10),
+    ("pair sums, agents", 10**3, lambda size: kernels.scenario(kernels.CUSP.text, size, 3), 100),
     ("`binary`, agents", 10**4, _crowd(200, method="binary"), 10),
     ("`nmpc`, agents", 100, _crowd(100, method="nmpc"), 10),
     ("`optimal`, agents", 100, _crowd(1000, method="optimal"), 10),

@@ -13,6 +13,9 @@ import liarnum
 from benchmarks import agents
 from benchmarks.harness import Row, race
 
+#: Neither quadratic nor a polynomial, so that a search is derived and compiled.
+_COST = "sqrt(0.01 + (y - x_d)**2) + beta*(y - x)**2/2"
+
 # The equation of the `constant` density as py-pde's users write it, timed from after the import.
 _PY_PDE = """
 import time, pde
@@ -34,7 +37,7 @@ def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (study := folder / "study.toml").write_text(_python(folder, "-m", "liarnum", "new"))
-        command, cold = ("-m", "liarnum", "run", str(study)), []
+        command, cold = ("-m", "liarnum", "run", str(study), "--set", f"liar.cost={_COST}"), []
         for attempt in range(3):
             started = time.perf_counter()
             _python(cache := folder / f"cache{attempt}", *command)
