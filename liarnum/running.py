@@ -8,6 +8,7 @@ from importlib import import_module
 import xarray as xr
 
 from liarnum import results
+from liarnum.collecting import rare_collections
 from liarnum.errors import RunError, ScenarioError, warn
 from liarnum.models.binding import collected_warnings
 from liarnum.progress import progress_bar
@@ -58,7 +59,7 @@ def run(scenario: Source) -> xr.Dataset:
         >>> result["opinion"].sel(time=1).item()
         0.375
     """
-    with located(scenario):
+    with located(scenario), rare_collections():
         return run_checked(load(scenario))
 
 

@@ -8,19 +8,17 @@ import warnings
 
 from liarnum.cli import checks, models, runs
 from liarnum.cli.app import BAD_INPUT, FAILURE, INTERRUPTED, app
+from liarnum.collecting import OBJECTS_BETWEEN_COLLECTIONS
 from liarnum.errors import RunError, ScenarioError
 
 __all__ = ["app", "checks", "main", "models", "runs"]
-
-#: Imports and SymPy make many objects and little garbage, so it is collected only after so many.
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def main() -> None:
     """Exit status 0; 1 when a run or a claim fails; 2 for bad input; 130 after Ctrl-C."""
     _print_in_utf8()
     warnings.showwarning = _show_warning
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # nothing need be collected at the end
     try:
         app()
