@@ -1,6 +1,6 @@
 """Monte Carlo beside NumPy, and the Fokker-Planck equation beside SciPy."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,19 @@ STEPS = 150
 #: The mean's bias at this ε, with room for the sampling error.
 MEAN_TOLERANCE = 4e-3
 TIMES = np.linspace(0, 10, 11)
+#: Lies with no closed form, as kernel and cost, under the kernel whose `classic` lie they are timed against.
+SEARCHED = {
+    "constant": [
+        ("constant", "(y - x_d)**4 + (y - x)**2"),  # smooth
+        ("constant", "1 - exp(-4*(y - x_d)**2)"),  # the lie jumps
+        ("constant", "(y - x_d)**2 + sin(6*(y - x))**2/4"),  # several wells
+    ],
+    # The `classic` lie of `smooth_confidence` is itself searched for.
+    "bounded_confidence": [("smooth_confidence", "classic")],
+}
+RADII = {"R": 0.4, "r1": 0.2, "r2": 0.6}
+#: So low a weight takes the lie from one well to another.
+LOW_KAPPA = 0.3
 
 
 def scenario(method: str, **solver_keys: Any) -> dict[str, Any]:
@@ -54,6 +67,25 @@ def numpy_monte_carlo(size: int = PARTICLES, steps: int = STEPS) -> float:
     return float(x.mean())
 
 
+def monte_carlo(kernel: str, cost: str) -> Callable[[], dict[str, Any]]:
+    tables = scenario("boltzmann", t_end=1, snapshots=2)
+    tables["population"]["kernel"] = kernel
+    tables["liar"] |= {"cost": cost, "kappa": LOW_KAPPA}
+    return solver(tables | {"parameters": RADII})
+
+
+def slowest_searched_lie() -> Row:
+    """Whole runs, so the making of each table counts."""
+    pairs = []
+    for kernel, models in SEARCHED.items():
+        jobs = [monte_carlo(*model) for model in models]
+        (classic, *searched), _ = race(monte_carlo(kernel, "classic"), *jobs, seconds=0)
+        pairs.append((max(searched), classic))
+    ours, theirs = max(pairs, key=lambda pair: pair[0] / pair[1])
+    what = "Monte Carlo, the slowest of four lies with no closed form"
+    return Row(what, "`classic`", ours / (PARTICLES * STEPS), theirs / (PARTICLES * STEPS), 1 / 2)
+
+
 def to_time_ten(**solver_keys: Any) -> dict[str, Any]:
     return scenario("fokker_planck", t_end=TIMES[-1], snapshots=len(TIMES), **solver_keys)
 
@@ -87,6 +119,7 @@ def rows() -> Iterator[Row]:
     agree([result["mean_opinion"][-1], mean], exact_mean(1), MEAN_TOLERANCE)
     what = f"Monte Carlo, {PARTICLES:,} particles, per particle-step"
     yield Row(what, "NumPy", ours / (PARTICLES * STEPS), theirs / (PARTICLES * STEPS), 5)
+    yield slowest_searched_lie()
 
     yield from rows_beside_scipy(
         "`constant` density to t = 10", to_time_ten, method_of_lines, {1e-3: 3, 1e-2: 3}

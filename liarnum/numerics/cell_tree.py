@@ -31,8 +31,9 @@ from liarnum.numerics.compiling import inner
 PARTS = 16
 #: Chebyshev's extreme points. They include the ends, so that cubics join, and are exact at -1 and 1.
 _NODES = np.array([0, 1 / 4, 3 / 4, 1])
-#: They leave no gap above a sixth of the cell, and are uneven so that no period hides among them.
-_CHECKS = np.array([0.113, 0.416, 0.579, 0.882])
+#: They leave no gap much above a sixth of the cell, are uneven so that no likely period hides among them,
+#: and have so few binary digits that narrow cells do not round them.
+_CHECKS = np.array([29, 107, 149, 226]) / 256
 _PLACES = np.append(_NODES, _CHECKS)[:, None]
 SAMPLES_A_CELL = len(_PLACES)
 #: Times the samples at the nodes, these give the cubic's coefficients, and its values at the checks.
@@ -40,8 +41,10 @@ _COEFFICIENTS = np.linalg.inv(polynomial.polyvander(_NODES, 3))
 _AT_CHECKS = polynomial.polyvander(_CHECKS, 3) @ _COEFFICIENTS
 #: The checks are stricter than the tolerance, as a kink or a jump between them shows only in part.
 _MARGIN = 8
-#: The parts of a narrower cell would have fewer floats than samples.
-_NARROWEST_SPLIT = 2.0**-45
+#: Fewer cells that fit, between two that do not, may fit by chance and are not believed.
+_SHORTEST_RUN = 8
+#: In the parts of a narrower cell, the checks would be rounded after all.
+_NARROWEST_SPLIT = 2.0**-41
 _UNKNOWN = (np.inf, 0, 0, 0)
 #: Like `CellTree.for_reading`, of two cells that know nothing.
 BLANK = np.array(_UNKNOWN * 3, dtype=float), 1.0
@@ -60,19 +63,26 @@ class CellTree:
 
     @np.errstate(all="ignore")
     def _fitted(self, lefts: Array, widths: Array) -> Array:
-        """The rows of these cells."""
+        """The rows of these cells, which are in rising order."""
         points = lefts + widths * _PLACES
         samples = self.function(points.ravel()).reshape(points.shape)
         at_nodes, at_checks = np.split(samples - samples[0], [len(_NODES)])
         rows = (_COEFFICIENTS @ at_nodes).T
         rows[:, 0] = samples[0]
         misfit = abs(_AT_CHECKS @ at_nodes - at_checks).max(axis=0)
-        rows[~(misfit <= self.tolerance / _MARGIN)] = _UNKNOWN
+        misses = ~(misfit <= self.tolerance / _MARGIN)
+        miss_below = np.maximum.accumulate(np.where(misses, lefts, -np.inf))
+        miss_above = np.minimum.accumulate(np.where(misses, lefts, np.inf)[::-1])[::-1]
+        rows[miss_above - miss_below <= _SHORTEST_RUN * widths] = _UNKNOWN
         return rows
 
     def for_reading(self) -> tuple[Array, float]:
         """What compiled code takes: the rows end to end, and one over the width of the first cells."""
         return self.rows.ravel(), self.per_width
+
+    def forget(self) -> None:
+        """Make all cells unknown."""
+        self.rows[:] = _UNKNOWN
 
     def divisible(self) -> Array:
         """The unknown cells that are wide enough to be split."""
@@ -80,6 +90,7 @@ class CellTree:
 
     def split(self, cells: Array) -> None:
         """Cut these cells into parts, and fit the parts."""
+        cells = cells[self.lefts[cells].argsort()]
         width = self.widths[cells] / PARTS
         lefts = (self.lefts[cells, None] + width[:, None] * np.arange(PARTS)).ravel()
         widths = width.repeat(PARTS)

@@ -12,6 +12,7 @@ probability ρ Δt/(c_L ε). It hears the peer's opinion or the lie z, and moves
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -142,7 +143,7 @@ class Particles:
         self.refused: Counter[int] = Counter()
         self.workspaces: dict[int, tuple[Array, Array, Array]] = {}
 
-    def meet(self, laws: list[MeetingLaw], first: int, last: int) -> None:
+    def meet(self, laws: list[tuple[float, ...]], first: int, last: int) -> None:
         """Fill `next_opinions` in the blocks `first` to `last`."""
         for begin in range(first, last, MOST_BLOCKS):
             if first not in self.workspaces:
@@ -151,9 +152,8 @@ class Particles:
             blocks = self.stream, self.step, begin, min(begin + MOST_BLOCKS, last)
             old, new = self.opinions, self.next_opinions
             for k, liar in enumerate(self.passes):
-                law = tuple(laws[k])  # numba is slow to take a named tuple from Python
                 table = liar.table.tree.for_reading() if liar.table else BLANK
-                arguments = old, new, liar.term.numbers, law, self.reflects, room, integers, questions
+                arguments = old, new, liar.term.numbers, laws[k], self.reflects, room, integers, questions
                 refused, asked = liar.meet(*arguments, *table, *blocks, False)
                 if asked:
                     questions[:asked] = liar.term.lies(questions[:asked], in_limit=False)
@@ -181,13 +181,17 @@ def _exchangeable_start(scenario: Scenario) -> Array:
     return opinions
 
 
-def _table_warnings(scenario: Scenario, passes: list[Pass]) -> list[str]:
-    return [
-        f"{scenario.liar_key(k)}.cost: near x = {liar.table.overlooked:.6g} the lie has a feature so narrow that "
-        "its table missed it for a time. The particles that were there heard the lie of those beside them."
-        for k, liar in enumerate(passes)
-        if liar.table and liar.table.overlooked is not None
-    ]
+def _table_warnings(scenario: Scenario, particles: Particles) -> Iterator[str]:
+    """Verify each table a last time. A warning is due for any that was found wrong after its use."""
+    for k, liar in enumerate(particles.passes):
+        if liar.table is None:
+            continue
+        liar.table.verify_after_use(particles.opinions)
+        if liar.table.overlooked is not None:
+            yield (
+                f"{scenario.liar_key(k)}.cost: near x = {liar.table.overlooked:.6g} the lie has a feature so "
+                "narrow that its table missed it. For a time, particles there may have heard a wrong lie."
+            )
 
 
 def solve(scenario: Scenario, monitor: Monitor) -> Solution:
@@ -213,13 +217,17 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     mean[0], variance[0] = _histogram(particles.opinions, counts[0])
     most_refused = 0.0  # as a share of the meetings between two saved times
     row = 0
-    with thread_pool(monitor.threads if count >= _WORTH_SHARING else 1) as share:
+    threads = monitor.threads if count >= _WORTH_SHARING else 1
+    with thread_pool(threads) as share:
         while row < len(steps) and not monitor.stopped:
             length = (times[row + 1] - times[row]) / steps[row]
             laws = rates.laws(length)
-            meet = partial(particles.meet, laws)
+            meet = partial(particles.meet, [tuple(law) for law in laws])  # numba is slow to take named tuples
             for steps_left in reversed(range(steps[row])):
-                share(meet, particles.blocks)
+                if threads > 1:
+                    share(meet, particles.blocks)
+                else:  # sharing out would be a good part of a small run's step
+                    meet(0, particles.blocks)
                 particles.finish_step(laws)
                 monitor.flags[DONE] = particles.step
                 if monitor.stopped:
@@ -235,7 +243,7 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     kept = slice(row + 1)
     density = counts[kept] * (cells / 2 / count)
     solution = density_solution(scenario, lies, density, (mean[kept], variance[kept]), times[kept])
-    solution.warnings += _table_warnings(scenario, passes)
+    solution.warnings += _table_warnings(scenario, particles)
     if most_refused > _MOST_REFUSED:
         solution.warnings.append(
             f"At times {most_refused:.0%} of the meetings would have left the interval, and were called off or "

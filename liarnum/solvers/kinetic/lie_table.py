@@ -4,8 +4,11 @@ The lie y(x) depends on the opinion alone. The table holds the displacement Îµ Ï
 since a lie just inside a window of confidence would be pushed out of it by the least error.
 
 It is a `CellTree`. Where that is unknown, the lie is searched for at each meeting, so a lie that no cubic
-fits costs time and no accuracy. A cell is split only if that saves more searches than it takes. From time
-to time the table is reviewed: checked at the opinions of some particles, and split where they gather.
+fits costs time and no accuracy. A cell is split only if that saves more searches than it takes.
+
+Samples can miss a narrow feature. So the table is reviewed before the run, from time to time, and after it:
+it is split where the particles gather, and compared with the search at some of them. If it is wrong there,
+it is given up.
 """
 
 import numpy as np
@@ -25,7 +28,7 @@ _FEWEST_CELLS, _MOST_CELLS = 2**9, 2**12
 #: The bound on all cells, and so on memory and work: 6 MB and a million searches.
 _MOST_ROWS = 2**17
 #: Each search for the table should save so many in meetings.
-_RETURN = 4
+_RETURN = 2
 #: First cells beyond the fewest only see narrower features, so their searches must be a far smaller share.
 _FIRST_RETURN = 64
 #: The calls to NumPy in one round of splitting take about as long as so many searches.
@@ -34,7 +37,7 @@ _SEARCHES_A_SPLIT = PARTS * SAMPLES_A_CELL
 #: With fewer searches to save, a run is quicker without a table.
 LEAST_SEARCHES = 2 * (_FEWEST_CELLS * SAMPLES_A_CELL + 2 * _SEARCHES_A_ROUND)
 #: A review checks the table at so many particles, and sees where they gather from so many.
-_CHECKED, _COUNTED = 2**7, 2**13
+_CHECKED, _COUNTED = 2**8, 2**13
 #: A review is due after so many searches in meetings, or so many meetings. Either takes far longer than it.
 _REVIEW_SEARCHES, _REVIEW_MEETINGS = 2**14, 2**23
 #: Distances that close in on a point from both sides.
@@ -64,9 +67,10 @@ class LieTable:
         cells = min(2 ** int(np.log2(affordable)), _MOST_CELLS)
         self.tree = CellTree(self.displacement, cells, ACCURACY * self.epsilon)
         self.allowance = min(lies / 2, _MOST_ROWS * SAMPLES_A_CELL) - cells * SAMPLES_A_CELL  # in searches
-        self.probes = np.append(_landmarks(liar), opinions[:_CHECKED])  # every new cell is checked at these
-        self.at_probes = self.displacement(self.probes)
+        self.landmarks = _landmarks(liar)
+        self.at_landmarks = self.displacement(self.landmarks)
         self._refine(opinions)
+        self._verify(opinions)
 
     @np.errstate(all="ignore")
     def displacement(self, x: Array) -> Array:
@@ -81,22 +85,28 @@ class LieTable:
         self.searches += searches
         if self.searches >= _REVIEW_SEARCHES or self.meetings >= _REVIEW_MEETINGS:
             self.meetings = self.searches = 0
-            self._check(opinions[:_CHECKED])
             self._refine(opinions)
+            self.verify_after_use(opinions)
 
-    def _check(self, x: Array) -> None:
-        """Give up the cells that are wrong at x, and keep those opinions as probes."""
-        values = self.displacement(x)
-        misses = self.tree.check(x, values)
-        if misses.max() > _OVERLOOKED * self.epsilon:
-            self.overlooked = x[misses.argmax()]
-        self.probes = np.append(self.probes, x[misses != 0])
-        self.at_probes = np.append(self.at_probes, values[misses != 0])
+    def verify_after_use(self, opinions: Array) -> None:
+        """Verify a table that has been in use, and note where it was wrong."""
+        if (wrong_at := self._verify(opinions)) is not None:
+            self.overlooked = wrong_at
+
+    def _verify(self, opinions: Array) -> float | None:
+        """Give up the table if it is wrong at one of the first `opinions`, and return that one."""
+        x = opinions[:_CHECKED]
+        misses = self.tree.check(x, self.displacement(x))
+        if misses.max() <= _OVERLOOKED * self.epsilon:
+            return None
+        self.tree.forget()
+        self.allowance = 0
+        return x.item(misses.argmax())
 
     def _refine(self, opinions: Array) -> None:
         """Split unknown cells, the busiest first, for as long as that pays and the allowance lasts."""
         while True:
-            self.tree.check(self.probes, self.at_probes)
+            self.tree.check(self.landmarks, self.at_landmarks)
             cells = self.tree.divisible()
             if len(cells) == 0 or self.allowance < _SEARCHES_A_SPLIT:
                 return
