@@ -166,6 +166,6 @@ def descend(rows: Array, per_width: float, x: float, cubics: Array, k: int) -> f
     value, offset = cubics[4 * k], cubics[4 * k + 1]
     while value != value:  # the cell is split
         per_width *= PARTS
-        row = np.uint32(np.floor(x * per_width) + offset)
+        row = np.int64(np.uint32(np.floor(x * per_width) + offset))  # so known not to be negative
         value, offset = cubic_at(rows, row, x * per_width), rows[4 * row + 1]
     return value

@@ -56,7 +56,8 @@ _LEAST_CLOSED_FORMS = 4e6
 def _histogram(x: Array, counts: Array) -> tuple[float, float]:
     """Add the particles to the `counts` of equal cells; return their mean and variance."""
     for i in range(len(x)):
-        counts[min(int((x[i] + 1.0) * 0.5 * len(counts)), len(counts) - 1)] += 1.0
+        cell = np.int64((x[i] + 1.0) * 0.5 * len(counts))
+        counts[cell - (cell == len(counts))] += 1.0  # x = 1 lies in the last cell
     total = 0.0
     for i in range(len(x)):
         total = add(total, x[i])

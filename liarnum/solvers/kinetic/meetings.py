@@ -48,12 +48,32 @@ def _skewed(centre: float, reach: float, draw: float) -> tuple[float, bool]:
     give it the mean 0. Its variance is then near·away/3, so one side grows as the other shrinks to fit.
     """
     near, far = 1.0 - abs(centre), 1.0 + abs(centre)
-    away = min(reach * reach / near, far)
+    away = reach * reach / near
+    away = select(far < away, far, away)
     odds_near = away / (near + away)
     towards_near = near * (1.0 - draw / odds_near)
     towards_far = -away * (draw - odds_near) / (1.0 - odds_near)
     noise = towards_near if draw < odds_near else towards_far
     return admissible(centre + math.copysign(1.0, centre) * noise), away < far
+
+
+@inner
+def _look_deeper(
+    rows: Array, per_width: float, x: Array, cubics: Array, deeper: Array, centres: Array
+) -> int:
+    """Fill `centres` where `deeper` is 1. Returns how many find no value, and lists those in `deeper`."""
+    found = unknown = np.uint64(0)
+    for i in range(len(x)):  # flags become a list, without a branch
+        flag = deeper[i]
+        deeper[found] = i
+        found += flag
+    for k in range(found):
+        j = deeper[k]
+        centres[j] = x[j] + descend(rows, per_width, x[j], cubics, np.int64(j))
+        if centres[j] == np.inf:
+            deeper[unknown] = j
+            unknown += np.uint64(1)
+    return np.int64(unknown)
 
 
 def workspace(blocks: int) -> tuple[Array, Array, Array]:
@@ -118,7 +138,7 @@ def meetings(model: KineticModel, reads_table: bool) -> Compiled:
             if not wall_reflects and law.peers_from <= draw < law.liar_to:
                 after[i], whole = _skewed(centre, spread, noise)
                 was_refused = abs(centre + spread * (2.0 * noise - 1.0)) > 1.0
-                change += int(not whole) - int(was_refused)
+                change += np.int64(not whole) - np.int64(was_refused)
         return change
 
     move, skew = inner(_move, model), inner(_skew, model)
@@ -190,23 +210,16 @@ def meetings(model: KineticModel, reads_table: bool) -> Compiled:
                     heard = model.lie_in_meeting(opinion, numbers) if hears_liar else peer
                     centres[i] = model.moved(opinion, heard, numbers)
             if reads_table:
-                asked_before = asked
-                found = np.uint64(0)
-                for i in range(count if deeper_count else 0):  # flags become a list, without a branch
-                    flag = deeper[i]
-                    deeper[found] = i
-                    found += flag
-                for k in range(deeper_count):
-                    j = np.uint32(deeper[k])
-                    centres[j] = x[j] + descend(rows, per_width, x[j], cubics, j)
-                    if centres[j] == np.inf:
-                        if answered:
-                            centres[j] = model.moved(x[j], questions[asked], numbers)
-                        else:
-                            questions[asked] = x[j]
-                        asked += 1
-                waits[block - first] = asked > asked_before
-                if asked > asked_before and not answered:
+                unknown = _look_deeper(rows, per_width, x, cubics, deeper, centres) if deeper_count else 0
+                waits[block - first] = unknown
+                for k in range(unknown):
+                    j = deeper[k]
+                    if answered:
+                        centres[j] = model.moved(x[j], questions[asked + k], numbers)
+                    else:
+                        questions[asked + k] = x[j]
+                asked += unknown
+                if unknown and not answered:
                     continue
             called_off, furthest = move(x, centres, words, law, numbers, after)
             refused += called_off
