@@ -73,7 +73,7 @@ def _look_deeper(
         if centres[j] == np.inf:
             deeper[unknown] = j
             unknown += np.uint64(1)
-    return np.int64(unknown)
+    return np.int64(unknown)  # type: ignore[return-value]
 
 
 def workspace(blocks: int) -> tuple[Array, Array, Array]:
@@ -138,7 +138,7 @@ def meetings(model: KineticModel, reads_table: bool) -> Compiled:
             if not wall_reflects and law.peers_from <= draw < law.liar_to:
                 after[i], whole = _skewed(centre, spread, noise)
                 was_refused = abs(centre + spread * (2.0 * noise - 1.0)) > 1.0
-                change += np.int64(not whole) - np.int64(was_refused)
+                change += (not whole) - was_refused
         return change
 
     move, skew = inner(_move, model), inner(_skew, model)
