@@ -13,6 +13,7 @@ from liarnum.numerics import (
     TIE_WIDTH,
     AgentState,
     Array,
+    Grid,
     Sorter,
     add,
     admissible,
@@ -42,6 +43,8 @@ PAIRWISE = False
 COUPLED = False
 MEAN_FIELD = False
 CLOSED_FORM = True
+IN_LANES = False
+ON_GRID = False
 SINGLE_WELL = False
 
 
@@ -129,7 +132,7 @@ def agent_lie(s: tuple) -> float:
 
 
 @formula
-def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple, grid: Grid | None = None) -> float:
     """The best lie to agent i."""
     _, x_d, nu, dt, N, _, _, R_ = numbers
     x_all = agents.x

@@ -12,6 +12,7 @@ from liarnum.numerics import (
     TIE_WIDTH,
     AgentState,
     Array,
+    Grid,
     Sorter,
     add,
     admissible,
@@ -41,6 +42,8 @@ PAIRWISE = False
 COUPLED = False
 MEAN_FIELD = False
 CLOSED_FORM = True
+IN_LANES = False
+ON_GRID = False
 SINGLE_WELL = False
 
 
@@ -119,7 +122,7 @@ def agent_lie(s: tuple) -> float:
 
 
 @formula
-def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple, grid: Grid | None = None) -> float:
     """The best lie to agent i."""
     _, x_d, nu, dt, N, _, _, R_ = numbers
     x_all = agents.x
@@ -226,6 +229,10 @@ def lie_in_meeting(x: float, numbers: tuple) -> float:
     """The lie to the opinion x."""
     _, x_d, nu, dt, _, _, _, _, _, _, _, _, R_ = numbers
     return meeting_lie((x_d, R_, dt, nu, x))
+
+
+SEARCHES_LIE = False
+PLAIN_LIE = False
 
 
 @formula

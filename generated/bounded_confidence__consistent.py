@@ -12,6 +12,7 @@ from liarnum.numerics import (
     TIE_WIDTH,
     AgentState,
     Array,
+    Grid,
     Sorter,
     add,
     admissible,
@@ -41,6 +42,8 @@ PAIRWISE = False
 COUPLED = True
 MEAN_FIELD = True
 CLOSED_FORM = True
+IN_LANES = False
+ON_GRID = False
 SINGLE_WELL = False
 
 
@@ -128,7 +131,7 @@ def agent_lie(s: tuple) -> float:
 
 
 @formula
-def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple, grid: Grid | None = None) -> float:
     """The best lie to agent i."""
     _, x_d, nu, dt, N, n, _, R_, _, M2 = numbers
     x_all = agents.x
@@ -243,7 +246,7 @@ def field_lie(s: tuple) -> float:
 
 
 @formula
-def lie_in_field(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
+def lie_in_field(shift: float, i: int, agents: AgentState, numbers: tuple, grid: Grid | None = None) -> float:
     """The best lie to agent i if the moment that couples the lies is `field`."""
     _, x_d, nu, dt, N, n, field, R_, _, _ = numbers
     x_all = agents.x
@@ -253,6 +256,9 @@ def lie_in_field(shift: float, i: int, agents: AgentState, numbers: tuple) -> fl
     x_free_i = x_i + dt / N * S1_i + shift
     s = (x_d, N, R_, dt, field, n, nu, x_free_i, x_i)
     return field_lie(s)
+
+
+FIELD_IN_LANES = False
 
 
 @formula

@@ -9,6 +9,7 @@ first_cost: 0
 from liarnum.numerics import (
     AgentState,
     Array,
+    Grid,
     Sorter,
     add,
     admissible,
@@ -33,6 +34,8 @@ PAIRWISE = False
 COUPLED = False
 MEAN_FIELD = False
 CLOSED_FORM = True
+IN_LANES = False
+ON_GRID = False
 SINGLE_WELL = True
 
 
@@ -91,7 +94,7 @@ def agent_lie(s: tuple) -> float:
 
 
 @formula
-def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple, grid: Grid | None = None) -> float:
     """The best lie to agent i."""
     _, x_d, nu, dt, N, n, _, M1, M2 = numbers
     x_all = agents.x

@@ -8,6 +8,7 @@ diffusion: 1 - x²
 from liarnum.numerics import (
     AgentState,
     Array,
+    Grid,
     Sorter,
     add,
     admissible,
@@ -31,6 +32,8 @@ PAIRWISE = False
 COUPLED = True
 MEAN_FIELD = True
 CLOSED_FORM = True
+IN_LANES = False
+ON_GRID = False
 SINGLE_WELL = True
 
 
@@ -87,7 +90,7 @@ def agent_lie(s: tuple) -> float:
 
 
 @formula
-def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple, grid: Grid | None = None) -> float:
     """The best lie to agent i."""
     _, x_d, nu, dt, N, n, _, M1, _, M3 = numbers
     x_all = agents.x
@@ -178,7 +181,7 @@ def field_lie(s: tuple) -> float:
 
 
 @formula
-def lie_in_field(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
+def lie_in_field(shift: float, i: int, agents: AgentState, numbers: tuple, grid: Grid | None = None) -> float:
     """The best lie to agent i if the moment that couples the lies is `field`."""
     _, x_d, nu, dt, N, n, field, M1, _, _ = numbers
     x_all = agents.x
@@ -186,6 +189,9 @@ def lie_in_field(shift: float, i: int, agents: AgentState, numbers: tuple) -> fl
     x_free_i = x_i + dt / N * (M1 - n * x_i) + shift
     s = (x_d, N, dt, field, n, nu, x_free_i, x_i)
     return field_lie(s)
+
+
+FIELD_IN_LANES = False
 
 
 @formula

@@ -10,6 +10,7 @@ import numpy as np
 from liarnum.numerics import (
     AgentState,
     Array,
+    Grid,
     Sorter,
     add,
     admissible,
@@ -33,6 +34,8 @@ PAIRWISE = False
 COUPLED = False
 MEAN_FIELD = False
 CLOSED_FORM = True
+IN_LANES = False
+ON_GRID = False
 SINGLE_WELL = True
 
 
@@ -81,7 +84,7 @@ def agent_lie(s: tuple) -> float:
 
 
 @formula
-def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple, grid: Grid | None = None) -> float:
     """The best lie to agent i."""
     _, x_d, nu, dt, N, n, _, M1 = numbers
     x_all = agents.x
@@ -173,6 +176,10 @@ def lie_in_meeting(x: float, numbers: tuple) -> float:
     """The lie to the opinion x."""
     _, x_d, nu, dt, _, _, _, _, _, _, _, _ = numbers
     return meeting_lie((x_d, dt, nu, x))
+
+
+SEARCHES_LIE = False
+PLAIN_LIE = True
 
 
 @formula

@@ -11,6 +11,7 @@ from liarnum.numerics import (
     EDGE_OFFSET,
     AgentState,
     Array,
+    Grid,
     Sorter,
     add,
     admissible,
@@ -36,6 +37,8 @@ PAIRWISE = False
 COUPLED = False
 MEAN_FIELD = False
 CLOSED_FORM = True
+IN_LANES = False
+ON_GRID = False
 SINGLE_WELL = True
 
 
@@ -92,7 +95,7 @@ def agent_lie(s: tuple) -> float:
 
 
 @formula
-def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple, grid: Grid | None = None) -> float:
     """The best lie to agent i."""
     _, x_d, nu, dt, N, n, _, M1 = numbers
     x_all = agents.x
@@ -193,6 +196,10 @@ def lie_in_meeting(x: float, numbers: tuple) -> float:
     """The lie to the opinion x."""
     _, x_d, nu, dt, _, _, _, _, _, _, _, _ = numbers
     return meeting_lie((x_d, dt, nu, x))
+
+
+SEARCHES_LIE = False
+PLAIN_LIE = False
 
 
 @formula

@@ -11,6 +11,7 @@ from liarnum.numerics import (
     TIE_WIDTH,
     AgentState,
     Array,
+    Grid,
     Sorter,
     add,
     formula,
@@ -36,6 +37,8 @@ PAIRWISE = False
 COUPLED = False
 MEAN_FIELD = False
 CLOSED_FORM = False
+IN_LANES = True
+ON_GRID = False
 SINGLE_WELL = False
 
 
@@ -178,7 +181,7 @@ agent_lie = polynomial_search(agent_price, agent_series, agent_edge)
 
 
 @formula
-def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple, grid: Grid | None = None) -> float:
     """The best lie to agent i."""
     _, x_d, nu, dt, N, _, _, r1_, r2_ = numbers
     x_all = agents.x
@@ -189,7 +192,7 @@ def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     gain_i = c0 * dt
     x_free_i = x_i + c0 * dt * S1_i + shift
     s = (x_d, nu, r1_, r2_, gain_i, x_free_i, x_i)
-    return agent_lie(s)
+    return agent_lie(s, agents.y[i], grid)
 
 
 @formula
@@ -348,6 +351,10 @@ def lie_in_meeting(x: float, numbers: tuple) -> float:
     """The lie to the opinion x."""
     _, x_d, nu, dt, _, _, _, _, _, _, _, _, r1_, r2_ = numbers
     return meeting_lie((x_d, dt, nu, r1_, r2_, x))
+
+
+SEARCHES_LIE = True
+PLAIN_LIE = False
 
 
 @formula

@@ -11,6 +11,7 @@ from liarnum.numerics import (
     TIE_WIDTH,
     AgentState,
     Array,
+    Grid,
     Sorter,
     add,
     formula,
@@ -36,6 +37,8 @@ PAIRWISE = False
 COUPLED = True
 MEAN_FIELD = True
 CLOSED_FORM = False
+IN_LANES = True
+ON_GRID = False
 SINGLE_WELL = False
 
 
@@ -187,7 +190,7 @@ agent_lie = polynomial_search(agent_price, agent_series, agent_edge)
 
 
 @formula
-def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple, grid: Grid | None = None) -> float:
     """The best lie to agent i."""
     _, x_d, nu, dt, N, n, _, r1_, r2_, _, M2 = numbers
     x_all = agents.x
@@ -200,7 +203,7 @@ def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     x_free_i = x_i + c0 * dt * S1_i + shift
     y_i = y_all[i]
     s = (x_d, M2, N, n, nu, r1_, r2_, gain_i, x_free_i, x_i, y_i)
-    return agent_lie(s)
+    return agent_lie(s, agents.y[i], grid)
 
 
 @formula
@@ -354,7 +357,7 @@ field_lie = polynomial_search(field_price, field_series, field_edge)
 
 
 @formula
-def lie_in_field(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
+def lie_in_field(shift: float, i: int, agents: AgentState, numbers: tuple, grid: Grid | None = None) -> float:
     """The best lie to agent i if the moment that couples the lies is `field`."""
     _, x_d, nu, dt, N, n, field, r1_, r2_, _, _ = numbers
     x_all = agents.x
@@ -363,7 +366,10 @@ def lie_in_field(shift: float, i: int, agents: AgentState, numbers: tuple) -> fl
     x_i = x_all[i]
     x_free_i = x_i + dt / N * S1_i + shift
     s = (x_d, N, dt, field, n, nu, r1_, r2_, x_free_i, x_i)
-    return field_lie(s)
+    return field_lie(s, agents.y[i], grid)
+
+
+FIELD_IN_LANES = True
 
 
 @formula

@@ -12,6 +12,7 @@ from liarnum.numerics import (
     TIE_WIDTH,
     AgentState,
     Array,
+    Grid,
     Sorter,
     add,
     formula,
@@ -37,6 +38,8 @@ PAIRWISE = False
 COUPLED = False
 MEAN_FIELD = False
 CLOSED_FORM = False
+IN_LANES = True
+ON_GRID = False
 SINGLE_WELL = False
 
 
@@ -179,7 +182,7 @@ agent_lie = polynomial_search(agent_price, agent_series, agent_edge)
 
 
 @formula
-def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
+def lie(shift: float, i: int, agents: AgentState, numbers: tuple, grid: Grid | None = None) -> float:
     """The best lie to agent i."""
     _, x_d, nu, dt, N, _, _, r1_, r2_ = numbers
     x_all = agents.x
@@ -192,7 +195,7 @@ def lie(shift: float, i: int, agents: AgentState, numbers: tuple) -> float:
     x_free_i = x_i + c0 * dt * S1_i + shift
     y_prev_i = y_prev_all[i]
     s = (x_d, dt, nu, r1_, r2_, gain_i, x_free_i, x_i, y_prev_i)
-    return agent_lie(s)
+    return agent_lie(s, agents.y[i], grid)
 
 
 @formula

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from derive.declared.parts import ControlProblem
@@ -66,10 +67,13 @@ def provenance(scenario: Scenario) -> dict[str, Any]:
 
 def dataset(solution: Solution, scenario: Scenario) -> xr.Dataset:
     problem = scenario.problem
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     for name, (dims, values) in solution.variables.items():
         array = np.arange(len(values)) if isinstance(values, range) else np.asarray(values)
-        # Off the fast path, xarray imports Dask to ask whether the data are its, which takes a second.
-        variables[name] = xr.Variable(dims, array, labelled(name, problem), fastpath=True)
+        # Off these two paths, xarray imports Dask to ask whether the data are its.
+        if dims == (name,):
+            variables[name] = xr.IndexVariable(dims, pd.Index(array), labelled(name, problem), fastpath=True)
+        else:
+            variables[name] = xr.Variable(dims, array, labelled(name, problem), fastpath=True)
     notes = {"warnings": "\n".join(solution.warnings)} if solution.warnings else {}
     return xr.Dataset(variables, attrs={**provenance(scenario), **solution.attributes, **notes})

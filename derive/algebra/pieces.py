@@ -225,6 +225,13 @@ def _quadratic_zeros(c: Expr, b: Expr = S.Zero, a: Expr = S.Zero) -> list[Edge]:
     return [Edge(q / a), Edge(c / q)] if q != 0 else [Edge(S.Zero)]
 
 
+def is_continuous(expr: Expr, variable: Symbol) -> bool:
+    """Whether `expr` is shown to have no jump where it is finite. A pole that changes sign can make one."""
+    bases = filter(None, map(singular_base, sympy.preorder_traversal(expr)))
+    keep_sign = all(base.is_nonnegative for base in bases if depends(base, variable))
+    return keep_sign and all(switch.continuous for switch in switches(expr, variable))
+
+
 def scan_seeds(expr: Expr, variable: Symbol) -> list[Edge]:
     """The roots of the linear parts of `expr`, where a narrow well or peak is centred if there is one."""
     if isinstance(expr, Total) or not depends(expr, variable):

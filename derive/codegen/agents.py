@@ -10,15 +10,17 @@ from derive.algebra.pieces import edges
 from derive.algebra.sums import Statement
 from derive.codegen.argmin import Argmin
 from derive.codegen.arrays import numpy_function
+from derive.codegen.expansions import where_missing
 from derive.codegen.function import Function, Scope, array, tuple_source
+from derive.codegen.grid import grid_functions
 from derive.codegen.lowering import gain, lowered_step, step_totals, x_next
 from derive.codegen.part import constants, names, parameters
 from derive.codegen.sums import Windows, compute
 from derive.control.instantaneous import InstantaneousControl, MeanField, field, x_free
 from derive.control.liar import liar_problem, y_i
-from derive.control.minimise import Case, Minimisation
+from derive.control.minimise import Minimisation
 from derive.language.model import Model
-from derive.language.symbols import COMMON_SCALARS, Internal, y
+from derive.language.symbols import COMMON_SCALARS, Internal, t, y
 
 _AGENTS = "agents: AgentState, numbers: tuple"
 
@@ -34,6 +36,9 @@ class AgentsPart:
         self.moments = [s.target for s in self.step.statements if s.method == "moment"]
         self.rows = [s.target for s in self.step.statements if isinstance(s.target, Entry)]
         self.numbers = [*COMMON_SCALARS, field, *parameters(model.kernel, model.cost), *self.moments]
+        #: Those of the numbers that change from step to step.
+        self.changing = {t, field, *self.moments}
+        self.lie = Argmin("agent", self.step.lie, self.numbers, on_grid=not self.instantaneous.coupled)
         self.windows = Windows("agents")
 
     def _function(self, signature: str, doc: str) -> Function:
@@ -74,18 +79,26 @@ class AgentsPart:
         function.line(f"return {call}")
         return function.source()
 
-    def _prepare(self, statements: list[Statement]) -> str:
+    def _minimiser(self, name: str, doc: str, argmin: Argmin) -> str:
+        """The function that returns a lie. A search starts from the one that agent i was told last."""
+        signature = f"{name}(shift: float, i: int, {_AGENTS}, grid: Grid | None = None) -> float"
+        arguments = "s, agents.y[i], grid" if argmin.is_search else "s"
+        return self._calling(signature, doc, argmin, f"{argmin.name}_lie({arguments})")
+
+    def _prepare(self, statements: list[Statement], per_agent: list[Statement]) -> str:
         doc = "The sums that are known before the lies."
         function = self._function(f"prepare(afresh: bool, {_AGENTS}) -> None", doc)
         if self.totals.moments:
             with function.block("if afresh:"):
                 self._compute_sums(function, list(self.totals.moments))
         self._compute_sums(function, [s for s in statements if s not in self.totals.moments])
+        self.is_expanded = self.windows.expansions.call(function, per_agent)
         return function.source()
 
     def _pair_sums(self, statements: list[Statement]) -> str:
         function = self._for_agent(f"pair_sums(i: int, {_AGENTS}) -> None", "Agent i's sums over all others.")
-        function.store({s.target: s.value for s in statements})
+        with where_missing(function, statements, self.is_expanded):
+            function.store({s.target: s.value for s in statements})
         return function.source()
 
     def _refresh(self, statements: list[Statement]) -> str:
@@ -94,10 +107,11 @@ class AgentsPart:
         return function.source()
 
     def _lie(self) -> Iterator[str]:
-        argmin = Argmin("agent", self.step.lie, self.numbers)
+        argmin = self.lie
+        if argmin.on_grid:
+            yield from grid_functions(argmin, self.instantaneous, self.numbers, self.changing)
         yield from argmin.sources()
-        doc = "The best lie to agent i."
-        yield self._calling(f"lie(shift: float, i: int, {_AGENTS}) -> float", doc, argmin, "agent_lie(s)")
+        yield self._minimiser("lie", "The best lie to agent i.", argmin)
         doc = "N times the stage cost if agent i is told y, up to a constant."
         signature = f"price(y: float, shift: float, i: int, {_AGENTS}) -> float"
         yield self._calling(signature, doc, argmin, "agent_price(y, s)")
@@ -106,8 +120,8 @@ class AgentsPart:
         argmin = Argmin("field", Minimisation(mean_field.price), self.numbers)
         yield from argmin.sources()
         doc = "The best lie to agent i if the moment that couples the lies is `field`."
-        signature = f"lie_in_field(shift: float, i: int, {_AGENTS}) -> float"
-        yield self._calling(signature, doc, argmin, "field_lie(s)")
+        yield self._minimiser("lie_in_field", doc, argmin)
+        yield constants(FIELD_IN_LANES=argmin.in_lanes)
         term = self._for_agent(
             f"field_term(y: float, i: int, {_AGENTS}) -> float", "What y adds to that moment."
         )
@@ -160,7 +174,9 @@ class AgentsPart:
         inputs = sums.needed_by([s.value for s in statements])
         per_agent = [s for s in statements if s.method == "pairs" and s not in inputs and not coupled]
 
-        yield self._prepare([s for s in statements if s not in of_lies + per_agent])
+        early = [s for s in statements if s not in of_lies + per_agent]
+        uses = [self.step.free_step, self.step.lie.price, *self.step.stage_costs]
+        yield self._prepare(sums.with_added(early, uses), sums.with_added(per_agent, uses))
         yield self._shift_per_costate()
         yield self._pair_sums(per_agent)
         yield from self._lie()
@@ -183,7 +199,9 @@ class AgentsPart:
             PAIRWISE=has_loops or any(s.method == "pairs" for s in step.statements),
             COUPLED=self.instantaneous.coupled,
             MEAN_FIELD=step.mean_field is not None,
-            CLOSED_FORM=step.lie.case is Case.LINEAR,
+            CLOSED_FORM=not self.lie.is_search,
+            IN_LANES=self.lie.in_lanes,
+            ON_GRID=self.lie.on_grid,
             SINGLE_WELL=self.instantaneous.single_well,
         )
         yield from self.windows.sources()

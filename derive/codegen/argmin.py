@@ -13,7 +13,7 @@ from sympy import Add, Expr, Mul, S, Symbol
 
 from derive.algebra.convexity import nonnegative
 from derive.algebra.indexed import SIZE, Entry, Total, free_indices
-from derive.algebra.pieces import Bound, Edge, Piece
+from derive.algebra.pieces import Bound, Edge, Piece, is_continuous
 from derive.codegen.function import COUNT, Function, Scope, array, tuple_source
 from derive.codegen.printer import identifier
 from derive.control.minimise import Case, Minimisation
@@ -43,13 +43,20 @@ class _Parabola(NamedTuple):
 class Argmin:
     """Prints `{name}_price(y, s)` and `{name}_lie(s)`. The first element of `s` is the truth.
 
-    `steady` are the symbols that are the same for all agents.
+    `steady` are the symbols that are the same for all agents. If it is `on_grid`, a scan uses the function
+    `{name}_at_point`, which `derive.codegen.grid` prints.
     """
 
-    def __init__(self, name: str, problem: Minimisation, steady: list[Symbol]) -> None:
+    def __init__(self, name: str, problem: Minimisation, steady: list[Symbol], on_grid: bool = False) -> None:
         self.name = name
         self.problem = problem
         self.steady = steady
+        self.is_search = problem.case is not Case.LINEAR
+        # A loop over the other agents vectorises by itself.
+        has_loop = problem.price.has(Total)
+        self.on_grid = on_grid and problem.case is Case.SCAN and not has_loop
+        #: Whether the search can serve a group of agents at once.
+        self.in_lanes = self.on_grid or (self.is_search and problem.case is not Case.SCAN and not has_loop)
         #: The numbers in `s`, and then the names of its arrays.
         self.scalars = _scalars(problem.price)
         self.arrays = _arrays(problem.price)
@@ -73,13 +80,18 @@ class Argmin:
         name = self.name
         price = self.function("price(y: float, s: tuple) -> float", one_line(problem.price))
         yield price.returns(_nested(problem.price)).source()
-        if problem.case is Case.LINEAR:
+        if not self.is_search:
             yield self._closed_form(problem.pieces or []).source()
             return
         series = self.function("series(y: float, s: tuple) -> tuple", "The price's Taylor coefficients at y.")
         yield series.returns(*problem.series).source()
         yield from next_edge(self, problem.edges, y)
-        yield f"{name}_lie = {_SEARCHES[problem.case]}({name}_price, {name}_series, {name}_edge)"
+        arguments = [f"{name}_price", f"{name}_series", f"{name}_edge"]
+        if problem.case is not Case.CONVEX and is_continuous(problem.price, y):
+            arguments.append("continuous=True")
+        if self.on_grid:
+            arguments.append(f"at_point={name}_at_point")
+        yield f"{name}_lie = {_SEARCHES[problem.case]}({', '.join(arguments)})"
 
     def _parabola(self, piece: Piece) -> _Parabola:
         slope, curvature = self.problem.parabola(piece)

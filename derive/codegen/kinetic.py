@@ -14,7 +14,7 @@ from derive.codegen.arrays import numpy_function
 from derive.codegen.function import Function, Scope, array
 from derive.codegen.part import constants, names, parameters
 from derive.codegen.sums import Windows, compute
-from derive.control.minimise import Minimisation
+from derive.control.minimise import Case, Minimisation
 from derive.kinetic.boltzmann import Boltzmann, rho, sigma
 from derive.kinetic.interaction import (
     BinaryInteraction,
@@ -142,7 +142,10 @@ def _meeting(interaction: BinaryInteraction, scope: Scope) -> Iterator[str]:
     doc = "The opinion x after hearing z."
     function = Function("moved(x: float, z: float, numbers: tuple) -> float", doc, scope)
     yield function.returns(in_terms_of_dt(interaction.moved)).source()
-    yield from _lie("meeting", Minimisation(in_terms_of_dt(interaction.lie.price)), scope)
+    problem = Minimisation(in_terms_of_dt(interaction.lie.price))
+    yield from _lie("meeting", problem, scope)
+    searches = problem.case is not Case.LINEAR
+    yield constants(SEARCHES_LIE=searches, PLAIN_LIE=not searches and bool(problem.price.is_polynomial(x, y)))
 
 
 def kinetic_part(model: Model) -> Iterator[str]:

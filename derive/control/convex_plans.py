@@ -131,7 +131,8 @@ class _Unknowns:
         """What makes `expr` convex, if it is a function of one unknown or of one affine form in several."""
         unknown, *others = self.within(expr)
         if not others and not any(map(self.within, expr.atoms(Total))):
-            if unknown.family == "y" and convex(expr.xreplace({unknown: y}), y):
+            # A lie lies in [-1, 1]. An affine form in lies, which has no index, need not.
+            if unknown.family == "y" and unknown.indices and convex(expr.xreplace({unknown: y}), y):
                 return []
             return self._of_one_variable(expr, unknown)
         variable = Entry.of(unknown.family, "")

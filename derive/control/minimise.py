@@ -12,7 +12,7 @@ import sympy
 from sympy import Expr, S
 from sympy.printing.printer import Printer
 
-from derive.algebra.calculus import coefficients, derivative, lowest_coefficients, taylor
+from derive.algebra.calculus import coefficients, derivative, lowest_coefficients, taylor, terms
 from derive.algebra.convexity import convex, nonnegative
 from derive.algebra.pieces import Bound, Edge, Piece, edges, scan_seeds, split
 from derive.algebra.tidy import tidy
@@ -24,8 +24,8 @@ class Case(Enum):
     """How the minimum is found. The condition is that the slope vanishes; the report prints these words."""
 
     LINEAR = "the condition is linear on each piece: a closed form, clipped to the piece"
-    POLYNOMIAL = "the condition is polynomial on each piece: all its real roots are found by iteration"
-    CONVEX = "the cost is convex: safeguarded Newton steps lead from the truth to the minimum"
+    POLYNOMIAL = "the condition is polynomial on each piece: bounds on its terms bracket every root, and Newton steps refine it"
+    CONVEX = "the cost is convex: safeguarded Newton steps lead to the minimum"
     CONVEX_PIECES = "the cost is convex on each piece: safeguarded Newton steps find the minimum of each"
     SCAN = "the condition has no known form: a scan brackets each sign change, and Newton steps refine it"
 
@@ -62,9 +62,11 @@ class Minimisation:
     def edges(self) -> list[Edge]:
         """Where a search splits the interval."""
         found = edges(self.price, y)
-        if self.case is Case.SCAN:
-            return list(dict.fromkeys(found + scan_seeds(self.price, y)))
-        return found
+        if self.case is not Case.SCAN:
+            return found
+        # A parabola makes no narrow well.
+        others = [term for term in terms(self.price, y) if not _is_parabola(term)]
+        return list(dict.fromkeys(found + [seed for term in others for seed in scan_seeds(term, y)]))
 
     @cached_property
     def is_convex(self) -> bool:
@@ -73,7 +75,7 @@ class Minimisation:
     @cached_property
     def case(self) -> Case:
         """The fastest method that is known to apply."""
-        if self.pieces and all(0 < len(coefficients(p.formula, y) or ()) <= 3 for p in self.pieces):
+        if self.pieces and all(_is_parabola(piece.formula) for piece in self.pieces):
             return Case.LINEAR
         if self.is_convex:
             return Case.CONVEX
@@ -130,6 +132,10 @@ class Minimisation:
             return at_an_end
         vertex = _clipped(x_d - tidy(slope / curvature), piece)
         return vertex if nonnegative(curvature) else IfLess(0, curvature, vertex, at_an_end)
+
+
+def _is_parabola(expr: Expr) -> bool:
+    return 0 < len(coefficients(expr, y) or ()) <= 3
 
 
 def _clipped(value: Expr, piece: Piece) -> Expr:

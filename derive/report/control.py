@@ -11,6 +11,7 @@ from sympy import Basic, Derivative, Eq, Expr, S, Symbol
 
 from derive.algebra.indexed import Entry, Total, to_sympy
 from derive.algebra.pieces import edges
+from derive.algebra.smooth import smooth_terms
 from derive.algebra.sums import Sums
 from derive.algebra.tidy import tidy
 from derive.control.instantaneous import InstantaneousControl, x_free
@@ -32,6 +33,8 @@ H, L, psi = sympy.symbols("H L psi")
 _METHODS = {
     "moment": "moments, as the summand factors (linear time)",
     "window": "a sort and running sums, as the summand is piecewise polynomial in a difference",
+    "expansion": "the moments of a Chebyshev expansion, as the summand is smooth (linear time), or else by "
+    "the loop over all pairs, if agents are few or the expansion fails its check at the run's numbers",
     "pairs": "the loop over all pairs (quadratic time)",
 }
 
@@ -231,7 +234,10 @@ def lie_section(model: Model, instantaneous: InstantaneousControl, short: Instan
                 f"A kink joins two unknowns or moves. It is rounded off {where}; that minimum is approximate."
             )
         )
-    methods = [how for method, how in _METHODS.items() if any(s.method == method for s in sums.statements)]
+    used = {s.method for s in sums.statements}
+    if "pairs" in used and all(smooth_terms(s.value) for s in sums.statements if s.method == "pairs"):
+        used = used - {"pairs"} | {"expansion"}
+    methods = [how for method, how in _METHODS.items() if method in used]
     if generated.price.has(Total):
         methods.append("a loop over all agents for each trial lie")
     if methods:

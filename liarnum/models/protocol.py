@@ -10,7 +10,8 @@ from collections.abc import Hashable
 from typing import Any, Protocol
 
 from derive.declared.names import CommonScalars
-from liarnum.numerics import AgentState, Array, Sorter
+from liarnum.numerics import AgentState, Array, Grid, Sorter
+from liarnum.numerics.intervals import Interval
 
 #: Compiled functions need a tuple. Those in NumPy take an array too.
 Numbers = tuple[float, ...] | Array
@@ -52,6 +53,9 @@ class AgentsModel(Module, Protocol):
     COUPLED: bool  # the cost of one lie depends on the others; then `refresh` exists
     MEAN_FIELD: bool  # ...through one moment; then `lie_in_field` and `field_term` exist, else `piece`
     CLOSED_FORM: bool  # a lie takes no search
+    IN_LANES: bool  # `lie` also takes a group of agents, and then returns lanes
+    FIELD_IN_LANES: bool  # likewise `lie_in_field`, if that exists
+    ON_GRID: bool  # a group needs a `Grid`, and the module is a `GridModel`
     SINGLE_WELL: bool  # the stage cost is convex in each lie
 
     def prepare(self, afresh: bool, agents: AgentState, numbers: Numbers) -> None:
@@ -66,8 +70,10 @@ class AgentsModel(Module, Protocol):
     def pair_sums(self, i: int, agents: AgentState, numbers: Numbers) -> None:
         """Compute the sums that `prepare` left for each agent."""
 
-    def lie(self, shift: float, i: int, agents: AgentState, numbers: Numbers) -> float:
-        """The best lie to agent i, given the lies to all others."""
+    def lie(
+        self, shift: float, i: int, agents: AgentState, numbers: Numbers, grid: Grid | None = None
+    ) -> float:
+        """The best lie to agent i, given the lies to all others. A search starts from `agents.y[i]`."""
 
     def price(self, y: float, shift: float, i: int, agents: AgentState, numbers: Numbers) -> float:
         """What `lie` minimises."""
@@ -89,6 +95,23 @@ class AgentsModel(Module, Protocol):
 
     def piece(self, i: int, agents: AgentState, numbers: Numbers) -> tuple[float, float]:
         """The interval around `agents.y[i]` on which the price is smooth."""
+
+
+class GridModel(AgentsModel, Protocol):
+    """One whose lies rest on a scan that all agents can share. These functions are in NumPy."""
+
+    MOVING_EDGES: bool  # some edges differ from agent to agent, or from step to step
+
+    def fixed_places(self, numbers: Numbers) -> list[float]:
+        """The other edges."""
+
+    def shared_parts(self, y: Array, numbers: Numbers) -> list[Array]:
+        """The parts of the price and of its slope that depend on the lie alone."""
+
+    def curvature(
+        self, y: Interval, x: Interval, others: Interval, t: Interval, shift: Interval, numbers: Numbers
+    ) -> list[Interval]:
+        """Bounds on the price's second derivative. `others` holds all opinions and lies but x and y."""
 
 
 class PlanModel(Module, Protocol):
@@ -145,6 +168,8 @@ class KineticModel(Module, Protocol):
     BARS_MEETING: str | None  # a name in the cost that has no meaning in one meeting; then there is no more
     BARS_LIMIT: str | None  # likewise for the limit
     KINETIC_NUMBERS: tuple[str, ...]
+    SEARCHES_LIE: bool  # the lie in a meeting has no closed form
+    PLAIN_LIE: bool  # it is the vertex of one parabola, whose coefficients are polynomials in the opinion
     DRIFT_SUMS: int
     DRIFT_SORTS: int
     IGNORES_SPEAKER: bool  # the kernel does

@@ -14,7 +14,10 @@ from liarnum.numerics.candidates import (
     vertex,
 )
 from liarnum.numerics.compiling import formula
-from liarnum.numerics.intrinsics import add, select
+from liarnum.numerics.expansions import expanded_sum
+from liarnum.numerics.intrinsics import add
+from liarnum.numerics.lanes import select
+from liarnum.numerics.scans import Grid
 from liarnum.numerics.search import (
     convex_pieces_search,
     convex_search,
@@ -30,6 +33,7 @@ __all__ = [
     "TIE_WIDTH",
     "AgentState",
     "Array",
+    "Grid",
     "Sorter",
     "Wide",
     "add",
@@ -38,6 +42,7 @@ __all__ = [
     "confined",
     "convex_pieces_search",
     "convex_search",
+    "expanded_sum",
     "formula",
     "fractions",
     "libm",

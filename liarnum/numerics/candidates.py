@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from liarnum.numerics.compiling import inner
-from liarnum.numerics.intrinsics import select
+from liarnum.numerics.lanes import select
 
 #: More than rounding moves an opinion in a run: a lie this far inside a window is heard, also in a replay.
 EDGE_OFFSET = 2.0**-45

@@ -51,16 +51,6 @@ smallest = _extremum("<")
 
 
 @intrinsic
-def select(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
-    """A choice without a branch. The value that is not chosen may be NaN."""
-
-    def emit(builder: Any, *operands: Any) -> Any:
-        return builder.select(*operands)
-
-    return _instruction(_FLOAT(types.boolean, _FLOAT, _FLOAT), emit)
-
-
-@intrinsic
 def is_set(_: Any, flags: Any) -> Any:
     """Whether `flags[0]` is not zero, read anew each time: another thread sets it."""
 

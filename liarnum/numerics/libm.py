@@ -1,17 +1,20 @@
 """Elementary functions that do not stop a loop from vectorising.
 
 Numba calls the C library for one number at a time. Where the system has glibc's vector versions, which
-are good to four units in the last place, LLVM is told of them. Elsewhere these are the plain calls.
+are good to four units in the last place, loops and lanes use them. Elsewhere these are the plain calls.
 """
 
 import ctypes
 import platform
+from functools import reduce
 from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from liarnum.numerics import lanes
 
 #: The letter of each instruction set in the vector ABI, its lanes, and the processor's flag.
 _WIDTHS = (("b", 2, "+sse2"), ("d", 4, "+avx2"), ("e", 8, "+avx512f"))
@@ -32,14 +35,14 @@ LINKED: list[str] = []
 
 
 def _function(name: str, arity: int = 1) -> Any:
-    """The C function `name` of `arity` floats, for compiled code, with such vector versions as exist."""
+    """The C function `name` of `arity` floats or lanes, for compiled code, with such vector versions as exist."""
     versions = []
-    for letter, lanes, flag in _WIDTHS:
-        symbol = f"_ZGV{letter}N{lanes}{'v' * arity}_{name}"
+    for letter, width, flag in _WIDTHS:
+        symbol = f"_ZGV{letter}N{width}{'v' * arity}_{name}"
         if found := getattr(_LIBRARY, symbol, None):
             binding.add_symbol(symbol, ctypes.cast(found, ctypes.c_void_p).value)
             LINKED.append(symbol)
-            versions.append((symbol, lanes, flag))
+            versions.append((symbol, width, flag))
 
     def declare(module: Any, symbol: str, kind: Any) -> Any:
         function = cgutils.get_or_insert_function(module, ir.FunctionType(kind, [kind] * arity), symbol)
@@ -47,24 +50,76 @@ def _function(name: str, arity: int = 1) -> Any:
         set.update(function.attributes, {"nounwind", "willreturn", "memory(none)"})
         return function
 
-    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        scalar = declare(builder.module, name, ir.DoubleType())
-        call = builder.call(scalar, args)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         _triple, _processor, features = context.codegen().magic_tuple()
+        scalar = declare(builder.module, name, ir.DoubleType())
+        vectors = {
+            width: declare(builder.module, symbol, ir.VectorType(ir.DoubleType(), width))
+            for symbol, width, flag in versions
+            if flag in features.split(",")
+        }
+        if signature.return_type == lanes.LANES:
+            widest = vectors[max(vectors)] if vectors else scalar
+            return _in_lanes(builder, widest, [lanes.in_all_lanes(builder, arg) for arg in args])
+        call = builder.call(scalar, args)
         variants = []
-        for symbol, lanes, flag in versions:
-            if flag in features.split(","):
-                vector = declare(builder.module, symbol, ir.VectorType(ir.DoubleType(), lanes))
-                _keep(builder.module, vector)
-                variants.append(f"_ZGV_LLVM_N{lanes}{'v' * arity}_{name}({symbol})")
+        for width, vector in vectors.items():
+            _keep(builder.module, vector)
+            variants.append(f"_ZGV_LLVM_N{width}{'v' * arity}_{name}({vector.name})")
         if variants:
             set.add(call.attributes, f'"vector-function-abi-variant"="{",".join(variants)}"')
         return call
 
-    typing = types.float64(*[types.float64] * arity), generate
+    def typing(*given: Any) -> tuple[Any, Any]:
+        kinds = [kind if kind == lanes.LANES else types.float64 for kind in given]
+        return (lanes.LANES if lanes.LANES in kinds else types.float64)(*kinds), generate
+
     if arity == 1:
-        return intrinsic(lambda _, x: typing)
-    return intrinsic(lambda _, x, y: typing)
+        return intrinsic(lambda _, x: typing(x))
+    return intrinsic(lambda _, x, y: typing(x, y))
+
+
+def _in_lanes(builder: Any, function: Any, operands: list[Any]) -> Any:
+    """Emit a call of `function` on lanes, a register at a time.
+
+    Operands that are the same for all agents, as at a fixed lie, take a single call.
+    """
+    kind = operands[0].type
+    name = f"lanes.{function.name}"
+    if name not in builder.module.globals:
+        whole = ir.Function(builder.module, ir.FunctionType(kind, [kind] * len(operands)), name)
+        whole.linkage = "linkonce_odr"
+        set.update(whole.attributes, {"noinline", *function.attributes})
+        _define_by_registers(whole, function)
+    return builder.call(builder.module.globals[name], operands)
+
+
+def _define_by_registers(whole: Any, function: Any) -> None:
+    builder = ir.IRBuilder(whole.append_basic_block())
+    register = function.return_value.type
+    width = getattr(register, "count", 1)
+    index = ir.IntType(32)
+
+    def part(first: int) -> Any:
+        """The values in the lanes from `first` on, as a vector."""
+        picks = ir.Constant(ir.VectorType(index, width), list(range(first, first + width)))
+        operands = [builder.bitcast(builder.shuffle_vector(a, a, picks), register) for a in whole.args]
+        return builder.bitcast(builder.call(function, operands), ir.VectorType(ir.DoubleType(), width))
+
+    firsts = [lanes.in_all_lanes(builder, builder.extract_element(a, index(0))) for a in whole.args]
+    words = ir.VectorType(ir.IntType(64), lanes.WIDTH)  # as floats, 0.0 and -0.0 would pass for the same
+    differences = [
+        builder.icmp_unsigned("!=", builder.bitcast(a, words), builder.bitcast(first, words))
+        for a, first in zip(whole.args, firsts, strict=True)
+    ]
+    with builder.if_then(builder.not_(lanes.in_any_lane(builder, reduce(builder.or_, differences)))):
+        builder.ret(lanes.in_all_lanes(builder, builder.extract_element(part(0), index(0))))
+    parts = [part(first) for first in range(0, lanes.WIDTH, width)]
+    while len(parts) > 1:
+        count = 2 * parts[0].type.count
+        both = ir.Constant(ir.VectorType(index, count), list(range(count)))
+        parts = [builder.shuffle_vector(a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+    builder.ret(parts[0])
 
 
 def _keep(module: Any, function: Any) -> None:

@@ -1,104 +1,75 @@
-"""Roots inside a bracket.
+"""The minimum of a price in a bracket, by Newton's method on its slope.
 
-`newton` is Newton's method, y ← y - f(y)/f′(y), safeguarded by bisection, as in Press, Teukolsky,
-Vetterling and Flannery, Numerical Recipes, §9.4. `stationary_points` finds all the real roots of a
-polynomial's derivative with it, and brackets them by Rolle's theorem.
+Newton's step y ← y - price′(y)/price″(y) is safeguarded by bisection, as in Press, Teukolsky, Vetterling
+and Flannery, Numerical Recipes, §9.4. It runs on lanes as on floats: an agent whose lie has converged
+keeps it while the others go on.
 """
 
 from typing import Any
 
+import numpy as np
+
 from liarnum.numerics.compiling import Compiled, inner
-from liarnum.numerics.intrinsics import scratch
+from liarnum.numerics.lanes import Bools, Floats, any_of, select, spread
+
+#: Positions in what `series` returns.
+VALUE, SLOPE, HALF_CURVATURE = range(3)
+#: The position of the truth in `s`.
+TRUTH = 0
 
 #: The spacing of floats at 1. Opinions are of that size, so no root is needed more finely.
 _RESOLUTION = 2.0**-52
+#: A step this short is the last, if the curvature changes by less than this share: then the error is
+#: below their product. Beside a pole the curvature changes fast, and a short step means nothing.
+_LAST_STEP, _STEADY_CURVATURE = 2.0**-36, 2.0**-16
 #: Over twice the 53 bisections that take [-1, 1] down to the resolution.
 _MOST_ITERATIONS = 120
-#: A slope beyond this is a pole's. It makes Newton's step small where there is no root.
-_STEEPEST = 1e300
-
-
-def newton(function: Compiled) -> Compiled:
-    """`root(below, above, data)`, for a `function(y, data)` that returns a value and its slope.
-
-    The value is negative at `below` and not at `above`, whichever of them is larger. Bisection takes
-    over whenever Newton's step leaves the bracket or fails to halve, so a jump is found as well.
-    """
-
-    def root(below: float, above: float, data: Any) -> float:
-        y = 0.5 * (below + above)
-        last_step = abs(above - below)
-        for _ in range(_MOST_ITERATIONS):
-            value, slope = function(y, data)
-            if value < 0.0:
-                below = y
-            else:
-                above = y
-            step = -value / slope
-            if abs(step) <= _RESOLUTION and abs(slope) < _STEEPEST:
-                return y + step
-            stays_inside = (y + step - below) * (y + step - above) < 0.0
-            if not (stays_inside and abs(step) < 0.5 * last_step):
-                step = 0.5 * (below + above) - y
-            if abs(above - below) <= _RESOLUTION:
-                break
-            y += step
-            last_step = abs(step)
-        return above
-
-    return inner(root, function, inline=False)
 
 
 @inner
-def _horner(h: float, polynomial: tuple[Any, int]) -> tuple[float, float]:
-    """The value and the slope of Σ c[k] h^k, by Horner's rule."""
-    c, degree = polynomial
-    value = c[degree]
-    slope = 0.0
-    for k in range(degree - 1, -1, -1):
-        slope = slope * h + value
-        value = value * h + c[k]
-    return value, slope
+def falls(slope: Floats, y: Floats, truth: float) -> Bools:
+    """Whether the minimum lies above y. A slope that is zero or NaN leads towards the truth."""
+    return (slope < 0.0) | (~(slope > 0.0) & (y < truth))
 
 
-_polynomial_root = newton(_horner)
+def newton(series: Compiled) -> Compiled:
+    """`minimum(low, high, start, s)`: where the slope turns from falling to rising, or else `low` or `high`.
 
-
-def _stationary_points(series: Any, reach: float, found: Any) -> int:
-    """Put into `found` each h in (-reach, reach) where the slope of Σ series[k] h^k changes sign.
-
-    Between two neighbouring roots of a derivative, the derivative of one order less has at most one root.
-    So the roots of each bracket those of the next, from the linear derivative down to the first.
-    Returns how many there are.
+    The iteration begins at `start`, and looks at an end only if a step leads there. Bisection takes over
+    whenever Newton's step leaves the bracket or fails to halve. Where low ≥ high there is nothing to do.
     """
-    degree = len(series) - 1
-    while degree > 0 and series[degree] == 0.0:
-        degree -= 1
-    c = scratch(series)
-    count = 0
-    for order in range(degree - 1, 0, -1):
-        # The derivative of this order, over order!, has c[k] = (k + order choose k)·series[k + order].
-        binomial = 1.0
-        for k in range(degree - order + 1):
-            c[k] = series[k + order] * binomial
-            binomial *= (k + order + 1) / (k + 1)
-        derivative = (c, degree - order)
-        # Its roots overwrite those that bracket them, each of which has been read by then.
-        brackets = count + 1
-        count = 0
-        left = -reach
-        value, _ = _horner(left, derivative)
-        negative = value < 0.0
-        for k in range(brackets):
-            right = found[k] if k + 1 < brackets else reach
-            value, _ = _horner(right, derivative)
-            if (value < 0.0) != negative:
-                below, above = (left, right) if negative else (right, left)
-                found[count] = _polynomial_root(below, above, derivative)
-                count += 1
-                negative = not negative
-            left = right
-    return count
 
+    def minimum(low: Floats, high: Floats, start: Floats, s: Any) -> Floats:
+        y = min(high, max(low, start))
+        # The slope has been seen to fall at `below`, and to rise at `above`.
+        below, above, last_step, last_curvature = spread((-np.inf, np.inf, np.inf, np.inf), y)
+        is_open = low < high
+        was_defined = is_open
+        for _ in range(_MOST_ITERATIONS):
+            if not any_of(is_open):
+                break
+            c = spread(series(y, s), y)
+            slope, curvature = c[SLOPE], 2.0 * c[HALF_CURVATURE]
+            # A slope of 0/0 may be that of one point alone, so the first such point tells nothing.
+            is_defined = slope == slope  # noqa: PLR0124
+            steps_aside = was_defined & ~is_defined
+            is_below = falls(slope, y, s[TRUTH])
+            below = select(is_below & ~steps_aside, y, below)
+            above = select(is_below | steps_aside, above, y)
 
-stationary_points = inner(_stationary_points, inline=False)
+            step = slope / curvature
+            is_steady = abs(curvature - last_curvature) < _STEADY_CURVATURE * curvature
+            converges = is_steady & (abs(step) <= _LAST_STEP)
+            size = max(_RESOLUTION, abs(step))
+            trial = y + select(is_below, size, -size)
+            halves = (curvature > 0.0) & (2.0 * abs(step) < last_step)
+            progresses = steps_aside | (halves & (below < trial) & (trial < above))
+            trial = select(converges, y - step, select(progresses, trial, 0.5 * (below + above)))
+            trial = min(high, max(low, trial))
+
+            last_step, last_curvature, was_defined = abs(trial - y), curvature, is_defined
+            y = select(is_open, trial, y)
+            is_open = is_open & ~converges & (steps_aside | (last_step > 0.25 * _RESOLUTION))
+        return y
+
+    return inner(minimum, series)

@@ -11,7 +11,7 @@ import numpy as np
 
 from liarnum.numerics.arrays import SPARE, TILE, Array, Sorter
 from liarnum.numerics.compiling import inner
-from liarnum.numerics.intrinsics import select
+from liarnum.numerics.lanes import select
 
 #: A tile of queries is compared with this many keys at a time.
 _KEYS_AT_ONCE = 8

@@ -27,7 +27,8 @@ import numpy as np
 
 from liarnum.numerics import Array
 from liarnum.numerics.compiling import Compiled, entry, inner
-from liarnum.numerics.intrinsics import add, is_set, largest, select
+from liarnum.numerics.intrinsics import add, is_set, largest
+from liarnum.numerics.lanes import select
 from liarnum.optimise.objective import DifferentiableObjective, Outcome
 
 #: The pairs (s, y) that are kept. Each costs two arrays, and two passes over them in every iteration.

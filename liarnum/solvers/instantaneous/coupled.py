@@ -29,7 +29,7 @@ from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.models.protocol import FIELD, POSITION
-from liarnum.numerics import EDGE_OFFSET, AgentState, Array
+from liarnum.numerics import EDGE_OFFSET, AgentState, Array, lanes
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import add, is_set
 from liarnum.solvers.continuation import ONE_STEP_TOLERANCE, Continuation
@@ -131,14 +131,19 @@ def _root_search(variant: Variant) -> Compiled:
     model = variant.model
     number_count = len(model.AGENT_NUMBERS)
     shift_at = shift_of(variant)
+    in_lanes = model.FIELD_IN_LANES
 
     def field_residual(agents: AgentState, loop: LoopData, step: int, field: float) -> float:
         """Set the lies to y_j(m) for m = `field`, and return (1/n) Σ_j h(y_j) - m."""
         count = len(agents.y)
         numbers = tuple_setitem(to_fixed_tuple(agents.numbers, number_count), FIELD, field * count)
+        if in_lanes:
+            for first in range(0, count, lanes.WIDTH):
+                group = lanes.group(first, count)
+                agents.y[group] = model.lie_in_field(shift_at(loop, step, group), group, agents, numbers)
         total = 0.0
         for i in range(count):
-            y = model.lie_in_field(shift_at(loop, step, i), i, agents, numbers)
+            y = agents.y[i] if in_lanes else model.lie_in_field(shift_at(loop, step, i), i, agents, numbers)
             agents.y[i] = y
             total = add(total, model.field_term(y, i, agents, numbers) - field)
         return total / count

@@ -19,9 +19,10 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.clock import Tick, time_at
 from liarnum.models.protocol import POSITION, AgentsModel, Numbers
-from liarnum.numerics import AgentState, Array, admissible
+from liarnum.numerics import AgentState, Array, Grid, admissible, lanes
 from liarnum.numerics.compiling import Compiled, inner
 from liarnum.numerics.intrinsics import add, is_set, largest, smallest
+from liarnum.numerics.lanes import Floats, Indices
 from liarnum.solvers.monitor import DONE, STOP
 from liarnum.solvers.record import SLACK, Record, begin_step, finish_step
 
@@ -44,7 +45,8 @@ class Variant(NamedTuple):
 
     @property
     def block_size(self) -> int:
-        return _QUICK_BLOCK if self.model.CLOSED_FORM and not self.model.PAIRWISE else _SLOW_BLOCK
+        is_quick = (self.model.CLOSED_FORM or self.model.IN_LANES) and not self.model.PAIRWISE
+        return _QUICK_BLOCK if is_quick else _SLOW_BLOCK
 
     @property
     def chooses_jointly(self) -> bool:
@@ -67,6 +69,7 @@ class LoopData(NamedTuple):
     block_totals: Array  # for each block, the model's totals and then the range of its opinions
     shift: Array  # for each step and agent, what the costate adds to the opinion that a lie is aimed at
     most_lies: int
+    grid: Grid | None  # for a scan in lanes
 
 
 class Phases(NamedTuple):
@@ -79,12 +82,12 @@ class Phases(NamedTuple):
 
 
 def shift_of(variant: Variant) -> Compiled:
-    """`shift_at(loop, step, i)`, which compiles to nothing where there is no shift."""
+    """`shift_at(loop, step, i)` for an agent or a group, which compiles to nothing where there is no shift."""
     shifted = variant.shifted
 
-    def shift_at(loop: LoopData, step: int, i: int) -> float:
+    def shift_at(loop: LoopData, step: int, i: Indices) -> Floats:
         # Adding -0.0 changes no float, so the compiler may drop it. Adding 0.0 changes -0.0.
-        return loop.shift[step - loop.record.saved[0], i] if shifted else -0.0
+        return loop.shift[step - loop.record.saved[0]][i] if shifted else -0.0
 
     return inner(shift_at, shifted)
 
@@ -108,20 +111,28 @@ def prepare_phase(variant: Variant) -> Callable[..., None]:
     return prepare
 
 
-def _lie_finder(variant: Variant) -> Compiled:
-    model, lies, shift_at = variant.model, variant.lies, shift_of(variant)
+def _block_search(variant: Variant) -> Compiled:
+    """`search(agents, loop, step, start, end, numbers)` puts the best lies to these agents into `agents.y`."""
+    model, shift_at = variant.model, shift_of(variant)
+    in_lanes = model.IN_LANES
 
-    def find_lie(agents: AgentState, loop: LoopData, step: int, i: int, numbers: Numbers) -> float:
-        model.pair_sums(i, agents, numbers)
-        return model.lie(shift_at(loop, step, i), i, agents, numbers) if lies else agents.x[i]
+    def search(agents: AgentState, loop: LoopData, step: int, start: int, end: int, numbers: Numbers) -> None:
+        for i in range(start, end):
+            model.pair_sums(i, agents, numbers)
+            if not in_lanes:
+                agents.y[i] = model.lie(shift_at(loop, step, i), i, agents, numbers)
+        if in_lanes:
+            for first in range(np.int64(start), np.int64(end), lanes.WIDTH):
+                group = lanes.group(first, end)
+                agents.y[group] = model.lie(shift_at(loop, step, group), group, agents, numbers, loop.grid)
 
-    return inner(find_lie, variant.tag)
+    return inner(search, variant.tag)
 
 
 def find_phase(variant: Variant) -> Callable[..., None]:
     """Each agent's best lie, as a start for `choose_jointly`."""
     length, block_size = len(variant.model.AGENT_NUMBERS), variant.block_size
-    find_lie = _lie_finder(variant)
+    search = _block_search(variant)
     is_slow = variant.model.PAIRWISE
 
     def find(agents: AgentState, loop: LoopData, step: int, first_block: int, last_block: int) -> None:
@@ -131,18 +142,21 @@ def find_phase(variant: Variant) -> Callable[..., None]:
                 return
             start = np.uint64(block * block_size)
             end = np.uint64(min((block + 1) * block_size, len(agents.x)))
-            for i in range(start, end):
-                agents.y[i] = find_lie(agents, loop, step, i, numbers)
+            search(agents, loop, step, start, end, numbers)
 
     return find
 
 
 def move_phase(variant: Variant) -> Callable[..., None]:
-    """Move the agents of some blocks. Unless the lies are chosen jointly, each is found in the same pass."""
+    """Move the agents of some blocks. Unless the lies are chosen jointly, they are found on the way.
+
+    A search comes first, for a whole block. A closed form is computed in the pass that moves the agent.
+    """
     model, remembers, block_size = variant.model, variant.remembers, variant.block_size
     length = len(model.AGENT_NUMBERS)
-    find_lie = _lie_finder(variant)
-    finds_lies = not variant.chooses_jointly
+    search, shift_at, has_liar = _block_search(variant), shift_of(variant), variant.lies
+    searches = has_liar and not (model.CLOSED_FORM or variant.chooses_jointly)
+    finds_lies = not (searches or variant.chooses_jointly)
     in_place = not model.PAIRWISE  # else other agents still need the old opinion
     no_totals = (0.0,) * model.AGENT_TOTALS
 
@@ -160,10 +174,16 @@ def move_phase(variant: Variant) -> Callable[..., None]:
             # Lies that nobody will read go to one block, over and over, and stay in the cache.
             back = np.uint64(0 if is_saved else (block - first_block) * block_size)
 
+            if searches:
+                search(agents, loop, step, start, end, numbers)
             totals = no_totals
             lowest, highest = 1.0, -1.0
             for i in range(start, end):
-                y = find_lie(agents, loop, step, i, numbers) if finds_lies else agents.y[i]
+                if finds_lies:
+                    model.pair_sums(i, agents, numbers)
+                    y = model.lie(shift_at(loop, step, i), i, agents, numbers) if has_liar else x[i]
+                else:
+                    y = agents.y[i]
                 opinion, terms = model.outcome(y, i, agents, numbers)
                 if finds_lies:  # only now: after a store, what the two calls share would be computed again
                     agents.y[i - back] = y

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cache, partial
+from typing import cast
 
 import numpy as np
 
@@ -10,19 +11,20 @@ from liarnum.clock import tick_of
 from liarnum.errors import ScenarioError
 from liarnum.models.binding import bind_numbers, model_for
 from liarnum.models.loader import KEYS
-from liarnum.models.protocol import POSITION
+from liarnum.models.protocol import POSITION, GridModel
 from liarnum.numerics import AgentState, Array, Sorter
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.threads import thread_pool
 from liarnum.scenario import Scenario
 from liarnum.solvers.instantaneous import coupled, max_lies, phases
+from liarnum.solvers.instantaneous.grid import grid_for
 from liarnum.solvers.instantaneous.phases import LoopData, Phases, Variant
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.record import Record
 from liarnum.solvers.reduced_objective import ReducedObjective
 
-#: About how many nanoseconds a lie in closed form, a lie that is searched for and a pair of agents take.
-_CLOSED_FORM_TIME, _SEARCH_TIME, _PAIR_TIME = 0.7, 200, 0.4
+#: About how many nanoseconds a lie takes: in closed form, in lanes and alone. Then that of a pair of agents.
+_CLOSED_FORM_TIME, _LANES_TIME, _SEARCH_TIME, _PAIR_TIME = 0.7, 15, 200, 0.4
 #: Steps that take longer than this are shared among threads, which costs some 50,000 nanoseconds.
 _WORTH_SHARING = 300_000
 #: The floats for each agent: in `AgentState`, in a sorter beside its orders, and for coupled lies.
@@ -103,7 +105,8 @@ class CostStepper:
         blocks = math.ceil(size / self.variant.block_size)
         self.block_totals = np.zeros((blocks, model.AGENT_TOTALS + 2))
 
-        time_each = _CLOSED_FORM_TIME if model.CLOSED_FORM else _SEARCH_TIME
+        search_time = _LANES_TIME if model.IN_LANES else _SEARCH_TIME
+        time_each = _CLOSED_FORM_TIME if model.CLOSED_FORM else search_time
         if model.PAIRWISE:
             time_each += _PAIR_TIME * size
         # The size alone decides which code runs, so the digits do not depend on the number of threads.
@@ -113,7 +116,8 @@ class CostStepper:
         variant = self.variant._replace(shifted=shift.size > 0 and not self.reduced)
         most_lies = min(self.most_lies or 0, len(self.agents.x))
         tick = tick_of(self.values["dt"])
-        loop = LoopData(record, self.monitor.flags, tick, self.block_totals, shift, most_lies)
+        grid = grid_for(cast(GridModel, self.model), self.agents, variant.shifted) if self.model.ON_GRID else None
+        loop = LoopData(record, self.monitor.flags, tick, self.block_totals, shift, most_lies, grid)
         if not (self.is_threaded or self.reduced):
             return _compiled_loop(variant)(self.agents, loop, first, last)
 

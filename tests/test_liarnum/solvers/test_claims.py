@@ -37,6 +37,7 @@ NOT_CONVEX = [
     "(y - x_d)**2 + Ne(y, x_d)",
     "(y - x_d)**2 - x**2",
     "(y - x)**2 - (y - x)**4/7",  # though it is where |y - x| < 1
+    "sum_j(Piecewise((1 - cos(1.5*(y - y_j)), y > y_j), (0, True)))",  # likewise
     "Piecewise(((y - x_d)**2/2, Abs(y - x_d) <= a), (a*Abs(y - x_d), True))",  # a jump
     "Piecewise(((y - x_d)**2, Abs(y - x_d) <= a), (a*Abs(y - x_d), True))",  # the slope falls
 ]

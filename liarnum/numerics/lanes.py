@@ -1,0 +1,255 @@
+"""A float for each of several agents, in vector registers.
+
+Compiled code computes with lanes as it does with floats, and comparing them gives a mask. So one function
+serves a single agent and a group of them, if it is written without a branch on a value:
+
+    select(mask, a, b)     for `a if mask else b`
+    &, |, ^, ~             for `and`, `or`, `!=` and `not`
+    any_of(mask)           to go on with a loop, or into a branch, while some agent needs it
+    spread(value, like)    for a float that is to have the type of `like`, as at the start of a loop
+
+`array[group(first, end)]` reads or writes the entries of a group of agents.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+#: The agents in a group. They fill several registers, whose instructions overlap in time.
+WIDTH = 16
+
+#: For annotations: a float or lanes, a bool or a mask, and an index or a group.
+Floats = Bools = Indices = Any
+
+_INDEX = ir.IntType(32)
+_WORD = ir.IntType(64)
+_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_BOOLS = ir.VectorType(ir.IntType(1), WIDTH)
+
+
+class _Lanes(types.Type):
+    in_llvm = _FLOATS
+
+
+class _Mask(types.Type):
+    in_llvm = _BOOLS
+
+
+class _Group(types.Type):
+    in_llvm = ir.ArrayType(_WORD, 2)  # its first index, and how many it holds
+
+
+@register_model(_Lanes)
+@register_model(_Mask)
+@register_model(_Group)
+class _InRegisters(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, kind.in_llvm)
+
+
+LANES, MASK, GROUP = _Lanes("Lanes"), _Mask("Mask"), _Group("Group")
+
+
+def in_all_lanes(builder: Any, value: Any) -> Any:
+    """Emit the instructions that copy a scalar into each lane. A vector stays as it is."""
+    if isinstance(value.type, ir.VectorType):
+        return value
+    empty = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
+    first = builder.insert_element(empty, value, _INDEX(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
+
+
+def in_any_lane(builder: Any, mask: Any) -> Any:
+    """Emit the test whether a mask is set anywhere."""
+    bits = builder.bitcast(mask, ir.IntType(WIDTH))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
+def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
+    kind = ir.FunctionType(result, [operand.type for operand in operands])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+
+
+def _unary(operation: Any, kind: Any, emit: Callable[..., Any]) -> None:
+    """Let `operation` on lanes or on a mask stand for what `emit(builder, operand)` emits."""
+    type_callable(operation)(lambda _: lambda a: kind if a == kind else None)
+    lower_builtin(operation, kind)(lambda _context, builder, _signature, args: emit(builder, *args))
+
+
+def _binary(operation: Any, kind: Any, result: Any, emit: Callable[..., Any]) -> None:
+    """Likewise for two operands, one of which may be a scalar."""
+    scalar = types.float64 if kind == LANES else types.boolean
+    pairs = [(kind, kind), (kind, scalar), (scalar, kind)]
+
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return emit(builder, *(in_all_lanes(builder, operand) for operand in args))
+
+    type_callable(operation)(lambda _: lambda a, b: result if (a, b) in pairs else None)
+    for pair in pairs:
+        lower_builtin(operation, *pair)(lower)
+
+
+def _arithmetic(instruction: str) -> Callable[..., Any]:
+    """Products and sums may fuse, as they do in scalar code."""
+    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
+
+
+def _comparison(relation: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(relation, a, b)
+
+
+def _extremum(relation: str) -> Callable[..., Any]:
+    """As Python's `max` and `min`, it gives the first operand if either is NaN."""
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(relation, b, a), b, a)
+
+
+def _llvm_function(name: str) -> Callable[..., Any]:
+    return lambda builder, a: _call(builder, f"llvm.{name}.v{WIDTH}f64", _FLOATS, a)
+
+
+def _sign(builder: Any, a: Any) -> Any:
+    minus, zero, plus = (ir.Constant(_FLOATS, value) for value in (-1.0, 0.0, 1.0))
+    unless_negative = builder.select(builder.fcmp_ordered(">", a, zero), plus, a)
+    return builder.select(builder.fcmp_ordered("<", a, zero), minus, unless_negative)
+
+
+_binary(operator.add, LANES, LANES, _arithmetic("fadd"))
+_binary(operator.sub, LANES, LANES, _arithmetic("fsub"))
+_binary(operator.mul, LANES, LANES, _arithmetic("fmul"))
+_binary(operator.truediv, LANES, LANES, _arithmetic("fdiv"))
+_binary(max, LANES, LANES, _extremum(">"))
+_binary(min, LANES, LANES, _extremum("<"))
+_binary(operator.lt, LANES, MASK, _comparison("<"))
+_binary(operator.le, LANES, MASK, _comparison("<="))
+_binary(operator.eq, LANES, MASK, _comparison("=="))
+_binary(operator.ge, LANES, MASK, _comparison(">="))
+_binary(operator.gt, LANES, MASK, _comparison(">"))
+_binary(operator.and_, MASK, MASK, ir.IRBuilder.and_)
+_binary(operator.or_, MASK, MASK, ir.IRBuilder.or_)
+_binary(operator.xor, MASK, MASK, ir.IRBuilder.xor)
+_unary(operator.invert, MASK, ir.IRBuilder.not_)
+_unary(operator.neg, LANES, ir.IRBuilder.fneg)
+_unary(abs, LANES, _llvm_function("fabs"))
+_unary(np.sqrt, LANES, _llvm_function("sqrt"))
+_unary(np.sign, LANES, _sign)
+
+
+@type_callable(operator.pow)
+def _type_of_power(_: Any) -> Callable[..., Any]:
+    return lambda base, exponent: LANES if base == LANES and isinstance(exponent, types.Integer) else None
+
+
+@lower_builtin(operator.pow, LANES, types.Integer)
+def _power(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+    """LLVM turns a constant exponent into products."""
+    base, exponent = args
+    return _call(builder, f"llvm.powi.v{WIDTH}f64.i32", _FLOATS, base, builder.trunc(exponent, _INDEX))
+
+
+@intrinsic
+def select(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
+    """A choice without a branch, between floats or like tuples of them. What is not chosen may be NaN."""
+    if isinstance(then, types.BaseTuple):
+        kind = then
+    elif condition == MASK or LANES in (then, otherwise):
+        kind = LANES
+    else:
+        kind = types.float64
+
+    def chosen(builder: Any, test: Any, a: Any, b: Any) -> Any:
+        if isinstance(a.type, ir.Aggregate):
+            for k in range(len(a.type.elements)):
+                part = chosen(builder, test, builder.extract_value(a, k), builder.extract_value(b, k))
+                a = builder.insert_value(a, part, k)
+            return a
+        if kind == LANES:
+            a, b = in_all_lanes(builder, a), in_all_lanes(builder, b)
+        return builder.select(test, a, b)
+
+    options = [t if t == LANES or isinstance(t, types.BaseTuple) else types.float64 for t in (then, otherwise)]
+    signature = kind(MASK if condition == MASK else types.boolean, *options)
+    return signature, lambda _context, builder, _signature, args: chosen(builder, *args)
+
+
+@intrinsic
+def any_of(_: Any, mask: Any) -> Any:
+    """Whether it holds for some agent."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return in_any_lane(builder, args[0]) if mask == MASK else args[0]
+
+    return types.boolean(mask), generate
+
+
+@intrinsic
+def spread(_: Any, value: Any, like: Any) -> Any:
+    """`value`, or each element of that tuple, in lanes if `like` is."""
+    kind = LANES if like == LANES else types.float64
+    is_tuple = isinstance(value, types.BaseTuple)
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        parts = cgutils.unpack_tuple(builder, args[0]) if is_tuple else args[:1]
+        if kind == LANES:
+            parts = [in_all_lanes(builder, part) for part in parts]
+        return cgutils.pack_array(builder, parts) if is_tuple else parts[0]
+
+    return (types.UniTuple(kind, len(value)) if is_tuple else kind)(value, like), generate
+
+
+@intrinsic
+def group(_: Any, first: Any, end: Any) -> Any:
+    """The `WIDTH` agents from `first` on. Lanes from `end` on read the first agent again, and write nothing."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return cgutils.pack_array(builder, [args[0], builder.sub(args[1], args[0])])
+
+    return GROUP(types.int64, types.int64), generate
+
+
+def _is_row(array: Any) -> bool:
+    return array in (types.float64[::1], types.float64[::1].copy(readonly=True))
+
+
+@type_callable(operator.getitem)
+def _type_of_entries(_: Any) -> Callable[..., Any]:
+    return lambda array, index: LANES if index == GROUP and _is_row(array) else None
+
+
+@type_callable(operator.setitem)
+def _type_of_assignment(_: Any) -> Callable[..., Any]:
+    return lambda array, index, value: types.void if (index, value) == (GROUP, LANES) and _is_row(array) else None
+
+
+def _places(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
+    """The address of a group's first entry, and the mask of the lanes that hold an agent."""
+    first, count = cgutils.unpack_tuple(builder, args[1])
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    positions = ir.Constant(ir.VectorType(_WORD, WIDTH), list(range(WIDTH)))
+    return builder.gep(data, [first]), builder.icmp_signed("<", positions, in_all_lanes(builder, count))
+
+
+@lower_builtin(operator.getitem, types.Array, GROUP)
+def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    address, is_used = _places(context, builder, signature, args)
+    padding = in_all_lanes(builder, builder.load(address))
+    vector = builder.bitcast(address, _FLOATS.as_pointer())
+    return _call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", _FLOATS, vector, _INDEX(8), is_used, padding)
+
+
+@lower_builtin(operator.setitem, types.Array, GROUP, LANES)
+def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    address, is_used = _places(context, builder, signature, args)
+    vector = builder.bitcast(address, _FLOATS.as_pointer())
+    # A masked store is slow on some processors.
+    with builder.if_else(in_any_lane(builder, builder.not_(is_used))) as (partial, whole):
+        with partial:
+            _call(builder, f"llvm.masked.store.v{WIDTH}f64.p0", ir.VoidType(), args[2], vector, _INDEX(8), is_used)
+        with whole:
+            builder.store(args[2], vector, align=8)
+    return context.get_dummy_value()
