@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from liarnum.numerics.compiling import inner
-from liarnum.numerics.lanes import select
+from liarnum.numerics.lanes import select, spread
 
 #: More than rounding moves an opinion in a run: a lie this far inside a window is heard, also in a replay.
 EDGE_OFFSET = 2.0**-45
@@ -77,7 +77,7 @@ def running_minimum(truth: float, price: float) -> RunningMinimum:
     is_finite = abs(price) < np.inf
     minimum = select(is_finite, price, np.inf)
     scale = select(is_finite, abs(price), 0.0)
-    return RunningMinimum(truth, minimum, truth, scale, 0.0)
+    return RunningMinimum(truth, minimum, truth, scale, spread(0.0, truth))
 
 
 @inner

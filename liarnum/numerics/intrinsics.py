@@ -51,6 +51,14 @@ smallest = _extremum("<")
 
 
 @intrinsic
+def if_none(_: Any, value: Any, then: Any, otherwise: Any) -> Any:
+    """A choice by the type of `value`. Of two functions, only the one chosen is compiled."""
+    chosen = 1 if value == types.none else 2
+    kinds = (value, then, otherwise)
+    return kinds[chosen](*kinds), lambda _context, _builder, _signature, args: args[chosen]
+
+
+@intrinsic
 def is_set(_: Any, flags: Any) -> Any:
     """Whether `flags[0]` is not zero, read anew each time: another thread sets it."""
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from liarnum.numerics.arrays import Array
 from liarnum.numerics.cells import Sample, Search, is_monotone
 from liarnum.numerics.compiling import Compiled, inner
-from liarnum.numerics.intrinsics import scratch
+from liarnum.numerics.intrinsics import if_none, scratch
 from liarnum.numerics.lanes import Floats, any_of, select, spread
 
 #: A scan looks at this many points for each unit of length.
@@ -76,7 +76,7 @@ def _walk_in_common(sample: Compiled, at_point: Compiled, hold: Compiled) -> Com
 
 
 def _walk_alone(sample: Compiled, hold: Compiled) -> Compiled:
-    def walk(search: Search, low: float, high: float, start: float, s: Any) -> Search:
+    def walk(search: Search, low: float, high: float, start: float, grid: None, s: Any) -> Search:
         count = _point_count(low, high)
         ys, values, slopes = scratch(_LARGEST_GRID), scratch(_LARGEST_GRID), scratch(_LARGEST_GRID)
         left = sample(low, s)
@@ -101,8 +101,6 @@ def scan_walk(sample: Compiled, at_point: Compiled, hold: Compiled) -> Compiled:
     in_common, alone = _walk_in_common(sample, at_point, hold), _walk_alone(sample, hold)
 
     def walk(search: Search, low: Floats, high: Floats, start: Floats, grid: Grid | None, s: Any) -> Search:
-        if grid is None:
-            return alone(search, low, high, start, s)
-        return in_common(search, low, high, start, grid, s)
+        return if_none(grid, alone, in_common)(search, low, high, start, grid, s)
 
     return inner(walk, sample)
