@@ -144,4 +144,4 @@ def holder(refined: Compiled) -> Compiled:
         left, right, floor = select(is_wanted, (left, right, floor), (held_left, held_right, held_floor))
         return Search(best, ceiling, left, right, floor)
 
-    return inner(hold, refined)
+    return inner(hold, refined, inline=False)

@@ -8,7 +8,7 @@ serves a single agent and a group of them, if it is written without a branch on 
     any_of(mask)           to go on with a loop, or into a branch, while some agent needs it
     spread(value, like)    for a float that is to have the type of `like`, as at the start of a loop
 
-`array[group(first, end)]` reads or writes the entries of a group of agents.
+`array[group(order, first, end)]` reads or writes the entries of a group of agents.
 """
 
 import operator
@@ -30,7 +30,8 @@ Floats = Bools = Indices = Any
 _INDEX = ir.IntType(32)
 _WORD = ir.IntType(64)
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
-_BOOLS = ir.VectorType(ir.IntType(1), WIDTH)
+#: A mask has all bits of a lane set, or none. LLVM would pack single bits, and unpack them for each use.
+_BOOLS = ir.VectorType(_WORD, WIDTH)
 
 
 class _Lanes(types.Type):
@@ -42,7 +43,7 @@ class _Mask(types.Type):
 
 
 class _Group(types.Type):
-    in_llvm = ir.ArrayType(_WORD, 2)  # its first index, and how many it holds
+    in_llvm = ir.ArrayType(_WORD, WIDTH)
 
 
 @register_model(_Lanes)
@@ -65,15 +66,24 @@ def in_all_lanes(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
 
 
-def in_any_lane(builder: Any, mask: Any) -> Any:
-    """Emit the test whether a mask is set anywhere."""
-    bits = builder.bitcast(mask, ir.IntType(WIDTH))
-    return builder.icmp_unsigned("!=", bits, bits.type(0))
-
-
 def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
     kind = ir.FunctionType(result, [operand.type for operand in operands])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+
+
+def any_bit(builder: Any, words: Any) -> Any:
+    """Emit the test whether any bit of a mask, or of another vector of words, is set."""
+    return builder.icmp_unsigned("!=", _call(builder, f"llvm.vector.reduce.or.v{WIDTH}i64", _WORD, words), _WORD(0))
+
+
+def _as_mask(builder: Any, bits: Any) -> Any:
+    """The fence keeps LLVM from turning the mask back into single bits."""
+    floats = builder.bitcast(builder.sext(bits, _BOOLS), _FLOATS)
+    return builder.bitcast(_call(builder, f"llvm.arithmetic.fence.v{WIDTH}f64", _FLOATS, floats), _BOOLS)
+
+
+def _blended(builder: Any, mask: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.icmp_signed("<", mask, ir.Constant(_BOOLS, None)), then, otherwise)
 
 
 def _unary(operation: Any, kind: Any, emit: Callable[..., Any]) -> None:
@@ -88,7 +98,8 @@ def _binary(operation: Any, kind: Any, result: Any, emit: Callable[..., Any]) ->
     pairs = [(kind, kind), (kind, scalar), (scalar, kind)]
 
     def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return emit(builder, *(in_all_lanes(builder, operand) for operand in args))
+        words = [builder.sext(a, _WORD) if a.type == cgutils.bool_t else a for a in args]
+        return emit(builder, *(in_all_lanes(builder, operand) for operand in words))
 
     type_callable(operation)(lambda _: lambda a, b: result if (a, b) in pairs else None)
     for pair in pairs:
@@ -101,7 +112,7 @@ def _arithmetic(instruction: str) -> Callable[..., Any]:
 
 
 def _comparison(relation: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.fcmp_ordered(relation, a, b)
+    return lambda builder, a, b: _as_mask(builder, builder.fcmp_ordered(relation, a, b))
 
 
 def _extremum(relation: str) -> Callable[..., Any]:
@@ -170,7 +181,7 @@ def select(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
             return a
         if kind == LANES:
             a, b = in_all_lanes(builder, a), in_all_lanes(builder, b)
-        return builder.select(test, a, b)
+        return _blended(builder, test, a, b) if condition == MASK else builder.select(test, a, b)
 
     options = [t if t == LANES or isinstance(t, types.BaseTuple) else types.float64 for t in (then, otherwise)]
     signature = kind(MASK if condition == MASK else types.boolean, *options)
@@ -182,7 +193,7 @@ def any_of(_: Any, mask: Any) -> Any:
     """Whether it holds for some agent."""
 
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return in_any_lane(builder, args[0]) if mask == MASK else args[0]
+        return any_bit(builder, args[0]) if mask == MASK else args[0]
 
     return types.boolean(mask), generate
 
@@ -203,13 +214,26 @@ def spread(_: Any, value: Any, like: Any) -> Any:
 
 
 @intrinsic
-def group(_: Any, first: Any, end: Any) -> Any:
-    """The `WIDTH` agents from `first` on. Lanes from `end` on read the first agent again, and write nothing."""
+def group(_: Any, order: Any, first: Any, end: Any) -> Any:
+    """The agents `order[first:first + WIDTH]`. From `end` on, lanes repeat the last agent before it.
 
-    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return cgutils.pack_array(builder, [args[0], builder.sub(args[1], args[0])])
+    If `order` is None, agents come in their own order.
+    """
 
-    return GROUP(types.int64, types.int64), generate
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        last = builder.sub(args[2], _WORD(1))
+        places = [_call(builder, "llvm.smin.i64", _WORD, builder.add(args[1], _WORD(k)), last) for k in range(WIDTH)]
+        if order != types.none:
+            addresses = _addresses(context, builder, order, args[0], places)
+            places = [builder.load(address) for address in addresses]
+        return cgutils.pack_array(builder, places)
+
+    return GROUP(order, types.int64, types.int64), generate
+
+
+def _addresses(context: Any, builder: Any, kind: Any, array: Any, places: Any) -> list[Any]:
+    data = context.make_array(kind)(context, builder, array).data
+    return [builder.gep(data, [place]) for place in places]
 
 
 def _is_row(array: Any) -> bool:
@@ -226,30 +250,18 @@ def _type_of_assignment(_: Any) -> Callable[..., Any]:
     return lambda array, index, value: types.void if (index, value) == (GROUP, LANES) and _is_row(array) else None
 
 
-def _places(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
-    """The address of a group's first entry, and the mask of the lanes that hold an agent."""
-    first, count = cgutils.unpack_tuple(builder, args[1])
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    positions = ir.Constant(ir.VectorType(_WORD, WIDTH), list(range(WIDTH)))
-    return builder.gep(data, [first]), builder.icmp_signed("<", positions, in_all_lanes(builder, count))
-
-
 @lower_builtin(operator.getitem, types.Array, GROUP)
 def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    address, is_used = _places(context, builder, signature, args)
-    padding = in_all_lanes(builder, builder.load(address))
-    vector = builder.bitcast(address, _FLOATS.as_pointer())
-    return _call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", _FLOATS, vector, _INDEX(8), is_used, padding)
+    places = cgutils.unpack_tuple(builder, args[1])
+    entries = ir.Constant(_FLOATS, ir.Undefined)
+    for lane, address in enumerate(_addresses(context, builder, signature.args[0], args[0], places)):
+        entries = builder.insert_element(entries, builder.load(address), _INDEX(lane))
+    return entries
 
 
 @lower_builtin(operator.setitem, types.Array, GROUP, LANES)
 def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    address, is_used = _places(context, builder, signature, args)
-    vector = builder.bitcast(address, _FLOATS.as_pointer())
-    # A masked store is slow on some processors.
-    with builder.if_else(in_any_lane(builder, builder.not_(is_used))) as (partial, whole):
-        with partial:
-            _call(builder, f"llvm.masked.store.v{WIDTH}f64.p0", ir.VoidType(), args[2], vector, _INDEX(8), is_used)
-        with whole:
-            builder.store(args[2], vector, align=8)
+    places = cgutils.unpack_tuple(builder, args[1])
+    for lane, address in enumerate(_addresses(context, builder, signature.args[0], args[0], places)):
+        builder.store(builder.extract_element(args[2], _INDEX(lane)), address)
     return context.get_dummy_value()

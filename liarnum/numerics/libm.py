@@ -109,10 +109,10 @@ def _define_by_registers(whole: Any, function: Any) -> None:
     firsts = [lanes.in_all_lanes(builder, builder.extract_element(a, index(0))) for a in whole.args]
     words = ir.VectorType(ir.IntType(64), lanes.WIDTH)  # as floats, 0.0 and -0.0 would pass for the same
     differences = [
-        builder.icmp_unsigned("!=", builder.bitcast(a, words), builder.bitcast(first, words))
+        builder.xor(builder.bitcast(a, words), builder.bitcast(first, words))
         for a, first in zip(whole.args, firsts, strict=True)
     ]
-    with builder.if_then(builder.not_(lanes.in_any_lane(builder, reduce(builder.or_, differences)))):
+    with builder.if_then(builder.not_(lanes.any_bit(builder, reduce(builder.or_, differences)))):
         builder.ret(lanes.in_all_lanes(builder, builder.extract_element(part(0), index(0))))
     parts = [part(first) for first in range(0, lanes.WIDTH, width)]
     while len(parts) > 1:

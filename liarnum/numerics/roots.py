@@ -19,9 +19,11 @@ TRUTH = 0
 
 #: The spacing of floats at 1. Opinions are of that size, so no root is needed more finely.
 _RESOLUTION = 2.0**-52
-#: A step this short is the last, if the curvature changes by less than this share: then the error is
-#: below their product. Beside a pole the curvature changes fast, and a short step means nothing.
-_LAST_STEP, _STEADY_CURVATURE = 2.0**-36, 2.0**-16
+#: Only a step this short can be the last, and only if the curvature has changed by less than this share.
+#: Beside a pole the curvature changes fast, and a short step means nothing.
+_LAST_STEP, _STEADY_CURVATURE = 2.0**-26, 2.0**-6
+#: From a warm start, Newton's method mostly converges within so many steps. They take no safeguard.
+_PLAIN_STEPS = 5
 #: Over twice the 53 bisections that take [-1, 1] down to the resolution.
 _MOST_ITERATIONS = 120
 
@@ -35,41 +37,53 @@ def falls(slope: Floats, y: Floats, truth: float) -> Bools:
 def newton(series: Compiled) -> Compiled:
     """`minimum(low, high, start, s)`: where the slope turns from falling to rising, or else `low` or `high`.
 
-    The iteration begins at `start`, and looks at an end only if a step leads there. Bisection takes over
-    whenever Newton's step leaves the bracket or fails to halve. Where low ≥ high there is nothing to do.
+    The iteration begins at `start`, and looks at an end only if a step leads there. After the first few
+    steps, bisection takes over whenever Newton's step leaves the bracket or fails to halve. It stops when
+    the error after a step h, which is about h²·|price‴|/price″, is below the resolution. Where low ≥ high
+    there is nothing to do.
     """
 
     def minimum(low: Floats, high: Floats, start: Floats, s: Any) -> Floats:
         y = min(high, max(low, start))
         # The slope has been seen to fall at `below`, and to rise at `above`.
         below, above, last_step, last_curvature = spread((-np.inf, np.inf, np.inf, np.inf), y)
-        is_open = low < high
-        was_defined = is_open
-        for _ in range(_MOST_ITERATIONS):
+        is_open = was_defined = low < high
+        for iteration in range(_MOST_ITERATIONS):
             if not any_of(is_open):
                 break
             c = spread(series(y, s), y)
             slope, curvature = c[SLOPE], 2.0 * c[HALF_CURVATURE]
-            # A slope of 0/0 may be that of one point alone, so the first such point tells nothing.
-            is_defined = slope == slope  # noqa: PLR0124
-            steps_aside = was_defined & ~is_defined
-            is_below = falls(slope, y, s[TRUTH])
-            below = select(is_below & ~steps_aside, y, below)
-            above = select(is_below | steps_aside, above, y)
-
             step = slope / curvature
-            is_steady = abs(curvature - last_curvature) < _STEADY_CURVATURE * curvature
-            converges = is_steady & (abs(step) <= _LAST_STEP)
-            size = max(_RESOLUTION, abs(step))
-            trial = y + select(is_below, size, -size)
-            halves = (curvature > 0.0) & (2.0 * abs(step) < last_step)
-            progresses = steps_aside | (halves & (below < trial) & (trial < above))
-            trial = select(converges, y - step, select(progresses, trial, 0.5 * (below + above)))
-            trial = min(high, max(low, trial))
-
-            last_step, last_curvature, was_defined = abs(trial - y), curvature, is_defined
+            size = abs(step)
+            change = abs(curvature - last_curvature)
+            is_done = (
+                (size <= _LAST_STEP)
+                & (change < _STEADY_CURVATURE * curvature)
+                & (size * size * change <= _RESOLUTION * curvature * last_step)
+            )
+            trial = y - step
+            if iteration < _PLAIN_STEPS:
+                # A step that stands still would meet the same curvature again, and pass for the last.
+                trial = select(is_done, trial, trial - select(slope < 0.0, -_RESOLUTION, _RESOLUTION))
+                trial = min(high, max(low, trial))
+                is_done = is_done | ((trial == y) & (curvature > 0.0) & (size > _RESOLUTION))
+            else:
+                # A slope of 0/0 may be that of one point alone, so the first such point tells nothing.
+                is_defined = abs(slope) >= 0.0
+                steps_aside = was_defined & ~is_defined
+                was_defined = is_defined
+                is_below = falls(slope, y, s[TRUTH])
+                below = select(is_below & ~steps_aside, y, below)
+                above = select(is_below | steps_aside, above, y)
+                ahead = y + select(is_below, 1.0, -1.0) * max(_RESOLUTION, size)
+                halves = (curvature > 0.0) & (2.0 * size < last_step)
+                progresses = steps_aside | (halves & (below < ahead) & (ahead < above))
+                trial = select(is_done, trial, select(progresses, ahead, 0.5 * (below + above)))
+                trial = min(high, max(low, trial))
+                is_done = is_done | (~steps_aside & (abs(trial - y) <= 0.25 * _RESOLUTION))
+            last_step, last_curvature = abs(trial - y), curvature
             y = select(is_open, trial, y)
-            is_open = is_open & ~converges & (steps_aside | (last_step > 0.25 * _RESOLUTION))
+            is_open = is_open & ~is_done
         return y
 
     return inner(minimum, series)

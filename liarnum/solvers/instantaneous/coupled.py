@@ -139,7 +139,7 @@ def _root_search(variant: Variant) -> Compiled:
         numbers = tuple_setitem(to_fixed_tuple(agents.numbers, number_count), FIELD, field * count)
         if in_lanes:
             for first in range(0, count, lanes.WIDTH):
-                group = lanes.group(first, count)
+                group = lanes.group(None, first, count)
                 agents.y[group] = model.lie_in_field(shift_at(loop, step, group), group, agents, numbers)
         total = 0.0
         for i in range(count):

@@ -2,7 +2,7 @@
 
     begin            set the time, and save the opinions
     prepare          the sums over agents that are known before the lies
-    find             only under max_lies: each agent's best lie
+    find             each agent's best lie, if that takes a search or max_lies is to choose among them
     choose_jointly   only if lies are limited or coupled
     move             for each block of agents: find the lies if that is still to do, move, and add up totals
     commit           add up the blocks, and record the step
@@ -18,7 +18,7 @@ import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.clock import Tick, time_at
-from liarnum.models.protocol import POSITION, AgentsModel, Numbers
+from liarnum.models.protocol import POSITION, AgentsModel
 from liarnum.numerics import AgentState, Array, Grid, admissible, lanes
 from liarnum.numerics.compiling import Compiled, inner
 from liarnum.numerics.intrinsics import add, is_set, largest, smallest
@@ -54,6 +54,11 @@ class Variant(NamedTuple):
         return self.limited or self.model.COUPLED
 
     @property
+    def finds_first(self) -> bool:
+        """Whether the lies are found in a pass of their own. Coupled lies start from those of the last step."""
+        return self.limited or (self.lies and not (self.model.CLOSED_FORM or self.model.COUPLED))
+
+    @property
     def tag(self) -> str:
         """What tells its machine code from that of other variants."""
         flags = (self.lies, self.remembers, self.limited, self.shifted)
@@ -69,6 +74,7 @@ class LoopData(NamedTuple):
     block_totals: Array  # for each block, the model's totals and then the range of its opinions
     shift: Array  # for each step and agent, what the costate adds to the opinion that a lie is aimed at
     most_lies: int
+    order: Array  # the agents, as a search in lanes is to group them
     grid: Grid | None  # for a scan in lanes
 
 
@@ -111,52 +117,44 @@ def prepare_phase(variant: Variant) -> Callable[..., None]:
     return prepare
 
 
-def _block_search(variant: Variant) -> Compiled:
-    """`search(agents, loop, step, start, end, numbers)` puts the best lies to these agents into `agents.y`."""
-    model, shift_at = variant.model, shift_of(variant)
-    in_lanes = model.IN_LANES
-
-    def search(agents: AgentState, loop: LoopData, step: int, start: int, end: int, numbers: Numbers) -> None:
-        for i in range(start, end):
-            model.pair_sums(i, agents, numbers)
-            if not in_lanes:
-                agents.y[i] = model.lie(shift_at(loop, step, i), i, agents, numbers)
-        if in_lanes:
-            for first in range(np.int64(start), np.int64(end), lanes.WIDTH):
-                group = lanes.group(first, end)
-                agents.y[group] = model.lie(shift_at(loop, step, group), group, agents, numbers, loop.grid)
-
-    return inner(search, variant.tag)
+def search_order(opinions: Array) -> Array:
+    """The agents of each block by opinion. Like agents take like branches, and mostly stay alike for a run."""
+    starts = range(0, len(opinions), _QUICK_BLOCK)
+    return np.concatenate([start + np.argsort(opinions[start : start + _QUICK_BLOCK]) for start in starts])
 
 
 def find_phase(variant: Variant) -> Callable[..., None]:
-    """Each agent's best lie, as a start for `choose_jointly`."""
-    length, block_size = len(variant.model.AGENT_NUMBERS), variant.block_size
-    search = _block_search(variant)
-    is_slow = variant.model.PAIRWISE
+    """Put each agent's best lie into `agents.y`."""
+    model, block_size, shift_at = variant.model, variant.block_size, shift_of(variant)
+    length, is_slow, in_lanes = len(model.AGENT_NUMBERS), model.PAIRWISE, model.IN_LANES
 
     def find(agents: AgentState, loop: LoopData, step: int, first_block: int, last_block: int) -> None:
         numbers = to_fixed_tuple(agents.numbers, length)
         for block in range(first_block, last_block):
             if is_slow and is_set(loop.flags):
                 return
-            start = np.uint64(block * block_size)
-            end = np.uint64(min((block + 1) * block_size, len(agents.x)))
-            search(agents, loop, step, start, end, numbers)
+            start = block * block_size
+            end = min(start + block_size, len(agents.x))
+            if in_lanes:
+                for i in loop.order[start:end]:
+                    model.pair_sums(i, agents, numbers)
+                for first in range(start, end, lanes.WIDTH):
+                    group = lanes.group(loop.order, first, end)
+                    agents.y[group] = model.lie(shift_at(loop, step, group), group, agents, numbers, loop.grid)
+            else:
+                for i in range(np.uint64(start), np.uint64(end)):
+                    model.pair_sums(i, agents, numbers)
+                    agents.y[i] = model.lie(shift_at(loop, step, i), i, agents, numbers)
 
     return find
 
 
 def move_phase(variant: Variant) -> Callable[..., None]:
-    """Move the agents of some blocks. Unless the lies are chosen jointly, they are found on the way.
-
-    A search comes first, for a whole block. A closed form is computed in the pass that moves the agent.
-    """
+    """Move the agents of some blocks. A lie in closed form is found in the same pass, if it can be."""
     model, remembers, block_size = variant.model, variant.remembers, variant.block_size
     length = len(model.AGENT_NUMBERS)
-    search, shift_at, has_liar = _block_search(variant), shift_of(variant), variant.lies
-    searches = has_liar and not (model.CLOSED_FORM or variant.chooses_jointly)
-    finds_lies = not (searches or variant.chooses_jointly)
+    shift_at, has_liar = shift_of(variant), variant.lies
+    finds_lies = not (variant.finds_first or variant.chooses_jointly)
     in_place = not model.PAIRWISE  # else other agents still need the old opinion
     no_totals = (0.0,) * model.AGENT_TOTALS
 
@@ -174,8 +172,6 @@ def move_phase(variant: Variant) -> Callable[..., None]:
             # Lies that nobody will read go to one block, over and over, and stay in the cache.
             back = np.uint64(0 if is_saved else (block - first_block) * block_size)
 
-            if searches:
-                search(agents, loop, step, start, end, numbers)
             totals = no_totals
             lowest, highest = 1.0, -1.0
             for i in range(start, end):
@@ -241,7 +237,7 @@ def commit_phase(variant: Variant) -> Callable[..., bool]:
 def time_loop(variant: Variant, phases: Phases) -> Callable[..., int]:
     """The loop over steps. It is compiled whole, or run by Python when phases are shared among threads."""
     begin, prepare, find, choose_jointly, move, commit = phases
-    finds_first, chooses_jointly = variant.limited, variant.chooses_jointly
+    finds_first, chooses_jointly = variant.finds_first, variant.chooses_jointly
 
     def steps(agents: AgentState, loop: LoopData, first: int, last: int) -> int:
         """Returns the step that it got to."""
@@ -250,7 +246,7 @@ def time_loop(variant: Variant, phases: Phases) -> Callable[..., int]:
             if not begin(agents, loop, step):
                 return step
             prepare(agents, loop, step == first)
-            if finds_first:  # coupled lies start from those of the last step instead
+            if finds_first:
                 find(agents, loop, step, 0, blocks)
             if chooses_jointly:
                 choose_jointly(agents, loop, step)

@@ -27,10 +27,11 @@ from liarnum.solvers.reduced_objective import ReducedObjective
 _CLOSED_FORM_TIME, _LANES_TIME, _SEARCH_TIME, _PAIR_TIME = 0.7, 15, 200, 0.4
 #: Steps that take longer than this are shared among threads, which costs some 50,000 nanoseconds.
 _WORTH_SHARING = 300_000
-#: The floats for each agent: in `AgentState`, in a sorter beside its orders, and for coupled lies.
-_STATE_FLOATS, _SORTER_FLOATS, _COUPLED_FLOATS = 5, 4, 30
+#: The floats for each agent: in `AgentState`, in a sorter beside its orders, for coupled lies and for groups.
+_STATE_FLOATS, _SORTER_FLOATS, _COUPLED_FLOATS, _ORDER_FLOATS = 5, 4, 30, 2
 
 NO_SHIFT = np.empty((0, 0))
+_NO_ORDER = np.empty(0, np.intp)
 
 
 def _keep_lies(agents: AgentState, loop: LoopData, step: int) -> None:
@@ -85,7 +86,7 @@ class CostStepper:
 
     @property
     def floats_per_agent(self) -> int:
-        floats = self.model.AGENT_SUMS
+        floats = self.model.AGENT_SUMS + (_ORDER_FLOATS if self.model.IN_LANES else 0)
         if self.model.AGENT_SORTS:
             floats += self.model.AGENT_SORTS + _SORTER_FLOATS
         if self.model.COUPLED:
@@ -116,8 +117,9 @@ class CostStepper:
         variant = self.variant._replace(shifted=shift.size > 0 and not self.reduced)
         most_lies = min(self.most_lies or 0, len(self.agents.x))
         tick = tick_of(self.values["dt"])
+        order = phases.search_order(self.agents.x) if self.model.IN_LANES else _NO_ORDER
         grid = grid_for(cast(GridModel, self.model), self.agents, variant.shifted) if self.model.ON_GRID else None
-        loop = LoopData(record, self.monitor.flags, tick, self.block_totals, shift, most_lies, grid)
+        loop = LoopData(record, self.monitor.flags, tick, self.block_totals, shift, most_lies, order, grid)
         if not (self.is_threaded or self.reduced):
             return _compiled_loop(variant)(self.agents, loop, first, last)
 
