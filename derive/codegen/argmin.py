@@ -9,15 +9,15 @@ from functools import reduce
 from itertools import chain, islice
 from typing import NamedTuple, Protocol
 
-from sympy import Add, Expr, Mul, Pow, S, Symbol
+from sympy import Add, Expr, Mul, S, Symbol
 
 from derive.algebra.convexity import nonnegative
 from derive.algebra.indexed import SIZE, Entry, Total, free_indices
 from derive.algebra.pieces import Bound, Edge, Piece, is_continuous
+from derive.codegen.calls import with_fewer_calls
 from derive.codegen.function import COUNT, Function, Scope, array, tuple_source
-from derive.codegen.printer import Reciprocal, identifier
+from derive.codegen.printer import identifier
 from derive.control.minimise import Case, Minimisation
-from derive.language.stable import Bracket, is_steep
 from derive.language.switches import Larger, Smaller
 from derive.language.symbols import Internal, x_d, y
 from derive.report.text import one_line
@@ -85,7 +85,7 @@ class Argmin:
             yield self._closed_form(problem.pieces or []).source()
             return
         series = self.function("series(y: float, s: tuple) -> tuple", "The price's Taylor coefficients at y.")
-        yield series.returns(*_with_shared_powers(problem.series)).source()
+        yield series.returns(*with_fewer_calls(problem.series)).source()
         yield from next_edge(self, problem.edges, y)
         arguments = [f"{name}_price", f"{name}_series", f"{name}_edge"]
         if problem.case is not Case.CONVEX and is_continuous(problem.price, y):
@@ -126,21 +126,6 @@ class Argmin:
         if compares:
             lie.line("return best.minimiser")
         return lie
-
-
-def _with_shared_powers(series: tuple[Expr, ...]) -> list[Expr]:
-    """b^(p - k) as b^p/b^k, since a general power takes as long as ten divisions.
-
-    That is 0/0 where b vanishes. But this is at an edge, and searches take slopes only beside those.
-    """
-    value, *derivatives = series
-    general = [power for power in value.atoms(Pow) if not (2 * power.exp).is_Integer and not is_steep(power)]
-    lowered = {
-        Pow(power.base, power.exp - k): Bracket(power) * Reciprocal(power.base) ** k
-        for power in general
-        for k in (1, 2)
-    }
-    return [value, *(expr.xreplace(lowered) for expr in derivatives)]
 
 
 def _group_sizes(price: Expr) -> list[Symbol]:

@@ -52,29 +52,29 @@ def convex_search(price: Compiled, series: Compiled, edge: Compiled) -> Compiled
     """The search for a price that is convex on [-1, 1], and may have kinks.
 
     Its minimum is where price′(y-) ≤ 0 ≤ price′(y+). The slopes beside a place tell whether the minimum is
-    there, or on which side. So [-1, 1] is cut at the truth, and then at edges until none is left inside.
-    Every other cut is in the middle, in case the edges are many. Newton's method does the rest.
+    there, or on which side. So [-1, 1] is cut at edges until none is left inside. Every other cut is in the
+    middle, in case the edges are many. Newton's method does the rest.
     """
     minimum = newton(series)
 
     def convex(s: Any, start: Floats = 0.0, grid: Any = None) -> Floats:
         truth = s[TRUTH]
-        low, high, place = spread((-1.0, 1.0, truth), start)
-        has_edge = low < high
+        low, high = spread((-1.0, 1.0), start)
         for cut in range(_MOST_CUTS):
-            left, right = place - EDGE_OFFSET, place + EDGE_OFFSET
-            is_left = (left > -1.0) & ~falls(series(left, s)[SLOPE], left, truth)
-            is_right = ~is_left & falls(series(right, s)[SLOPE], right, truth)
-            low = select(has_edge & ~is_left, place, low)
-            high = select(has_edge & ~is_right, place, high)
             first = spread(edge(low + EDGE_OFFSET, s), start)
             has_edge = first < high - EDGE_OFFSET
             if not any_of(has_edge):
                 break
             place = select(cut % 2 == 0, min(first, high), 0.5 * (low + high))
+            left, right = place - EDGE_OFFSET, place + EDGE_OFFSET
+            is_left = ~falls(series(left, s)[SLOPE], left, truth)
+            is_right = ~is_left & falls(series(right, s)[SLOPE], right, truth)
+            low = select(has_edge & ~is_left, place, low)
+            high = select(has_edge & ~is_right, place, high)
         inner_low, inner_high = low + EDGE_OFFSET, high - EDGE_OFFSET
         y = minimum(inner_low, inner_high, start, s)
         y = select(y <= inner_low, low, select(y >= inner_high, high, y))
+        y = select(abs(y - truth) < 0.5 * EDGE_OFFSET, truth, y)
         is_end = abs(y) == 1.0
         if any_of(is_end):  # an entropy is 0·∞ there
             y = select(is_end & ~(abs(price(y, s)) < np.inf), y - y * EDGE_OFFSET, y)
