@@ -202,6 +202,9 @@ def lie_in_limit(x: float, numbers: tuple) -> float:
     return limit_lie((x_d, x))
 
 
+LIMIT_IN_LANES = False
+
+
 @formula
 def diffusion(x: float, numbers: tuple) -> float:
     """D(x), the factor of the noise."""

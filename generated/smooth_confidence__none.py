@@ -340,7 +340,7 @@ meeting_lie = polynomial_search(meeting_price, meeting_series, meeting_edge)
 def lie_in_meeting(x: float, numbers: tuple) -> float:
     """The lie to the opinion x."""
     _, x_d, _, dt, _, _, _, _, _, _, _, _, r1_, r2_ = numbers
-    return meeting_lie((x_d, dt, r1_, r2_, x))
+    return meeting_lie((x_d, dt, r1_, r2_, x), x)
 
 
 SEARCHES_LIE = True
@@ -408,7 +408,10 @@ limit_lie = polynomial_search(limit_price, limit_series, limit_edge)
 def lie_in_limit(x: float, numbers: tuple) -> float:
     """The lie to the opinion x."""
     _, x_d, _, _, _, _, _, _, _, _, _, _, r1_, r2_ = numbers
-    return limit_lie((x_d, r1_, r2_, x))
+    return limit_lie((x_d, r1_, r2_, x), x)
+
+
+LIMIT_IN_LANES = True
 
 
 @formula

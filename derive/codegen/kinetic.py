@@ -14,7 +14,7 @@ from derive.codegen.arrays import numpy_function
 from derive.codegen.function import Function, Scope, array
 from derive.codegen.part import constants, names, parameters
 from derive.codegen.sums import Windows, compute
-from derive.control.minimise import Case, Minimisation
+from derive.control.minimise import Minimisation
 from derive.kinetic.boltzmann import Boltzmann, rho, sigma
 from derive.kinetic.interaction import (
     BinaryInteraction,
@@ -28,14 +28,15 @@ from derive.language.model import Model
 from derive.language.symbols import COMMON_SCALARS, Internal, dt, kappa, nu, x, y, z
 
 
-def _lie(name: str, problem: Minimisation, scope: Scope) -> Iterator[str]:
-    """`lie_in_{name}`, and the functions of its minimisation."""
-    argmin = Argmin(name, problem, scope.numbers)
+def _lie(argmin: Argmin, scope: Scope) -> Iterator[str]:
+    """`lie_in_{name}`, and the functions of its minimisation. A search starts from the listener's opinion."""
+    name = argmin.name
     yield from argmin.sources()
     function = Function(
         f"lie_in_{name}(x: float, numbers: tuple) -> float", "The lie to the opinion x.", scope
     )
-    function.line(f"return {name}_lie({argmin.situation(function)})")
+    start = ", x" if argmin.is_search else ""
+    function.line(f"return {name}_lie({argmin.situation(function)}{start})")
     yield function.source()
 
 
@@ -125,7 +126,9 @@ def _edges(limit: Limit, numbers: list[Symbol]) -> Iterator[str]:
 
 def _limit(limit: Limit, scope: Scope) -> Iterator[str]:
     """All that needs the quasi-invariant limit."""
-    yield from _lie("limit", limit.lie, scope)
+    argmin = Argmin("limit", limit.lie, scope.numbers)
+    yield from _lie(argmin, scope)
+    yield constants(LIMIT_IN_LANES=argmin.in_lanes)
     doc = "D(x), the factor of the noise."
     function = Function("diffusion(x: float, numbers: tuple) -> float", doc, scope)
     yield function.returns(limit.interaction.model.diffusion).source()
@@ -142,10 +145,11 @@ def _meeting(interaction: BinaryInteraction, scope: Scope) -> Iterator[str]:
     doc = "The opinion x after hearing z."
     function = Function("moved(x: float, z: float, numbers: tuple) -> float", doc, scope)
     yield function.returns(in_terms_of_dt(interaction.moved)).source()
-    problem = Minimisation(in_terms_of_dt(interaction.lie.price))
-    yield from _lie("meeting", problem, scope)
-    searches = problem.case is not Case.LINEAR
-    yield constants(SEARCHES_LIE=searches, PLAIN_LIE=not searches and bool(problem.price.is_polynomial(x, y)))
+    price = in_terms_of_dt(interaction.lie.price)
+    argmin = Argmin("meeting", Minimisation(price), scope.numbers)
+    yield from _lie(argmin, scope)
+    is_plain = not argmin.is_search and bool(price.is_polynomial(x, y))
+    yield constants(SEARCHES_LIE=argmin.is_search, PLAIN_LIE=is_plain)
 
 
 def kinetic_part(model: Model) -> Iterator[str]:

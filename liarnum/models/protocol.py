@@ -170,6 +170,7 @@ class KineticModel(Module, Protocol):
     KINETIC_NUMBERS: tuple[str, ...]
     SEARCHES_LIE: bool  # the lie in a meeting has no closed form
     PLAIN_LIE: bool  # it is the vertex of one parabola, whose coefficients are polynomials in the opinion
+    LIMIT_IN_LANES: bool  # `lie_in_limit` also takes the opinions of a group, in lanes
     DRIFT_SUMS: int
     DRIFT_SORTS: int
     IGNORES_SPEAKER: bool  # the kernel does

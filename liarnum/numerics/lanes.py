@@ -73,7 +73,9 @@ def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
 
 def any_bit(builder: Any, words: Any) -> Any:
     """Emit the test whether any bit of a mask, or of another vector of words, is set."""
-    return builder.icmp_unsigned("!=", _call(builder, f"llvm.vector.reduce.or.v{WIDTH}i64", _WORD, words), _WORD(0))
+    return builder.icmp_unsigned(
+        "!=", _call(builder, f"llvm.vector.reduce.or.v{WIDTH}i64", _WORD, words), _WORD(0)
+    )
 
 
 def _as_mask(builder: Any, bits: Any) -> Any:
@@ -183,7 +185,9 @@ def select(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
             a, b = in_all_lanes(builder, a), in_all_lanes(builder, b)
         return _blended(builder, test, a, b) if condition == MASK else builder.select(test, a, b)
 
-    options = [t if t == LANES or isinstance(t, types.BaseTuple) else types.float64 for t in (then, otherwise)]
+    options = [
+        t if t == LANES or isinstance(t, types.BaseTuple) else types.float64 for t in (then, otherwise)
+    ]
     signature = kind(MASK if condition == MASK else types.boolean, *options)
     return signature, lambda _context, builder, _signature, args: chosen(builder, *args)
 
@@ -222,7 +226,9 @@ def group(_: Any, order: Any, first: Any, end: Any) -> Any:
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         last = builder.sub(args[2], _WORD(1))
-        places = [_call(builder, "llvm.smin.i64", _WORD, builder.add(args[1], _WORD(k)), last) for k in range(WIDTH)]
+        places = [
+            _call(builder, "llvm.smin.i64", _WORD, builder.add(args[1], _WORD(k)), last) for k in range(WIDTH)
+        ]
         if order != types.none:
             addresses = _addresses(context, builder, order, args[0], places)
             places = [builder.load(address) for address in addresses]
@@ -247,7 +253,9 @@ def _type_of_entries(_: Any) -> Callable[..., Any]:
 
 @type_callable(operator.setitem)
 def _type_of_assignment(_: Any) -> Callable[..., Any]:
-    return lambda array, index, value: types.void if (index, value) == (GROUP, LANES) and _is_row(array) else None
+    return lambda array, index, value: (
+        types.void if (index, value) == (GROUP, LANES) and _is_row(array) else None
+    )
 
 
 @lower_builtin(operator.getitem, types.Array, GROUP)

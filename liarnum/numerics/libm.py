@@ -60,7 +60,7 @@ def _function(name: str, arity: int = 1) -> Any:
         }
         if signature.return_type == lanes.LANES:
             widest = vectors[max(vectors)] if vectors else scalar
-            return _in_lanes(builder, widest, [lanes.in_all_lanes(builder, arg) for arg in args])
+            return _in_lanes(builder, scalar, widest, [lanes.in_all_lanes(builder, arg) for arg in args])
         call = builder.call(scalar, args)
         variants = []
         for width, vector in vectors.items():
@@ -79,10 +79,10 @@ def _function(name: str, arity: int = 1) -> Any:
     return intrinsic(lambda _, x, y: typing(x, y))
 
 
-def _in_lanes(builder: Any, function: Any, operands: list[Any]) -> Any:
+def _in_lanes(builder: Any, scalar: Any, function: Any, operands: list[Any]) -> Any:
     """Emit a call of `function` on lanes, a register at a time.
 
-    Operands that are the same for all agents, as at a fixed lie, take a single call.
+    Operands that are the same for all agents, as at a fixed lie, take a single call of the `scalar` version.
     """
     kind = operands[0].type
     name = f"lanes.{function.name}"
@@ -90,11 +90,11 @@ def _in_lanes(builder: Any, function: Any, operands: list[Any]) -> Any:
         whole = ir.Function(builder.module, ir.FunctionType(kind, [kind] * len(operands)), name)
         whole.linkage = "linkonce_odr"
         set.update(whole.attributes, {"noinline", *function.attributes})
-        _define_by_registers(whole, function)
+        _define_by_registers(whole, scalar, function)
     return builder.call(builder.module.globals[name], operands)
 
 
-def _define_by_registers(whole: Any, function: Any) -> None:
+def _define_by_registers(whole: Any, scalar: Any, function: Any) -> None:
     builder = ir.IRBuilder(whole.append_basic_block())
     register = function.return_value.type
     width = getattr(register, "count", 1)
@@ -106,14 +106,14 @@ def _define_by_registers(whole: Any, function: Any) -> None:
         operands = [builder.bitcast(builder.shuffle_vector(a, a, picks), register) for a in whole.args]
         return builder.bitcast(builder.call(function, operands), ir.VectorType(ir.DoubleType(), width))
 
-    firsts = [lanes.in_all_lanes(builder, builder.extract_element(a, index(0))) for a in whole.args]
+    firsts = [builder.extract_element(a, index(0)) for a in whole.args]
     words = ir.VectorType(ir.IntType(64), lanes.WIDTH)  # as floats, 0.0 and -0.0 would pass for the same
     differences = [
-        builder.xor(builder.bitcast(a, words), builder.bitcast(first, words))
+        builder.xor(builder.bitcast(a, words), builder.bitcast(lanes.in_all_lanes(builder, first), words))
         for a, first in zip(whole.args, firsts, strict=True)
     ]
     with builder.if_then(builder.not_(lanes.any_bit(builder, reduce(builder.or_, differences)))):
-        builder.ret(lanes.in_all_lanes(builder, builder.extract_element(part(0), index(0))))
+        builder.ret(lanes.in_all_lanes(builder, builder.call(scalar, firsts)))
     parts = [part(first) for first in range(0, lanes.WIDTH, width)]
     while len(parts) > 1:
         count = 2 * parts[0].type.count

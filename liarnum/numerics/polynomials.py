@@ -51,6 +51,8 @@ def polynomial_walk(series: Compiled, hold: Compiled) -> Compiled:
             is_settled = (left.y < high) & (is_too_high | keeps_a_sign | is_flat)
             width = select(is_settled, 4.0 * radius, radius)
 
+            if not any_of((left.y < high) & ~(is_too_high & (end == high))):
+                break
             right = sample(end, s)
             shows_minimum = is_settled & ~is_too_high & (left.slope < 0.0) & (right.slope >= 0.0)
             if any_of(shows_minimum):

@@ -62,7 +62,11 @@ def _walk_in_common(sample: Compiled, at_point: Compiled, hold: Compiled) -> Com
                 value, slope = spread(at_point(grid.points[k], grid.shared[k], s), start)
                 right = Sample(y, value, slope)
             else:
-                y = low + grid.offsets[k + extra] * near if k < 0 else high - grid.offsets[count - k - 1] * near
+                y = (
+                    low + grid.offsets[k + extra] * near
+                    if k < 0
+                    else high - grid.offsets[count - k - 1] * near
+                )
                 is_new = (left.y < y) & (low < high)
                 right = sample(y, s)
             shows_minimum = is_new & ~is_monotone(left, right)

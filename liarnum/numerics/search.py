@@ -83,17 +83,22 @@ def convex_search(price: Compiled, series: Compiled, edge: Compiled) -> Compiled
     return inner(convex, price, inline=False)
 
 
-def _by_pieces(price: Compiled, edge: Compiled, continuous: bool, walk: Compiled, refined: Compiled) -> Compiled:
+def _by_pieces(
+    price: Compiled, edge: Compiled, continuous: bool, walk: Compiled, refined: Compiled, is_sure: bool = True
+) -> Compiled:
     """The search for the best of the truth, the ends of all pieces, and the minima inside them.
 
     `walk(search, low, high, start, grid, s)` looks for cells inside one piece, which may be empty.
+    If it `is_sure` to find every minimum, it can skip what is dearer than the start.
     """
 
     def lie(s: Any, start: Floats = 0.0, grid: Any = None) -> Floats:
-        truth, low, place, no_ceiling, no_floor = spread((s[TRUTH], -1.0, -1.0, np.inf, np.nan), start)
+        truth, low, place, ceiling, no_floor = spread((s[TRUTH], -1.0, -1.0, np.inf, np.nan), start)
         nowhere = Sample(truth, no_floor, no_floor)
         best = running_minimum(truth, spread(price(truth, s), start))
-        search = Search(best, no_ceiling, nowhere, nowhere, no_floor)
+        if is_sure:
+            ceiling = min(ceiling, price(admissible(start), s))
+        search = Search(best, ceiling, nowhere, nowhere, no_floor)
         while True:
             if any_of(place - low > 2.0 * EDGE_OFFSET):
                 search = walk(search, low + EDGE_OFFSET, place - EDGE_OFFSET, start, grid, s)
@@ -139,7 +144,9 @@ def convex_pieces_search(
     return _by_pieces(price, edge, continuous, inner(walk, price), refined)
 
 
-def polynomial_search(price: Compiled, series: Compiled, edge: Compiled, continuous: bool = False) -> Compiled:
+def polynomial_search(
+    price: Compiled, series: Compiled, edge: Compiled, continuous: bool = False
+) -> Compiled:
     """The search for a price that is a polynomial on each piece."""
     refined = refiner(price, series)
     return _by_pieces(price, edge, continuous, polynomial_walk(series, holder(refined)), refined)
@@ -151,7 +158,8 @@ def scan_search(
     """The search for a price of no known form. `at_point` serves a `Grid`, as `scan_walk` says."""
     sample = sampler(series)
     refined = refiner(price, series, sample)
-    return _by_pieces(price, edge, continuous, scan_walk(sample, at_point, holder(refined)), refined)
+    walk = scan_walk(sample, at_point, holder(refined))
+    return _by_pieces(price, edge, continuous, walk, refined, is_sure=False)
 
 
 def zero_search(guard: Compiled) -> Compiled:

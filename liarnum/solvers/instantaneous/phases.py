@@ -140,7 +140,9 @@ def find_phase(variant: Variant) -> Callable[..., None]:
                     model.pair_sums(i, agents, numbers)
                 for first in range(start, end, lanes.WIDTH):
                     group = lanes.group(loop.order, first, end)
-                    agents.y[group] = model.lie(shift_at(loop, step, group), group, agents, numbers, loop.grid)
+                    agents.y[group] = model.lie(
+                        shift_at(loop, step, group), group, agents, numbers, loop.grid
+                    )
             else:
                 for i in range(np.uint64(start), np.uint64(end)):
                     model.pair_sums(i, agents, numbers)

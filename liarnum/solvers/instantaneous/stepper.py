@@ -118,7 +118,11 @@ class CostStepper:
         most_lies = min(self.most_lies or 0, len(self.agents.x))
         tick = tick_of(self.values["dt"])
         order = phases.search_order(self.agents.x) if self.model.IN_LANES else _NO_ORDER
-        grid = grid_for(cast(GridModel, self.model), self.agents, variant.shifted) if self.model.ON_GRID else None
+        grid = (
+            grid_for(cast(GridModel, self.model), self.agents, variant.shifted)
+            if self.model.ON_GRID
+            else None
+        )
         loop = LoopData(record, self.monitor.flags, tick, self.block_totals, shift, most_lies, order, grid)
         if not (self.is_threaded or self.reduced):
             return _compiled_loop(variant)(self.agents, loop, first, last)

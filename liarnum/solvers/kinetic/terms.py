@@ -10,7 +10,7 @@ from liarnum.errors import RunError, ScenarioError
 from liarnum.models.binding import bind_numbers, model_for
 from liarnum.models.loader import KEYS
 from liarnum.models.protocol import KineticModel
-from liarnum.numerics import Array
+from liarnum.numerics import Array, lanes
 from liarnum.numerics.compiling import Compiled, entry
 from liarnum.scenario import Scenario
 from liarnum.scenario.methods import METHODS
@@ -21,11 +21,18 @@ def _lies(model: KineticModel, in_limit: bool) -> Compiled:
     """The model's lie, compiled for an array of opinions."""
     size = len(model.KINETIC_NUMBERS)
     lie = model.lie_in_limit if in_limit else model.lie_in_meeting
+    # The last digit of a lie can depend on its group, and the threads of Monte Carlo decide the groups.
+    in_lanes = in_limit and model.LIMIT_IN_LANES
 
     def lies(x: Array, y: Array, values: Array) -> None:
         numbers = to_fixed_tuple(values, size)
-        for i in range(len(x)):
-            y[i] = lie(x[i], numbers)
+        if in_lanes:
+            for first in range(0, len(x), lanes.WIDTH):
+                group = lanes.group(None, first, len(x))
+                y[group] = lie(x[group], numbers)
+        else:
+            for i in range(len(x)):
+                y[i] = lie(x[i], numbers)
 
     return entry(lies, lie)
 
@@ -38,6 +45,7 @@ class InteractionTerm(NamedTuple):
 
     def lies(self, x: Array, in_limit: bool = True) -> Array:
         """The lie to each opinion in x: in the limit ε → 0, or else in one meeting."""
+        x = np.ascontiguousarray(x, float)
         y = np.empty_like(x)
         _lies(self.model, in_limit)(x, y, self.numbers)
         return y
