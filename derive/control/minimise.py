@@ -24,7 +24,7 @@ class Case(Enum):
     """How the minimum is found. The condition is that the slope vanishes; the report prints these words."""
 
     LINEAR = "the condition is linear on each piece: a closed form, clipped to the piece"
-    POLYNOMIAL = "the condition is polynomial on each piece: bounds on its terms bracket every root, and Newton steps refine it"
+    POLYNOMIAL = "the condition is polynomial on each piece: every real root is bracketed, then refined"
     CONVEX = "the cost is convex: safeguarded Newton steps lead to the minimum"
     CONVEX_PIECES = "the cost is convex on each piece: safeguarded Newton steps find the minimum of each"
     SCAN = "the condition has no known form: a scan brackets each sign change, and Newton steps refine it"

@@ -153,6 +153,9 @@ def minimum_content(lie: Expr, price: Expr, problem: Minimisation, generated: Mi
         yield Sentence("The minimum is guaranteed to be global.")
     else:
         yield Sentence("The minimum rests on the scan, which can miss a well much narrower than 0.01.")
+        yield Sentence(
+            "Among agents it misses none where the run's numbers fix the sign of the second derivative."
+        )
 
 
 def _closed_form(lie: Expr, problem: Minimisation) -> Content:

@@ -24,8 +24,10 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 #: The agents in a group. They fill several registers, whose instructions overlap in time.
 WIDTH = 16
 
-#: For annotations: a float or lanes, a bool or a mask, and an index or a group.
-Floats = Bools = Indices = Any
+# For annotations. The second type of each exists in compiled code alone.
+Floats = Any  # a float, or lanes
+Bools = Any  # a bool, or a mask
+Indices = Any  # an index, or a group
 
 _INDEX = ir.IntType(32)
 _WORD = ir.IntType(64)

@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 
 from liarnum.models.protocol import POSITION, GridModel
-from liarnum.numerics import AgentState, Array, Grid, scans
+from liarnum.numerics import EDGE_OFFSET, AgentState, Array, Grid, scans
 from liarnum.numerics.intervals import Interval
 
 _CONCAVE, _UNKNOWN, _CONVEX = -1, 0, 1
@@ -68,7 +68,7 @@ def _curvature_signs(model: GridModel, cuts: Array, numbers: tuple[float, ...], 
     opinions = np.linspace(-1, 1, _OPINION_PARTS + 1)[:, None]
     reach = np.inf if shifted else 0.0
     (curvature,) = model.curvature(
-        y=Interval(cuts[:-1], cuts[1:]),
+        y=Interval(cuts[:-1] + EDGE_OFFSET, cuts[1:] - EDGE_OFFSET),  # as a search keeps clear of an edge
         x=Interval(opinions[:-1], opinions[1:]),
         others=Interval(-1.0, 1.0),
         t=Interval(0.0, np.inf),
