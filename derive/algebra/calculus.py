@@ -12,7 +12,7 @@ from sympy import Add, Expr, Function, Mul, S, Symbol, log
 from sympy.core.function import AppliedUndef
 
 from derive.algebra.indexed import Entry, Total, free_indices, outermost, renamed, total
-from derive.language.switches import Magnitude, Sign, Switch
+from derive.language.switches import If, Magnitude, Sign, Switch
 
 #: A polynomial of a higher degree is treated as any other function.
 HIGHEST_DEGREE = 16
@@ -57,10 +57,23 @@ def derivative(expr: Expr, variable: Expr, into_sums: bool = True) -> Expr:
     if expr.is_Pow:
         base, exponent = args
         growth = expr * log(base) * d(exponent) if d(exponent) != 0 else S.Zero
-        return Mul(exponent, base ** (exponent - 1), d(base)) + growth
+        if (exponent - 1).is_nonnegative or not d(base).has(If):
+            return Mul(exponent, base ** (exponent - 1), d(base)) + growth
+        return _times_branches(exponent * base ** (exponent - 1), d(base)) + growth
     if isinstance(expr, AppliedUndef):  # an unnamed function: P_1 is ∂P by its first argument
         return Add(*(Function(f"{expr.name}_{k}", real=True)(*args) * d(a) for k, a in enumerate(args, 1)))
     return expr.fdiff() * d(args[0])
+
+
+def _times_branches(factor: Expr, slope: Expr) -> Expr:
+    """factor·slope, with the factor inside each choice. Where max(0, u)^½ is flat, that gives 0 and not ∞·0."""
+    if isinstance(slope, If):
+        return slope.between(*(_times_branches(factor, branch) for branch in slope.branches))
+    if slope.is_Add and slope.has(If):
+        return Add(*(_times_branches(factor, term) for term in slope.args))
+    if slope.is_Mul and (choices := [arg for arg in slope.args if isinstance(arg, If)]):
+        return _times_branches(factor * (slope / choices[0]), choices[0])
+    return factor * slope
 
 
 def partial(expr: Expr, entry: Entry) -> Expr:

@@ -169,7 +169,7 @@ def _power_bends(base: Expr, exponent: Expr, variable: Symbol, way: int) -> bool
     if powers.high <= 0 and _Shape(UP, DOWN).bends(base, variable, way):
         return True
     # The slope of a root is 0/0 where its base vanishes, which must not be all along a stretch.
-    if powers.low > 0 and powers.high <= 1 and _seldom_zero(base, variable):
+    if powers.low > 0 and powers.high <= 1 and seldom_zero(base, variable):
         if way == DOWN:
             return _bends(base, variable, DOWN)
         if _is_norm(base, powers.low, variable):
@@ -274,17 +274,17 @@ def _spline_bends(expr: Expr, variable: Symbol, way: int) -> bool:
     return all(_bends(piece.formula, variable, way) for piece in pieces)
 
 
-def _seldom_zero(expr: Expr, variable: Symbol) -> bool:
+def seldom_zero(expr: Expr, variable: Symbol) -> bool:
     """Whether `expr` vanishes at isolated points at most, whatever the other symbols are."""
     if _never_zero(expr, variable):
         return True
     if any(value_range(c).excludes_zero for c in coefficients(expr, variable) or ()):
         return True
     if expr.is_Mul:
-        return all(_seldom_zero(factor, variable) for factor in expr.args)
+        return all(seldom_zero(factor, variable) for factor in expr.args)
     if expr.is_Add and all(_has_sign(term, UP) for term in expr.args):
-        return any(_seldom_zero(term, variable) for term in expr.args)
-    return (expr.is_Pow or isinstance(expr, Magnitude | Total)) and _seldom_zero(expr.args[0], variable)
+        return any(seldom_zero(term, variable) for term in expr.args)
+    return (expr.is_Pow or isinstance(expr, Magnitude | Total)) and seldom_zero(expr.args[0], variable)
 
 
 def _never_zero(expr: Expr, variable: Symbol) -> bool:

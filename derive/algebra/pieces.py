@@ -13,7 +13,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, S, Symbol, sqrt
 
-from derive.algebra.calculus import coefficients, depends, switches, taylor
+from derive.algebra.calculus import coefficients, depends, switches, taylor, terms
 from derive.algebra.indexed import Total
 from derive.language.special import Special
 from derive.language.switches import If, IfEqual, IfLess, Magnitude, Sign, Switch
@@ -226,10 +226,23 @@ def _quadratic_zeros(c: Expr, b: Expr = S.Zero, a: Expr = S.Zero) -> list[Edge]:
 
 
 def is_continuous(expr: Expr, variable: Symbol) -> bool:
-    """Whether `expr` is shown to have no jump where it is finite. A pole that changes sign can make one."""
-    bases = filter(None, map(singular_base, sympy.preorder_traversal(expr)))
-    keep_sign = all(base.is_nonnegative for base in bases if depends(base, variable))
-    return keep_sign and all(switch.continuous for switch in switches(expr, variable))
+    """Whether `expr` is shown to have no jump where it is finite."""
+    if not all(switch.continuous for switch in switches(expr, variable)):
+        return False
+    return not any(_may_jump_at_pole(term, variable) for term in terms(expr, variable))
+
+
+def _may_jump_at_pole(term: Expr, variable: Symbol) -> bool:
+    """A pole can make a jump if it changes sign, as in atan(1/u), or meets another factor, as in u/|u|."""
+    _, varying = term.as_independent(variable, as_Add=False)
+    for part in sympy.preorder_traversal(term):
+        base = singular_base(part)
+        if base is None or not depends(base, variable):
+            continue
+        is_pole = part.is_Pow and not part.exp.is_positive
+        if not base.is_nonnegative or (is_pole and part != varying):
+            return True
+    return False
 
 
 def scan_seeds(expr: Expr, variable: Symbol) -> list[Edge]:

@@ -2,6 +2,7 @@
 
 Opinions, lies and the goal lie in [-1, 1], and a parameter is any real number. Only real values count.
 The bounds are floats, and serve to settle signs. So what is not zero is never rounded to zero.
+Bounds at the numbers of one run, on many boxes at once, are the job of `liarnum.numerics.intervals`.
 """
 
 import math

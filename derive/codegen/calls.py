@@ -2,22 +2,41 @@
 
 from sympy import Expr, Pow, Tuple, cosh, sinh
 
+from derive.algebra.convexity import seldom_zero
 from derive.codegen.printer import Reciprocal
 from derive.language.special import expm1
 from derive.language.stable import Bracket, is_steep
-from derive.language.switches import Magnitude, Sign
+from derive.language.switches import If, Magnitude, Sign
+from derive.language.symbols import y
 
 
 def with_fewer_calls(series: tuple[Expr, ...]) -> list[Expr]:
-    """The same Taylor coefficients, beside the edges. Parts that may overflow are left as they are."""
+    """The same Taylor coefficients in y, beside the edges. Parts that may overflow are left as they are."""
     value, *derivatives = series
     replacements = _lower_powers(value) | _hyperbolic_pairs(Tuple(*derivatives))
-    return [expr.xreplace(replacements) for expr in series]
+    return [_outside_comparisons(expr, replacements) for expr in series]
+
+
+def _outside_comparisons(expr: Expr, replacements: dict[Expr, Expr]) -> Expr:
+    """Comparisons stay as typed, so that the series changes its formula just where the price does."""
+    if expr in replacements:
+        return replacements[expr]
+    if expr.is_Atom or isinstance(expr, Sign):
+        return expr
+    if isinstance(expr, If):
+        return expr.between(*(_outside_comparisons(branch, replacements) for branch in expr.branches))
+    args = tuple(_outside_comparisons(arg, replacements) for arg in expr.args)
+    return expr if args == expr.args else expr.func(*args)
+
+
+def _needs_call(power: Pow) -> bool:
+    """Whole powers are products, and so are halves after one square root."""
+    return not (power.exp.is_Number and float(2 * power.exp).is_integer())
 
 
 def _lower_powers(value: Expr) -> dict[Expr, Expr]:
-    """b^(p - k) is b^p/b^k. That is 0/0 where b vanishes, but searches take slopes only beside an edge."""
-    powers = [power for power in value.atoms(Pow) if not (2 * power.exp).is_Integer and not is_steep(power)]
+    """b^(p - k) is b^p/b^k. That is 0/0 where b vanishes, so b may do so at edges alone."""
+    powers = [p for p in value.atoms(Pow) if _needs_call(p) and seldom_zero(p.base, y) and not is_steep(p)]
     return {
         Pow(power.base, power.exp - k): Bracket(power) * Reciprocal(power.base) ** k
         for power in powers

@@ -20,6 +20,8 @@ from liarnum.numerics.lanes import select, spread
 EDGE_OFFSET = 2.0**-45
 #: Prices are equal when they differ by less than this share of their size: eight roundings.
 _EQUAL_PRICES = 2.0**-49
+#: The state cost changes by no more than about this. A dearer truth says nothing of the rounding elsewhere.
+_LARGEST_SCALE = 1.0
 #: Stands for zero where a divisor or a margin must be positive.
 _TINY = 1e-300
 
@@ -30,7 +32,7 @@ class RunningMinimum(NamedTuple):
     minimiser: float
     minimum: float  # the price of the minimiser
     truth: float
-    scale: float  # |price(truth)|, which sets the size of rounding errors in all prices
+    scale: float  # |price(truth)| up to a cap, which sets the size of rounding errors in all prices
     distance: float  # |minimiser - truth|
 
 
@@ -76,7 +78,8 @@ def running_minimum(truth: float, price: float) -> RunningMinimum:
     """The start of a search: the truth, at its price, is the only candidate."""
     is_finite = abs(price) < np.inf
     minimum = select(is_finite, price, np.inf)
-    scale = select(is_finite, abs(price), 0.0)
+    scale = select(abs(price) < _LARGEST_SCALE, abs(price), _LARGEST_SCALE)
+    scale = select(is_finite, scale, 0.0)
     return RunningMinimum(truth, minimum, truth, scale, spread(0.0, truth))
 
 

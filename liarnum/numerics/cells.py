@@ -98,7 +98,7 @@ def refiner(price: Compiled, series: Compiled, sample: Compiled | None = None) -
     """
     minimum = newton(series)
     bisects = sample is not None
-    bracket = _bracketer(sample) if bisects else minimum
+    bracket = _bracketer(sample) if bisects else minimum  # numba needs some function, even if uncalled
 
     def refined(search: Search, start: Floats, s: Any) -> RunningMinimum:
         left, right = search.left, search.right

@@ -42,12 +42,12 @@ _SHORTEST_UNIT = 2.0**-3
 _BLOCK = 512
 
 
-class Interval(NamedTuple):
+class Extent(NamedTuple):
     centre: float
     radius: float
 
     @classmethod
-    def around(cls, points: Array) -> "Interval":
+    def around(cls, points: Array) -> "Extent":
         """One with round ends, so that it seldom changes as the points move. It is in [-1, 1] if they are."""
         low, high = points.min(), points.max()
         unit = max(np.exp2(np.ceil(np.log2(high - low))) / 8, _SHORTEST_UNIT)
@@ -71,8 +71,8 @@ class Interval(NamedTuple):
 class Series(NamedTuple):
     """f(a, b) for a in `first` and b in `second`."""
 
-    first: Interval
-    second: Interval
+    first: Extent
+    second: Extent
     coefficients: Array
     error: float  # of one value
     least: Array  # the least |f| at the corners of each cell of the grid; 0 if f changes sign there
@@ -94,7 +94,7 @@ class Series(NamedTuple):
 
 
 def fitted(
-    shape: Shape, numbers: tuple[float, ...], first: Interval, second: Interval, highest: int
+    shape: Shape, numbers: tuple[float, ...], first: Extent, second: Extent, highest: int
 ) -> Series | None:
     """The series of `shape`, or None if no degree up to `highest` brings it to rounding."""
 

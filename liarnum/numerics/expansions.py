@@ -23,7 +23,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from liarnum.numerics.arrays import Array
-from liarnum.numerics.chebyshev import DEGREES, Interval, Shape, fitted
+from liarnum.numerics.chebyshev import DEGREES, Extent, Shape, fitted
 from liarnum.numerics.compiling import Compiled
 
 #: A sum is kept if the bound on its error is below this share of the sum of the sizes of its terms.
@@ -60,7 +60,7 @@ def smooth_sums(
     for term in terms:
         factor, weight, query, key, *in_shape = term.factors(*own, *others, tuple(numbers))
         most = min(size, other_size) // (_AGENTS_PER_VARYING_DEGREE if term.varies else _AGENTS_PER_DEGREE)
-        ranges = Interval.around(query), Interval.around(key)
+        ranges = Extent.around(query), Extent.around(key)
         fit = _fitted_varying if term.varies else _fitted
         series = fit(term.shape, tuple(in_shape), *ranges, min(most, DEGREES[-1]))
         if series is None:

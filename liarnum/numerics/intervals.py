@@ -29,6 +29,7 @@ _NEARLY_PI = np.pi - 1e-9
 class Interval(NDArrayOperatorsMixin):
     """The numbers from `low` to `high`, which are floats or arrays that broadcast. NaN is no bound.
 
+    >>> from liarnum.numerics.intervals import Interval
     >>> d = Interval(-1.0, 2.0)
     >>> bounds = 1.0 / (1.0 + d**2)
     >>> float(bounds.low), float(bounds.high)

@@ -66,6 +66,7 @@ def newton(series: Compiled) -> Compiled:
                 # A step that stands still would meet the same curvature again, and pass for the last.
                 trial = select(is_done, trial, trial - select(slope < 0.0, -_RESOLUTION, _RESOLUTION))
                 trial = min(high, max(low, trial))
+                # Held at an end, beyond which the minimum lies.
                 is_done = is_done | ((trial == y) & (curvature > 0.0) & (size > _RESOLUTION))
             else:
                 # A slope of 0/0 may be that of one point alone, so the first such point tells nothing.
@@ -80,6 +81,7 @@ def newton(series: Compiled) -> Compiled:
                 progresses = steps_aside | (halves & (below < ahead) & (ahead < above))
                 trial = select(is_done, trial, select(progresses, ahead, 0.5 * (below + above)))
                 trial = min(high, max(low, trial))
+                # The bracket has closed.
                 is_done = is_done | (~steps_aside & (abs(trial - y) <= 0.25 * _RESOLUTION))
             last_step, last_curvature = abs(trial - y), curvature
             y = select(is_open, trial, y)

@@ -62,11 +62,9 @@ def _walk_in_common(sample: Compiled, at_point: Compiled, hold: Compiled) -> Com
                 value, slope = spread(at_point(grid.points[k], grid.shared[k], s), start)
                 right = Sample(y, value, slope)
             else:
-                y = (
-                    low + grid.offsets[k + extra] * near
-                    if k < 0
-                    else high - grid.offsets[count - k - 1] * near
-                )
+                # The offsets rise from `low`, and are read backwards towards `high`.
+                offset = grid.offsets[k + extra if k < 0 else count + extra - 1 - k] * near
+                y = low + offset if k < 0 else high - offset
                 is_new = (left.y < y) & (low < high)
                 right = sample(y, s)
             shows_minimum = is_new & ~is_monotone(left, right)
@@ -90,7 +88,8 @@ def _walk_alone(sample: Compiled, hold: Compiled) -> Compiled:
             right = Sample(ys[k], values[k], slopes[k])
             shows_minimum = not is_monotone(left, right)
             if shows_minimum:
-                search = hold(search, left, right, shows_minimum, not shows_minimum, start, s)
+                is_convex = not shows_minimum  # False, but not a literal, for which numba would compile anew
+                search = hold(search, left, right, shows_minimum, is_convex, start, s)
             left = right
         return search
 

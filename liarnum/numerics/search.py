@@ -30,7 +30,7 @@ from typing import Any
 
 import numpy as np
 
-from liarnum.numerics.candidates import EDGE_OFFSET, admissible, better, running_minimum
+from liarnum.numerics.candidates import EDGE_OFFSET, RunningMinimum, admissible, better, running_minimum
 from liarnum.numerics.cells import Sample, Search, holder, refiner, sampler
 from liarnum.numerics.compiling import Compiled, inner
 from liarnum.numerics.lanes import Floats, any_of, select, spread
@@ -83,6 +83,31 @@ def convex_search(price: Compiled, series: Compiled, edge: Compiled) -> Compiled
     return inner(convex, price, inline=False)
 
 
+def _edge_comparer(price: Compiled, continuous: bool) -> Compiled:
+    """`compared(best, place, s)`: the running minimum after an edge, and after its sides if the price jumps."""
+
+    def compared(best: RunningMinimum, place: Floats, s: Any) -> RunningMinimum:
+        at_edge = spread(price(place, s), place)
+        may_jump = ~(abs(at_edge) < np.inf) | (not continuous)
+        if not any_of(may_jump):
+            return better(best, place, at_edge)
+        sides = (admissible(place - EDGE_OFFSET), admissible(place + EDGE_OFFSET))
+        at_sides = spread((price(sides[0], s), price(sides[1], s)), place)
+        tolerance = _SMALLEST_JUMP * (abs(at_edge) + best.scale)
+        tolerance = select(tolerance < np.inf, tolerance, np.nan)
+        jumps_left = may_jump & ~(abs(at_sides[0] - at_edge) <= tolerance)
+        jumps_right = may_jump & ~(abs(at_sides[1] - at_edge) <= tolerance)
+        # At a jump, a lie keeps clear of the edge, unless the edge has a value of its own.
+        keeps_clear = (jumps_left ^ jumps_right) & (abs(place) < 1.0)
+        best = better(best, place, select(keeps_clear, np.inf, at_edge))
+        if any_of(jumps_left | jumps_right):
+            for k in range(2):
+                best = better(best, sides[k], select(jumps_left | jumps_right, at_sides[k], np.inf))
+        return best
+
+    return inner(compared, price, continuous)
+
+
 def _by_pieces(
     price: Compiled, edge: Compiled, continuous: bool, walk: Compiled, refined: Compiled, is_sure: bool = True
 ) -> Compiled:
@@ -91,34 +116,19 @@ def _by_pieces(
     `walk(search, low, high, start, grid, s)` looks for cells inside one piece, which may be empty.
     If it `is_sure` to find every minimum, it can skip what is dearer than the start.
     """
+    compared = _edge_comparer(price, continuous)
 
     def lie(s: Any, start: Floats = 0.0, grid: Any = None) -> Floats:
-        truth, low, place, ceiling, no_floor = spread((s[TRUTH], -1.0, -1.0, np.inf, np.nan), start)
-        nowhere = Sample(truth, no_floor, no_floor)
+        truth, low, place, ceiling, unknown = spread((s[TRUTH], -1.0, -1.0, np.inf, np.nan), start)
+        nowhere = Sample(truth, unknown, unknown)
         best = running_minimum(truth, spread(price(truth, s), start))
         if is_sure:
             ceiling = min(ceiling, price(admissible(start), s))
-        search = Search(best, ceiling, nowhere, nowhere, no_floor)
+        search = Search(best, ceiling, nowhere, nowhere, unknown)
         while True:
             if any_of(place - low > 2.0 * EDGE_OFFSET):
                 search = walk(search, low + EDGE_OFFSET, place - EDGE_OFFSET, start, grid, s)
-            best = search.best
-            at_edge = spread(price(place, s), start)
-            if not continuous or any_of(~(abs(at_edge) < np.inf)):
-                sides = (admissible(place - EDGE_OFFSET), admissible(place + EDGE_OFFSET))
-                at_sides = spread((price(sides[0], s), price(sides[1], s)), start)
-                tolerance = _SMALLEST_JUMP * (abs(at_edge) + best.scale)
-                tolerance = select(tolerance < np.inf, tolerance, np.nan)
-                jumps_left = ~(abs(at_sides[0] - at_edge) <= tolerance)
-                jumps_right = ~(abs(at_sides[1] - at_edge) <= tolerance)
-                # At a jump, a lie keeps clear of the edge, unless the edge has a value of its own.
-                keeps_clear = (jumps_left ^ jumps_right) & (abs(place) < 1.0)
-                best = better(best, place, select(keeps_clear, np.inf, at_edge))
-                if any_of(jumps_left | jumps_right):
-                    for k in range(2):
-                        best = better(best, sides[k], select(jumps_left | jumps_right, at_sides[k], np.inf))
-            else:
-                best = better(best, place, at_edge)
+            best = compared(search.best, place, s)
             search = Search(best, search.ceiling, search.left, search.right, search.floor)
             if not any_of(place < 1.0):
                 return refined(search, start, s).minimiser

@@ -137,7 +137,8 @@ def test_the_report_names_the_case(kernel, cost, case, guarantee):
     [
         ("cos(z - x)", "moments"),
         ("Max(0, 1 - Abs(z - x))", "a sort"),
-        ("exp(-(z - x)**2)", "the loop over all pairs"),
+        ("exp(-(z - x)**2)", "the moments of a Chebyshev expansion"),
+        ("1/(1 + Abs(z - x))", "the loop over all pairs"),
     ],
 )
 def test_the_summand_decides_how_sums_are_computed(kernel, how):

@@ -60,6 +60,32 @@ def test_no_lie_on_a_fine_grid_is_cheaper_at_any_step(cost, size, goal, nu, a, b
             assert np.all(price(lies) <= price(rivals).min(axis=0) + 1e-14 * (1 + abs(price(lies))))
 
 
+AWKWARD = {
+    "Max(0, y - 0.5)**p + Max(0, -y - 0.6)**2.7 + (y - x)**2": lambda y, x: (
+        np.maximum(0, y - 0.5) ** 1.5 + np.maximum(0, -y - 0.6) ** 2.7 + (y - x) ** 2
+    ),
+    "Max(0, 3*y - x)**0.1 + (y - x_d)**2": lambda y, x: np.maximum(0, 3 * y - x) ** 0.1 + (y - 0.3) ** 2,
+    "Max(cosh(y - x), cosh(y - x_d))": lambda y, x: np.maximum(np.cosh(y - x), np.cosh(y - 0.3)),
+    "(3*y - x)/Abs(x - 3*y) + (y - x_d)**2": lambda y, x: np.sign(3 * y - x) + (y - 0.3) ** 2,
+    "exp(600*y**2)*(2 + sin(3*y))": lambda y, x: np.exp(600 * y**2) * (2 + np.sin(3 * y)),
+    "sin(300*y)**2 + (y - x)**2/10 - 3*exp(-((y**3 + y - 0.77)/1e-4)**2)": lambda y, x: (
+        np.sin(300 * y) ** 2 + (y - x) ** 2 / 10 - 3 * np.exp(-(((y**3 + y - 0.77) / 1e-4) ** 2))
+    ),
+}
+
+
+@pytest.mark.parametrize("cost", AWKWARD)
+def test_flat_pieces_hidden_jumps_a_dear_truth_and_narrow_wells_mislead_no_search(cost):
+    result = liarnum.run(tables(cost, nu=0.1, steps=1, p=1.5))
+    x, lies = result.opinion.values[0], result.lie.values[0]
+
+    def price(y):
+        moved = x + DT * (1 - x**2) * ((x.sum() + y) / (len(x) + 1) - x)
+        return (moved - 0.3) ** 2 / 2 + 0.1 * AWKWARD[cost](y, x)
+
+    assert np.all(price(lies) <= price(np.linspace(-1, 1, 50_001)[:, None]).min(axis=0) + 1e-13)
+
+
 def test_wells_of_one_depth_are_told_apart_by_their_distance_from_the_truth():
     """An opinion of 1 gives way to nobody, so only the cost counts."""
     scenario = tables(POLYNOMIAL, goal=-0.1, steps=2, a=0.25, p=1.9)
