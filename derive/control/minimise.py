@@ -8,14 +8,13 @@ from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
 
-import sympy
 from sympy import Expr, S
-from sympy.printing.printer import Printer
 
 from derive.algebra.calculus import coefficients, derivative, lowest_coefficients, taylor, terms
 from derive.algebra.convexity import convex, nonnegative
 from derive.algebra.pieces import Bound, Edge, Piece, edges, scan_seeds, split
 from derive.algebra.tidy import tidy
+from derive.control.argmin import ArgMin
 from derive.language.switches import IfLess, Larger, Smaller
 from derive.language.symbols import x_d, y
 
@@ -28,23 +27,6 @@ class Case(Enum):
     CONVEX = "the cost is convex: safeguarded Newton steps lead to the minimum"
     CONVEX_PIECES = "the cost is convex on each piece: safeguarded Newton steps find the minimum of each"
     SCAN = "the condition has no known form: a scan brackets each sign change, and Newton steps refine it"
-
-
-class ArgMin(Expr):
-    """`ArgMin(f, y)`: the y in [-1, 1] where f is least, left unevaluated."""
-
-    is_commutative = True
-
-    @property
-    def free_symbols(self) -> set[sympy.Basic]:
-        return self.args[0].free_symbols - {self.args[1]}
-
-    def _sympystr(self, printer: Printer) -> str:
-        return f"argmin({printer._print(self.args[0])}, {printer._print(self.args[1])})"
-
-    def _latex(self, printer: Printer) -> str:
-        body, variable = map(printer._print, self.args)
-        return rf"\mathop{{\mathrm{{arg\,min}}}}_{{{variable} \in [-1, 1]}} \left[{body}\right]"
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from sympy import Add, Expr, Function, Integral, Mul, S, Symbol, Tuple, exp, log
 from derive.algebra.antiderivative import antiderivative
 from derive.algebra.calculus import derivative, lowest_coefficients, switches
 from derive.algebra.tidy import tidy
-from derive.control.minimise import ArgMin
+from derive.control.argmin import ArgMin
 from derive.kinetic.boltzmann import f
 from derive.kinetic.limit import Limit, flux
 from derive.language.symbols import Internal, x, y

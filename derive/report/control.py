@@ -14,10 +14,11 @@ from derive.algebra.pieces import edges
 from derive.algebra.smooth import smooth_terms
 from derive.algebra.sums import Sums
 from derive.algebra.tidy import tidy
+from derive.control.argmin import ArgMin
 from derive.control.instantaneous import InstantaneousControl, x_free
 from derive.control.kinks import rounded, width_across, width_within
 from derive.control.liar import y_i
-from derive.control.minimise import ArgMin, Case, Minimisation
+from derive.control.minimise import Case, Minimisation
 from derive.control.problem import Problem
 from derive.control.reduction import Reduction
 from derive.declared.parts import GROUP_INDICES

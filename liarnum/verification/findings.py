@@ -12,7 +12,7 @@ _VERDICT_WIDTH = 9
 
 
 class Verdict(StrEnum):
-    PROVED = "proved"  # an identity in SymPy
+    PROVED = "proved"  # for all values in the ranges, by SymPy or by z3
     HELD = "held"  # on examples, which is evidence and no proof
     REFUTED = "refuted"
     UNTESTED = "untested"  # no example met the conditions
@@ -33,6 +33,11 @@ class Finding:
     place: str = ""
     recorded: Verdict | None = None
     mends: bool = False
+    #: Of a proof by z3: the SMT-LIB script, which any solver can check again.
+    smtlib: str = field(default="", repr=False)
+    #: Of a claim that held: the least room that it had, and the example where that was.
+    margin: float | None = None
+    tightest: dict[str, object] = field(default_factory=dict)
 
     @property
     def ok(self) -> bool:

@@ -4,7 +4,7 @@ import sympy
 from sympy import Indexed, IndexedBase, Sum, symbols
 
 from derive import N, derivation, dt, x_d
-from derive.control.minimise import ArgMin
+from derive.control.argmin import ArgMin
 from derive.language.symbols import n, nu
 
 from oracle import COSTS, PARAMETERS, Model
