@@ -2,13 +2,19 @@
 
 import json
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 
 _LINE_WIDTH = 110
 #: The width of the column of verdicts, which the other lines of a finding are indented by.
 _VERDICT_WIDTH = 9
+#: The place of the smallest margin is printed with so many digits.
+_DIGITS = 6
+
+
+def shown(example: Mapping[str, object]) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in example.items())
 
 
 class Verdict(StrEnum):
@@ -38,6 +44,8 @@ class Finding:
     #: Of a claim that held: the least room that it had, and the example where that was.
     margin: float | None = None
     tightest: dict[str, object] = field(default_factory=dict)
+    #: The number of examples that could not be run.
+    failed: int = 0
 
     @property
     def ok(self) -> bool:
@@ -66,8 +74,10 @@ class Finding:
 
     def _notes(self) -> Iterator[str]:
         if self.counterexample:
-            values = ", ".join(f"{name} = {value}" for name, value in self.counterexample.items())
-            yield f"counterexample: {values}"
+            yield f"counterexample: {shown(self.counterexample)}"
+        if self.margin is not None:
+            short = {name: f"{value:.{_DIGITS}g}" for name, value in self.tightest.items()}
+            yield f"smallest margin: {self.margin:.3g}" + (f", at {shown(short)}" if short else "")
         if self.detail:
             yield self.detail
         if self.recorded and not self.ok:

@@ -1,7 +1,7 @@
 """Checks of a liar's model in the kinetic methods: its lies in a meeting and in the limit, and its densities.
 
 The densities solve ∂f/∂t + ∂(drift·f)/∂x = ∂²(diffusion·f)/∂x². Each check runs the product on an example,
-and compares with the derived coefficients. It returns None if the example cannot be run.
+and compares with the derived coefficients. An example that is refused is counted in the finding.
 """
 
 from collections.abc import Iterator
@@ -67,11 +67,15 @@ def generated_lie(scenario: Scenario, liar: Liar, values: dict[str, float], in_l
     return float(lie)
 
 
+class _BreakdownError(Exception):
+    """A density could not be evolved, though its scenario was accepted."""
+
+
 def _searched(ranges: Ranges, test: Test, examples: int) -> Finding:
-    """A search in which a run that fails refutes the claim."""
+    """A search in which a density that breaks down refutes the claim."""
     try:
-        return search(ranges, test, examples)
-    except RunError as error:
+        return search(ranges, test, examples, failures=ScenarioError)
+    except _BreakdownError as error:
         return Finding(Verdict.REFUTED, f"The run failed: {error}")
 
 
@@ -92,10 +96,7 @@ class KineticChecks:
         self, cost: Expr, example: Example, in_limit: bool, slack: float = _COST_ROUNDING
     ) -> bool | None:
         """Whether the generated lie minimises `cost`. The grid is joined by the points where kinks lie."""
-        try:
-            lie = generated_lie(self.scenario, self.liar, example, in_limit)
-        except ScenarioError:
-            return None
+        lie = generated_lie(self.scenario, self.liar, example, in_limit)
         lies = np.concatenate([[lie, example["x"], example["x_d"]], _GRID])
         costs = self._value(in_terms_of_dt(cost), **example, y=lies)
         costs = costs + np.zeros_like(lies)  # a cost may not depend on the lie
@@ -121,8 +122,8 @@ class KineticChecks:
             outcomes.append(self._beats_grid(self.limit.lie.price, scaled, in_limit=False, slack=slack))
         return None if None in outcomes else all(outcomes)
 
-    def _solved(self, example: Example, **solver: Any) -> dict[str, Array] | None:
-        """The variables of the example's run. None if it is refused, or has no stationary density."""
+    def _solved(self, example: Example, **solver: Any) -> dict[str, Array]:
+        """The variables of the example's run."""
         population = self.scenario.population
         scenario = Scenario(
             population={
@@ -141,18 +142,14 @@ class KineticChecks:
         )
         try:
             return values_of(solve(scenario, Monitor()))
-        except RunError:
-            if solver["method"] == "stationary":
-                return None
-            raise
-        except ScenarioError:
-            return None
+        except RunError as error:
+            if solver["method"] == "stationary":  # there may well be no such density
+                raise
+            raise _BreakdownError(error) from error
 
-    def keeps_mass_and_sign(self, example: Example) -> bool | None:
+    def keeps_mass_and_sign(self, example: Example) -> bool:
         """At the loosest tolerance, where that is hardest."""
         found = self._solved(example, method="fokker_planck", t_end=5, cells=101, snapshots=6, tolerance=1)
-        if found is None:
-            return None
         masses = 2 * found["density"].mean(axis=1)
         return bool(found["density"].min() >= 0 and abs(masses - 1).max() < _MASS_ROUNDING)
 
@@ -162,14 +159,12 @@ class KineticChecks:
         from_peers = pairs @ density * 2 / len(x)
         return from_peers + self._value(self.limit.liar.drift, **example, x=x, y=lies)
 
-    def drifts_agree(self, example: Example) -> bool | None:
+    def drifts_agree(self, example: Example) -> bool:
         """From a uniform start without noise, d/dt ∫ g f = ∫ g' drift f for g = x and g = x²."""
         t_end = 1e-4
         found = self._solved(
             example | {"zeta": 0}, method="fokker_planck", t_end=t_end, cells=400, snapshots=2
         )
-        if found is None:
-            return None
         x = found["x"]
         width = 2 / len(x)
         before, after = found["density"]
@@ -181,8 +176,6 @@ class KineticChecks:
     def has_no_flux(self, example: Example) -> bool | None:
         """The integral of drift·f from the left wall differs from diffusion·f by a constant."""
         found = self._solved(example, method="stationary", cells=1000)
-        if found is None:
-            return None
         x = found["x"]
         f = found["density"]
         if max(f[0], f[-1]) > _RESOLVED_AT_WALLS or f.max() > _RESOLVED_PEAK:

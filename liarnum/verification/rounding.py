@@ -33,6 +33,13 @@ def is_condition(expr: Expr) -> bool:
     return expr in (0, 1)
 
 
+def joined_conditions(comparison: If) -> tuple[Expr, ...]:
+    """The conditions that `comparison` joins by `and` or by `or`, if that is what it does."""
+    left, right = comparison.args[:2]
+    joins = left == 0 and (right.is_Add or right.is_Mul) and all(map(is_condition, right.args))
+    return right.args if joins else ()
+
+
 def are_round(values: Collection[float]) -> bool:
     """With few digits and no extreme sizes, an exact tie is no accident of rounding."""
     span = math.prod(max(abs(value), 1 / abs(value)) for value in values if value != 0)
@@ -61,8 +68,7 @@ def _possible_values(expr: Expr, values: Values, trust_ties: bool) -> set[float]
 
 def _possible_outcomes(comparison: If, values: Values, trust_ties: bool) -> set[bool]:
     left, right = comparison.args[:2]
-    joins_conditions = left == 0 and (right.is_Add or right.is_Mul) and all(map(is_condition, right.args))
-    if joins_conditions:
+    if joined_conditions(comparison):
         return {count > 0 for count in _possible_values(right, values, trust_ties)}
 
     left_value = float(evaluate(left, values))

@@ -17,9 +17,15 @@ from liarnum.scenario.loading import check_changes, load
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.solution import Solution
 from liarnum.verification.findings import Finding, Verdict
-from liarnum.verification.search import Ranges, search
+from liarnum.verification.search import Outcome, Ranges, search
+from liarnum.verification.watching import with_guides
 
 Check = Callable[[xr.Dataset], Any]
+
+_NO_MARGIN = (
+    "It has no margin to minimise, so it may fail in a sliver. Compare the result's own arrays by < or <=, "
+    "not plain numbers, or pass `margin`."
+)
 
 
 def result_of(scenario: Scenario) -> xr.Dataset:
@@ -56,6 +62,7 @@ class RunClaim:
     for_all: Mapping[str, tuple[float, float]]
     given: Check | None = None
     examples: int = 100
+    margin: Check | None = None
 
     def __call__(self, result: xr.Dataset) -> Any:
         return self.holds(result)
@@ -80,40 +87,36 @@ class RunClaim:
                 ranges[key] = (low, high)
         return ranges
 
-    def _outcome(self, result: xr.Dataset) -> bool | None:
-        """Whether the claim holds of one result. None where it says nothing."""
+    def _outcome(self, result: xr.Dataset) -> Outcome:
+        """What the claim makes of one result."""
         if self.given and not np.all(self.given(result)):
-            return None
+            return Outcome(None)
         try:
-            outcome = self.holds(result)
+            answer, guides = with_guides(self.holds, result)
         except AssertionError:
-            return False
+            return Outcome(False)
         # An empty array is all true, but says nothing.
-        if outcome is None or np.size(outcome) == 0:
-            return None
-        if np.asarray(outcome).dtype != bool:
+        if answer is None or np.size(answer) == 0:
+            return Outcome(None)
+        if np.asarray(answer).dtype != bool:
             raise ScenarioError(
-                f"the claim {self._name} must return booleans or None, not {type(outcome).__name__}."
+                f"the claim {self._name} must return booleans or None, not {type(answer).__name__}."
             )
-        return bool(np.all(outcome))
+        if self.margin:
+            guides = [float(np.min(self.margin(result)))]
+        return Outcome(bool(np.all(answer)), guides)
 
     def finding(self, scenario: Scenario) -> Finding:
         """The verdict on runs of the scenario, with the keys of `for_all` drawn from their ranges."""
-        errors: list[str] = []
 
-        def test(changes: dict[str, Any]) -> bool | None:
-            try:
-                result = result_of(load(scenario, changes))
-            except RunError as error:
-                errors.append(str(error))
-                return None
-            return self._outcome(result)
+        def test(changes: dict[str, Any]) -> Outcome:
+            return self._outcome(result_of(load(scenario, changes)))
 
-        found = search(self.ranges(scenario), test, self.examples)
+        found = search(self.ranges(scenario), test, self.examples, failures=RunError)
         if found.verdict is Verdict.UNTESTED:
             found = found.with_note("(A claim that returns None says nothing.)")
-        if errors:
-            found = found.with_note(f"{len(errors)} run(s) failed and do not count: {errors[0]}")
+        elif found.verdict is Verdict.HELD and found.margin is None and self.for_all:
+            found = found.with_note(_NO_MARGIN)
         return found.about(self._name)
 
 
@@ -124,6 +127,7 @@ def claim(
     for_all: Mapping[str, tuple[float, float]] | None = None,
     given: Check | None = None,
     examples: int = 100,
+    margin: Check | None = None,
 ) -> Any:
     """Make a function of a result into a claim for `verify`. As a decorator, it may be given arguments.
 
@@ -133,7 +137,10 @@ def claim(
         for_all: A range (low, high) for any numeric keys of the scenario, in which `verify` searches for
             a counterexample.
         given: Takes a result. Only those for which it is true count.
-        examples: How many values to try from the ranges.
+        examples: How many values to draw from the ranges. Up to twice as many more go to minimising the
+            claim's margin.
+        margin: Takes a result, and returns the room that the claim has: a number or an array, negative where
+            it fails. By default that is read off the comparisons that `holds` makes of the result's arrays.
 
     Returns:
         The claim, which can still be called as `holds` can. Without `holds`, the decorator that makes it.
@@ -158,6 +165,6 @@ def claim(
     """
 
     def decorate(function: Check) -> RunClaim:
-        return RunClaim(function, dict(for_all or {}), given, max(1, examples))
+        return RunClaim(function, dict(for_all or {}), given, max(1, examples), margin)
 
     return decorate(holds) if holds else decorate

@@ -3,7 +3,8 @@
 Claims fail most often at the ends of a range, at zero, and at very small or large values. So the search tries
 
 1. the corners: each number at an end of its range, or at zero;
-2. examples that Hypothesis draws evenly, over all orders of magnitude, and close to the ends.
+2. examples that Hypothesis draws evenly, over all orders of magnitude, and close to the ends;
+3. where the claim has a margin, a `hunt` that minimises it from the best of those.
 
 A counterexample is then rounded to as few digits as still refute the claim.
 """
@@ -11,8 +12,9 @@ A counterexample is then rounded to as few digits as still refute the claim.
 import itertools
 import math
 import random
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from enum import IntEnum
 from functools import partial
 from typing import Any
@@ -22,15 +24,16 @@ from hypothesis import configuration, strategies
 from hypothesis.errors import Flaky, NoSuchExample, Unsatisfiable
 
 from liarnum import cache
-from liarnum.verification.findings import Finding, Verdict
+from liarnum.verification.findings import Finding, Verdict, shown
+from liarnum.verification.hunt import Example, Outcome, Ranges, Span, hunt
 
-#: A pair of floats, or a `range` of whole numbers.
-Span = tuple[float, float] | range
-Ranges = Mapping[str, Span]
-Example = dict[str, Any]
-#: True, False, or None where the example does not meet the claim's conditions.
+__all__ = ["Example", "Outcome", "Ranges", "Span", "Test", "rounded", "search"]
+
+#: An `Outcome`; or True, False, or None where the example does not meet the claim's conditions.
 Test = Callable[[Example], Any]
 
+#: The hunt may try so many times as many examples as are drawn.
+_HUNT_SHARE = 2
 #: Draws come this close to zero and to the ends, as a share of the range.
 _CLOSEST = 1e-9
 #: The number of positions in a range that a draw chooses from.
@@ -150,7 +153,7 @@ def _drawn_counterexample(ranges: Ranges, fails: Test, examples: int) -> Example
     return None
 
 
-def _rounded(example: Example, ranges: Ranges, fails: Test) -> Example:
+def rounded(example: Example, ranges: Ranges, fails: Test) -> Example:
     """The counterexample with as few digits as still refute the claim."""
     for name, span in ranges.items():
         if isinstance(span, range):
@@ -164,28 +167,72 @@ def _rounded(example: Example, ranges: Ranges, fails: Test) -> Example:
     return example
 
 
-def search(ranges: Ranges, test: Test, examples: int = 200) -> Finding:
+class _Trials:
+    """The examples tried so far, each with its outcome."""
+
+    def __init__(self, ranges: Ranges, test: Test, failures: type[Exception] | tuple[()]) -> None:
+        self.ranges, self.test, self.failures = ranges, test, failures
+        self.outcomes: dict[tuple[Any, ...], Outcome] = {}
+        self.errors: list[tuple[Example, Exception]] = []
+
+    def outcome_at(self, example: Example) -> Outcome:
+        key = tuple(example[name] for name in self.ranges)
+        if key not in self.outcomes:
+            try:
+                answer = self.test(dict(example))
+            except self.failures as error:
+                self.errors.append((dict(zip(self.ranges, key, strict=True)), error))
+                answer = None
+            outcome = answer if isinstance(answer, Outcome) else Outcome(answer)
+            self.outcomes[key] = outcome._replace(
+                holds=None if outcome.holds is None else bool(outcome.holds)
+            )
+        return self.outcomes[key]
+
+    def fails(self, example: Example) -> bool:
+        return self.outcome_at(example).holds is False
+
+    @property
+    def samples(self) -> list[tuple[Example, Outcome]]:
+        return [(dict(zip(self.ranges, key, strict=True)), outcome) for key, outcome in self.outcomes.items()]
+
+    def _verdict(self, counterexample: Example | None) -> Finding:
+        met = [sample for sample in self.samples if sample[1].holds is not None]
+        if counterexample is not None:
+            short = rounded(counterexample, self.ranges, self.fails)
+            in_order = {name: short[name] for name in self.ranges}
+            return Finding(Verdict.REFUTED, examples=len(met), counterexample=in_order)
+        if not met:
+            return Finding(Verdict.UNTESTED, f"None of {len(self.outcomes)} examples met its conditions.")
+        measured = [sample for sample in met if math.isfinite(sample[1].margin)]
+        if not measured:
+            return Finding(Verdict.HELD, examples=len(met))
+        tightest, outcome = min(measured, key=lambda sample: sample[1].margin)
+        return Finding(Verdict.HELD, examples=len(met), margin=outcome.margin + 0.0, tightest=tightest)
+
+    def finding(self, counterexample: Example | None) -> Finding:
+        found = self._verdict(counterexample)
+        if not self.errors:
+            return found
+        example, error = self.errors[0]
+        where = f", at {shown(example)}" if example else ""
+        note = f"{len(self.errors)} run(s) failed and do not count. The first{where}: {error}"
+        return replace(found, failed=len(self.errors)).with_note(note)
+
+
+def search(
+    ranges: Ranges, test: Test, examples: int = 200, failures: type[Exception] | tuple[()] = ()
+) -> Finding:
     """Held only if some example met the conditions and none failed. The same call tries the same examples.
 
-    Hypothesis draws `examples` examples, after up to a third as many corners.
+    Hypothesis draws `examples` examples, after up to a third as many corners. An example at which the test
+    raises one of the `failures` counts for neither side, and the finding tells of it.
     """
-    outcomes: dict[tuple[Any, ...], bool | None] = {}
-
-    def fails(example: Example) -> bool:
-        key = tuple(example[name] for name in ranges)
-        if key not in outcomes:
-            outcome = test(dict(example))
-            outcomes[key] = None if outcome is None else bool(outcome)
-        return outcomes[key] is False
-
+    trials = _Trials(ranges, test, failures)
     corners = _corner_examples(ranges, most=max(examples // 3, _FEWEST_CORNERS))
-    found = next(filter(fails, corners), None)
+    found = next(filter(trials.fails, corners), None)
     if found is None and ranges:
-        found = _drawn_counterexample(ranges, fails, examples)
-    met = sum(outcome is not None for outcome in outcomes.values())
-    if found is not None:
-        found = _rounded(found, ranges, fails)
-        return Finding(Verdict.REFUTED, examples=met, counterexample={name: found[name] for name in ranges})
-    if met == 0:
-        return Finding(Verdict.UNTESTED, f"None of {len(outcomes)} examples met its conditions.")
-    return Finding(Verdict.HELD, examples=met)
+        found = _drawn_counterexample(ranges, trials.fails, examples)
+    if found is None:
+        found = hunt(ranges, trials.outcome_at, trials.samples, _HUNT_SHARE * examples)
+    return trials.finding(found)

@@ -70,14 +70,11 @@ class SteeringChecks:
         )
         return gradients_agree(reduced, self.problem, self._numbers(scenario), plan)
 
-    def control_is_best(self, example: Example) -> bool | None:
+    def control_is_best(self, example: Example) -> bool:
         """No change of one element of a one-step control lowers the stage cost."""
         scenario = self._scenario_of(example, steps=1)
         reduced = reduced_objective_for(scenario, Monitor())
-        try:
-            solution = solve(scenario, Monitor())
-        except RunError:
-            return None
+        solution = solve(scenario, Monitor())
 
         def objective(control: Array) -> Array:
             arrays = starting_states(reduced) | {self.problem.control.entry.family: control}
@@ -97,7 +94,7 @@ class SteeringChecks:
         yield found.about("Generated kernels give SymPy's objective, and its gradient by finite differences.")
 
         if self.scenario.problem.acts_at_once:
-            found = search(ranges, self.control_is_best, examples=60)
+            found = search(ranges, self.control_is_best, examples=60, failures=RunError)
         else:
             found = skipped(f"{self.control.kind.capitalize()} reaches opinions one step late.")
         yield found.about("No other value beats a one-step control.")

@@ -1,7 +1,7 @@
 """Checks of a liar's model on three agents: its generated step, its lies and its gradient.
 
-Each check runs the product on an example, and compares with `reference`. It returns whether the two agree,
-or None if the example cannot be run: with that goal, say, the cost may not be real.
+Each check runs the product on an example, and compares with `reference`. It returns whether the two agree.
+An example may fail to run: with that goal, say, the cost may not be real. The finding then tells of it.
 """
 
 from collections.abc import Iterator
@@ -95,12 +95,9 @@ class AgentChecks:
     def _numbers(self, scenario: Scenario) -> dict[str, float]:
         return scenario.step_numbers() | reference.parameter_numbers(self.scenario.parameters)
 
-    def _run(self, example: Example) -> _TwoSteps | None:
-        try:
-            scenario = self._scenario_of(example, steps=2)
-            solution = solve(scenario, Monitor())
-        except ScenarioError:
-            return None
+    def _run(self, example: Example) -> _TwoSteps:
+        scenario = self._scenario_of(example, steps=2)
+        solution = solve(scenario, Monitor())
         found = values_of(solution)
         approximate = "approximate" in solution.attributes
         return _TwoSteps(scenario, found["opinion"], found["lie"], found["objective"], approximate)
@@ -111,10 +108,8 @@ class AgentChecks:
         after, cost = reference.step(self.problem, numbers, run.arrays(k) | {"y": lies})
         return after["x"], cost
 
-    def kernels_agree(self, example: Example) -> bool | None:
+    def kernels_agree(self, example: Example) -> bool:
         run = self._run(example)
-        if run is None:
-            return None
         total_cost = 0.0
         for k in range(2):
             opinions, cost = self._reference_step(run, k, run.lies[k])
@@ -123,11 +118,9 @@ class AgentChecks:
             total_cost += float(cost)
         return close(run.objective, example["dt"] * total_cost, _OBJECTIVE_ROUNDING)
 
-    def lies_are_best(self, example: Example) -> bool | None:
+    def lies_are_best(self, example: Example) -> bool:
         """No change of one lie lowers the stage cost. The grid is joined by the points where kinks lie."""
         run = self._run(example)
-        if run is None:
-            return None
         slack = _COST_ROUNDING
         if run.approximate:
             slack += _SMOOTHING_ERROR * example["nu"]
@@ -147,24 +140,21 @@ class AgentChecks:
     def _own_dt(self) -> float:
         return self.scenario.solver.dt or 1.0
 
-    def stays_inside(self, example: Example) -> bool | None:
+    def stays_inside(self, example: Example) -> bool:
         """Over five steps of the scenario's own dt."""
         try:
             solution = solve(self._scenario_of(example | {"dt": self._own_dt}, steps=5), Monitor())
         except RunError as error:
-            return False if "left [-1, 1]" in str(error) else None
-        except ScenarioError:
-            return None
+            if "left [-1, 1]" in str(error):
+                return False
+            raise
         return bool(np.abs(values_of(solution)["opinion"]).max() <= 1)
 
     def gradient_agrees(self, example: Example) -> bool | None:
         """At a random plan of three steps."""
         steps = 3
-        try:
-            scenario = self._scenario_of(example, steps, method="optimal")
-            reduced = reduced_objective_for(scenario, Monitor())
-        except ScenarioError:
-            return None
+        scenario = self._scenario_of(example, steps, method="optimal")
+        reduced = reduced_objective_for(scenario, Monitor())
         plan = np.random.default_rng(example["seed"]).uniform(-1, 1, (steps, reduced.control_size))
         if example["seed"] % 2 == 1:
             # Lies near the opinions are heard under narrow kernels too.
@@ -174,17 +164,19 @@ class AgentChecks:
 
     def findings(self) -> Iterator[Finding]:
         ranges = OPINIONS | SETTINGS
-        found = search(ranges, self.kernels_agree, examples=100)
+        found = search(ranges, self.kernels_agree, examples=100, failures=ScenarioError)
         yield found.about("Generated kernels give SymPy's step and objective.")
 
-        found = search(ranges, self.lies_are_best, examples=100)
+        found = search(ranges, self.lies_are_best, examples=100, failures=ScenarioError)
         yield found.about("No point of a fine grid beats a lie.")
 
-        found = search({**ranges, "seed": range(1000)}, self.gradient_agrees, examples=60)
+        found = search(
+            {**ranges, "seed": range(1000)}, self.gradient_agrees, examples=60, failures=ScenarioError
+        )
         yield found.about("The gradient agrees with finite differences of SymPy's objective.")
 
         without_dt = {name: span for name, span in ranges.items() if name != "dt"}
-        found = search(without_dt, self.stays_inside, examples=100)
+        found = search(without_dt, self.stays_inside, examples=100, failures=ScenarioError)
         yield found.about(f"Opinions stay in [-1, 1] at dt = {self._own_dt:g}.")
 
 
@@ -207,12 +199,29 @@ def _reference_objectives(
     return objectives
 
 
+def _has_derivatives(
+    reduced: ReducedObjective, problem: Problem, numbers: dict[str, float], plan: Array
+) -> bool:
+    """Whether SymPy's ∂H/∂s is finite all along the plan. It is not for √(1 - |x|) at x = 1."""
+    arrays = starting_states(reduced)
+    costates = {problem.costate(state).family: np.ones_like(arrays[state.family]) for state in problem.rates}
+    for k, control in enumerate(plan):
+        arrays[problem.control.entry.family] = control.reshape(reduced.control_shape)
+        for costate, rate in problem.costate_rates.items():
+            if not np.isfinite(
+                reference.value(rate, _at_step(numbers, k), arrays | costates, costate.indices)
+            ).all():
+                return False
+        arrays, _ = reference.step(problem, _at_step(numbers, k), arrays)
+    return True
+
+
 def gradients_agree(
     reduced: ReducedObjective, problem: Problem, numbers: dict[str, float], plan: Array
 ) -> bool | None:
     """Whether `reduced` gives, at `plan`, the J of `problem` and its gradient.
 
-    None at a kink or a jump, where differences from the two sides disagree.
+    None at a kink or a jump, where differences from the two sides disagree, and where a step has no derivative.
     """
     shifts = _DIFFERENCE_STEP * np.eye(plan.size).reshape(-1, *plan.shape)
     plans = np.concatenate([[plan], plan + shifts, plan - shifts])
@@ -232,4 +241,6 @@ def gradients_agree(
     gradients = np.array(reduced.gradients(plan.ravel()))  # from above and from below
     error = np.abs(gradients - (forward + backward) / 2) - disagreement
     gradient_agrees = bool((error <= one_sided_error / _CENTRAL_GAIN).all())
+    if not gradient_agrees and not _has_derivatives(reduced, problem, numbers, plan):
+        return None
     return close(reduced.value(plan.ravel()), objective, _OBJECTIVE_ROUNDING) and gradient_agrees
