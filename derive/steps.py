@@ -1,14 +1,19 @@
 """The derivation of one model, step by step."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 
-from sympy import Eq, Expr
+from sympy import Basic, Eq, Expr
 
 from derive.algebra.indexed import to_sympy
+from derive.control.assumptions import Assumptions, assumptions_for, narrowed
 from derive.control.instantaneous import InstantaneousControl, x_free
+from derive.control.minimise import Minimisation
 from derive.control.notation import problem_of
+from derive.control.projection import agreed_lie
 from derive.control.reduction import Reduction, two_particles
+from derive.control.weights import LieLimits, lie_limits
 from derive.declared.names import DIFFUSION, KERNEL
 from derive.declared.parts import ControlProblem
 from derive.declared.problems import COST, FIRST_COST, LIAR, SPEED, TARGET, with_options
@@ -17,20 +22,26 @@ from derive.kinetic.limit import UNSCALED, Limit
 from derive.kinetic.stationary import closed_form, quadrature
 from derive.language.errors import ExpressionError
 from derive.language.model import Model
+from derive.language.symbols import declare
 from derive.report import control, kinetic
+from derive.report.computation import computation_section
 from derive.report.control import Optimality
 from derive.report.document import Section, render
+from derive.report.lie import lie_sections
+from derive.report.model import model_section
+from derive.report.notation import Notation, facts_for_agents
 
 
 class Derivation:
     """Each step is a SymPy object, derived when first asked for. `print` it, or show it in a notebook.
 
     `derivation` makes one. Agents' quantities are `Indexed`: `x_next[i]` follows the step and `y_prev[i]`
-    precedes it. The steps about lies are None for the other ways to steer.
+    precedes it. The steps about lies are None for the other ways to steer, and without a liar.
 
     Attributes:
         hamiltonian, optimality, one_step_costate: Pontryagin's principle for the agents.
         lie, two_particles: the instantaneous liar, and his dynamics once all agree.
+        lie_limits, binary_lie_limits: what the lies tend to for a small and for a large weight nu.
         binary_lie, limit_lie, drift, diffusion, stationary: the kinetic scale.
 
     Once all agree, a free lie takes the opinions to the goal in one step, so the distance shrinks to 0:
@@ -40,28 +51,39 @@ class Derivation:
     0
     """
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, assumptions: Assumptions | None = None) -> None:
+        self._as_typed = model
+        self._assumptions = assumptions or Assumptions()
+        self._model = model = narrowed(model, self._assumptions)
         self._problem = problem_of(model)
-        self._has_liar = model.declared == LIAR
+        self._has_liar = model.has_liar
         self._limit = Limit(BinaryInteraction(model))
-        self._has_limit = self._has_liar and not unsupported_symbol(model, *UNSCALED)
+        self._has_limit = model.declared == LIAR and not unsupported_symbol(model, *UNSCALED)
 
     @cached_property
     def _instantaneous(self) -> InstantaneousControl:
         return InstantaneousControl(self._problem)
 
     @cached_property
-    def hamiltonian(self) -> Expr:
-        return to_sympy(self._problem.hamiltonian)
+    def _lie(self) -> Minimisation:
+        return Minimisation(self._instantaneous.lie.price, facts_for_agents(self._model))
+
+    def _for_agent(self, lie: Expr) -> Expr:
+        return to_sympy(lie.xreplace({x_free: self._instantaneous.free_step}))
 
     @cached_property
-    def optimality(self) -> Optimality:
-        return control.optimality(self._problem)
+    def hamiltonian(self) -> Expr | None:
+        return to_sympy(self._problem.hamiltonian) if self._model.is_steered else None
 
     @cached_property
-    def one_step_costate(self) -> Eq:
+    def optimality(self) -> Optimality | None:
+        return control.optimality(self._problem) if self._model.is_steered else None
+
+    @cached_property
+    def one_step_costate(self) -> Eq | None:
         """With it, the control's condition says that the stage cost is stationary. One equation a state."""
+        if not self._model.is_steered:
+            return None
         return control.equations(
             (to_sympy(p), to_sympy(value)) for p, value in self._problem.one_step_costate.items()
         )
@@ -69,9 +91,15 @@ class Derivation:
     @cached_property
     def lie(self) -> Expr | None:
         """The best lie to agent i: a closed form where there is one, else an unevaluated arg min."""
+        return self._for_agent(self._lie.minimiser) if self._has_liar else None
+
+    @cached_property
+    def lie_limits(self) -> LieLimits | None:
+        """What `lie` tends to as nu → 0, `small_nu`, and as nu → ∞, `large_nu`."""
         if not self._has_liar:
             return None
-        return to_sympy(self._instantaneous.lie.minimiser.xreplace({x_free: self._instantaneous.free_step}))
+        limits = lie_limits(self._lie, agreed_lie(self._instantaneous, self._lie.facts))
+        return LieLimits(*map(self._for_agent, limits))
 
     @cached_property
     def two_particles(self) -> Reduction | None:
@@ -86,9 +114,16 @@ class Derivation:
         return to_sympy(self._limit.interaction.lie.minimiser)
 
     @cached_property
+    def binary_lie_limits(self) -> LieLimits | None:
+        """What `binary_lie` tends to as nu → 0, `small_nu`, and as nu → ∞, `large_nu`."""
+        if self.binary_lie is None:
+            return None
+        return LieLimits(*map(to_sympy, lie_limits(self._limit.interaction.lie)))
+
+    @cached_property
     def limit_lie(self) -> Expr | None:
         """The lie y(x) in the quasi-invariant limit. None if the cost has no such limit, as below."""
-        return to_sympy(self._limit.lie.minimiser) if self._has_limit else None
+        return to_sympy(self._limit.lie.minimiser) if self._has_limit and self._has_liar else None
 
     @cached_property
     def drift(self) -> Expr | None:
@@ -116,16 +151,17 @@ class Derivation:
         return closed_form(self._limit) if self._has_stationary else None
 
     def _sections(self) -> Iterator[Section]:
-        short = problem_of(control.in_short(self._model))
-        if not self._has_liar:
-            yield control.steering_section(self._model, short)
-            yield from control.problem_sections(short)
-            return
-        yield control.model_section(self._model)
-        yield from control.problem_sections(short)
-        yield control.lie_section(self._model, self._instantaneous, InstantaneousControl(short))
-        yield control.reduction_section(self.two_particles)
-        yield from kinetic.sections(self._model, self._limit, self._closed_form)
+        notation = Notation.of(self._model)
+        yield model_section(notation, self._assumptions)
+        if self._model.is_steered:
+            yield from control.problem_sections(notation)
+        if self._has_liar:
+            yield from lie_sections(notation)
+            yield control.reduction_section(self.two_particles)
+        if self._model.declared == LIAR:
+            yield from kinetic.sections(notation)
+        if self._has_liar and not self._model.is_general:
+            yield computation_section(self._as_typed)
 
     def report(self, format: str = "text") -> str:
         """All steps with their reasons, as "text", "markdown" or "latex"."""
@@ -140,7 +176,7 @@ class Derivation:
 
 def derivation(
     kernel: str | Expr = KERNEL.default,
-    cost: str | Expr = COST.default,
+    cost: str | Expr | None = COST.default,
     parameters: Iterable[object] = (),
     diffusion: str | Expr = DIFFUSION.default,
     first_cost: str | Expr = FIRST_COST.default,
@@ -149,25 +185,31 @@ def derivation(
     targeted: bool = False,
     speed: str | Expr = SPEED.default,
     target: str | Expr = TARGET.default,
+    assume: str | Basic | Iterable[str | Basic] = (),
+    signs_of: Mapping[str, float] | None = None,
     **formulas: str | Expr,
 ) -> Derivation:
     """Derive a model. Each expression is a name of the catalogue, text or SymPy.
 
     Args:
-        kernel: P(x, z), how far a listener x gives way to a speaker z.
-        cost: what the lie y to the opinion x costs.
+        kernel: P(x, z), how far a listener x gives way to a speaker z. "P(x)" and "P(x, z)" are any kernel.
+        cost: what the lie y to the opinion x costs. With None there is no liar.
         parameters: the names of the numbers in the expressions.
-        diffusion: D(x), the factor of the noise at the kinetic scale.
+        diffusion: D(x), the factor of the noise at the kinetic scale. "D(x)" is any.
         first_cost: the cost of the first step, if `cost` looks back.
         control: another way to steer, in the liar's place: "media", "leaders" or "rewiring".
         targeted: whether the media push each agent on their own.
         speed, target, formulas: the expressions in the keys of that way to steer.
+        assume: conditions on the parameters, x_d, nu, kappa, dt and N, such as "delta > 0 and x_d < 0",
+            or a list of them. Pieces that they rule out are left out.
+        signs_of: values of parameters. The sign of each is assumed, unless `assume` speaks of it.
 
     Returns:
         A `Derivation`, whose steps are SymPy objects.
 
     Raises:
-        ExpressionError: if an expression cannot be read, or has no meaning where it stands.
+        ExpressionError: if an expression cannot be read, or has no meaning where it stands, or if the
+            assumptions contradict each other.
 
     In the kinetic limit the lie minimises (x - x_d)(y - x) + κ (y - x_d)²/2, so y = x_d - (x - x_d)/κ:
 
@@ -177,12 +219,15 @@ def derivation(
     >>> float(lie.subs({symbol: values[symbol.name] for symbol in lie.free_symbols}))
     -0.25
     """
-    names = [parameters] if isinstance(parameters, str) else parameters
+    names = [parameters] if isinstance(parameters, str) else list(parameters)
     declared = _way_to_steer(f"targeted_{control}" if targeted else control) if control else LIAR
     if unknown := formulas.keys() - {formula.name for formula in declared.formulas}:
         raise TypeError(f"derivation() got an unexpected keyword argument {min(unknown)!r}")
     formulas |= {"speed": speed, "target": target}
-    return Derivation(Model.read(kernel, cost, names, first_cost, diffusion, declared, **formulas))
+    paid = "none" if cost is None else cost
+    model = Model.read(kernel, paid, names, first_cost, diffusion, declared, general=True, **formulas)
+    model = replace(model, is_steered=cost is not None or declared != LIAR)
+    return Derivation(model, assumptions_for(model, declare(names), assume, signs_of or {}))
 
 
 def _way_to_steer(name: str) -> ControlProblem:

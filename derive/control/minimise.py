@@ -4,19 +4,19 @@ The interval is split where the function has a kink or a jump. The stationary po
 their ends and the truth are then compared; among equals, the one nearest the truth wins.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
 
 from sympy import Expr, S
 
-from derive.algebra.calculus import coefficients, derivative, lowest_coefficients, taylor, terms
-from derive.algebra.convexity import convex, nonnegative
-from derive.algebra.pieces import Bound, Edge, Piece, edges, scan_seeds, split
-from derive.algebra.tidy import tidy
+from derive.algebra.calculus import coefficients, derivative, taylor, terms
+from derive.algebra.convexity import convex
+from derive.algebra.facts import Facts
+from derive.algebra.pieces import Edge, Piece, edges, scan_seeds, split
+from derive.control import thresholds
 from derive.control.argmin import ArgMin
-from derive.language.switches import IfLess, Larger, Smaller
-from derive.language.symbols import x_d, y
+from derive.language.symbols import Prohibitive, y
 
 
 class Case(Enum):
@@ -31,9 +31,13 @@ class Case(Enum):
 
 @dataclass(frozen=True)
 class Minimisation:
-    """The problem of minimising `price`, a function of the symbol y, on [-1, 1]."""
+    """The problem of minimising `price`, a function of the symbol y, on [-1, 1].
+
+    The `facts` serve the closed form alone. The method of a search holds for any values of the parameters.
+    """
 
     price: Expr
+    facts: Facts = field(default_factory=Facts)
 
     @cached_property
     def pieces(self) -> list[Piece] | None:
@@ -47,7 +51,7 @@ class Minimisation:
         if self.case is not Case.SCAN:
             return found
         # A parabola makes no narrow well.
-        others = [term for term in terms(self.price, y) if not _is_parabola(term)]
+        others = [term for term in terms(self.price, y) if not is_parabola(term)]
         return list(dict.fromkeys(found + [seed for term in others for seed in scan_seeds(term, y)]))
 
     @cached_property
@@ -57,7 +61,7 @@ class Minimisation:
     @cached_property
     def case(self) -> Case:
         """The fastest method that is known to apply."""
-        if self.pieces and all(_is_parabola(piece.formula) for piece in self.pieces):
+        if self.pieces and all(is_parabola(piece.formula) for piece in self.pieces):
             return Case.LINEAR
         if self.is_convex:
             return Case.CONVEX
@@ -83,54 +87,42 @@ class Minimisation:
     @staticmethod
     def parabola(piece: Piece) -> tuple[Expr, Expr]:
         """The slope and the curvature of a quadratic piece, at the truth."""
-        _, slope, half_curvature = lowest_coefficients(piece.formula, y, 3, about=x_d)
-        return slope, 2 * half_curvature
+        return thresholds.parabola(piece.formula)
+
+    @cached_property
+    def existing_pieces(self) -> list[Piece]:
+        """Those of the `pieces` that the facts leave room for."""
+        return thresholds.existing(self.pieces or [], self.facts)
+
+    @cached_property
+    def is_spline(self) -> bool:
+        """Whether the price is finite, and a parabola on each piece that exists."""
+        pieces = self.existing_pieces
+        return (
+            bool(pieces) and not self.price.has(Prohibitive) and all(is_parabola(p.formula) for p in pieces)
+        )
+
+    @cached_property
+    def is_convex_by_facts(self) -> bool:
+        if convex(self.facts.signed(self.price), y):
+            return True
+        return self.is_spline and thresholds.is_convex_spline(self.price, self.existing_pieces, self.facts)
+
+    @cached_property
+    def unclipped(self) -> Expr | None:
+        """The closed form that is the lie once it is clipped to the interval, if there is one."""
+        if not self.is_spline:
+            return None
+        return thresholds.unclipped_minimiser(self.price, self.existing_pieces, self.facts)
 
     @cached_property
     def minimiser(self) -> Expr:
         """The lie: in closed form where there is one, else an `ArgMin`."""
-        pieces = self.pieces or []
-        # The pieces of a convex function are visited from the left until one holds the minimum.
-        in_a_row = self.is_convex and all(len(p.lows) <= 1 and len(p.highs) <= 1 for p in pieces)
-        is_one_parabola = len(pieces) == 1 and not pieces[0].points
-        if self.case is not Case.LINEAR or not (in_a_row or is_one_parabola):
-            return ArgMin(self.price, y)
-        result = self._lowest(pieces[-1])
-        for piece in reversed(pieces[:-1]):
-            slope, curvature = self.parabola(piece)
-            (end,) = piece.highs
-            slope_at_end = tidy(slope + curvature * (end.place - x_d))
-            result = IfLess(0, slope_at_end, self._lowest(piece), result)
-        return result
-
-    def _lowest(self, piece: Piece) -> Expr:
-        """The lowest point of a quadratic piece: its vertex if it opens upwards, else the cheaper end."""
-        slope, curvature = self.parabola(piece)
-        # A parabola is higher at 1 than at -1 if its slope at 0 is positive.
-        slope_at_zero = tidy(slope - curvature * x_d)
-        left, right, truth = (_clipped(place, piece) for place in (-S.One, S.One, x_d))
-        at_an_end = IfLess(0, slope_at_zero, left, IfLess(slope_at_zero, 0, right, truth))
-        if curvature == 0:
-            return at_an_end
-        vertex = _clipped(x_d - tidy(slope / curvature), piece)
-        return vertex if nonnegative(curvature) else IfLess(0, curvature, vertex, at_an_end)
+        if self.unclipped is None:
+            return ArgMin(self.facts.pruned(self.price), y)
+        return self.facts.pruned(thresholds.clipped(self.unclipped))
 
 
-def _is_parabola(expr: Expr) -> bool:
+def is_parabola(expr: Expr) -> bool:
+    """Whether `expr` is a polynomial in y of degree 2 or less."""
     return 0 < len(coefficients(expr, y) or ()) <= 3
-
-
-def _clipped(value: Expr, piece: Piece) -> Expr:
-    """`value`, clipped to the piece and to [-1, 1]. Clips that cannot act are left out: x_d lies inside."""
-    if (value == 1 and not piece.highs) or (value == -1 and not piece.lows):
-        return value
-    for bound in piece.lows:
-        value = bound.place if value == -1 else Larger(bound.place, value)
-    for bound in piece.highs:
-        value = bound.place if value == 1 else Smaller(bound.place, value)
-    at_truth = (Bound(x_d, jump=False),)
-    if value != x_d and piece.highs != at_truth:
-        value = Smaller(1, value)
-    if value != x_d and piece.lows != at_truth:
-        value = Larger(-1, value)
-    return value

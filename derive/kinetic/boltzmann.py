@@ -87,7 +87,8 @@ class Boltzmann:
     def collisions(self, lie: Expr) -> Collisions:
         """The two kinds of meeting, if the liar tells `lie`."""
         jump = self.interaction.jump
-        return Collisions(Collision(eta_T, jump), Collision(rho * eta_L, jump.xreplace({z: lie})))
+        with_liar = rho * eta_L if self.interaction.model.is_steered else S.Zero
+        return Collisions(Collision(eta_T, jump), Collision(with_liar, jump.xreplace({z: lie})))
 
     @property
     def weak_form(self) -> Expr:
@@ -97,28 +98,31 @@ class Boltzmann:
         with_liar = Integral(_expectation(liar.change) * f(x), (x, -1, 1))
         return peers.rate * with_peers + liar.rate * with_liar
 
-    def moment_rate(self, order: int) -> Expr:
-        """d/dt ∫ x^order f for the order 1 or 2, for the lie unclipped if it is linear."""
-        unclipped = self.interaction.unclipped
-        rate = S.Zero
-        for collision in self.collisions(lie_to(x) if unclipped is None else unclipped):
+    def moment_rate(self, order: int, lie: Expr) -> Expr:
+        """d/dt ∫ x^order f for the order 1 or 2, if the liar tells `lie`."""
+        collisions = self.collisions(lie)
+        # The noise is taken apart, so that it does not spoil a polynomial, nor the other way round.
+        noise = mean_over_noise((Theta * derivative(self.interaction.jump, Theta)) ** order)
+        rate = Add(*(collision.rate for collision in collisions)) * _mean_over_population(noise)
+        for collision in collisions:
             jump = tidy(collision.jump.xreplace({Theta: S.Zero}))
-            # The noise is taken apart, so that it does not spoil a polynomial, nor the other way round.
-            change = jump if order == 1 else jump * (2 * x + jump)
-            noise = mean_over_noise((Theta * derivative(collision.jump, Theta)) ** order)
-            for part in (change, noise):
-                rate += collision.rate * _mean_over_population(part)
+            rate += collision.rate * _mean_over_population(jump if order == 1 else jump * (2 * x + jump))
         return rate
 
     @cached_property
+    def _linear_lie(self) -> Expr:
+        unclipped = self.interaction.unclipped
+        return lie_to(x) if unclipped is None else unclipped
+
+    @cached_property
     def mean_rate(self) -> Expr:
-        """dm/dt."""
-        return self.moment_rate(1)
+        """dm/dt, for the lie unclipped if it is linear."""
+        return self.moment_rate(1, self._linear_lie)
 
     @cached_property
     def second_rate(self) -> Expr:
-        """dV/dt."""
-        return self.moment_rate(2)
+        """dV/dt, for the same lie."""
+        return self.moment_rate(2, self._linear_lie)
 
     @cached_property
     def mean(self) -> Relaxation | None:
@@ -139,11 +143,13 @@ class Boltzmann:
 
 def _mean_over_population(expr: Expr) -> Expr:
     """∫∫ expr·f(x)·f(z), in moments where `expr` is a polynomial."""
-    over_speakers = against_density(expr, z) if expr.has(z) else expr
+    constant, varying = expr.as_independent(x, z, as_Add=False)
+    over_speakers = against_density(varying, z)
     if over_speakers.has(Integral):
-        return Integral(over_speakers * f(x), (x, -1, 1))
-    whole = against_density(over_speakers, x)
-    return whole if whole.has(Integral) else _by_moments(whole)
+        return constant * Integral(varying * f(x) * f(z), (z, -1, 1), (x, -1, 1))
+    if coefficients(over_speakers, x) is None:
+        return constant * against_density(tidy(over_speakers), x)
+    return constant * _by_moments(against_density(over_speakers, x))
 
 
 def _by_moments(expr: Expr) -> Expr:

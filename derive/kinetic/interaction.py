@@ -15,12 +15,14 @@ import sympy
 from sympy import Expr, S
 
 from derive.algebra.calculus import derivative, lowest_coefficients
+from derive.algebra.facts import Facts, at_most
 from derive.algebra.tidy import tidy
 from derive.control.instantaneous import InstantaneousControl, x_free
 from derive.control.liar import liar_problem, x_i
 from derive.control.minimise import Case, Minimisation
+from derive.control.thresholds import vertex
 from derive.language.model import Model
-from derive.language.symbols import Internal, N, dt, n, nu, sum_j, x, x_d, y, y_prev, z
+from derive.language.symbols import Internal, N, dt, n, nu, sum_j, x, y, y_prev, z
 
 alpha = sympy.Symbol("alpha", positive=True)
 Theta = Internal("Theta", real=True)  # the noise
@@ -82,7 +84,7 @@ class BinaryInteraction:
     @cached_property
     def lie(self) -> Minimisation:
         """The problem whose minimiser is the lie to a listener at x."""
-        return Minimisation(_for_two_agents(self._control.lie.price))
+        return Minimisation(_for_two_agents(self._control.lie.price), Facts(self.model.assumptions))
 
     @cached_property
     def unclipped(self) -> Expr | None:
@@ -90,10 +92,10 @@ class BinaryInteraction:
         if self.lie.case is not Case.LINEAR or len(self.lie.pieces or ()) != 1:
             return None
         (piece,) = self.lie.pieces or []
-        slope, curvature = self.lie.parabola(piece)
-        if curvature == 0 or piece.points:
+        _, curvature = self.lie.parabola(piece)
+        if curvature == 0 or piece.points or not self.lie.facts.imply(at_most(S.Zero, curvature)):
             return None
-        return x_d - tidy(slope / curvature)
+        return vertex(piece.formula)
 
     def least_weight(self, end: int) -> tuple[Expr, Expr]:
         """The (a, b) for which ν·a ≥ b keeps the unclipped lie from passing this end.

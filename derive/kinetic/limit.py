@@ -97,7 +97,9 @@ class Limit:
     def lie(self) -> Minimisation:
         """The problem whose minimiser is the lie: the meeting's cost, to its leading order ε."""
         scaled = self.interaction.lie.price.xreplace(SCALING)
-        return Minimisation(derivative(scaled, epsilon).xreplace({epsilon: S.Zero}))
+        return Minimisation(
+            derivative(scaled, epsilon).xreplace({epsilon: S.Zero}), self.interaction.lie.facts
+        )
 
     @cached_property
     def peers(self) -> DriftDiffusion:

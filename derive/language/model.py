@@ -17,17 +17,25 @@ from derive.language.domain import DomainViolation, certain, domain_violations
 from derive.language.errors import ExpressionError, quoted
 from derive.language.parser import parse
 from derive.language.switches import IfAtMost
-from derive.language.symbols import MEMORY, UNDEFINED, P, declare, t, vocabulary, x, z
+from derive.language.symbols import MEMORY, UNDEFINED, D, P, declare, is_parameter, t, vocabulary, x, z
 from derive.language.text import to_text
 
+#: What stands for any kernel, or any diffusion.
+GENERAL = {"kernel": {"P(x)": P(x), "P(x,z)": P(x, z)}, "diffusion": {"D(x)": D(x)}}
 
-def read(source: object, formula: Formula, parameters: Mapping[str, Symbol]) -> Expr:
-    """The expression for a name of the catalogue, text or a SymPy expression."""
+
+def read(source: object, formula: Formula, parameters: Mapping[str, Symbol], general: bool = False) -> Expr:
+    """The expression for a name of the catalogue, text or SymPy. If `general`, it may be one of `GENERAL`."""
     role, names = formula.name, vocabulary(formula)
     try:
         text = to_text(source)
     except ExpressionError as error:
         raise ExpressionError(str(error), role) from None
+    if (unspecified := GENERAL.get(role, {}).get("".join(text.split()))) is not None:
+        if general:
+            return unspecified
+        cause = f"{unspecified} stands for any {role}, so it can be derived, but not run or made into code."
+        raise ExpressionError(f"{cause} Give a formula, such as 1 - x**2.", role)
     catalogue = {entry.name: entry for entry in CATALOGUE.get(role, ())}
     if text in catalogue and text not in parameters:
         return parse(catalogue[text].expression, role, declare(catalogue[text].parameters), names)
@@ -44,7 +52,7 @@ def read(source: object, formula: Formula, parameters: Mapping[str, Symbol]) -> 
 
 def with_kernel(expr: Expr, kernel: Expr, role: str = "cost") -> Expr:
     """`expr` with each P(a, b) written out."""
-    if kernel == P(x, z):
+    if kernel == P(x, z) or role == KERNEL.name:
         return expr
 
     def written_out(listener: Expr, speaker: Expr) -> Expr:
@@ -74,6 +82,8 @@ class Model:
     diffusion: Expr
     formulas: tuple[tuple[str, Expr], ...]
     domain_violations: tuple[tuple[str, DomainViolation], ...]  # by role; they depend on the parameters
+    assumptions: tuple[Expr, ...] = ()  # the indicators of conditions that a derivation may rely on
+    is_steered: bool = True  # if not, the truth-tellers are left to themselves
 
     @classmethod
     def read(
@@ -84,6 +94,7 @@ class Model:
         first_cost: object = "none",
         diffusion: object = DIFFUSION.default,
         declared: ControlProblem = LIAR,
+        general: bool = False,
         **formulas: object,
     ) -> Model:
         """Each expression is a name of the catalogue, text or SymPy. Those that `declared` lacks are ignored."""
@@ -99,7 +110,7 @@ class Model:
         pending = []
         for formula in (KERNEL, *declared.formulas, DIFFUSION):
             role = formula.name
-            expr = read(sources.get(role, formula.default), formula, symbols)
+            expr = read(sources.get(role, formula.default), formula, symbols, general)
             pending += pending_violations(with_kernel(expr, expressions.get("kernel"), role), role)
             expressions[role] = expr.xreplace({UNDEFINED: S.Zero})
         own = tuple((formula.name, expressions[formula.name]) for formula in declared.formulas)
@@ -113,6 +124,21 @@ class Model:
     @property
     def first_cost(self) -> Expr:
         return dict(self.formulas).get("first_cost", S.Zero)
+
+    @property
+    def parameters(self) -> list[Symbol]:
+        """Those that the expressions use, by name."""
+        expressions = (self.kernel, self.diffusion, *dict(self.formulas).values())
+        return sorted({s for expr in expressions for s in expr.free_symbols if is_parameter(s)}, key=str)
+
+    @property
+    def has_liar(self) -> bool:
+        return self.is_steered and self.declared == LIAR
+
+    @property
+    def is_general(self) -> bool:
+        """Whether the kernel has no formula."""
+        return self.kernel.has(P)
 
     @property
     def remembers(self) -> bool:

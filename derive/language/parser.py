@@ -54,9 +54,14 @@ def parse(
 
     `vocabulary` holds the symbols and function symbols that it may use, if not those of its role.
     """
-    if len(text) > limits.LENGTH:
-        raise ExpressionError(f"{len(text)} characters are more than the limit of {limits.LENGTH}.", role)
     return _Parser(text, role, parameters, VOCABULARY[role] if vocabulary is None else vocabulary).whole()
+
+
+def parse_conditions(
+    text: str, role: str, parameters: Mapping[str, Symbol], vocabulary: Mapping[str, Any]
+) -> list[Expr]:
+    """The indicator of each condition in `text`, between which stand commas."""
+    return _Parser(text, role, parameters, vocabulary).conditions()
 
 
 def _number(value: Value) -> Expr:
@@ -78,6 +83,8 @@ class _Parser:
     def __init__(
         self, text: str, role: str, parameters: Mapping[str, Symbol], vocabulary: Mapping[str, Any]
     ) -> None:
+        if len(text) > limits.LENGTH:
+            raise ExpressionError(f"{len(text)} characters are more than the limit of {limits.LENGTH}.", role)
         self.text, self.role, self.vocabulary = text, role, vocabulary
         self.names = {**vocabulary, **parameters}
         self.tokens = [*tokens(text, frozenset(parameters)), Token("end", "", len(text))]
@@ -137,6 +144,15 @@ class _Parser:
         if self.ahead.kind != "end":
             self.unexpected("")
         return self.checked(value, self.tokens[0])
+
+    def conditions(self) -> list[Expr]:
+        found: list[Expr] = []
+        while not found or self.take(","):
+            start, value = self.ahead, self.either()
+            if self.ahead.kind != "end" and self.ahead.text != ",":
+                self.unexpected("")
+            found.append(self.checked(self.condition(value, start).indicator, start))
+        return found
 
     def joined(self, operator: str, operand: Callable[[], Value], join: Callable[..., Condition]) -> Value:
         start, parts = self.ahead, [operand()]
@@ -286,7 +302,8 @@ class _Parser:
         name = token.text
         if name in RESERVED:
             allowed = ", ".join(self.vocabulary)
-            self.fail(f"'{name}' has no meaning", f"A {self.role} may use {allowed} and parameters.", token)
+            subject = "An assumption" if self.role == "assume" else f"A {self.role}"
+            self.fail(f"'{name}' has no meaning", f"{subject} may use {allowed} and parameters.", token)
         if name in _HINTS:
             self.fail(f"unknown name '{name}'", _HINTS[name], token)
         is_call = self.ahead.text == "("

@@ -18,6 +18,7 @@ x, z, y, x_d, y_prev, x_j, y_j, x_j_prev = symbols("x z y x_d y_prev x_j y_j x_j
 dt, N = symbols("dt N", positive=True)
 t = Symbol("t", nonnegative=True)
 P = Function("P", real=True)
+D = Function("D", real=True)  # the factor of the noise, where it stays a name
 sum_j = Function("sum_j", real=True)
 
 nu, kappa = symbols("nu kappa", positive=True)  # the weight of the cost, for agents and for densities

@@ -1,33 +1,17 @@
-"""The report's sections on one meeting, the Boltzmann equation, its limit and the stationary density.
-
-Formulas are shown for the `short` model, in which a long kernel stays P(x, z). What is said about them is
-decided on the model itself.
-"""
+"""The report's sections on one meeting, the Boltzmann equation, its limit and the stationary density."""
 
 from collections.abc import Iterator
+from functools import reduce
 
 import sympy
 from sympy import Derivative, Expr, Function, Ge, Integral, Le, S, Symbol
 
 from derive.algebra.calculus import coefficients
+from derive.algebra.facts import Facts, at_most, less
 from derive.algebra.indexed import to_sympy
 from derive.algebra.tidy import tidy
 from derive.kinetic import stationary
-from derive.kinetic.boltzmann import (
-    V_0,
-    Boltzmann,
-    V,
-    eta_L,
-    eta_T,
-    f,
-    g,
-    lie_to,
-    m,
-    m_0,
-    relaxed,
-    rho,
-    sigma,
-)
+from derive.kinetic.boltzmann import eta_L, f, lie_to, m, rho, sigma
 from derive.kinetic.interaction import (
     TWO_AGENTS,
     BinaryInteraction,
@@ -38,137 +22,96 @@ from derive.kinetic.interaction import (
 )
 from derive.kinetic.limit import SCALING, UNSCALED, Limit, epsilon
 from derive.language.limits import size
-from derive.language.model import Model
 from derive.language.switches import Larger
-from derive.language.symbols import N, nu, t, x, x_d, z
-from derive.report.control import Content, in_short, minimum_content
+from derive.language.symbols import D, N, nu, t, x, x_d, z
 from derive.report.document import Section, Sentence, equation
+from derive.report.lie import limit_lie, meeting_lie
+from derive.report.moments import boltzmann_section
+from derive.report.notation import Content, Notation, shown, x_after
 
 #: An exponent with more operations than this gets a name and a line of its own.
 _LONGEST_EXPONENT = 6
 
-_x_after = Symbol("x_new")
-_rate_m, _rate_V, _m_end = sympy.symbols("lambda_m lambda_V m_oo")
+_A, _B = Function("A", real=True), Function("B", real=True)
 
 
-def _positive_inside(expr: Expr) -> bool:
-    """Whether `expr` is positive for every goal inside the interval, and for nothing else to be known."""
-    series = coefficients(expr, x_d) or ()
-    if not expr.free_symbols <= {x_d} or len(series) not in (1, 2):
-        return False
-    constant, *slopes = series
-    return constant != 0 and bool(constant >= sum(map(abs, slopes)))
-
-
-def _meeting(interaction: BinaryInteraction, short: BinaryInteraction) -> Content:
+def _meeting(notation: Notation) -> Content:
+    interaction = BinaryInteraction(notation.named)
     yield Sentence(
-        "One meeting is the problem above with {}, no peers and {}. With a noise {} of mean 0 and "
-        "variance {}, a listener who hears {} moves to",
+        "One meeting is a step of the model with {}, no peers and {}. With a noise {} of mean 0 and "
+        "variance {}, a listener {} who hears {} moves to",
         equation(N, TWO_AGENTS[N]),
         equation(alpha, in_terms_of_dt(alpha)),
         Theta,
         sigma**2,
+        x,
         z,
     )
-    yield equation(_x_after, to_sympy(x + short.jump))
-    yield from minimum_content(lie_to(x), short.lie.price, interaction.lie, interaction.lie)
-    yield from _bounds(interaction)
+    yield equation(x_after, shown(x + interaction.jump))
+    if (diffusion := notation.named.diffusion) != notation.model.diffusion:
+        yield Sentence("Here {}.", equation(diffusion, to_sympy(notation.model.diffusion)))
+    if diffusion != 0:
+        proviso = "The" if diffusion.is_positive else "Where {} is positive, the"
+        yield Sentence(f"{proviso} listener stays in the interval if the noise keeps to", diffusion)
+        low, high = (shown(interaction.noise_bound(z, end)) for end in (-1, 1))
+        yield Ge(Theta, low, evaluate=False)
+        yield Le(Theta, high, evaluate=False)
+    if notation.has_liar:
+        yield from meeting_lie(notation)
+        yield from _unclipped(interaction, notation.facts)
 
 
-def _bounds(interaction: BinaryInteraction) -> Content:
-    """The weights for which the lie stays in the interval, and the noises for which opinions do."""
+def _unclipped(interaction: BinaryInteraction, facts: Facts) -> Content:
+    """The weights for which a linear lie stays in the interval, and where it then takes the listener."""
     if interaction.unclipped is None:
+        return
+    bounds = [bound for end in (1, -1) for bound in _least_weight(*interaction.least_weight(end), facts)]
+    if bounds and interaction.lie.price.has(nu):
         yield Sentence(
-            "No single linear condition gives the lie, so no bound on {} or {} follows.", nu, Theta
+            "It needs no clipping if" + (", for every {}," if any(b.has(x) for b in bounds) else ""), x
         )
+        yield from bounds
+    yield Sentence("Unclipped, and without noise, it takes the listener to")
+    yield equation(x_after, shown(x + tidy(interaction.moved.xreplace({z: interaction.unclipped}) - x)))
+
+
+def _least_weight(factor: Expr, bound: Expr, facts: Facts) -> Iterator[Ge]:
+    """ν·factor ≥ bound, unless it always holds. A bound that is linear in x is worst at an end."""
+    if facts.imply(at_most(bound, nu * factor)):
         return
-    yield Sentence("The lie needs no clipping if, for every {},", x)
-    for factor, bound in map(interaction.least_weight, (1, -1)):
-        if not _positive_inside(factor):
-            yield Ge(to_sympy(nu * factor), to_sympy(bound), evaluate=False)
-        elif len(coefficients(bound, x) or ()) == 2:
-            worst = Larger(*(tidy(bound.xreplace({x: end})) for end in (-S.One, S.One)))
-            yield Ge(nu, to_sympy(worst / factor), evaluate=False)
-        else:
-            yield Ge(nu, to_sympy(bound / factor), evaluate=False)
-    if interaction.model.diffusion != 0:
-        for who, heard in (("a truth-teller", z), ("that lie", interaction.unclipped)):
-            yield Sentence(f"Opinions stay in the interval after hearing {who} if the noise always keeps to")
-            yield Ge(Theta, to_sympy(interaction.noise_bound(heard, -1)), evaluate=False)
-            yield Le(Theta, to_sympy(interaction.noise_bound(heard, 1)), evaluate=False)
-
-
-def _boltzmann(boltzmann: Boltzmann) -> Content:
-    yield Sentence(
-        "Truth-tellers meet each other at the rate {} and the liar at {}. For any test function {}, "
-        "with {} the mean over the noise,",
-        eta_T,
-        rho * eta_L,
-        Symbol("g"),
-        Symbol("E"),
-    )
-    change = Derivative(Integral(g(x) * f(x), (x, -1, 1)), t)
-    yield equation(change, to_sympy(boltzmann.weak_form))
-    unclipped = "" if boltzmann.interaction.unclipped is None else " and the lie unclipped"
-    yield Sentence(
-        f"With {{}} the k-th moment{unclipped}, the mean {{}} and the second moment {{}} follow",
-        Symbol("m_k"),
-        m,
-        V,
-    )
-    yield equation(Derivative(m, t), to_sympy(boltzmann.mean_rate))
-    yield equation(Derivative(V, t), to_sympy(boltzmann.second_rate))
-    yield from _closed_moments(boltzmann)
-
-
-def _closed_moments(boltzmann: Boltzmann) -> Content:
-    """m(t) and V(t), as far as their equations close."""
-    if not boltzmann.mean:
-        yield Sentence("Neither closes: they need more of the density than these two moments.")
+    if factor.has(x) or not facts.given(less(x_d**2, S.One)).imply(less(S.Zero, factor)):
+        yield Ge(shown(nu * factor), shown(bound), evaluate=False)
         return
-    yield Sentence("The equation for the mean closes:")
-    yield equation(Function("m")(t), _m_end + (m_0 - _m_end) * sympy.exp(-_rate_m * t))
-    yield equation(_rate_m, to_sympy(tidy(boltzmann.mean.rate)))
-    yield equation(_m_end, to_sympy(tidy(boltzmann.mean.source / boltzmann.mean.rate)))
-    if not boltzmann.second:
-        yield Sentence("That for the second moment does not.")
-        return
-    second = boltzmann.second.relaxation
-    proviso = ", without noise" if boltzmann.second.without_noise else ""
-    yield Sentence(f"So does that for the second moment{proviso}:")
-    # In powers of m - m_∞, the source is a sum of decaying exponentials.
-    series = coefficients(second.source, m, _m_end) or ()
-    names = sympy.symbols(f"q_0:{len(series)}")
-    sources = [(q * (m_0 - _m_end) ** k, k * _rate_m) for k, q in enumerate(names)]
-    yield equation(Function("V")(t), relaxed(V_0, _rate_V, sources))
-    yield equation(_rate_V, to_sympy(second.rate))
-    yield from (equation(q, to_sympy(value)) for q, value in zip(names, series, strict=True))
+    if len(coefficients(bound, x) or ()) == 2:
+        at_ends = [tidy(bound.xreplace({x: end})) for end in (-S.One, S.One)]
+        bound = reduce(Larger, [b for b in at_ends if facts.allow(less(S.Zero, b))] or at_ends)
+    yield Ge(nu, shown(bound / factor), evaluate=False)
 
 
-def _limit(limit: Limit, short: Limit) -> Content:
+def _limit(notation: Notation) -> Content:
+    limit = Limit(BinaryInteraction(notation.named))
     scaling = [
         equation(name**2, value**2) if name == sigma else equation(name, value)
         for name, value in SCALING.items()
+        if notation.has_liar or name not in (nu, eta_L)
     ]
+    listed = ", ".join("{}" for _ in scaling[:-1])
+    yield Sentence(f"Put {listed} and {{}}, and let {{}} tend to 0.", *scaling, epsilon)
+    if notation.has_liar:
+        yield from limit_lie(notation)
     yield Sentence(
-        "Put {}, {}, {}, {} and {}. The meeting's cost is of order {}, and in the limit", *scaling, epsilon
+        "In the weak form only the first two moments of each jump survive, which leaves the Fokker-Planck equation"
     )
-    yield from minimum_content(lie_to(x), short.lie.price, limit.lie, limit.lie)
-    yield Sentence(
-        "In the weak form, only the first two moments of each jump survive. With no flux at the ends,"
-    )
-    drift = Function("A")(x)
-    diffusion = Function("B")(x)
     density = Function("f")(x, t)
-    yield equation(
-        Derivative(density, t) + Derivative(drift * density, x), Derivative(diffusion * density, x, 2)
-    )
-    yield equation(drift, to_sympy(short.drift(lie_to(x))))
-    yield equation(diffusion, to_sympy(limit.diffusion))
-    yield Sentence("Each further liar adds terms of its own to both.")
+    yield equation(Derivative(density, t), Derivative(_B(x) * density, x, 2) - Derivative(_A(x) * density, x))
+    yield Sentence("with no flux at the ends, and with the drift and the diffusion")
+    yield equation(_A(x), shown(limit.drift(lie_to(x))))
+    yield equation(_B(x), shown(sympy.factor_terms(limit.diffusion)))
+    if notation.has_liar:
+        yield Sentence("Each further liar adds terms like those in {} to both.", rho)
 
 
-def _stationary(limit: Limit, closed: Expr | None) -> Content:
+def _stationary(limit: Limit) -> Content:
     if not limit.ignores_speaker:
         yield Sentence(
             "None is derived: the kernel depends on the speaker, so the drift depends on all of {}.", f(x)
@@ -176,7 +119,7 @@ def _stationary(limit: Limit, closed: Expr | None) -> Content:
     elif limit.diffusion == 0:
         yield Sentence("There is none: without diffusion, opinions gather at points.")
     else:
-        yield from _zero_flux(limit, closed)
+        yield from _zero_flux(limit, stationary.closed_form(limit))
 
 
 def _long_exponents(density: Expr) -> dict[Expr, Symbol]:
@@ -188,35 +131,32 @@ def _long_exponents(density: Expr) -> dict[Expr, Symbol]:
 
 
 def _zero_flux(limit: Limit, closed: Expr | None) -> Content:
-    yield Sentence("The flux vanishes for")
-    density = closed or stationary.quadrature(limit, lie_to(x))
-    names = {} if closed is None else _long_exponents(closed)
-    yield equation(f(x), to_sympy(density.xreplace(names)))
-    yield from (equation(name, to_sympy(exponent)) for exponent, name in names.items())
-    if closed is None:
+    integrand, prefactor = stationary.zero_flux(_A(x), _B(x))
+    s = Symbol("s")
+    yield Sentence("The flux vanishes if {} is a multiple of", f(x))
+    yield prefactor * sympy.exp(Integral(integrand.xreplace({x: s}), (s, 0, x)))
+    model = limit.interaction.model
+    if closed is not None:
+        names = _long_exponents(closed)
+        yield Sentence("With everything written out, the integral is elementary:")
+        yield equation(f(x), to_sympy(closed.xreplace(names)))
+        yield from (equation(name, to_sympy(exponent)) for exponent, name in names.items())
+    elif not (model.is_general or model.diffusion.has(D)):
         yield Sentence("No elementary form was found for the integral, so it is left as a quadrature.")
-    elif not closed.has(stationary.C):
-        yield Sentence(
-            "Each stretch has a constant of its own, which keeps the density times the diffusion continuous."
-        )
-    yield Sentence("The mass is 1, and the mean is not assumed but solves")
+    yield Sentence("One constant remains, which makes the mass 1. The mean is not assumed, but solves")
     yield equation(m, Integral(x * f(x), (x, -1, 1)))
-    yield Sentence(
-        "For given numbers, the stationary method says if there are several solutions, or no integrable one."
-    )
+    yield Sentence("For given numbers that may have several solutions, or none with an integrable density.")
 
 
-def sections(model: Model, limit: Limit, closed: Expr | None) -> Iterator[Section]:
-    """`closed` is the stationary density, if it has a closed form."""
-    if name := unsupported_symbol(model):
+def sections(notation: Notation) -> Iterator[Section]:
+    if name := unsupported_symbol(notation.model):
         reason = "A cost that uses {} has no meaning in one meeting, so it has no kinetic limit."
         yield Section("Meetings and densities", [Sentence(reason, Symbol(name))])
         return
-    short = Limit(BinaryInteraction(in_short(model)))
-    yield Section("Binary interaction", list(_meeting(limit.interaction, short.interaction)))
-    if name := unsupported_symbol(model, *UNSCALED):
+    yield Section("Binary interaction", list(_meeting(notation)))
+    if name := unsupported_symbol(notation.model, *UNSCALED):
         yield Section("Densities", [Sentence("A cost that uses {} has no kinetic limit yet.", Symbol(name))])
         return
-    yield Section("Boltzmann equation", list(_boltzmann(Boltzmann(short.interaction))))
-    yield Section("Quasi-invariant limit", list(_limit(limit, short)))
-    yield Section("Stationary density", list(_stationary(limit, closed)))
+    yield boltzmann_section(notation)
+    yield Section("Quasi-invariant limit", list(_limit(notation)))
+    yield Section("Stationary density", list(_stationary(Limit(BinaryInteraction(notation.model)))))

@@ -16,6 +16,9 @@ from liarnum.cli.app import OptionalScenario, app, scenario_from
 from liarnum.errors import ScenarioError, suggestion
 from liarnum.io.writing import check_writable
 
+#: The arguments of a derivation that a generated module does not depend on, or takes in another form.
+_NOT_TEXTS = ("control", "assume", "signs_of")
+
 
 class Format(StrEnum):
     text = "text"
@@ -32,11 +35,12 @@ def _models(scenario: Path | None) -> list[dict[str, Any]]:
     common = {
         "kernel": checked.population.kernel,
         "parameters": list(checked.parameters),
+        "signs_of": checked.parameters,
         "diffusion": checked.population.diffusion,
     }
     if checked.control:
         return [{**common, "control": checked.problem.name, **checked.formulas()}]
-    costs = dict.fromkeys((liar.cost, liar.first_cost) for liar in checked.liar) or [("none", "none")]
+    costs = dict.fromkeys((liar.cost, liar.first_cost) for liar in checked.liar) or [(None, "none")]
     return [{**common, "cost": cost, "first_cost": first} for cost, first in costs]
 
 
@@ -54,21 +58,30 @@ def _source(model: dict[str, Any]) -> str:
     from derive.codegen.module import model_module
     from derive.language.model import Model
 
-    texts = {role: value for role, value in model.items() if role != "control"}
+    # Without a liar, a run takes the module of a free one, whose lies it never asks for.
+    texts = {role: text for role, text in model.items() if role not in _NOT_TEXTS and text is not None}
     return model_module(Model.read(declared=_problem(model), **texts))
 
 
 @app.command()
 def derive(
     scenario: OptionalScenario = None,
-    kernel: Annotated[str | None, typer.Option(help="A name, or an expression in x and z.")] = None,
+    kernel: Annotated[
+        str | None, typer.Option(help="A name, an expression in x and z, or P(x) or P(x, z) for any kernel.")
+    ] = None,
     cost: Annotated[str | None, typer.Option(help="A name, or an expression in y, x and x_d.")] = None,
     parameter: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Declare a number.")] = None,
     control: Annotated[
         str | None,
         typer.Option(help=f"Another way to steer, in the place of a liar: {', '.join(with_options())}."),
     ] = None,
-    diffusion: Annotated[str | None, typer.Option(help="An expression in x.")] = None,
+    diffusion: Annotated[str | None, typer.Option(help="An expression in x, or D(x) for any.")] = None,
+    assume: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CONDITION", help="Such as 'delta > 0'. A scenario's values give the other signs."
+        ),
+    ] = None,
     format: Annotated[Format, typer.Option(help="`python` is the generated module.")] = Format.text,
 ) -> None:
     """Show the derivation of a scenario's model, or of the one that the options give."""
@@ -76,7 +89,9 @@ def derive(
     from liarnum.models.loader import keys_of, naming_keys
     from liarnum.scenario.loading import located
 
-    options = {"kernel": kernel, "cost": cost, "diffusion": diffusion, "control": control}
+    if assume and format is Format.python:
+        raise ScenarioError("--assume: a generated module holds for all values. Choose another --format.")
+    options = {"kernel": kernel, "cost": cost, "diffusion": diffusion, "control": control, "assume": assume}
     given = {role: text for role, text in options.items() if text is not None}
     flags = {role: f"--{role}" for role in given}
     if scenario is None:

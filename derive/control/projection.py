@@ -1,0 +1,61 @@
+"""The lie as the projection of an implicit equation, where the cost is a parabola in it.
+
+With the one-step costate, the control's condition reads gain - ν·weight·(y_i - centre) = 0. Its left side
+points into the interval at an end that is not optimal. So if the weight is positive, the lie solves
+
+    y_i = clip(centre + gain/(ν·weight)),
+
+in which the gain depends on the opinion after the step, and the centre may depend on all the lies.
+"""
+
+from typing import NamedTuple
+
+from sympy import Add, Expr, S, count_ops
+
+from derive.algebra.calculus import coefficients, derivative
+from derive.algebra.facts import Facts, less
+from derive.algebra.indexed import Total, outermost, total
+from derive.algebra.tidy import distributed, tidy
+from derive.control.instantaneous import InstantaneousControl
+from derive.control.liar import y_i
+from derive.control.problem import Problem
+from derive.control.thresholds import clipped
+from derive.language.switches import Switch
+from derive.language.symbols import nu
+
+
+class Projection(NamedTuple):
+    centre: Expr
+    shift: Expr  # gain/(ν·weight)
+
+
+def projection(problem: Problem, facts: Facts) -> Projection | None:
+    """None unless the cost is a parabola in the lie that is shown to open upwards."""
+    condition = problem.control_condition.xreplace(problem.one_step_costate)
+    resistance = _lie_out_of_sums(-derivative(condition, nu))
+    series = coefficients(resistance, y_i) or ()
+    if len(series) != 2 or any(switch.has(y_i.at("j")) for switch in resistance.atoms(Switch)):
+        return None
+    offset, weight = series
+    if not facts.imply(less(S.Zero, weight)):
+        return None
+    centre = Add(*(tidy(term / weight) for term in Add.make_args(distributed(-offset))))
+    return Projection(
+        min(centre, tidy(centre), key=count_ops), tidy(condition.xreplace({nu: S.Zero}) / (nu * weight))
+    )
+
+
+def agreed_lie(control: InstantaneousControl, facts: Facts) -> Expr | None:
+    """What coupled lies tend to as ν → ∞, in terms of each other. None if they are not coupled like this."""
+    implicit = projection(control.problem, facts) if control.coupled else None
+    return facts.pruned(clipped(implicit.centre)) if implicit else None
+
+
+def _lie_out_of_sums(expr: Expr) -> Expr:
+    """Σ_j (y_i - y_j) as n·y_i - Σ_j y_j."""
+
+    def apart(whole: Total) -> Expr:
+        series = coefficients(whole.summand, y_i) if whole.index != "i" else None
+        return Add(*(total(c, whole.index) * y_i**k for k, c in enumerate(series))) if series else whole
+
+    return expr.xreplace({whole: apart(whole) for whole in outermost(expr, Total)})

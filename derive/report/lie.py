@@ -1,0 +1,235 @@
+"""The report on the lie: to an agent, in one meeting and in the limit, and for small and large weights."""
+
+from collections.abc import Iterator
+from functools import cache, reduce
+from typing import NamedTuple
+
+from sympy import Expr, S, Symbol
+
+from derive.algebra.calculus import depends, derivative, switches
+from derive.algebra.facts import less
+from derive.algebra.indexed import to_sympy
+from derive.algebra.pieces import Piece, edges
+from derive.algebra.tidy import tidy
+from derive.control.argmin import ArgMin
+from derive.control.instantaneous import InstantaneousControl, x_free
+from derive.control.liar import x_i, y_i
+from derive.control.minimise import Minimisation, is_parabola
+from derive.control.notation import problem_of
+from derive.control.projection import agreed_lie
+from derive.control.thresholds import LEFT_END, RIGHT_END, parabola, vertex, without_cost
+from derive.control.weights import lie_limits
+from derive.kinetic.boltzmann import lie_to
+from derive.kinetic.interaction import BinaryInteraction
+from derive.kinetic.limit import Limit, epsilon
+from derive.language.limits import size
+from derive.language.switches import If, Larger, Smaller
+from derive.language.symbols import Prohibitive, kappa, nu, x, x_d, y
+from derive.report.control import L
+from derive.report.document import Section, Sentence, equation
+from derive.report.notation import Content, Notation, shown
+
+#: A place with more operations than this is not listed.
+_LONGEST_PLACE = 30
+#: The words for a piece, by whether it has a lower and an upper end.
+_EXTENTS = {
+    (True, True): "between {} and {}",
+    (True, False): "above {}",
+    (False, True): "below {}",
+    (False, False): "everywhere",
+}
+
+
+class _Abridged(NamedTuple):
+    """A lie's problem, with names for the curvature and the slope that the state cost has at the truth."""
+
+    problem: Minimisation
+    meanings: dict[Expr, Expr]
+
+    @classmethod
+    def of(cls, price: Expr, notation: Notation) -> "_Abridged":
+        """Nothing is named unless the state cost is a parabola in the lie."""
+        state = without_cost(price)
+        if not is_parabola(state) or state == 0:
+            return cls(Minimisation(price, notation.facts), {})
+        a, b = notation.unused("a b", "v w", "a_0 b_0")
+        slope, curvature = parabola(state)
+        meanings = {a: tidy(curvature), b: tidy(slope)}
+        named = a * (y - x_d) ** 2 / 2 + b * (y - x_d) + nu * derivative(price, nu)
+        return cls(Minimisation(named, notation.facts.naming(meanings)), meanings)
+
+    def definitions(self) -> Content:
+        yield from (equation(name, shown(meaning)) for name, meaning in self.meanings.items())
+
+    def introduced(self) -> Content:
+        if self.meanings:
+            words = "In {}, the part without the cost is a parabola. At the truth its curvature and slope are"
+            yield Sentence(words, y)
+            yield from self.definitions()
+
+
+@cache
+def _of_agent(notation: Notation) -> _Abridged:
+    return _Abridged.of(InstantaneousControl(problem_of(notation.worked)).lie.price, notation)
+
+
+def lie_sections(notation: Notation) -> Iterator[Section]:
+    control = InstantaneousControl(notation.named_problem)
+    agreed = agreed_lie(control, notation.facts)
+    yield Section("The lie", list(_agent_lie(notation, control, is_implicit=agreed is not None)))
+    if depends(derivative(_of_agent(notation).problem.price, nu), y):
+        yield Section("Small and large weights", list(_limits(notation, control.coupled, agreed)))
+
+
+def _agent_lie(notation: Notation, control: InstantaneousControl, is_implicit: bool) -> Content:
+    abridged, lie = _of_agent(notation), to_sympy(y_i)
+    yield Sentence("Without the liar, agent {} would move to", Symbol("i"))
+    yield equation(to_sympy(x_free), shown(control.free_step))
+    if is_implicit:
+        yield Sentence("The cost couples the lies, so they solve the implicit equations above together.")
+        yield from abridged.introduced()
+        return
+    given = "Given the other lies, the" if control.coupled else "The"
+    yield Sentence(given + " lie minimises {}, and among equals is the one nearest the truth:", L)
+    yield equation(lie, shown(ArgMin(InstantaneousControl(notation.brief_problem).lie.price, y)))
+    yield from abridged.introduced()
+    yield from _solution(lie, abridged.problem)
+
+
+def meeting_lie(notation: Notation) -> Content:
+    """One formula is stated as it is. Cases take the names that those of the agents' lie have."""
+    price = BinaryInteraction(notation.worked).lie.price
+    yield Sentence("The liar says")
+    yield equation(lie_to(x), shown(ArgMin(BinaryInteraction(notation.brief).lie.price, y)))
+    abridged, of_agent = _Abridged.of(price, notation), _of_agent(notation).problem
+    is_one_formula = abridged.problem.unclipped is not None and not isinstance(abridged.problem.unclipped, If)
+    if is_one_formula or not abridged.meanings:
+        yield from _solution(lie_to(x), Minimisation(price, notation.facts))
+    elif abridged.problem.price == of_agent.price.xreplace({x_i: x}) and _same_cases(
+        abridged.problem, of_agent
+    ):
+        yield Sentence("That is the lie to an agent at {}, as found above, with", x)
+        yield from abridged.definitions()
+    else:
+        yield from abridged.introduced()
+        yield from _solution(lie_to(x), abridged.problem)
+
+
+def _same_cases(in_meeting: Minimisation, of_agent: Minimisation) -> bool:
+    """Whether what was said of the agents' lie covers a meeting's too."""
+    return of_agent.unclipped is None or in_meeting.unclipped == of_agent.unclipped.xreplace({x_i: x})
+
+
+def limit_lie(notation: Notation) -> Content:
+    brief, worked = (Limit(BinaryInteraction(model)).lie.price for model in (notation.brief, notation.worked))
+    yield Sentence("The cost of a meeting is of order {}, and its leading term gives the lie", epsilon)
+    yield equation(lie_to(x), shown(ArgMin(brief, y)))
+    yield from _solution(lie_to(x), Minimisation(worked, notation.facts))
+
+
+def _solution(lie: Expr, problem: Minimisation) -> Content:
+    if problem.unclipped is None:
+        yield from _candidates(problem)
+        return
+    yield Sentence(
+        "Between its kinks the condition is linear, so" if len(problem.existing_pieces) > 1 else "So"
+    )
+    yield equation(lie, shown(problem.minimiser))
+
+
+def _candidates(problem: Minimisation) -> Content:
+    """What is known of a minimum that has no closed form."""
+    price, pieces = problem.price, problem.existing_pieces
+    if len(pieces) > 1 and all(is_parabola(piece.formula) for piece in pieces):
+        yield from _stationary_points(pieces)
+        yield Sentence(
+            "The cheapest of these points that lie in their pieces, and of the pieces' ends, is the lie."
+        )
+        return
+    places = _places(problem)
+    if places:
+        yield Sentence(f"Its formula changes at {', '.join('{}' for _ in places)}.", *map(shown, places))
+    if not switches(price, y) and not price.has(Prohibitive):
+        yield Sentence("Inside the interval, and where the function is smooth, the lie solves")
+        yield equation(shown(_slope(price)), S.Zero)
+    if problem.is_convex_by_facts:
+        yield Sentence(
+            "The function is convex, so its slope changes sign once at most, and does so at the lie."
+        )
+    else:
+        kinks = ", its kinks" if edges(price, y) else ""
+        yield Sentence(
+            f"The lie is the cheapest of the function's stationary points{kinks} and the two ends."
+        )
+
+
+def _slope(price: Expr) -> Expr:
+    state = without_cost(price)
+    weights = price.free_symbols & {nu, kappa}
+    return tidy(derivative(state, y)) + sum(w * tidy(derivative(derivative(price, w), y)) for w in weights)
+
+
+def _places(problem: Minimisation) -> list[Expr]:
+    """Where the formula may change inside the interval."""
+    ends = [bound.place for piece in problem.existing_pieces for bound in (*piece.lows, *piece.highs)]
+    kinks = [edge.expr for edge in edges(problem.price, y) if edge.solved and not edge.over]
+    return [
+        place
+        for place in dict.fromkeys(ends if problem.pieces else kinks)
+        if size(place) < _LONGEST_PLACE and problem.facts.allow(less(LEFT_END, place), less(place, RIGHT_END))
+    ]
+
+
+def _stationary_points(pieces: list[Piece]) -> Content:
+    """Pieces that share their stationary point share a sentence."""
+    by_vertex: dict[Expr | None, list[Piece]] = {}
+    for piece in pieces:
+        by_vertex.setdefault(vertex(piece.formula) if parabola(piece.formula)[1] != 0 else None, []).append(
+            piece
+        )
+    for point, group in by_vertex.items():
+        words, places = [], []
+        for piece in group:
+            words.append(_EXTENTS[bool(piece.lows), bool(piece.highs)])
+            for pick, bounds in ((Larger, piece.lows), (Smaller, piece.highs)):
+                places += [shown(reduce(pick, [bound.place for bound in bounds]))] if bounds else []
+        where = " and ".join(words).capitalize()
+        if point is None:
+            yield Sentence(where + " the function is linear.", *places)
+        else:
+            yield Sentence(where + " the stationary point is", *places)
+            yield equation(y, shown(point))
+
+
+def _limits(notation: Notation, is_coupled: bool, agreed: Expr | None) -> Content:
+    abridged, lie = _of_agent(notation), to_sympy(y_i)
+    problem = abridged.problem
+    small, large = lie_limits(problem, agreed)
+    others = " for the other lies given" if is_coupled else ""
+    if isinstance(large, ArgMin):
+        yield Sentence(
+            f"As {{}} grows without bound, the lie approaches those of least cost{others}. If there are several, "
+            "it approaches those of them that take the agent nearest to the goal.",
+            nu,
+        )
+    else:
+        yield Sentence(f"As {{}} grows without bound, the lie tends to one of least cost{others}:", nu)
+        yield equation(lie, shown(large))
+    if isinstance(small, ArgMin):
+        allowed = " of finite cost" if problem.price.has(Prohibitive) else ""
+        yield Sentence(
+            f"As {{}} tends to 0, it approaches the lies{allowed} that take the agent nearest to the goal. If "
+            "there are several, as when the agent hears none that helps, it approaches the cheapest of them.",
+            nu,
+        )
+        return
+    yield Sentence(
+        "As {} tends to 0, it tends to the free lie, which takes the agent nearest to the goal:", nu
+    )
+    is_conditional = isinstance(small, If) and small.branches[1] == large
+    yield equation(lie, shown(small.branches[0] if is_conditional else small))
+    if is_conditional:
+        yield Sentence(
+            "That is unless {}. Then no lie moves the agent, and the cheapest is told at every weight.",
+            equation(shown(notation.named.kernel_at(x_i, y)), S.Zero),
+        )

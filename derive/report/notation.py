@@ -1,0 +1,166 @@
+"""The names that stand for formulas in a report, as they would on paper: P, D and ψ."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy
+from sympy import Basic, Derivative, Expr, Function, S, Symbol
+from sympy.core.function import AppliedUndef
+
+from derive.algebra.facts import Facts, less
+from derive.algebra.indexed import Entry, to_sympy
+from derive.control.liar import x_i
+from derive.control.minimise import Minimisation
+from derive.control.notation import problem_of
+from derive.control.problem import Problem
+from derive.control.thresholds import joints_of
+from derive.control.weights import only_minimiser
+from derive.language.limits import size
+from derive.language.model import Model, with_kernel
+from derive.language.symbols import D, Internal, P, sum_j, x, y, y_prev, z
+from derive.report.document import Sentence
+
+Content = Iterator[Sentence | Basic]
+
+x_after = Entry.of("x_next", "")
+_psi = Function("psi", real=True)
+#: Prints as the kernel does, but is not written out with it.
+_P_kept = Function("P")
+
+#: A cost with more operations than this is called ψ wherever its form is not needed.
+_LONGEST_COST = 12
+#: With more parameters of unknown sign than this, a report supposes nothing: each takes a round of proofs.
+_MOST_SUPPOSED = 4
+
+
+def with_derivatives(expr: Expr) -> Expr:
+    """`to_sympy`, with SymPy's own derivatives of a kernel that has no formula."""
+    return _with_derivatives(to_sympy(expr), ("P_1", "P_2"), most_arguments=2)
+
+
+def shown(expr: Expr) -> Expr:
+    """The same for a report, in which the derivatives of P(x, z) keep their short names."""
+    return _with_derivatives(to_sympy(_without_leading_minus(expr)), ("P_1",), most_arguments=1)
+
+
+def _without_leading_minus(expr: Expr) -> Expr:
+    """-a·(b - 1) as a·(1 - b)."""
+    number, factors = expr.as_coeff_mul()
+    differences = [f for f in factors if f.is_Add and any(term.as_coeff_Mul()[0] < 0 for term in f.args)]
+    if not (expr.is_Mul and number < 0 and differences):
+        return expr
+    turned = min(differences, key=lambda factor: factor.as_coeff_Add()[0])
+    return sympy.Mul(-number, *(-factor if factor == turned else factor for factor in factors))
+
+
+def _with_derivatives(expr: Expr, names: tuple[str, ...], most_arguments: int) -> Expr:
+    def differentiated(call: Expr) -> Expr:
+        position = names.index(call.name)
+        place = call.args[position]
+        if place.is_symbol and sum(argument.has(place) for argument in call.args) == 1:
+            return Derivative(P(*call.args), place)
+        s = Symbol("s", real=True)
+        return sympy.Subs(Derivative(P(*call.args[:position], s, *call.args[position + 1 :]), s), s, place)
+
+    calls = [c for c in expr.atoms(AppliedUndef) if c.name in names and len(c.args) <= most_arguments]
+    return expr.xreplace({call: differentiated(call) for call in calls})
+
+
+def facts_for_agents(model: Model) -> Facts:
+    """The model's assumptions, of the listener x_i as well as of x."""
+    of_agent = (condition.xreplace({x: x_i}) for condition in model.assumptions)
+    return Facts(tuple(dict.fromkeys((*model.assumptions, *of_agent))))
+
+
+def _with_cost(model: Model, cost: Expr) -> Model:
+    return replace(model, formulas=tuple((dict(model.formulas) | {"cost": cost}).items()))
+
+
+@dataclass(frozen=True)
+class Notation:
+    """One `model` with more and more of its formulas named. It takes the `supposed` parameters as positive."""
+
+    model: Model
+    supposed: tuple[Symbol, ...] = ()
+
+    @classmethod
+    def of(cls, model: Model) -> "Notation":
+        """Parameters of unknown sign are supposed positive, if the form of the lie depends on that."""
+        spoken_of = {symbol for condition in model.assumptions for symbol in condition.free_symbols}
+        supposed = [symbol for symbol in model.parameters if symbol not in spoken_of]
+        if not model.has_liar or not 0 < len(supposed) <= _MOST_SUPPOSED:
+            return cls(model)
+        best = _form_of_lie(_supposing(model, supposed))
+        for symbol in list(supposed):
+            fewer = [other for other in supposed if other != symbol]
+            if _form_of_lie(_supposing(model, fewer)) == best:
+                supposed = fewer
+        return cls(_supposing(model, supposed), tuple(supposed))
+
+    @property
+    def has_liar(self) -> bool:
+        return self.model.has_liar
+
+    @cached_property
+    def named(self) -> Model:
+        """With P and D as names, unless they are constant."""
+        kernel, diffusion = self.model.kernel, self.model.diffusion
+        name = P(x, z) if kernel.has(z) else P(x) if kernel.has(x) else kernel
+        return replace(self.model, kernel=name, diffusion=D(x) if diffusion.has(x) else diffusion)
+
+    @cached_property
+    def cost_name(self) -> Expr:
+        """ψ, with those of the listener's opinion, the lie and the last lie that the cost depends on."""
+        cost = with_kernel(self.model.cost, self.named.kernel)
+        if cost.has(sum_j):
+            return Symbol("psi")
+        return _psi(*(argument for argument in (x, y, y_prev) if argument == y or cost.has(argument)))
+
+    @cached_property
+    def brief(self) -> Model:
+        """With a long cost named too."""
+        is_long = size(self.model.cost) > _LONGEST_COST and not self.model.cost.has(sum_j)
+        return _with_cost(self.named, self.cost_name) if is_long else self.named
+
+    @cached_property
+    def worked(self) -> Model:
+        """With the kernel written out just where it depends on the lie, so that the lie can be found."""
+        if not self.model.kernel.has(z):
+            return self.named
+        kept = self.model.cost.replace(P, lambda *at: (P if sympy.Tuple(*at).has(y) else _P_kept)(*at))
+        return _with_cost(self.model, kept)
+
+    @cached_property
+    def named_problem(self) -> Problem:
+        return problem_of(self.named)
+
+    @cached_property
+    def brief_problem(self) -> Problem:
+        return problem_of(self.brief)
+
+    @cached_property
+    def facts(self) -> Facts:
+        """What is assumed, and what P(x) stands for."""
+        facts, kernel = facts_for_agents(self.model), self.model.kernel
+        if self.named.kernel != P(x):
+            return facts
+        return facts.naming({P(x): kernel, P(x_i): kernel.xreplace({x: x_i})})
+
+    def unused(self, *choices: str) -> tuple[Symbol, ...]:
+        """Symbols for the first of the `choices`, each a few names, that no parameter has a name of."""
+        taken = {symbol.name for symbol in self.model.parameters}
+        names = next((choice for choice in choices if not taken & set(choice.split())), choices[-1])
+        return tuple(Internal(name, real=True) for name in names.split())
+
+
+def _supposing(model: Model, positive: list[Symbol]) -> Model:
+    return replace(model, assumptions=(*model.assumptions, *(less(S.Zero, symbol) for symbol in positive)))
+
+
+def _form_of_lie(model: Model) -> tuple[object, ...]:
+    """What is known of the cost's minimum, and of the pieces of the cost and of the kernel."""
+    facts, cost = Facts(model.assumptions), with_kernel(model.cost, model.kernel)
+    pieces = Minimisation(cost + model.kernel_at(x, y), facts).existing_pieces
+    is_convex = Minimisation(cost, facts).is_convex_by_facts
+    return pieces, joints_of(pieces, facts), is_convex, only_minimiser(cost, facts)
