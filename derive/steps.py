@@ -11,7 +11,7 @@ from derive.control.assumptions import Assumptions, assumptions_for, narrowed
 from derive.control.instantaneous import InstantaneousControl, x_free
 from derive.control.minimise import Minimisation
 from derive.control.notation import problem_of
-from derive.control.projection import agreed_lie
+from derive.control.projection import centre_of_cost
 from derive.control.reduction import Reduction, two_particles
 from derive.control.weights import LieLimits, lie_limits
 from derive.declared.names import DIFFUSION, KERNEL
@@ -98,7 +98,7 @@ class Derivation:
         """What `lie` tends to as nu → 0, `small_nu`, and as nu → ∞, `large_nu`."""
         if not self._has_liar:
             return None
-        limits = lie_limits(self._lie, agreed_lie(self._instantaneous, self._lie.facts))
+        limits = lie_limits(self._lie, centre_of_cost(self._problem, self._lie.facts))
         return LieLimits(*map(self._for_agent, limits))
 
     @cached_property

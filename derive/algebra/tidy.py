@@ -62,6 +62,7 @@ def multiplied_out(expr: Expr) -> Expr:
     return expanded.xreplace(back)
 
 
+@cache
 def tidy(expr: Expr) -> Expr:
     """The shortest of a few forms of `expr`."""
     rational, back = opaque(expr)

@@ -10,13 +10,12 @@ in which the gain depends on the opinion after the step, and the centre may depe
 
 from typing import NamedTuple
 
-from sympy import Add, Expr, S, count_ops
+from sympy import Add, Expr, S
 
 from derive.algebra.calculus import coefficients, derivative
 from derive.algebra.facts import Facts, less
 from derive.algebra.indexed import Total, outermost, total
-from derive.algebra.tidy import distributed, tidy
-from derive.control.instantaneous import InstantaneousControl
+from derive.algebra.tidy import distributed, opaque, tidy
 from derive.control.liar import y_i
 from derive.control.problem import Problem
 from derive.control.thresholds import clipped
@@ -39,15 +38,15 @@ def projection(problem: Problem, facts: Facts) -> Projection | None:
     offset, weight = series
     if not facts.imply(less(S.Zero, weight)):
         return None
-    centre = Add(*(tidy(term / weight) for term in Add.make_args(distributed(-offset))))
-    return Projection(
-        min(centre, tidy(centre), key=count_ops), tidy(condition.xreplace({nu: S.Zero}) / (nu * weight))
-    )
+    rational, back = opaque(-offset)
+    centre = Add(*(tidy(term / weight) for term in Add.make_args(distributed(rational)))).xreplace(back)
+    gain = condition.xreplace({nu: S.Zero})
+    return Projection(centre, tidy(gain / (nu * weight)))
 
 
-def agreed_lie(control: InstantaneousControl, facts: Facts) -> Expr | None:
-    """What coupled lies tend to as ν → ∞, in terms of each other. None if they are not coupled like this."""
-    implicit = projection(control.problem, facts) if control.coupled else None
+def centre_of_cost(problem: Problem, facts: Facts) -> Expr | None:
+    """What the lie tends to as ν → ∞, in terms of all lies if they are coupled. None without a projection."""
+    implicit = projection(problem, facts)
     return facts.pruned(clipped(implicit.centre)) if implicit else None
 
 

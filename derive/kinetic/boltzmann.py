@@ -149,7 +149,7 @@ def _mean_over_population(expr: Expr) -> Expr:
         return constant * Integral(varying * f(x) * f(z), (z, -1, 1), (x, -1, 1))
     if coefficients(over_speakers, x) is None:
         return constant * against_density(tidy(over_speakers), x)
-    return constant * _by_moments(against_density(over_speakers, x))
+    return constant * tidy(_by_moments(against_density(over_speakers, x)))
 
 
 def _by_moments(expr: Expr) -> Expr:

@@ -108,4 +108,4 @@ class BinaryInteraction:
 
     def noise_bound(self, heard: Expr, end: int) -> Expr:
         """The Θ that carries a listener who hears `heard` just to this end."""
-        return tidy(end - self.moved.xreplace({z: heard})) / self.model.diffusion
+        return end / self.model.diffusion * (1 - end * self.moved.xreplace({z: heard}))

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import sympy
 from sympy import Add, Basic, Derivative, Eq, Expr, S, Symbol
+from sympy.core.function import AppliedUndef
 
 from derive.algebra.indexed import Entry, Total, outermost, to_sympy, total
-from derive.algebra.tidy import opaque, tidy
+from derive.algebra.tidy import distributed, opaque, tidy
 from derive.control.problem import Problem
 from derive.control.projection import projection
 from derive.control.reduction import Reduction
@@ -60,11 +61,13 @@ def collected(expr: Expr, problem: Problem) -> Expr:
 
 
 def _factored(expr: Expr) -> Expr:
-    """`expr` with common factors in front, and with N for n + 1, where that is shorter."""
+    """`expr` with one term for each value of the kernel, common factors in front and N for n + 1, if shorter."""
     rational, back = opaque(expr)
-    forms = [rational, sympy.factor_terms(rational)]
-    if rational.has(N) and rational.has(n):
-        forms.append(tidy(rational.xreplace({n: N - 1})))
+    kernels = [name for name, part in back.items() if isinstance(part, AppliedUndef)]
+    forms = [rational]
+    for variant in dict.fromkeys((rational, rational.xreplace({n: N - 1}) if rational.has(N) else rational)):
+        forms.append(sympy.factor_terms(variant))
+        forms.append(sympy.factor_terms(sympy.collect(distributed(variant), kernels, func=tidy)))
     return min(forms, key=sympy.count_ops).xreplace(back)
 
 

@@ -67,9 +67,8 @@ def _unclipped(interaction: BinaryInteraction, facts: Facts) -> Content:
         return
     bounds = [bound for end in (1, -1) for bound in _least_weight(*interaction.least_weight(end), facts)]
     if bounds and interaction.lie.price.has(nu):
-        yield Sentence(
-            "It needs no clipping if" + (", for every {}," if any(b.has(x) for b in bounds) else ""), x
-        )
+        for_every = ", for every {}," if any(bound.has(x) for bound in bounds) else ""
+        yield Sentence(f"For a goal inside the interval, it needs no clipping if{for_every}", x)
         yield from bounds
     yield Sentence("Unclipped, and without noise, it takes the listener to")
     yield equation(x_after, shown(x + tidy(interaction.moved.xreplace({z: interaction.unclipped}) - x)))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cache, reduce
 from typing import NamedTuple
 
-from sympy import Expr, S, Symbol
+from sympy import Add, Dummy, Expr, S, Symbol, ordered
 
 from derive.algebra.calculus import depends, derivative, switches
 from derive.algebra.facts import less
@@ -16,7 +16,7 @@ from derive.control.instantaneous import InstantaneousControl, x_free
 from derive.control.liar import x_i, y_i
 from derive.control.minimise import Minimisation, is_parabola
 from derive.control.notation import problem_of
-from derive.control.projection import agreed_lie
+from derive.control.projection import centre_of_cost
 from derive.control.thresholds import LEFT_END, RIGHT_END, parabola, vertex, without_cost
 from derive.control.weights import lie_limits
 from derive.kinetic.boltzmann import lie_to
@@ -75,17 +75,17 @@ def _of_agent(notation: Notation) -> _Abridged:
 
 def lie_sections(notation: Notation) -> Iterator[Section]:
     control = InstantaneousControl(notation.named_problem)
-    agreed = agreed_lie(control, notation.facts)
-    yield Section("The lie", list(_agent_lie(notation, control, is_implicit=agreed is not None)))
+    centre = centre_of_cost(notation.named_problem, notation.facts)
+    yield Section("The lie", list(_agent_lie(notation, control, has_projection=centre is not None)))
     if depends(derivative(_of_agent(notation).problem.price, nu), y):
-        yield Section("Small and large weights", list(_limits(notation, control.coupled, agreed)))
+        yield Section("Small and large weights", list(_limits(notation, control.coupled, centre)))
 
 
-def _agent_lie(notation: Notation, control: InstantaneousControl, is_implicit: bool) -> Content:
+def _agent_lie(notation: Notation, control: InstantaneousControl, has_projection: bool) -> Content:
     abridged, lie = _of_agent(notation), to_sympy(y_i)
     yield Sentence("Without the liar, agent {} would move to", Symbol("i"))
     yield equation(to_sympy(x_free), shown(control.free_step))
-    if is_implicit:
+    if has_projection and control.coupled:
         yield Sentence("The cost couples the lies, so they solve the implicit equations above together.")
         yield from abridged.introduced()
         return
@@ -93,7 +93,7 @@ def _agent_lie(notation: Notation, control: InstantaneousControl, is_implicit: b
     yield Sentence(given + " lie minimises {}, and among equals is the one nearest the truth:", L)
     yield equation(lie, shown(ArgMin(InstantaneousControl(notation.brief_problem).lie.price, y)))
     yield from abridged.introduced()
-    yield from _solution(lie, abridged.problem)
+    yield from _solution(lie, abridged.problem, with_condition=not has_projection)
 
 
 def meeting_lie(notation: Notation) -> Content:
@@ -127,9 +127,9 @@ def limit_lie(notation: Notation) -> Content:
     yield from _solution(lie_to(x), Minimisation(worked, notation.facts))
 
 
-def _solution(lie: Expr, problem: Minimisation) -> Content:
+def _solution(lie: Expr, problem: Minimisation, with_condition: bool = True) -> Content:
     if problem.unclipped is None:
-        yield from _candidates(problem)
+        yield from _candidates(problem, with_condition)
         return
     yield Sentence(
         "Between its kinks the condition is linear, so" if len(problem.existing_pieces) > 1 else "So"
@@ -137,7 +137,7 @@ def _solution(lie: Expr, problem: Minimisation) -> Content:
     yield equation(lie, shown(problem.minimiser))
 
 
-def _candidates(problem: Minimisation) -> Content:
+def _candidates(problem: Minimisation, with_condition: bool) -> Content:
     """What is known of a minimum that has no closed form."""
     price, pieces = problem.price, problem.existing_pieces
     if len(pieces) > 1 and all(is_parabola(piece.formula) for piece in pieces):
@@ -149,13 +149,11 @@ def _candidates(problem: Minimisation) -> Content:
     places = _places(problem)
     if places:
         yield Sentence(f"Its formula changes at {', '.join('{}' for _ in places)}.", *map(shown, places))
-    if not switches(price, y) and not price.has(Prohibitive):
+    if with_condition and not switches(price, y) and not price.has(Prohibitive):
         yield Sentence("Inside the interval, and where the function is smooth, the lie solves")
         yield equation(shown(_slope(price)), S.Zero)
     if problem.is_convex_by_facts:
-        yield Sentence(
-            "The function is convex, so its slope changes sign once at most, and does so at the lie."
-        )
+        yield Sentence("The function is convex. So the lie is where its slope changes sign, or else an end.")
     else:
         kinks = ", its kinks" if edges(price, y) else ""
         yield Sentence(
@@ -164,9 +162,18 @@ def _candidates(problem: Minimisation) -> Content:
 
 
 def _slope(price: Expr) -> Expr:
-    state = without_cost(price)
-    weights = price.free_symbols & {nu, kappa}
-    return tidy(derivative(state, y)) + sum(w * tidy(derivative(derivative(price, w), y)) for w in weights)
+    """The derivative by the lie, with one term for the state and one for the cost, and differences kept whole."""
+
+    def short(part: Expr) -> Expr:
+        slope = derivative(part, y)
+        differences = {
+            d: Dummy()
+            for d in ordered(slope.atoms(Add))
+            if all(t.as_coeff_Mul()[1].is_Symbol for t in d.args)
+        }
+        return tidy(slope.xreplace(differences)).xreplace({name: d for d, name in differences.items()})
+
+    return short(without_cost(price)) + Add(*(w * short(derivative(price, w)) for w in (nu, kappa)))
 
 
 def _places(problem: Minimisation) -> list[Expr]:
@@ -201,11 +208,11 @@ def _stationary_points(pieces: list[Piece]) -> Content:
             yield equation(y, shown(point))
 
 
-def _limits(notation: Notation, is_coupled: bool, agreed: Expr | None) -> Content:
+def _limits(notation: Notation, is_coupled: bool, centre: Expr | None) -> Content:
     abridged, lie = _of_agent(notation), to_sympy(y_i)
     problem = abridged.problem
-    small, large = lie_limits(problem, agreed)
-    others = " for the other lies given" if is_coupled else ""
+    small, large = lie_limits(problem, centre)
+    others = ", given the other lies" if is_coupled else ""
     if isinstance(large, ArgMin):
         yield Sentence(
             f"As {{}} grows without bound, the lie approaches those of least cost{others}. If there are several, "

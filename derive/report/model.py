@@ -11,7 +11,7 @@ from derive.control.assumptions import Assumptions
 from derive.control.liar import x_i, y_i
 from derive.declared.parts import GROUP_INDICES
 from derive.language.model import with_kernel
-from derive.language.symbols import M, N, P, dt, n, nu, t, x, x_d, y, z
+from derive.language.symbols import M, N, P, dt, n, nu, sum_j, t, x, x_d, x_j, y, y_j, z
 from derive.report.control import collected
 from derive.report.document import Section, Sentence, equation
 from derive.report.notation import Content, Notation, shown
@@ -59,13 +59,20 @@ def _liar(notation: Notation) -> Content:
     yield _motion(notation, x_i, notation.named_problem.rates[x_i])
     yield Sentence("The lie {} to the listener {} costs", y, x)
     yield equation(notation.cost_name, shown(with_kernel(model.cost, model.kernel)))
+    if model.cost.has(sum_j):
+        yield Sentence(
+            "The sum runs over all truth-tellers, whose opinions are {} and who hear {}.", x_j, y_j
+        )
     if model.remembers:
         first = shown(with_kernel(model.first_cost, model.kernel))
-        yield Sentence("The first step has no past, and costs {}.", first)
+        yield Sentence(
+            "Values marked prev, or with a minus, are those of the last step. The first has none, and costs {}.",
+            first,
+        )
     weighted = "With the weight {}, the" if model.cost != 0 else "The"
     yield Sentence(weighted + " liar minimises", nu)
     yield _objective(notation)
-    yield Sentence("He does so for one step of length {} at a time.", dt)
+    yield Sentence("An instantaneous liar does so for one step of length {} at a time.", dt)
 
 
 def _unsteered(notation: Notation) -> Content:

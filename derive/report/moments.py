@@ -72,7 +72,7 @@ def _closed(boltzmann: Boltzmann) -> Content:
         yield Sentence("These do not close as they stand: they need more of the density than two moments.")
         return
     mean_end = tidy(boltzmann.mean.source / boltzmann.mean.rate)
-    yield Sentence("If no lie is clipped, the equation for the mean closes, and")
+    yield Sentence("If no lie is clipped, the equation for the mean closes. From the start {},", m_0)
     yield equation(Function("m")(t), _m_end + (m_0 - _m_end) * sympy.exp(-_rate_m * t))
     yield equation(_m_end, shown(mean_end))
     yield equation(_rate_m, shown(tidy(boltzmann.mean.rate)))

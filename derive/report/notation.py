@@ -47,10 +47,9 @@ def shown(expr: Expr) -> Expr:
 def _without_leading_minus(expr: Expr) -> Expr:
     """-a·(b - 1) as a·(1 - b)."""
     number, factors = expr.as_coeff_mul()
-    differences = [f for f in factors if f.is_Add and any(term.as_coeff_Mul()[0] < 0 for term in f.args)]
-    if not (expr.is_Mul and number < 0 and differences):
+    turned = next((f for f in factors if f.is_Add and f.as_coeff_Add()[0] < 0), None)
+    if turned is None or not (expr.is_Mul and number < 0):
         return expr
-    turned = min(differences, key=lambda factor: factor.as_coeff_Add()[0])
     return sympy.Mul(-number, *(-factor if factor == turned else factor for factor in factors))
 
 
@@ -163,4 +162,4 @@ def _form_of_lie(model: Model) -> tuple[object, ...]:
     facts, cost = Facts(model.assumptions), with_kernel(model.cost, model.kernel)
     pieces = Minimisation(cost + model.kernel_at(x, y), facts).existing_pieces
     is_convex = Minimisation(cost, facts).is_convex_by_facts
-    return pieces, joints_of(pieces, facts), is_convex, only_minimiser(cost, facts)
+    return pieces, joints_of(pieces, facts), is_convex, only_minimiser(cost, facts) is None

@@ -1,0 +1,220 @@
+"""Closed forms and limits of lies against brute force, and what a report says."""
+
+import numpy as np
+import pytest
+import sympy
+from sympy import Derivative, Indexed, Piecewise, Sum
+
+from derive import ExpressionError, P, derivation, x, x_d, z
+from derive.control.argmin import ArgMin
+
+HUBER = "Piecewise(((y - x_d)**2/2, Abs(y - x_d) <= a), (a*(Abs(y - x_d) - a/2), True))"
+ENTROPY = "(1 + y)/2*log((1 + y)/(1 + x_d)) + (1 - y)/2*log((1 - y)/(1 - x_d))"
+#: Each cost again in NumPy, as a function of the lie and of a dict of numbers.
+COSTS = {
+    HUBER: lambda y, v: np.where(
+        abs(y - v["x_d"]) <= v["a"], (y - v["x_d"]) ** 2 / 2, v["a"] * (abs(y - v["x_d"]) - v["a"] / 2)
+    ),
+    "a*Abs(y - x_d) + b*(y - x_d)**2": lambda y, v: v["a"] * abs(y - v["x_d"]) + v["b"] * (y - v["x_d"]) ** 2,
+    "Abs(y - x)": lambda y, v: abs(y - v["x"]),
+    "(y - x_d)**2/2 + a*Abs(y - x)": lambda y, v: (y - v["x_d"]) ** 2 / 2 + v["a"] * abs(y - v["x"]),
+    "Max(0, Abs(y - x_d) - a)": lambda y, v: np.maximum(0, abs(y - v["x_d"]) - v["a"]),
+    "(a - b)*y**2": lambda y, v: (v["a"] - v["b"]) * y**2,
+}
+#: Its points are exact floats, and so are the round numbers of `draws`: ties are true ties.
+GRID = np.linspace(-1, 1, 2**13 + 1)
+STEP = 2.0**-12
+
+
+def draws(count):
+    """Every other one has round numbers, at which slopes vanish along whole pieces."""
+    random = np.random.default_rng(0)
+    for k in range(count):
+        if k % 2:
+            opinions, sizes = random.integers(-2, 3, 2) / 2, random.choice([0.25, 0.5, 1], 5)
+        else:
+            opinions, sizes = random.uniform(-1, 1, 2), 10 ** random.uniform(-2, 0, 5)
+        yield dict(zip(("x", "x_d", "a", "b", "nu", "kappa", "alpha"), (*opinions, *sizes), strict=True))
+
+
+def function_of(expr):
+    symbols = list(expr.free_symbols)
+    function = sympy.lambdify(symbols, expr, "math")
+    return lambda values: function(*(float(values[symbol.name]) for symbol in symbols))
+
+
+def best(price, truth):
+    """The minimiser on the grid that is nearest the truth."""
+    cheapest = GRID[price == price.min()]
+    return cheapest[abs(cheapest - truth).argmin()]
+
+
+def best_in_meeting(cost, v):
+    move = v["alpha"] * (1 - v["x"] ** 2) * (GRID - v["x"])
+    return best(move * (v["x"] - v["x_d"] + move / 2) + v["nu"] * cost(GRID, v), v["x_d"])
+
+
+def words(steps):
+    return " ".join(steps.report().split())
+
+
+@pytest.mark.parametrize("cost", COSTS)
+def test_closed_forms_are_the_minimisers_nearest_the_truth(cost):
+    d = derivation("parabolic", cost, ["a", "b"], assume="a > 0 and b > 0")
+    assert not d.binary_lie.has(ArgMin) and not d.limit_lie.has(ArgMin)
+    in_meeting, in_limit = function_of(d.binary_lie), function_of(d.limit_lie)
+    for v in draws(600):
+        price = (1 - v["x"] ** 2) * (v["x"] - v["x_d"]) * GRID + v["kappa"] * COSTS[cost](GRID, v)
+        for found, expected in (
+            (in_limit(v), best(price, v["x_d"])),
+            (in_meeting(v), best_in_meeting(COSTS[cost], v)),
+        ):
+            is_mirror_image = v["x_d"] == 0 and found == -expected  # both ends are as near the truth
+            assert found == pytest.approx(expected, abs=STEP) or is_mirror_image, v
+
+
+@pytest.mark.parametrize("cost", list(COSTS)[:5])
+def test_the_limits_are_the_lies_at_extreme_weights(cost):
+    limits = derivation("parabolic", cost, ["a", "b"], assume="a > 0, b > 0").binary_lie_limits
+    for limit, weight in ((limits.small_nu, 1e-12), (limits.large_nu, 1e6)):
+        function = function_of(limit)
+        for v in draws(60):
+            assert function(v) == pytest.approx(
+                best_in_meeting(COSTS[cost], v | {"nu": weight}), abs=2 * STEP
+            )
+
+
+@pytest.mark.parametrize(
+    ("cost", "cheapest"),
+    [
+        ("classic", x_d),
+        (ENTROPY, x_d),
+        ("1 - exp(-(y - x)**2)", x),
+        ("Abs(y - 2)**1.5", 1),
+        ("Piecewise((0, y == x_d), (1, True))", x_d),
+        ("(y**2 - 1/4)**2", None),
+        ("-cosh(y - x_d)", None),
+        ("a*cosh(y - x_d)", None),
+    ],
+)
+def test_the_cheapest_lie_is_named_only_if_there_is_just_one(cost, cheapest):
+    large = derivation("bounded_confidence", cost, ["a"]).binary_lie_limits.large_nu
+    assert isinstance(large, ArgMin) if cheapest is None else large == cheapest
+
+
+def test_the_papers_limits_for_a_large_weight_fall_out():
+    assert str(derivation(cost="time_consistent").lie_limits.large_nu) == "y_prev[i]"
+    mean = derivation(cost="consistent").lie_limits.large_nu
+    (total,) = mean.atoms(Sum)
+    assert str(total.function) == "y[j]" and mean == total / total.limits[0][2]
+
+
+def test_a_forbidden_lie_stays_forbidden_at_a_small_weight():
+    small = derivation("constant", "Piecewise((oo, y > x_d), (y**2, True))").binary_lie_limits.small_nu
+    assert isinstance(small, ArgMin) and "oo" in str(small)
+
+
+def test_a_step_holds_for_all_signs_that_are_not_ruled_out():
+    assert isinstance(derivation("constant", HUBER, ["a"]).limit_lie, ArgMin)
+    assert not derivation("constant", HUBER, ["a"], signs_of={"a": 0.3}).limit_lie.has(ArgMin)
+    assert "What follows is for a > 0" in words(derivation("constant", HUBER, ["a"], diffusion=0))
+    assert "What follows" not in words(derivation("constant", "(y - a)**2", ["a"], diffusion=0))
+
+
+def test_pieces_outside_the_interval_are_left_out():
+    plain = derivation("constant", "classic")
+    padded = derivation(
+        "Abs(z - x) <= 2", "(y - x_d)**2/2 + Max(0, y - 1) + Piecewise((3, x < -1), (0, True))"
+    )
+    assert (padded.hamiltonian, padded.limit_lie) == (plain.hamiltonian, plain.limit_lie)
+    assert not derivation("constant", assume="kappa >= 4 and Abs(x_d) <= 1/2").limit_lie.has(
+        sympy.Max, sympy.Min
+    )
+    assert derivation("constant", assume="kappa >= 2 and Abs(x_d) <= 1/2").limit_lie.has(sympy.Max)
+    assert derivation("constant", "sparse", assume=["kappa >= 2"]).limit_lie == x_d
+    assert derivation("constant", "sparse", assume=["kappa >= 1"]).limit_lie.has(Piecewise)
+
+
+@pytest.mark.parametrize(
+    ("assume", "cause"),
+    [
+        ("a > 0 and a < 0", "contradict"),
+        (["a > 1", "a**2 < 1"], "contradict"),
+        ("x_d > 1", "contradict"),
+        ("a", "a number in place of a condition"),
+        ("a = 1", "Equality is =="),
+        ("c > 0", "unknown name 'c'"),
+        ("y > 0", "An assumption may use"),
+        ("", "unexpected end"),
+        (None, "A condition is like"),
+    ],
+)
+def test_a_bad_assumption_is_refused(assume, cause):
+    with pytest.raises(ExpressionError, match=cause) as error:
+        derivation(cost=HUBER, parameters=["a"], assume=assume)
+    assert error.value.role == "assume"
+
+
+@pytest.mark.parametrize(("general", "kernel"), [(P(x), 1 - x**2), (P(x, z), 1 - x * z**2 / 2)])
+def test_a_general_kernel_gives_the_conditions_of_each_kernel(general, kernel):
+    formula = sympy.Lambda(general.args, kernel)
+    for any_kernel, this in zip(derivation(general).optimality, derivation(kernel).optimality, strict=True):
+        sides = (any_kernel.lhs, any_kernel.rhs), (this.lhs, this.rhs)
+        assert _value(sides[0], formula) == pytest.approx(_value(sides[1], formula), rel=1e-12)
+
+
+def _value(sides, formula):
+    """The side of an equation that is no bare derivative or 0, for the first of three agents."""
+    (side,) = [part for part in sides if part != 0 and not isinstance(part, Derivative)]
+    side = side.replace(P, formula).replace(
+        lambda e: isinstance(e, Derivative), lambda e: e.expr.diff(*e.variables)
+    )
+    side = side.replace(
+        lambda e: isinstance(e, Sum),
+        lambda e: sum(e.function.xreplace({e.variables[0]: k}) for k in (1, 2, 3)),
+    )
+    side = side.xreplace({sympy.Symbol("i", integer=True): 1})
+    entries = {e: np.sin(ord(e.base.name) * int(e.indices[0])) for e in side.atoms(Indexed)}
+    return function_of(side.xreplace(entries))({"n": 3, "N": 4, "nu": 0.3, "x_d": 0.2})
+
+
+def test_the_papers_limit_falls_out_for_a_general_kernel_and_diffusion():
+    d = derivation("P(x)", "classic", diffusion="D(x)")
+    kappa = sympy.Symbol("kappa", positive=True)
+    assert d.limit_lie.has(x_d - P(x) * (x - x_d) / kappa)
+    assert "D(x)**2" in str(d.diffusion) and "left general" in words(d)
+
+
+def test_a_report_names_the_kernel_and_the_diffusion_once():
+    before, _ = derivation("1 - x**4", "cosh(y - x_d)", diffusion="1 - x**6").report().split("Stationary")
+    assert before.count("⁴") == before.count("⁶") == 1
+
+
+def test_the_command_takes_signs_from_the_scenario_and_from_assume(command, tmp_path):
+    path = tmp_path / "huber.toml"
+    tables = '[population]\nkernel = "constant"\nsize = 3\ndiffusion = "0"\n[solver]\ndt = 0.1\nt_end = 1\n'
+    path.write_text(f'{tables}[parameters]\na = 0.3\n[[liar]]\ngoal = 0\nnu = 1\ncost = "{HUBER}"\n')
+    assert "scenario's values: a > 0." in command(f"derive {path}").out
+    stated = command(f"derive {path} --assume 'a >= 2'").out
+    assert "assumed that a ≥ 2." in stated and "scenario's values" not in stated
+    assert "--assume: the assumptions contradict" in command(f"derive {path} --assume 'a*a < 0'").err
+
+
+def test_without_a_liar_no_term_is_a_liars(command, tmp_path):
+    path = tmp_path / "alone.toml"
+    path.write_text('[population]\nkernel = "parabolic"\nsize = 3\n[solver]\ndt = 0.1\nt_end = 1\n')
+    report = command(f"derive {path}").out
+    assert "There is no liar" in report and "Stationary density" in report
+    assert not any(name in report for name in ("x_d", "ν", "κ", "ρ", "c_L", "η_L", "y(x)", "yᵢ", "/N"))
+    d = derivation("parabolic", None)
+    assert d.lie is d.hamiltonian is d.limit_lie is d.lie_limits is None
+    numbers = {"x": 0.5, "m": 0.2, "c_T": 2, "zeta": 0.1}
+    assert function_of(d.drift)(numbers) == pytest.approx(0.75 * (0.2 - 0.5) / 2)
+    assert function_of(d.diffusion)(numbers) == pytest.approx(0.1 / 2 * 0.75**2 / 2)
+
+
+def test_a_general_kernel_cannot_be_run_or_made_into_code(command, tmp_path):
+    path = tmp_path / "general.toml"
+    path.write_text('[population]\nkernel = "P(x, z)"\nsize = 3\n[solver]\ndt = 0.1\nt_end = 1\n')
+    assert "population.kernel: P(x, z) stands for any kernel" in command(f"run {path}").err
+    assert "--kernel: P(x) stands for any kernel" in command("derive --kernel P(x) --format python").err
