@@ -91,16 +91,15 @@ class Minimisation:
 
     @cached_property
     def existing_pieces(self) -> list[Piece]:
-        """Those of the `pieces` that the facts leave room for."""
-        return thresholds.existing(self.pieces or [], self.facts)
+        """Those of the `pieces` that the facts leave room for, and that are not forbidden."""
+        pieces = thresholds.existing(self.pieces or [], self.facts)
+        return [piece for piece in pieces if not thresholds.is_forbidden(piece, self.facts)]
 
     @cached_property
     def is_spline(self) -> bool:
-        """Whether the price is finite, and a parabola on each piece that exists."""
-        pieces = self.existing_pieces
-        return (
-            bool(pieces) and not self.price.has(Prohibitive) and all(is_parabola(p.formula) for p in pieces)
-        )
+        """Whether the price is a finite parabola on each of the `existing_pieces`."""
+        formulas = [piece.formula for piece in self.existing_pieces]
+        return bool(formulas) and all(is_parabola(f) and not f.has(Prohibitive) for f in formulas)
 
     @cached_property
     def is_convex_by_facts(self) -> bool:

@@ -8,6 +8,7 @@ Among equal minima the one nearest the truth wins. So a slope of 0 counts as pos
 """
 
 from dataclasses import replace
+from functools import reduce
 from itertools import pairwise, product
 
 from sympy import Add, Expr, S, count_ops
@@ -18,7 +19,7 @@ from derive.algebra.facts import Facts, at_most, equal, less
 from derive.algebra.pieces import Bound, Piece, scan_seeds
 from derive.algebra.tidy import tidy
 from derive.language.switches import If, IfAtMost, IfEqual, IfLess, Larger, Smaller
-from derive.language.symbols import kappa, nu, x_d, y
+from derive.language.symbols import Prohibitive, kappa, nu, x_d, y
 
 LEFT_END, RIGHT_END = -S.One, S.One
 #: No more ways of writing a vertex than this are tried.
@@ -55,14 +56,18 @@ def existing(pieces: list[Piece], facts: Facts) -> list[Piece]:
         return tuple(kept)
 
     def has_room(piece: Piece) -> bool:
-        lows = [LEFT_END, *(bound.place for bound in piece.lows)]
-        highs = [RIGHT_END, *(bound.place for bound in piece.highs)]
-        return facts.allow(*(less(low, high) for low, high in product(lows, highs)))
+        return facts.allow(*(less(low, high) for low, high in _spans(piece)))
 
     return [
         replace(piece, lows=binding(piece.lows, LEFT_END), highs=binding(piece.highs, RIGHT_END))
         for piece in filter(has_room, pieces)
     ]
+
+
+def _spans(piece: Piece) -> list[tuple[Expr, Expr]]:
+    """Each lower end of the piece or of the interval, with each upper end."""
+    lows = [LEFT_END, *(bound.place for bound in piece.lows)]
+    return list(product(lows, [RIGHT_END, *(bound.place for bound in piece.highs)]))
 
 
 def inside(piece: Piece) -> list[Expr]:
@@ -77,12 +82,34 @@ def clipped(lie: Expr) -> Expr:
     return Larger(LEFT_END, Smaller(RIGHT_END, lie))
 
 
+def confined(lie: Expr, piece: Piece) -> Expr:
+    """`lie`, clipped to the piece."""
+    above = reduce(Larger, [bound.place for bound in piece.lows], lie)
+    return reduce(Smaller, [bound.place for bound in piece.highs], above)
+
+
+def is_forbidden(piece: Piece, facts: Facts) -> bool:
+    """Whether the price is shown to be infinite all along the piece."""
+    factor = derivative(piece.formula, Prohibitive())
+    return bool(factor != 0) and not factor.has(y) and facts.imply(less(S.Zero, factor))
+
+
 def unclipped_minimiser(price: Expr, pieces: list[Piece], facts: Facts) -> Expr | None:
-    """What is the lie once it is clipped. None unless `price` is one parabola, or is shown to be convex."""
-    if is_convex_spline(price, pieces, facts):
-        joints = joints_of(pieces, facts) or []
-        return facts.pruned(_first_rise([piece.formula for piece in pieces], joints, facts))
-    if len(pieces) == 1 and _is_continuous(price, pieces, facts):
+    """What is the lie once it is clipped. None unless `price` is one parabola, or is shown to be convex.
+
+    It is infinite beyond the outer ends of the `pieces`, if they have any.
+    """
+    allowed = Piece(price, pieces[0].lows, pieces[-1].highs)
+    if not all(facts.imply(at_most(low, high)) for low, high in _spans(allowed)):
+        return None
+    row = [replace(pieces[0], lows=()), *pieces[1:]]
+    row[-1] = replace(row[-1], highs=())
+    if is_convex_spline(price, row, facts.given(*inside(allowed))):
+        lie = _first_rise(
+            [piece.formula for piece in row], [piece.highs[0].place for piece in row[:-1]], facts
+        )
+        return facts.pruned(confined(lie, allowed))
+    if pieces == row[:1] and _is_continuous(price, pieces, facts):
         return facts.pruned(_vertex_or_end(pieces[0].formula))
     return None
 

@@ -6,7 +6,6 @@ as ν → 0, and to the cheapest lie as ν → ∞. Where one term has several m
 """
 
 from collections.abc import Iterator
-from functools import reduce
 from typing import NamedTuple
 
 from sympy import Add, Expr, Mul, S
@@ -18,8 +17,8 @@ from derive.algebra.pieces import edges, scan_seeds
 from derive.algebra.tidy import tidy
 from derive.control.argmin import ArgMin
 from derive.control.minimise import Minimisation, is_parabola
-from derive.control.thresholds import clipped, inside, parabola, vertex, without_cost
-from derive.language.switches import If, IfLess, Larger, Smaller
+from derive.control.thresholds import clipped, confined, inside, parabola, without_cost
+from derive.language.switches import If, IfLess
 from derive.language.symbols import Prohibitive, nu, x_d, y
 
 #: No more places than this are tried as the minimiser of a cost: each takes a proof.
@@ -49,12 +48,13 @@ def lie_limits(lie: Minimisation, cheapest: Expr | None = None) -> LieLimits:
         cheapest = _within_flat_bottom(cost, Minimisation(state, facts))
     if cheapest is None:
         cheapest = ArgMin(facts.pruned(cost), y)
-    if cost.has(Prohibitive) or not is_parabola(state):
-        return LieLimits(ArgMin(state + _barrier(cost), y), cheapest)
+    allowed = state + _barrier(cost)
+    if not is_parabola(state):
+        return LieLimits(ArgMin(allowed, y), cheapest)
     curvature = tidy(parabola(state)[1])
-    if curvature == 0:
+    if not facts.allow(less(S.Zero, curvature)):
         return LieLimits(cheapest, cheapest)
-    free = facts.pruned(clipped(vertex(state)))
+    free = Minimisation(allowed, facts.given(less(S.Zero, curvature))).minimiser
     # A lie that moves nobody is the cheapest one, whatever the weight.
     always_heard = facts.imply(less(S.Zero, curvature))
     return LieLimits(free if always_heard else IfLess(0, curvature, free, cheapest), cheapest)
@@ -82,7 +82,7 @@ def _guesses(problem: Minimisation) -> Iterator[Expr]:
 
 
 def _beats_all_others(lie: Expr, cost: Expr, facts: Facts) -> bool:
-    least = cost.xreplace({y: lie})
+    least = facts.pruned(cost.xreplace({y: lie}))
     if least.has(S.NaN, S.ComplexInfinity, Prohibitive):
         return False
     # z3 has no infinity, so a forbidden lie is taken to cost 1 more than this one.
@@ -107,8 +107,7 @@ def _within_flat_bottom(cost: Expr, free: Minimisation) -> Expr | None:
         is_level = facts.given(*within).imply(equal(finite, piece.formula))
         is_least = not any(facts.allow(negated(side), at_most(finite, piece.formula)) for side in within)
         if holds_truth and is_level and is_least:
-            above = reduce(Larger, [bound.place for bound in piece.lows], free.minimiser)
-            return reduce(Smaller, [bound.place for bound in piece.highs], above)
+            return confined(free.minimiser, piece)
     return None
 
 

@@ -28,6 +28,10 @@ def computation_section(model: Model) -> Section:
     sums.lowered(control.free_step)
     generated = control.lowered_lie(sums)
     content = [*_search("For agents", generated), *_coupling(model, control, sums), *_sums(sums, generated)]
+    if model.parameters and not generated.guaranteed:
+        content.insert(
+            0, Sentence("The code is generated for all values of the parameters, whatever is assumed.")
+        )
     interaction, said = BinaryInteraction(model), generated
     for where, applies, problem in (
         ("In one meeting", not unsupported_symbol(model), lambda: interaction.lie),

@@ -130,5 +130,15 @@ def reduction_section(reduction: Reduction | None) -> Section:
     if reduction.oscillates is not None:
         content += [Sentence("Opinions oscillate if"), reduction.oscillates]
     if reduction.rate is not None:
-        content += [Sentence("The distance shrinks at the rate"), equation(Symbol("r"), reduction.rate)]
+        trace, determinant = Symbol("tau"), Symbol("Delta")
+        real = (sympy.Abs(trace, evaluate=False) + sympy.sqrt(trace**2 - 4 * determinant)) / 2
+        content += [
+            Sentence(
+                "The larger modulus of an eigenvalue is then {}, and else {}, with",
+                sympy.sqrt(determinant),
+                real,
+            ),
+            equation(trace, shown(tidy(reduction.matrix.trace()))),
+            equation(determinant, shown(tidy(reduction.matrix.det(method="berkowitz")))),
+        ]
     return Section("Two particles", content)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sympy import Add, Dummy, Expr, S, Symbol, ordered
 
-from derive.algebra.calculus import depends, derivative, switches
+from derive.algebra.calculus import depends, derivative, switches, terms
 from derive.algebra.facts import less
 from derive.algebra.indexed import to_sympy
 from derive.algebra.pieces import Piece, edges
@@ -63,7 +63,10 @@ class _Abridged(NamedTuple):
 
     def introduced(self) -> Content:
         if self.meanings:
-            words = "In {}, the part without the cost is a parabola. At the truth its curvature and slope are"
+            words = (
+                "As a function of {}, half the squared distance from the goal after the step is a parabola, "
+                "whose curvature and slope at the truth are"
+            )
             yield Sentence(words, y)
             yield from self.definitions()
 
@@ -85,12 +88,13 @@ def _agent_lie(notation: Notation, control: InstantaneousControl, has_projection
     abridged, lie = _of_agent(notation), to_sympy(y_i)
     yield Sentence("Without the liar, agent {} would move to", Symbol("i"))
     yield equation(to_sympy(x_free), shown(control.free_step))
-    if has_projection and control.coupled:
-        yield Sentence("The cost couples the lies, so they solve the implicit equations above together.")
+    yield Sentence("and the lie {} takes it to", y)
+    yield equation(to_sympy(x_i.sibling("{}_next")), shown(x_free + control.increment))
+    if control.coupled:
+        yield Sentence("The cost couples the lies, so they minimise {} together.", L)
         yield from abridged.introduced()
         return
-    given = "Given the other lies, the" if control.coupled else "The"
-    yield Sentence(given + " lie minimises {}, and among equals is the one nearest the truth:", L)
+    yield Sentence("The lie minimises {}, and among equals is the one nearest the truth:", L)
     yield equation(lie, shown(ArgMin(InstantaneousControl(notation.brief_problem).lie.price, y)))
     yield from abridged.introduced()
     yield from _solution(lie, abridged.problem, with_condition=not has_projection)
@@ -140,15 +144,17 @@ def _solution(lie: Expr, problem: Minimisation, with_condition: bool = True) -> 
 def _candidates(problem: Minimisation, with_condition: bool) -> Content:
     """What is known of a minimum that has no closed form."""
     price, pieces = problem.price, problem.existing_pieces
-    if len(pieces) > 1 and all(is_parabola(piece.formula) for piece in pieces):
+    if problem.is_spline:
         yield from _stationary_points(pieces)
+        points = list(dict.fromkeys(shown(point) for piece in pieces for point in piece.points))
+        also = "".join("{}, " for _ in points)
         yield Sentence(
-            "The cheapest of these points that lie in their pieces, and of the pieces' ends, is the lie."
+            f"The lie is the cheapest of {also}the pieces' ends and such points inside their pieces.", *points
         )
         return
     places = _places(problem)
     if places:
-        yield Sentence(f"Its formula changes at {', '.join('{}' for _ in places)}.", *map(shown, places))
+        yield Sentence(f"Its formula may change at {', '.join('{}' for _ in places)}.", *map(shown, places))
     if with_condition and not switches(price, y) and not price.has(Prohibitive):
         yield Sentence("Inside the interval, and where the function is smooth, the lie solves")
         yield equation(shown(_slope(price)), S.Zero)
@@ -178,11 +184,15 @@ def _slope(price: Expr) -> Expr:
 
 def _places(problem: Minimisation) -> list[Expr]:
     """Where the formula may change inside the interval."""
-    ends = [bound.place for piece in problem.existing_pieces for bound in (*piece.lows, *piece.highs)]
-    kinks = [edge.expr for edge in edges(problem.price, y) if edge.solved and not edge.over]
+    places = []
+    for term in terms(problem.price, y):
+        pieces = Minimisation(term, problem.facts).existing_pieces
+        ends = [bound.place for piece in pieces for bound in (*piece.lows, *piece.highs)]
+        kinks = [edge.expr for edge in edges(term, y) if edge.solved and not edge.over]
+        places += ends + [point for piece in pieces for point in piece.points] if pieces else kinks
     return [
         place
-        for place in dict.fromkeys(ends if problem.pieces else kinks)
+        for place in dict.fromkeys(places)
         if size(place) < _LONGEST_PLACE and problem.facts.allow(less(LEFT_END, place), less(place, RIGHT_END))
     ]
 
@@ -212,29 +222,37 @@ def _limits(notation: Notation, is_coupled: bool, centre: Expr | None) -> Conten
     abridged, lie = _of_agent(notation), to_sympy(y_i)
     problem = abridged.problem
     small, large = lie_limits(problem, centre)
-    others = ", given the other lies" if is_coupled else ""
-    if isinstance(large, ArgMin):
+    if is_coupled:
         yield Sentence(
-            f"As {{}} grows without bound, the lie approaches those of least cost{others}. If there are several, "
-            "it approaches those of them that take the agent nearest to the goal.",
+            "As {} grows without bound, the lies approach those of least total cost, and among these the ones "
+            "that take the agents nearest to the goal.",
+            nu,
+        )
+        if centre is not None:
+            yield Sentence("They solve")
+            yield equation(lie, shown(large))
+    elif isinstance(large, ArgMin):
+        yield Sentence(
+            "As {} grows without bound, the lie approaches those of least cost, and among these the ones that "
+            "take the agent nearest to the goal.",
             nu,
         )
     else:
-        yield Sentence(f"As {{}} grows without bound, the lie tends to one of least cost{others}:", nu)
+        yield Sentence("As {} grows without bound, the lie tends to one of least cost:", nu)
         yield equation(lie, shown(large))
-    if isinstance(small, ArgMin):
-        allowed = " of finite cost" if problem.price.has(Prohibitive) else ""
+    allowed = " of finite cost" if problem.price.has(Prohibitive) else ""
+    is_conditional = isinstance(small, If) and small.branches[1] == large
+    free = small.branches[0] if is_conditional else small
+    if isinstance(free, ArgMin):
         yield Sentence(
-            f"As {{}} tends to 0, it approaches the lies{allowed} that take the agent nearest to the goal. If "
+            f"As {{}} tends to 0, the lie approaches those{allowed} that take the agent nearest to the goal. If "
             "there are several, as when the agent hears none that helps, it approaches the cheapest of them.",
             nu,
         )
         return
-    yield Sentence(
-        "As {} tends to 0, it tends to the free lie, which takes the agent nearest to the goal:", nu
-    )
-    is_conditional = isinstance(small, If) and small.branches[1] == large
-    yield equation(lie, shown(small.branches[0] if is_conditional else small))
+    words = f"As {{}} tends to 0, the lie tends to the one{allowed} that takes the agent nearest to the goal:"
+    yield Sentence(words, nu)
+    yield equation(lie, shown(free))
     if is_conditional:
         yield Sentence(
             "That is unless {}. Then no lie moves the agent, and the cheapest is told at every weight.",

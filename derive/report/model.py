@@ -11,7 +11,7 @@ from derive.control.assumptions import Assumptions
 from derive.control.liar import x_i, y_i
 from derive.declared.parts import GROUP_INDICES
 from derive.language.model import with_kernel
-from derive.language.symbols import M, N, P, dt, n, nu, sum_j, t, x, x_d, x_j, y, y_j, z
+from derive.language.symbols import M, N, P, dt, n, nu, sum_j, t, x, x_d, x_j, y, y_j, y_prev, z
 from derive.report.control import collected
 from derive.report.document import Section, Sentence, equation
 from derive.report.notation import Content, Notation, shown
@@ -65,10 +65,10 @@ def _liar(notation: Notation) -> Content:
         )
     if model.remembers:
         first = shown(with_kernel(model.first_cost, model.kernel))
-        yield Sentence(
-            "Values marked prev, or with a minus, are those of the last step. The first has none, and costs {}.",
-            first,
+        words = (
+            "What is marked as in {} or {} is from the step before. The first step has no past, and costs {}."
         )
+        yield Sentence(words, y_prev, to_sympy(y_i.sibling("{}_prev")), first)
     weighted = "With the weight {}, the" if model.cost != 0 else "The"
     yield Sentence(weighted + " liar minimises", nu)
     yield _objective(notation)
@@ -88,7 +88,7 @@ def _steering(notation: Notation) -> Content:
     yield Sentence(steers, n, to_sympy(control.entry), x_d)
     yield from (_motion(notation, entry, rate) for entry, rate in problem.rates.items())
     if control.low != -sympy.oo or control.high != sympy.oo:
-        yield Sentence("It lies between {} and {}.", control.low, control.high)
+        yield Sentence("The control lies between {} and {}.", control.low, control.high)
     for entry, state in list(zip(problem.rates, declared.states, strict=True))[1:]:
         if declared.group and state.is_opinion and state.over in GROUP_INDICES:
             yield Sentence(
@@ -96,7 +96,7 @@ def _steering(notation: Notation) -> Content:
             )
         else:
             yield Sentence(f"The state {{}} is the {state.label.long_name}.", to_sympy(entry))
-    yield Sentence("The control minimises")
+    yield Sentence("The aim is to minimise")
     yield _objective(notation)
     yield Sentence("There is no liar, so no lie, no meeting and no kinetic limit is derived.")
 

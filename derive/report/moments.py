@@ -21,16 +21,12 @@ def boltzmann_section(notation: Notation) -> Section:
 
 
 def _weak_form(notation: Notation) -> Content:
-    with_liar = " and the liar at {3}" if notation.has_liar else ""
     yield Sentence(
-        f"Truth-tellers have the density {{0}}, and meet each other at the rate {{2}}{with_liar}. For any test "
-        "function {1}, with {4} the mean over the noise,",
-        Symbol("f"),
-        Symbol("g"),
-        eta_T,
-        rho * eta_L,
-        Symbol("E"),
+        "Truth-tellers have the density {}, and meet each other at the rate {}.", Symbol("f"), eta_T
     )
+    if notation.has_liar:
+        yield Sentence("They meet the liar, whose influence is {}, at the rate {}.", rho, rho * eta_L)
+    yield Sentence("For any test function {}, with {} the mean over the noise,", Symbol("g"), Symbol("E"))
     change = Derivative(Integral(g(x) * f(x), (x, -1, 1)), t)
     yield equation(change, shown(Boltzmann(BinaryInteraction(notation.named)).weak_form))
 

@@ -27,6 +27,8 @@ x_after = Entry.of("x_next", "")
 _psi = Function("psi", real=True)
 #: Prints as the kernel does, but is not written out with it.
 _P_kept = Function("P")
+#: What `derivative` calls the derivatives of P by its first and its second argument.
+_PARTIALS = ("P_1", "P_2")
 
 #: A cost with more operations than this is called ψ wherever its form is not needed.
 _LONGEST_COST = 12
@@ -34,14 +36,9 @@ _LONGEST_COST = 12
 _MOST_SUPPOSED = 4
 
 
-def with_derivatives(expr: Expr) -> Expr:
-    """`to_sympy`, with SymPy's own derivatives of a kernel that has no formula."""
-    return _with_derivatives(to_sympy(expr), ("P_1", "P_2"), most_arguments=2)
-
-
 def shown(expr: Expr) -> Expr:
-    """The same for a report, in which the derivatives of P(x, z) keep their short names."""
-    return _with_derivatives(to_sympy(_without_leading_minus(expr)), ("P_1",), most_arguments=1)
+    """A formula as the report prints it."""
+    return to_sympy(_without_leading_minus(expr))
 
 
 def _without_leading_minus(expr: Expr) -> Expr:
@@ -53,17 +50,19 @@ def _without_leading_minus(expr: Expr) -> Expr:
     return sympy.Mul(-number, *(-factor if factor == turned else factor for factor in factors))
 
 
-def _with_derivatives(expr: Expr, names: tuple[str, ...], most_arguments: int) -> Expr:
+def with_derivatives(expr: Expr) -> Expr:
+    """`to_sympy`, with SymPy's own derivatives of a kernel that has no formula."""
+
     def differentiated(call: Expr) -> Expr:
-        position = names.index(call.name)
+        position = _PARTIALS.index(call.name)
         place = call.args[position]
         if place.is_symbol and sum(argument.has(place) for argument in call.args) == 1:
             return Derivative(P(*call.args), place)
         s = Symbol("s", real=True)
         return sympy.Subs(Derivative(P(*call.args[:position], s, *call.args[position + 1 :]), s), s, place)
 
-    calls = [c for c in expr.atoms(AppliedUndef) if c.name in names and len(c.args) <= most_arguments]
-    return expr.xreplace({call: differentiated(call) for call in calls})
+    whole = to_sympy(expr)
+    return whole.xreplace({c: differentiated(c) for c in whole.atoms(AppliedUndef) if c.name in _PARTIALS})
 
 
 def facts_for_agents(model: Model) -> Facts:
@@ -161,5 +160,6 @@ def _form_of_lie(model: Model) -> tuple[object, ...]:
     """What is known of the cost's minimum, and of the pieces of the cost and of the kernel."""
     facts, cost = Facts(model.assumptions), with_kernel(model.cost, model.kernel)
     pieces = Minimisation(cost + model.kernel_at(x, y), facts).existing_pieces
-    is_convex = Minimisation(cost, facts).is_convex_by_facts
-    return pieces, joints_of(pieces, facts), is_convex, only_minimiser(cost, facts) is None
+    alone = Minimisation(cost, facts)
+    is_unique = only_minimiser(cost, facts) is not None
+    return pieces, joints_of(pieces, facts), alone.is_convex_by_facts, alone.unclipped is None, is_unique

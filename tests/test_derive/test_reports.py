@@ -19,6 +19,9 @@ COSTS = {
     "Abs(y - x)": lambda y, v: abs(y - v["x"]),
     "(y - x_d)**2/2 + a*Abs(y - x)": lambda y, v: (y - v["x_d"]) ** 2 / 2 + v["a"] * abs(y - v["x"]),
     "Max(0, Abs(y - x_d) - a)": lambda y, v: np.maximum(0, abs(y - v["x_d"]) - v["a"]),
+    "Piecewise((oo, Abs(y - x_d) > a), (Abs(y - x_d), True))": lambda y, v: np.where(
+        abs(y - v["x_d"]) > v["a"], np.inf, abs(y - v["x_d"])
+    ),
     "(a - b)*y**2": lambda y, v: (v["a"] - v["b"]) * y**2,
 }
 #: Its points are exact floats, and so are the round numbers of `draws`: ties are true ties.
@@ -73,7 +76,7 @@ def test_closed_forms_are_the_minimisers_nearest_the_truth(cost):
             assert found == pytest.approx(expected, abs=STEP) or is_mirror_image, v
 
 
-@pytest.mark.parametrize("cost", list(COSTS)[:5])
+@pytest.mark.parametrize("cost", list(COSTS)[:-1])
 def test_the_limits_are_the_lies_at_extreme_weights(cost):
     limits = derivation("parabolic", cost, ["a", "b"], assume="a > 0, b > 0").binary_lie_limits
     for limit, weight in ((limits.small_nu, 1e-12), (limits.large_nu, 1e6)):
@@ -110,7 +113,7 @@ def test_the_papers_limits_for_a_large_weight_fall_out():
 
 
 def test_a_forbidden_lie_stays_forbidden_at_a_small_weight():
-    small = derivation("constant", "Piecewise((oo, y > x_d), (y**2, True))").binary_lie_limits.small_nu
+    small = derivation("constant", "Piecewise((oo, sin(9*y) > 0), (y**2, True))").binary_lie_limits.small_nu
     assert isinstance(small, ArgMin) and "oo" in str(small)
 
 
