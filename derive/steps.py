@@ -21,7 +21,7 @@ from derive.kinetic.interaction import BinaryInteraction, unsupported_symbol
 from derive.kinetic.limit import UNSCALED, Limit
 from derive.kinetic.stationary import closed_form, quadrature
 from derive.language.errors import ExpressionError
-from derive.language.model import Model
+from derive.language.model import Model, maybe_general
 from derive.language.symbols import declare
 from derive.report import control, kinetic
 from derive.report.computation import computation_section
@@ -225,7 +225,8 @@ def derivation(
         raise TypeError(f"derivation() got an unexpected keyword argument {min(unknown)!r}")
     formulas |= {"speed": speed, "target": target}
     paid = "none" if cost is None else cost
-    model = Model.read(kernel, paid, names, first_cost, diffusion, declared, general=True, **formulas)
+    any_kernel, any_diffusion = maybe_general(kernel, KERNEL.name), maybe_general(diffusion, DIFFUSION.name)
+    model = Model.read(any_kernel, paid, names, first_cost, any_diffusion, declared, **formulas)
     model = replace(model, is_steered=cost is not None or declared != LIAR)
     return Derivation(model, assumptions_for(model, declare(names), assume, signs_of or {}))
 

@@ -12,14 +12,13 @@ from typing import NamedTuple
 
 from sympy import Add, Expr, S
 
-from derive.algebra.calculus import coefficients, derivative
+from derive.algebra.calculus import coefficients, derivative, switches
 from derive.algebra.facts import Facts, less
-from derive.algebra.indexed import Total, outermost, total
+from derive.algebra.indexed import Entry, Total, outermost, total
 from derive.algebra.tidy import distributed, opaque, tidy
 from derive.control.liar import y_i
 from derive.control.problem import Problem
 from derive.control.thresholds import clipped
-from derive.language.switches import Switch
 from derive.language.symbols import nu
 
 
@@ -33,7 +32,9 @@ def projection(problem: Problem, facts: Facts) -> Projection | None:
     condition = problem.control_condition.xreplace(problem.one_step_costate)
     resistance = _lie_out_of_sums(-derivative(condition, nu))
     series = coefficients(resistance, y_i) or ()
-    if len(series) != 2 or any(switch.has(y_i.at("j")) for switch in resistance.atoms(Switch)):
+    # A jump leaves no trace in the condition.
+    lies = [entry for entry in problem.control_cost.atoms(Entry) if entry.family == y_i.family]
+    if len(series) != 2 or any(switches(problem.control_cost, lie) for lie in lies):
         return None
     offset, weight = series
     if not facts.imply(less(S.Zero, weight)):

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import NamedTuple
 
 from sympy import Expr, S, Symbol
+from sympy.core.function import AppliedUndef
 
 from derive.declared.catalogue import CATALOGUE
 from derive.declared.names import DIFFUSION, KERNEL
@@ -20,21 +22,36 @@ from derive.language.switches import IfAtMost
 from derive.language.symbols import MEMORY, UNDEFINED, D, P, declare, is_parameter, t, vocabulary, x, z
 from derive.language.text import to_text
 
-#: What stands for any kernel, or any diffusion.
-GENERAL = {"kernel": {"P(x)": P(x), "P(x,z)": P(x, z)}, "diffusion": {"D(x)": D(x)}}
+#: What stands for any kernel, or any diffusion, by role and by its text without spaces.
+_GENERAL = {"kernel": {"P(x)": P(x), "P(x,z)": P(x, z)}, "diffusion": {"D(x)": D(x)}}
 
 
-def read(source: object, formula: Formula, parameters: Mapping[str, Symbol], general: bool = False) -> Expr:
-    """The expression for a name of the catalogue, text or SymPy. If `general`, it may be one of `GENERAL`."""
+class General(NamedTuple):
+    """A function without a formula. `read` takes one only in this form, which a derivation alone gives it."""
+
+    function: Expr
+
+
+def maybe_general(source: object, role: str) -> object:
+    """`source`, as a `General` if it stands for any function."""
+    text = str(source) if isinstance(source, str | AppliedUndef) else ""
+    function = _GENERAL.get(role, {}).get("".join(text.split()))
+    return source if function is None else General(function)
+
+
+def read(source: object, formula: Formula, parameters: Mapping[str, Symbol]) -> Expr:
+    """The expression for a name of the catalogue, text or a SymPy expression."""
+    if isinstance(source, General):
+        return source.function
     role, names = formula.name, vocabulary(formula)
     try:
         text = to_text(source)
     except ExpressionError as error:
         raise ExpressionError(str(error), role) from None
-    if (unspecified := GENERAL.get(role, {}).get("".join(text.split()))) is not None:
-        if general:
-            return unspecified
-        cause = f"{unspecified} stands for any {role}, so it can be derived, but not run or made into code."
+    if isinstance(general := maybe_general(text, role), General):
+        cause = (
+            f"{general.function} stands for any {role}, so it can be derived, but not run or made into code."
+        )
         raise ExpressionError(f"{cause} Give a formula, such as 1 - x**2.", role)
     catalogue = {entry.name: entry for entry in CATALOGUE.get(role, ())}
     if text in catalogue and text not in parameters:
@@ -94,7 +111,6 @@ class Model:
         first_cost: object = "none",
         diffusion: object = DIFFUSION.default,
         declared: ControlProblem = LIAR,
-        general: bool = False,
         **formulas: object,
     ) -> Model:
         """Each expression is a name of the catalogue, text or SymPy. Those that `declared` lacks are ignored."""
@@ -110,7 +126,7 @@ class Model:
         pending = []
         for formula in (KERNEL, *declared.formulas, DIFFUSION):
             role = formula.name
-            expr = read(sources.get(role, formula.default), formula, symbols, general)
+            expr = read(sources.get(role, formula.default), formula, symbols)
             pending += pending_violations(with_kernel(expr, expressions.get("kernel"), role), role)
             expressions[role] = expr.xreplace({UNDEFINED: S.Zero})
         own = tuple((formula.name, expressions[formula.name]) for formula in declared.formulas)

@@ -9,6 +9,7 @@ from derive.algebra.facts import less
 from derive.algebra.indexed import Entry, to_sympy
 from derive.control.assumptions import Assumptions
 from derive.control.liar import x_i, y_i
+from derive.control.thresholds import LEFT_END, RIGHT_END
 from derive.declared.parts import GROUP_INDICES
 from derive.language.model import with_kernel
 from derive.language.symbols import M, N, P, dt, n, nu, sum_j, t, x, x_d, x_j, y, y_j, y_prev, z
@@ -48,10 +49,12 @@ def _objective(notation: Notation) -> Basic:
 def _liar(notation: Notation) -> Content:
     model = notation.named
     yield Sentence(
-        "There are {} truth-tellers and one liar, so {}. Opinions and lies are in the interval from -1 to 1. "
+        "There are {} truth-tellers and one liar, so {}. Opinions and lies are between {} and {}. "
         "The liar, whose goal is {}, tells agent {} the lie {}, and",
         n,
         equation(N, n + 1),
+        LEFT_END,
+        RIGHT_END,
         x_d,
         Symbol("i"),
         to_sympy(y_i),

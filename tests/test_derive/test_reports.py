@@ -3,10 +3,20 @@
 import numpy as np
 import pytest
 import sympy
-from sympy import Derivative, Indexed, Piecewise, Sum
+from scipy.optimize import minimize
+from sympy import Add, Derivative, Indexed, Piecewise, Sum
 
 from derive import ExpressionError, P, derivation, x, x_d, z
+from derive.algebra.facts import Facts
+from derive.algebra.indexed import to_sympy
 from derive.control.argmin import ArgMin
+from derive.control.notation import problem_of
+from derive.control.projection import projection
+from derive.kinetic.boltzmann import Boltzmann, f
+from derive.kinetic.interaction import BinaryInteraction
+from derive.language.model import Model
+
+from oracle import Model as Oracle
 
 HUBER = "Piecewise(((y - x_d)**2/2, Abs(y - x_d) <= a), (a*(Abs(y - x_d) - a/2), True))"
 ENTROPY = "(1 + y)/2*log((1 + y)/(1 + x_d)) + (1 - y)/2*log((1 - y)/(1 - x_d))"
@@ -112,6 +122,49 @@ def test_the_papers_limits_for_a_large_weight_fall_out():
     assert str(total.function) == "y[j]" and mean == total / total.limits[0][2]
 
 
+def test_a_jump_in_a_parabola_moves_the_cheapest_lie():
+    large = derivation("constant", "oo*(y > x_d) + y**2").lie_limits.large_nu
+    assert [function_of(large)({"x_d": goal}) for goal in (-0.5, 0.5)] == [-0.5, 0]
+
+
+@pytest.mark.parametrize("cost", ["classic", "time_consistent", "agent_like", "consistent"])
+def test_the_best_lies_solve_the_implicit_equation(cost):
+    problem, oracle = problem_of(Model.read("parabolic", cost)), Oracle("parabolic", cost, 0.2, 0.05, 0.5)
+    opinions, earlier, last_lies = np.array([[-0.8, 0.1, 0.6], [-0.7, 0.2, 0.3], [0.99, -0.4, 0.1]])
+    lies = minimize(
+        lambda lies: oracle.stage_cost(1, opinions, lies, earlier, last_lies),
+        np.zeros(3),
+        bounds=[(-1, 1)] * 3,
+        tol=1e-15,
+    ).x
+    arrays = {"x": opinions, "y": lies, "x_prev": earlier, "y_prev": last_lies}
+    arrays["x_next"] = oracle.step(opinions, lies)
+    right = to_sympy(Add(*projection(problem, Facts())))
+    for agent, lie in enumerate(lies):
+        assert np.clip(_number(right, arrays, agent), -1, 1) == pytest.approx(lie, abs=1e-4)
+
+
+def test_the_moments_equations_are_the_means_over_all_meetings():
+    boltzmann = Boltzmann(BinaryInteraction(Model.read("exp(x*z)", "classic")))
+    numbers = {"alpha": 0.3, "sigma": 0.1, "eta_T": 2, "eta_L": 3, "rho": 0.5}
+    rate = boltzmann.moment_rate(2, -(x**3)).replace(f, lambda _: 1)
+    # The density is that of two equal masses.
+    listeners, speakers = np.meshgrid(*[[-0.4, 0.7]] * 2)
+    rate = rate.replace(
+        sympy.Integral,
+        lambda body, *_: (
+            sum(body.subs({x: a, z: b}) for a, b in zip(listeners.flat, speakers.flat, strict=True)) / 4
+        ),
+    )
+
+    def change(heard):
+        moved = listeners + 0.3 * np.exp(listeners * heard) * (heard - listeners)
+        return np.mean([(moved + noise * (1 - listeners**2)) ** 2 - listeners**2 for noise in (-0.1, 0.1)])
+
+    numbers |= {"V": np.mean(listeners**2), "m_4": np.mean(listeners**4)}
+    assert function_of(rate)(numbers) == pytest.approx(2 * change(speakers) + 1.5 * change(-(listeners**3)))
+
+
 def test_a_forbidden_lie_stays_forbidden_at_a_small_weight():
     small = derivation("constant", "Piecewise((oo, sin(9*y) > 0), (y**2, True))").binary_lie_limits.small_nu
     assert isinstance(small, ArgMin) and "oo" in str(small)
@@ -167,18 +220,23 @@ def test_a_general_kernel_gives_the_conditions_of_each_kernel(general, kernel):
 
 
 def _value(sides, formula):
-    """The side of an equation that is no bare derivative or 0, for the first of three agents."""
+    """The side of an equation that is no bare derivative or 0, as a number."""
     (side,) = [part for part in sides if part != 0 and not isinstance(part, Derivative)]
     side = side.replace(P, formula).replace(
         lambda e: isinstance(e, Derivative), lambda e: e.expr.diff(*e.variables)
     )
-    side = side.replace(
+    return _number(side, {"x": [-0.8, 0.1, 0.6], "y": [0.3, -0.2, 0.9], "p": [0.5, -1, 2]}, 0)
+
+
+def _number(expr, arrays, agent):
+    """`expr` for one agent of three."""
+    expr = expr.replace(
         lambda e: isinstance(e, Sum),
-        lambda e: sum(e.function.xreplace({e.variables[0]: k}) for k in (1, 2, 3)),
+        lambda e: sum(e.function.xreplace({e.variables[0]: k}) for k in range(3)),
     )
-    side = side.xreplace({sympy.Symbol("i", integer=True): 1})
-    entries = {e: np.sin(ord(e.base.name) * int(e.indices[0])) for e in side.atoms(Indexed)}
-    return function_of(side.xreplace(entries))({"n": 3, "N": 4, "nu": 0.3, "x_d": 0.2})
+    expr = expr.xreplace({sympy.Symbol("i", integer=True): agent})
+    entries = {e: sympy.Float(arrays[e.base.name][int(e.indices[0])]) for e in expr.atoms(Indexed)}
+    return function_of(expr.xreplace(entries))({"n": 3, "N": 4, "nu": 0.05, "x_d": 0.2, "dt": 0.5})
 
 
 def test_the_papers_limit_falls_out_for_a_general_kernel_and_diffusion():
