@@ -112,7 +112,8 @@ def _assumed(notation: Notation, assumptions: Assumptions) -> Content:
         ("What follows is for {}, as no other sign is stated.", supposed),
     ):
         if relations := list(_relations(conditions)):
-            yield Sentence(words.format(" and ".join("{}" for _ in relations)), *relations)
+            joint = " and " if all(relation.is_Relational for relation in relations) else "; and that "
+            yield Sentence(words.format(joint.join("{}" for _ in relations)), *relations)
 
 
 def _relations(indicators: Iterable[Expr]) -> Iterable[Basic]:
