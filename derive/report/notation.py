@@ -147,7 +147,8 @@ class Notation:
 
     def unused(self, *choices: str) -> tuple[Symbol, ...]:
         """Symbols for the first of the `choices`, each a few names, that no parameter has a name of."""
-        taken = {symbol.name for symbol in self.model.parameters}
+        assumed = (symbol for condition in self.model.assumptions for symbol in condition.free_symbols)
+        taken = {symbol.name for symbol in (*self.model.parameters, *assumed)}
         names = next((choice for choice in choices if not taken & set(choice.split())), choices[-1])
         return tuple(Internal(name, real=True) for name in names.split())
 
