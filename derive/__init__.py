@@ -6,18 +6,54 @@ from typing import TYPE_CHECKING, Any
 from derive.language.errors import ExpressionError
 
 if TYPE_CHECKING:
-    from derive.language.symbols import N, P, dt, sum_j, t, u, x, x_d, x_j, x_j_prev, y, y_j, y_prev, z
+    from derive.algebra.to_numpy import to_numpy
+    from derive.kinetic.boltzmann import f, m, rho
+    from derive.kinetic.interaction import alpha
+    from derive.kinetic.limit import c_L, c_T, zeta
+    from derive.kinetic.stationary import C
+    from derive.language.symbols import (
+        N,
+        P,
+        dt,
+        kappa,
+        n,
+        nu,
+        parameter,
+        sum_j,
+        t,
+        u,
+        x,
+        x_d,
+        x_j,
+        x_j_prev,
+        y,
+        y_j,
+        y_prev,
+        z,
+    )
     from derive.steps import Derivation, derivation
 
 __all__ = [
+    "C",
     "Derivation",
     "ExpressionError",
     "N",
     "P",
+    "alpha",
+    "c_L",
+    "c_T",
     "derivation",
     "dt",
+    "f",
+    "kappa",
+    "m",
+    "n",
+    "nu",
+    "parameter",
+    "rho",
     "sum_j",
     "t",
+    "to_numpy",
     "u",
     "x",
     "x_d",
@@ -27,14 +63,25 @@ __all__ = [
     "y_j",
     "y_prev",
     "z",
+    "zeta",
 ]
+
+#: The names that are not in `language.symbols`, by their module.
+_HOMES = {
+    "algebra.to_numpy": ("to_numpy",),
+    "kinetic.boltzmann": ("f", "m", "rho"),
+    "kinetic.interaction": ("alpha",),
+    "kinetic.limit": ("c_L", "c_T", "zeta"),
+    "kinetic.stationary": ("C",),
+    "steps": ("Derivation", "derivation"),
+}
 
 
 def __getattr__(name: str) -> Any:
     """SymPy is imported on first use, so that `derive.declared` can be read without it."""
     if name not in __all__:
         raise AttributeError(f"module 'derive' has no attribute {name!r}")
-    home = "steps" if name in ("Derivation", "derivation") else "language.symbols"
+    home = next((module for module, names in _HOMES.items() if name in names), "language.symbols")
     return getattr(import_module(f"derive.{home}"), name)
 
 

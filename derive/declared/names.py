@@ -1,6 +1,5 @@
 """The names of the language, and what a user's parameter may be called."""
 
-import unicodedata
 from typing import NamedTuple
 
 from derive.declared.parts import Formula
@@ -31,6 +30,6 @@ def name_fault(name: str) -> str | None:
     """Why a parameter cannot have this name, or None if it can."""
     if name in RESERVED:
         return f"'{name}' is a name of the language; choose another."
-    if not (name.isidentifier() and name[0].isalpha() and unicodedata.is_normalized("NFKC", name)):
+    if not (name.isidentifier() and name[0].isalpha()):
         return f"{name[:40]!r} is no name: use a letter, then letters, digits or underscores."
     return None

@@ -8,17 +8,21 @@ J = 0 is a linear equation of the first order in f. Its solution is
 is generated for the numerical method.
 """
 
+from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import count
 from typing import NamedTuple
 
-from sympy import Add, Expr, Function, Integral, Mul, S, Symbol, Tuple, exp, log
+from sympy import Add, Expr, Function, Mul, S, Symbol, Tuple, exp, log
 
 from derive.algebra.antiderivative import antiderivative
+from derive.algebra.binding import Quadrature
 from derive.algebra.calculus import derivative, lowest_coefficients, switches
 from derive.algebra.tidy import tidy
 from derive.control.argmin import ArgMin
 from derive.kinetic.boltzmann import f
 from derive.kinetic.limit import Limit, flux
+from derive.kinetic.matched import Matched
 from derive.language.symbols import Internal, x, y
 
 C = Symbol("C", positive=True)
@@ -64,44 +68,60 @@ def quadrature(limit: Limit, lie: Expr) -> Expr:
     """The density for a liar who tells `lie`, with its integral left unevaluated."""
     integrand = zero_flux(limit.drift(lie), limit.diffusion).integrand
     prefactor = _prefactor(limit.interaction.model.diffusion)
-    return C * prefactor * exp(Integral(integrand.xreplace({x: s}), (s, 0, x)))
+    return C * prefactor * exp(Quadrature(integrand.xreplace({x: s}), (s, 0, x)))
 
 
 def closed_form(limit: Limit) -> Expr | None:
-    """A formula for each case of the lie, each with a constant of its own. None if one is not elementary."""
+    """The density with its integral worked out, and the one constant C. None if that is not elementary.
+
+    Terms of the integrand with one formula give plain factors. The others are integrated on each of their
+    pieces, and those are `Matched`, so that the diffusion times the density is continuous.
+    """
     lie = limit.lie.minimiser
     if isinstance(lie, ArgMin):
         return None
-    constants: list[Symbol] = []
-
-    def solved(case: Tuple) -> Expr | None:
-        """The density, given the terms of the integrand and then D, with their switches taken one by one."""
-        if found := switches(case, x):
-            switch = next(inner for inner in found if not switches(inner.unfolded.guard, x))
-            densities = []
-            for branch in switch.unfolded.branches:
-                if (density := solved(case.xreplace({switch: branch}))) is None:
-                    return None
-                densities.append(density)
-            return switch.unfolded.between(*densities)
-        *integrands, shape = case
-        integrals = [antiderivative(integrand) for integrand in integrands]
-        if None in integrals or len(constants) == MOST_CASES:
-            return None
-        constant = Symbol(f"C_{len(constants) + 1}", positive=True)
-        constants.append(constant)
-        return constant * _prefactor(shape) * _exponential(Add(*integrals))
-
     drifts = (limit.peer_drift, limit.liar.drift.xreplace({y: lie}))
     integrands = [zero_flux(drift, limit.diffusion).integrand for drift in drifts]
-    density = solved(Tuple(*integrands, limit.interaction.model.diffusion))
-    if density is not None and len(constants) == 1:
-        return density.xreplace({constants[0]: C})
-    return density
+    smooth = _integral(integrand for integrand in integrands if not switches(integrand, x))
+    pieces = _by_pieces(Tuple(*(integrand for integrand in integrands if switches(integrand, x))), count(1))
+    if smooth is None or pieces is None:
+        return None
+    density = C * _prefactor(limit.interaction.model.diffusion)
+    if not switches(pieces, x):
+        return density * _exponential(smooth + pieces)
+    return density * _exponential(smooth) * exp(Matched(pieces.xreplace({x: s}), s, x))
+
+
+def _integral(integrands: Iterable[Expr]) -> Expr | None:
+    """An antiderivative of their sum, if each has an elementary one."""
+    integrals = [antiderivative(integrand) for integrand in integrands]
+    return None if None in integrals else Add(*integrals)
+
+
+def _by_pieces(integrands: Tuple, cases: Iterator[int]) -> Expr | None:
+    """An antiderivative of their sum on each piece, with switches taken one by one. `cases` counts pieces."""
+    if found := switches(integrands, x):
+        switch = next(inner for inner in found if not switches(inner.unfolded.guard, x))
+        integrals = []
+        for branch in switch.unfolded.branches:
+            if (integral := _by_pieces(integrands.xreplace({switch: branch}), cases)) is None:
+                return None
+            integrals.append(integral)
+        return switch.unfolded.between(*integrals)
+    if next(cases) > MOST_CASES or (integral := _integral(integrands)) is None:
+        return None
+    weights, rest = _logarithms(integral)
+    return Add(*(weight * part for part, weight in weights.items())) + rest
+
+
+def _logarithms(expr: Expr) -> tuple[dict[Expr, Expr], Expr]:
+    """The weight of each logarithm in `expr`, and the rest."""
+    logs = sorted((part for part in expr.atoms(log) if part.has(x)), key=str)
+    weights = {part: tidy(derivative(expr, part)) for part in logs}
+    return weights, tidy(expr.xreplace(dict.fromkeys(logs, S.Zero)))
 
 
 def _exponential(exponent: Expr) -> Expr:
     """exp(exponent), with each logarithm in it turned into a power."""
-    logs = sorted((part for part in exponent.atoms(log) if part.has(x)), key=str)
-    powers = (part.args[0] ** tidy(derivative(exponent, part)) for part in logs)
-    return Mul(*powers) * exp(tidy(exponent.xreplace(dict.fromkeys(logs, S.Zero))))
+    weights, rest = _logarithms(exponent)
+    return Mul(*(part.args[0] ** weight for part, weight in weights.items())) * exp(rest)

@@ -9,6 +9,11 @@ from typing import Any
 import sympy
 from sympy import Expr, Function, S
 
+#: The module and the name of each function for arrays, and the arguments that come before its own.
+_IN_LIBRARIES = {name: ("numpy", name, "") for name in ("log1p", "expm1", "cbrt")}
+_IN_LIBRARIES |= {"erfc": ("scipy.special", "erfc", ""), "sigmoid": ("scipy.special", "expit", "")}
+_IN_LIBRARIES |= {"softplus": ("numpy", "logaddexp", "0, ")}
+
 
 class Special(Function):
     """A real function of one real argument. The name of the class is its name in the language."""
@@ -37,6 +42,17 @@ class Special(Function):
 
     def _eval_rewrite(self, _rule: Any, args: tuple[Expr], **_: Any) -> Expr:
         return self.definition(*args)
+
+    def _mpmathcode(self, printer: Any) -> str:
+        """For `lambdify`."""
+        return f"({printer._print(self.definition(*self.args))})"
+
+    def _numpycode(self, printer: Any) -> str:
+        """For `lambdify`: a function that keeps its digits where the definition loses them."""
+        module, name, leading = _IN_LIBRARIES[type(self).__name__]
+        return f"{printer._module_format(f'{module}.{name}')}({leading}{printer._print(self.args[0])})"
+
+    _pythoncode = _numpycode
 
 
 class _NearZero(Special):

@@ -2,14 +2,17 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from sympy import Basic, Eq, Expr
+from sympy import Basic, Eq, Expr, Function, IndexedBase, Symbol, Tuple, sympify
+from sympy.core.function import AppliedUndef
 
+from derive.kinetic.matched import Matched
 from derive.report.folding import BETWEEN_CASES, Break, best_break
-from derive.report.latex import displayed, inline
-from derive.report.text import TextPrinter
+from derive.report.lettering import Lettering, prose
+from derive.report.text import OWN_NAMES, TextPrinter, differentiated
+from derive.report.typesetting import Typesetter, displays, one_row
 
 _WIDTH = 100
 #: The longest and the shortest line of a formula in text, without its indent.
@@ -28,6 +31,11 @@ class Sentence:
         """The sentence, with its formulas as `show` prints them."""
         return self.words.format(*map(show, self.formulas))
 
+    def parts(self) -> list[tuple[Basic | None, str]]:
+        """Each stretch of words, after the formula that precedes it."""
+        stretches = self.filled(lambda _: "\0").split("\0")
+        return list(zip((None, *map(sympify, self.formulas)), stretches, strict=False))
+
 
 class Section(NamedTuple):
     title: str
@@ -39,14 +47,18 @@ def equation(left: Expr, right: Expr) -> Eq:
     return Eq(left, right, evaluate=False)
 
 
-def _text(section: Section) -> Iterable[str]:
-    show = TextPrinter().doprint
-    yield f"{section.title}\n{'─' * len(section.title)}"
-    for item in section.content:
-        if isinstance(item, Sentence):
-            yield textwrap.fill(item.filled(show), _WIDTH, break_long_words=False, break_on_hyphens=False)
-        else:
-            yield _folded(show(item))
+def _text(sections: list[Section]) -> Iterator[str]:
+    show = TextPrinter(_lettering(sections).shadows).doprint
+    for section in sections:
+        blocks = [section.title, "─" * len(section.title)]
+        for item in section.content:
+            if isinstance(item, Sentence):
+                blocks += textwrap.wrap(
+                    item.filled(show), _WIDTH, break_long_words=False, break_on_hyphens=False
+                )
+            else:
+                blocks.append(_folded(show(item)))
+        yield "\n".join(blocks)
 
 
 def _breaks(formula: str) -> list[Break]:
@@ -82,28 +94,83 @@ def _folded(formula: str) -> str:
     return "    " + "\n        ".join(filter(None, [*lines, formula[start:]]))
 
 
-def _markdown(section: Section) -> Iterable[str]:
-    yield f"### {section.title}"
-    for item in section.content:
-        yield item.filled(inline) if isinstance(item, Sentence) else f"$$\n{displayed(item)}\n$$"
+def _blocks(
+    item: Sentence | Basic, typeset: Typesetter, words: Callable[[str], str], display: str
+) -> list[str]:
+    """An item as paragraphs and displays, and then the definitions of the names in it.
+
+    A formula that is too wide for its sentence is displayed, with the punctuation that follows it.
+    """
+    blocks = [""]
+    definitions = []
+    parts = item.parts() if isinstance(item, Sentence) else [(item, "")]
+    for formula, text in parts:
+        if formula is not None:
+            formula = typeset(formula)
+            definitions += formula.definitions
+            if isinstance(item, Sentence) and formula.fits_inline:
+                blocks[-1] += f"${one_row(formula.source)}$"
+            else:
+                stop = text[:1] if text[:1] in ",.;:" else ""
+                text = text.removeprefix(stop)
+                blocks += [*(display % part for part in displays(formula.source + stop)), ""]
+        blocks[-1] += words(text)
+    if definitions:
+        ends_sentence = isinstance(item, Sentence) and item.words.endswith(".")
+        blocks.append("Here" if ends_sentence else "where")
+        blocks += [display % part for definition in definitions for part in displays(definition)]
+    return [block.strip() for block in blocks if block.strip()]
 
 
-def _latex(section: Section) -> Iterable[str]:
-    yield rf"\paragraph{{{section.title}.}}"
-    for item in section.content:
-        if isinstance(item, Sentence):
-            yield item.filled(inline)
-        else:
-            yield f"\\begin{{equation*}}\n{displayed(item)}\n\\end{{equation*}}"
+def _markdown(sections: list[Section]) -> Iterator[str]:
+    typeset = Typesetter(_lettering(sections, unicode=True))
+    for section in sections:
+        yield f"### {section.title}"
+        for item in section.content:
+            yield from _blocks(item, typeset, str, "$$\n%s\n$$")
 
 
-#: For each format, what prints a section's blocks, and what stands between them.
-FORMATS = {"text": (_text, "\n"), "markdown": (_markdown, "\n\n"), "latex": (_latex, "\n")}
+def _latex(sections: list[Section]) -> Iterator[str]:
+    typeset = Typesetter(_lettering(sections))
+    for section in sections:
+        # Formulas hyphenate badly, so the spaces of a paragraph may stretch further than usual.
+        blocks = [rf"\paragraph{{{prose(section.title)}.}}", r"\begin{sloppypar}"]
+        for item in section.content:
+            blocks += _blocks(item, typeset, prose, "\\begin{equation*}\n%s\n\\end{equation*}")
+        yield "\n".join([*blocks, r"\end{sloppypar}"])
+
+
+def _lettering(sections: list[Section], unicode: bool = False) -> Lettering:
+    items = [item for section in sections for item in section.content]
+    formulas = Tuple(*(part for item in items for part in getattr(item, "formulas", [item])))
+    functions = {differentiated(call)[0] for call in formulas.atoms(AppliedUndef)}
+    arrays = {base.name for base in formulas.atoms(IndexedBase)}
+    return Lettering(formulas.atoms(Symbol), {*OWN_NAMES, *functions, *arrays}, unicode)
+
+
+def _with_pieces(content: Iterable[Sentence | Basic]) -> Iterator[Sentence | Basic]:
+    """`content`, with the pieces of each `Matched` function after its formula."""
+    for item in content:
+        yield item
+        for matched in () if isinstance(item, Sentence) else item.atoms(Matched):
+            pieces = Function("G")(matched.variable)
+            yield Sentence(
+                "The sum matches the pieces of {}. It runs over the places {} between 0 and {} where the formula "
+                "changes, and takes away the jump there, on the way from 0. The pieces are",
+                pieces,
+                Symbol("r"),
+                matched.point,
+            )
+            yield equation(pieces, matched.body)
+
+
+#: For each format, what prints the paragraphs of a report.
+FORMATS = {"text": _text, "markdown": _markdown, "latex": _latex}
 
 
 def render(sections: Iterable[Section], format: str) -> str:
     """The whole report in one of the `FORMATS`."""
     if format not in FORMATS:
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")
-    blocks, gap = FORMATS[format]
-    return "\n\n".join(gap.join(blocks(section)) for section in sections) + "\n"
+    complete = [Section(section.title, list(_with_pieces(section.content))) for section in sections]
+    return "\n\n".join(FORMATS[format](complete)) + "\n"

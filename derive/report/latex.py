@@ -1,186 +1,274 @@
-"""Mathematics in LaTeX that needs amsmath alone."""
+"""Mathematics in LaTeX that needs amsmath alone, and in which nothing unbreakable is wider than a line.
 
-import re
+Sums, products and brackets can be broken across lines later. Fractions, roots, exponents and cases cannot.
+So each of those gives its parts a certain room, and a part that needs more is replaced by a name.
+"""
 
-from sympy import Basic, Expr, Indexed, Symbol, fraction, true
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+from typing import Any
+
+import sympy
+from sympy import Basic, Expr, Indexed, Mul, S, Symbol, true
 from sympy.core.function import AppliedUndef
-from sympy.printing.latex import LatexPrinter
-from sympy.printing.pretty.pretty_symbology import greek_unicode
+from sympy.printing.latex import LatexPrinter, accepted_latex_functions
 
 from derive.algebra.indexed import Entry
+from derive.control.argmin import ArgMin
+from derive.kinetic.matched import Matched
 from derive.language.literals import decimal
-from derive.language.special import Special, cbrt
-from derive.report.folding import BETWEEN_CASES, Break, best_break
-from derive.report.text import is_ordinary, positive_first, shadows
+from derive.language.special import cbrt
+from derive.language.switches import Piecewise
+from derive.report.lettering import Lettering
+from derive.report.measure import TIMES, width
+from derive.report.text import OWN_NAMES, differentiated, is_ordinary, positive_first
+
+#: The text of the class `article` is 345 pt wide.
+LINE = 340.0
+#: What cannot be broken leaves room on its line for an indent, a sign and some brackets.
+_RIGID = 0.8 * LINE
+#: The room for an exponent, a limit of an integral, or a denominator that is set before its numerator.
+_SMALL = 0.3 * LINE
+#: What a brace, the gap between columns and the word "if" take from cases.
+_AROUND_CASES = 42.0
+#: More cases than this might not fit on a page.
+_MOST_CASES = 10
 
 _MARKS = {"next": "'", "free": r"^{\circ}", "prev": "^{-}"}
-_HEADS = {"sum_j": r"\sum_{j}", "P_1": r"\partial_1 P", "P_2": r"\partial_2 P"}
-_GREEK = {letter: name for name, letter in greek_unicode.items()}
-_ROW = 48  # symbols that fit on a line of print
-_SHORTEST_ROW = _ROW / 3
-_SPACE_AROUND_SIGN = 0.8  # in symbols
-#: What takes no room of its own, or little: delimiters' sizes, environments, subscripts and exponents.
-_INVISIBLE = r"\\(left|right|big[lr]?|frac|text|mathrm|begin\{\w+\}|end\{\w+\})|[_^]\{[^{}]*\}"
-#: Brackets and braces, and the spaces at which a line may end.
-_STRUCTURE = r"\\big[lr]|\\begin|\\end|\\[{}]|[{}]|(?<=\\;) | (?=[-+] |\\bigl|\\big/|\\text)"
+_FUNCTIONS = {"Max": "max", "Min": "min", "asin": "arcsin", "acos": "arccos", "atan": "arctan"}
 
 
-class _Printer(LatexPrinter):
+def _bracketed(text: str) -> str:
+    return rf"\left({text}\right)"
+
+
+class FormulaPrinter(LatexPrinter):
+    """Prints with `TIMES` between factors. `abbreviate` gives the name for a part that is too wide."""
+
+    def __init__(self, lettering: Lettering, abbreviate: Callable[[Basic], str]) -> None:
+        super().__init__()
+        self.lettering = lettering
+        self.abbreviate = abbreviate
+        self._printed: dict[Basic, str] = {}
+
+    def _print(self, expr: Any, **options: Any) -> str:
+        if isinstance(expr, Matched):  # the document defines G
+            end = self._print(expr.point)
+            return rf"G\left({end}\right) - \sum_{{r \in [0, {end}]}} [G]_{{r}}"
+        if options or not isinstance(expr, Basic):
+            return super()._print(expr, **options)
+        if expr not in self._printed:
+            self._printed[expr] = super()._print(expr)
+        return self._printed[expr]
+
+    def whole(self, formula: Basic, left: str = "") -> str:
+        """A formula on its own, after the text `left`. Only here may it consist of cases."""
+        if formula.is_Relational and isinstance(formula.rhs, sympy.Piecewise):
+            left += self._print(formula.func(formula.lhs, S.Zero, evaluate=False)).removesuffix("0")
+            formula = formula.rhs
+        if isinstance(formula, sympy.Piecewise):
+            return left + self._cases(formula, LINE - min(width(left), LINE - _RIGID) - _AROUND_CASES)
+        return left + self._print(formula)
+
+    def _fitted(self, part: Basic, room: float) -> str:
+        """`part`, or its name if it is wider than `room`."""
+        text = self._print(part)
+        if part.is_Atom or width(text) <= room:
+            return text
+        if part.is_Relational:
+            narrower = min(width(self._print(side)) for side in part.args)
+            sides = [self._fitted(side, max(room / 2, room - narrower) - width("=")) for side in part.args]
+            sign = self._print(part.func(S.Zero, S.Zero, evaluate=False)).strip("0")
+            return sign.join(sides)
+        return self.abbreviate(part)
+
+    def _cases(self, expr: Expr, room: float) -> str:
+        rows = list(expr.args)
+        if len(rows) > _MOST_CASES:
+            rows[_MOST_CASES - 1 :] = [(Piecewise(*rows[_MOST_CASES - 1 :]), true)]
+        widest = max(width(self._print(value)) for value, _ in rows)
+        tests = [self._fitted(test, max(room - widest, 0.6 * room)) for _, test in rows if test is not true]
+        tests = [rf"\text{{if }} {test}" for test in tests] + [r"\text{otherwise}"] * (len(rows) - len(tests))
+        room += width(r"\text{if }") - max(map(width, tests))
+        lines = [
+            f"{self._fitted(value, room)} & {test}" for (value, _), test in zip(rows, tests, strict=True)
+        ]
+        return "\\begin{cases}\n" + " \\\\\n".join(lines) + "\n\\end{cases}"
+
+    def _print_Piecewise(self, expr: Expr) -> str:
+        return self.abbreviate(expr)
+
+    def _print_And(self, condition: Basic) -> str:
+        word = rf" \text{{ {type(condition).__name__.lower()} }} "
+        parts = ((part, self._print(part)) for part in condition.args)
+        return word.join(text if part.is_Relational else _bracketed(text) for part, text in parts)
+
+    _print_Or = _print_And
+
     def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
         stem, _, mark = symbol.name.rpartition("_")
         if isinstance(symbol, Entry) and mark in _MARKS:
-            return f"{{{stem}{_MARKS[mark]}}}"
-        name = "".join(_GREEK.get(letter, letter) for letter in symbol.name).replace("lamda", "lambda")
-        text = super()._print_Symbol(Symbol(name), style).replace("{oo}", r"{\infty}")
-        return rf"\tilde{{{text}}}" if shadows(symbol) else text
+            return f"{{{self.lettering.name(stem)}{_MARKS[mark]}}}"
+        return self.lettering.symbol(symbol)
+
+    _print_Dummy = _print_Symbol
 
     def _print_Indexed(self, entry: Indexed) -> str:
         stem, _, mark = entry.base.name.rpartition("_")
-        indices = "".join(map(str, entry.indices))
-        if mark in _MARKS:
-            return f"{{{stem}_{{{indices}}}{_MARKS[mark]}}}"
-        if stem:
-            return f"{{{stem}^{{({mark})}}_{{{indices}}}}}"
-        return f"{self._print(Symbol(entry.base.name))}_{{{indices}}}"
-
-    def _print_Function(self, call: Expr, exp: str | None = None) -> str:
-        if isinstance(call, Special):
-            return self._special(call, exp)
-        if call.func.__name__ not in _HEADS:
-            return super()._print_Function(call, exp)
-        text = rf"{_HEADS[call.func.__name__]}\left({', '.join(map(self._print, call.args))}\right)"
-        return rf"\left[{text}\right]^{{{exp}}}" if exp else text
-
-    def _special(self, call: Expr, exp: str | None = None) -> str:
-        argument = self._print(call.args[0])
-        power = f"^{{{exp}}}" if exp else ""
-        if isinstance(call, cbrt):
-            root = rf"\sqrt[3]{{{argument}}}"
-            return rf"\left({root}\right){power}" if exp else root
-        return rf"\operatorname{{{call.func.__name__}}}{power}\left({argument}\right)"
-
-    # SymPy's printer knows functions of these names.
-    _print_erfc = _print_log1p = _print_expm1 = _special
-
-    def _print_Piecewise(self, expr: Expr, exp: str | None = None) -> str:
-        text = super()._print_Piecewise(expr)
-        return rf"\left({text}\right)^{{{exp}}}" if exp else text
-
-    def _print_Derivative(self, expr: Expr) -> str:
-        variable, order = expr.variable_count[0]
-        body = self._print(expr.expr)
-        d = "d" if is_ordinary(expr) else r"\partial"
-        power = f"^{order}" if order > 1 else ""
-        below = f"{d} {self._print(variable)}{power}"
-        if isinstance(expr.expr, Symbol | Indexed | AppliedUndef):
-            return rf"\frac{{{d}{power} {body}}}{{{below}}}"
-        return rf"\frac{{{d}{power}}}{{{below}}} \left[{body}\right]"
+        indices = " ".join(map(self._print, entry.indices))
+        if not stem:
+            return f"{self.lettering.name(mark)}_{{{indices}}}"
+        raised = _MARKS.get(mark) or f"^{{({self.lettering.name(mark)})}}"
+        return f"{{{{{self.lettering.name(stem)}}}_{{{indices}}}{raised}}}"
 
     def _print_Float(self, number: Expr) -> str:
         digits, _, power = decimal(number).partition("e")
         return rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits
 
-    def _as_ordered_terms(self, expr: Expr, order: None = None) -> list[Expr]:
-        return positive_first(super()._as_ordered_terms(expr))
+    def _print_Add(self, expr: Expr, order: None = None) -> str:
+        terms = [self._print(term) for term in positive_first(self._as_ordered_terms(expr))]
+        return terms[0] + "".join(
+            f" - {t[1:].lstrip()}" if t.startswith("-") else f" + {t}" for t in terms[1:]
+        )
+
+    def _print_Mul(self, expr: Expr) -> str:
+        sign, above, below = 1, [], []
+        for factor in sorted(Mul.make_args(expr), key=lambda f: (not f.is_Number, _runs_on(f), f.sort_key())):
+            if factor.is_Number and factor.is_extended_negative:
+                sign, factor = -sign, -factor
+            if factor.is_Rational:
+                above.append(S(factor.p))
+                below.append(S(factor.q))
+            elif factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
+                below.append(
+                    factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False)
+                )
+            else:
+                above.append(factor)
+        above, below = ([factor for factor in side if factor is not S.One] for side in (above, below))
+        return ("- " if sign < 0 else "") + (self._quotient(above, below) if below else self._product(above))
+
+    def _product(self, factors: list[Expr]) -> str:
+        texts = []
+        for position, factor in enumerate(factors, 1):
+            text = self._print(factor)
+            is_loose = factor.is_Add or isinstance(factor, Matched) or text.startswith("-")
+            texts.append(
+                _bracketed(text) if is_loose or (_runs_on(factor) and position < len(factors)) else text
+            )
+        product = texts[0] if texts else "1"
+        for left, right in pairwise(texts):
+            is_word = any(word in text for text in (left, right) for word in (r"\mathit", r"\textit"))
+            product += (r" \cdot " if right[0].isdigit() else rf"\,{TIMES}" if is_word else TIMES) + right
+        return product
+
+    def _quotient(self, above: list[Expr], below: list[Expr]) -> str:
+        """Sums and integrals stand behind the fraction, as does a numerator that is too wide for it."""
+        top, bottom = (Mul(*side, evaluate=False) for side in (above, below))
+        if width(self._print(bottom)) > _SMALL or not (
+            any(map(_runs_on, above)) or width(self._print(top)) > _RIGID
+        ):
+            return rf"\frac{{{self._fitted(top, _RIGID)}}}{{{self._fitted(bottom, _RIGID)}}}"
+        short = [factor for factor in above if factor.is_Atom]
+        short = short if width(self._product(short)) <= _SMALL else []
+        behind = self._product([factor for factor in above if factor not in short])
+        return rf"\frac{{{self._product(short)}}}{{{self._print(bottom)}}}{TIMES}{behind}"
+
+    def _print_Pow(self, expr: Expr) -> str:
+        base, exponent = expr.args
+        if exponent.is_Number and exponent < 0:
+            return self._print_Mul(expr)
+        if exponent is S.Half:
+            return rf"\sqrt{{{self._fitted(base, _RIGID - width('++'))}}}"
+        text = self._print(base)
+        is_tight = isinstance(
+            base, Symbol | Indexed | AppliedUndef | sympy.Abs | sympy.Piecewise | sympy.NumberSymbol
+        )
+        if not (is_tight or (base.is_Integer and base >= 0)) or text.startswith(r"\sum"):
+            text = _bracketed(text)
+        raised = str(exponent) if exponent.is_Rational else self._fitted(exponent, _SMALL)
+        return f"{text}^{{{raised}}}"
+
+    def _call(self, head: str, arguments: Iterable[Basic]) -> str:
+        return head + _bracketed(", ".join(map(self._print, arguments)))
+
+    def _print_Function(self, call: Expr) -> str:
+        name = _FUNCTIONS.get(call.func.__name__, call.func.__name__)
+        if isinstance(call, cbrt):
+            return rf"\sqrt[3]{{{self._fitted(call.args[0], _RIGID - width('++'))}}}"
+        if name == "sum_j":
+            return self._call(r"\sum_{j}", call.args)
+        if not isinstance(call, AppliedUndef):
+            is_known = name in (*accepted_latex_functions, "exp", "max", "min")
+            return self._call(rf"\{name}" if is_known else rf"\operatorname{{{name}}}", call.args)
+        name, slots = differentiated(call)
+        if len(call.args) == 1:
+            return self._call(self.lettering.name(name) + "'" * len(slots), call.args)
+        return self._call(
+            "".join(rf"\partial_{{{k}}} " for k in slots) + self.lettering.name(name), call.args
+        )
+
+    # SymPy's printer sets these in braces, within which no line can end.
+    _print_Max = _print_Min = _print_ExpBase = _print_log = _print_erfc = _print_log1p = _print_Function
+
+    def _print_Abs(self, expr: Expr) -> str:
+        return rf"\left|{self._print(expr.args[0])}\right|"
+
+    def _print_Sum(self, whole: Expr) -> str:
+        signs = [
+            rf"\sum_{{{self._print(k)}={self._print(a)}}}^{{{self._print(b)}}} " for k, a, b in whole.limits
+        ]
+        return "".join(reversed(signs)) + self._product([whole.function])
+
+    def _print_Integral(self, whole: Expr) -> str:
+        text = self._product([whole.function])
+        for variable, *ends in whole.limits:
+            span = "".join(
+                f"{mark}{{{self._fitted(end, _SMALL)}}}" for mark, end in zip("_^", ends, strict=False)
+            )
+            text = rf"\int{span} {text} \, d{self._print(variable)}"
+        return text
+
+    def _print_Limit(self, limit: Expr) -> str:
+        body, variable, place, side = limit.args
+        mark = "" if place.is_infinite or len(str(side)) > 1 else f"^{{{side}}}"
+        return rf"\lim_{{{self._print(variable)} \to {self._fitted(place, _SMALL)}{mark}}} {self._product([body])}"
+
+    def _print_Derivative(self, expr: Expr) -> str:
+        d = "d" if is_ordinary(expr) else r"\partial"
+
+        def raised(order: int) -> str:
+            return f"^{{{order}}}" if order != 1 else ""
+
+        above = d + raised(expr.derivative_count)
+        below = r" \, ".join(f"{d} {self._print(v)}{raised(order)}" for v, order in expr.variable_count)
+        if isinstance(expr.expr, Symbol | Indexed | AppliedUndef):
+            return rf"\frac{{{above} {self._fitted(expr.expr, _SMALL)}}}{{{below}}}"
+        return rf"\frac{{{above}}}{{{below}}} \left[{self._print(expr.expr)}\right]"
+
+    def _print_Subs(self, expr: Expr) -> str:
+        places = (
+            f"{self._print(v)} = {self._fitted(p, _SMALL)}"
+            for v, p in zip(expr.variables, expr.point, strict=True)
+        )
+        return rf"\left.{self._print(expr.expr)}\right|_{{{', '.join(places)}}}"
+
+    def _print_MatrixBase(self, matrix: Any) -> str:
+        room = _RIGID / matrix.cols - width(r"\quad")
+        rows = (" & ".join(self._fitted(entry, room) for entry in row) for row in matrix.tolist())
+        return "\\begin{pmatrix}\n" + " \\\\\n".join(rows) + "\n\\end{pmatrix}"
+
+
+def _runs_on(factor: Basic) -> bool:
+    """Whether it would seem to take in a factor that follows it."""
+    return isinstance(factor, sympy.Sum | sympy.Integral | sympy.Limit | ArgMin)
 
 
 def inline(expr: Basic) -> str:
-    """A formula within a sentence."""
-    return f"${_Printer().doprint(expr)}$"
+    """A formula on its own between dollars, however wide: no part is named."""
 
+    def in_place(part: Basic) -> str:
+        return _bracketed(printer.whole(part))
 
-class _FoldablePrinter(_Printer):
-    """Leaves out what cannot be broken across lines: wide fractions and the cases environment."""
-
-    def _print_Mul(self, expr: Expr) -> str:
-        top, bottom = fraction(expr, exact=True)
-        whole = super()._print_Mul(expr)
-        if bottom == 1 or max(_width(self._print(top)), _width(self._print(bottom))) < _ROW / 2:
-            return whole
-        sign = ""
-        if whole.startswith("-") and not top.is_Add:
-            sign = "- "
-            top = -top
-        above = rf"\left({self._print(top)}\right)" if top.is_Add else self._print(top)
-        if _width(self._print(bottom)) < _ROW / 3:
-            return rf"{sign}\frac{{1}}{{{self._print(bottom)}}} {above}"
-        return rf"{sign}{above} \big/ \left({self._print(bottom)}\right)"
-
-    def _print_ExpBase(self, call: Expr, exp: str | None = None) -> str:
-        text = rf"\exp\left({self._print(call.args[0])}\right)"
-        return f"{text}^{{{exp}}}" if exp else text
-
-    def _print_Piecewise(self, expr: Expr, exp: str | None = None) -> str:
-        if _width(whole := super()._print_Piecewise(expr, exp)) < _ROW / 1.5:
-            return whole
-        rows = (
-            self._print(v) + (r"\text{ otherwise}" if c is true else rf"\text{{ if }} {self._print(c)}")
-            for v, c in expr.args
-        )
-        text = r"\left\{" + r" ;\; ".join(rows) + r"\right\}"
-        return f"{text}^{{{exp}}}" if exp else text
-
-
-def _width(source: str) -> float:
-    """Roughly, in symbols. A command such as \\alpha is one."""
-    visible = re.sub(_INVISIBLE, "", source)
-    symbols = re.sub(r"[{} ]", "", re.sub(r"\\[a-zA-Z]+", "#", visible))
-    signs = re.findall(r" [-+=] ", visible)
-    return len(symbols) + _SPACE_AROUND_SIGN * len(signs)
-
-
-def _breaks(source: str) -> list[Break]:
-    """The spaces before signs and factors that no braces enclose."""
-    braces = 0
-    brackets = 0
-    breaks = []
-    for token in re.finditer(_STRUCTURE, source):
-        braces += {"{": 1, "}": -1, r"\begin": 1, r"\end": -1}.get(token[0], 0)
-        brackets += {r"\bigl": 1, r"\bigr": -1}.get(token[0], 0)
-        if token[0] != " " or braces != 0:
-            continue
-        if source[: token.start()].endswith(";"):
-            depth = BETWEEN_CASES
-        elif source[token.end()] == "\\":  # before a factor, which reads worse than before a sign
-            depth = brackets + 1
-        else:
-            depth = brackets
-        breaks.append(Break(token.start(), depth))
-    return breaks
-
-
-def _rows(source: str) -> list[str]:
-    """`source`, cut at the outermost breaks that keep its rows short."""
-    breaks = _breaks(source)
-    rows = []
-    start = 0
-    while _width(source[start:]) > _ROW:
-        widths = {place: _width(source[start : place.position]) for place in breaks if place.position > start}
-        if not widths:
-            break
-        long_enough = [place for place, width in widths.items() if width > _SHORTEST_ROW]
-        fitting = [place for place in long_enough if widths[place] <= _ROW]
-        if fitting:
-            end = best_break(fitting)
-        elif long_enough:
-            end = long_enough[0].position
-        else:
-            end = breaks[-1].position
-        rows.append(source[start:end])
-        start = end
-    return [*rows, source[start:]]
-
-
-def displayed(expr: Basic) -> str:
-    """A formula on lines of its own, as many as it needs."""
-    whole = _Printer().doprint(expr)
-    if _width(whole) <= _ROW and "cases" not in whole:
-        return whole
-    source = _FoldablePrinter().doprint(expr)
-    # Delimiters of fixed size may open on one line and close on another.
-    source = re.sub(r"\\left\b", r"\\bigl", source)
-    source = re.sub(r"\\right\b", r"\\bigr", source)
-    rows = _rows(source)
-    if len(rows) == 1:
-        return whole
-    return "\\begin{aligned}\n& " + " \\\\\n&\\quad ".join(rows) + "\n\\end{aligned}"
+    printer = FormulaPrinter(Lettering(expr.atoms(Symbol), OWN_NAMES), in_place)
+    return f"${printer.whole(expr).replace(TIMES, ' ')}$"

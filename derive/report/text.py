@@ -1,5 +1,7 @@
 """Mathematics on one line of Unicode, for the terminal and for docstrings."""
 
+from collections.abc import Callable
+
 import sympy
 from sympy import Basic, Expr, Indexed, Symbol
 from sympy.core.function import AppliedUndef
@@ -12,20 +14,29 @@ from derive.language.literals import decimal
 from derive.language.symbols import is_parameter, sum_j, t
 
 _RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
-_LOWERED = str.maketrans("ijkhrsvaeo", "ᵢⱼₖₕᵣₛᵥₐₑₒ")
+_LOWERED = str.maketrans("ijkhrsvaeo123456789", "ᵢⱼₖₕᵣₛᵥₐₑₒ₁₂₃₄₅₆₇₈₉")
 _RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
-#: The names of the report's own symbols.
-_OWN = {*"nmpfgijsABCEHLV", "c_T", "c_L"}
-_OWN |= {"nu", "psi", "alpha", "kappa", "rho", "sigma", "zeta", "epsilon", "Theta"}
+#: The names that any report may give to symbols of its own.
+OWN_NAMES = {*"nmpfgijsABCEHLV", "c_T", "c_L"}
+OWN_NAMES |= {"nu", "psi", "alpha", "kappa", "rho", "sigma", "zeta", "epsilon", "Theta"}
 #: The ending of an array's name, and the mark that stands for it: x_next is x′.
 _MARKS = {"next": "′", "free": "°", "prev": "⁻"}
-_HEADS = {"P_1": "∂₁P", "P_2": "∂₂P"}
 _TILDE = "\u0303"
 
 
 def shadows(symbol: Symbol) -> bool:
     """Whether a parameter is named like a symbol of the report. It then gets a tilde."""
-    return is_parameter(symbol) and symbol.name in _OWN and bool(symbol.is_real) and not symbol.is_integer
+    return (
+        is_parameter(symbol) and symbol.name in OWN_NAMES and bool(symbol.is_real) and not symbol.is_integer
+    )
+
+
+def differentiated(call: Expr) -> tuple[str, list[int]]:
+    """The function and the arguments that it is differentiated by, which `derivative` appends to its name."""
+    name, *slots = call.name.split("_")
+    if slots and all(slot.isdigit() and 0 < int(slot) <= len(call.args) for slot in slots):
+        return name, sorted(map(int, slots))
+    return call.name, []
 
 
 def is_ordinary(derivative: Expr) -> bool:
@@ -45,6 +56,25 @@ class TextPrinter(StrPrinter):
 
     printmethod = "_unicode"
 
+    def __init__(self, shadows: Callable[[Symbol], bool] = shadows) -> None:
+        super().__init__()
+        self.shadows = shadows
+
+    def _print_Matched(self, expr: Expr) -> str:
+        """The document defines G."""
+        end = self._print(expr.point)
+        return f"G({end}) - Σ(r in [0, {end}]) [G]ᵣ"
+
+    def _print_Limit(self, limit: Expr) -> str:
+        body, variable, place, _ = map(self._print, limit.args)
+        return f"lim({variable} → {place}) [{body}]"
+
+    def _print_Infinity(self, _: Expr) -> str:
+        return "∞"
+
+    def _print_NegativeInfinity(self, _: Expr) -> str:
+        return "-∞"
+
     def _print_ArgMin(self, expr: Expr) -> str:
         return f"arg min over {self._print(expr.args[1])} in [-1, 1] of [{self._print(expr.args[0])}]"
 
@@ -54,7 +84,7 @@ class TextPrinter(StrPrinter):
             return stem + _MARKS[mark]
         stem, _, subscript = symbol.name.replace("_oo", "_∞").partition("_")
         text = greek_unicode.get(stem, stem)
-        if shadows(symbol):
+        if self.shadows(symbol):
             text += _TILDE
         return f"{text}_{subscript}" if subscript else text
 
@@ -68,9 +98,11 @@ class TextPrinter(StrPrinter):
         arguments = self.stringify(call.args, ", ")
         if call.func == sum_j:
             return f"Σⱼ[{arguments}]"
-        name = call.func.__name__
-        head = _HEADS.get(name) or self._print(Symbol(name))
-        return f"{head}({arguments})"
+        name, slots = differentiated(call) if isinstance(call, AppliedUndef) else (call.func.__name__, [])
+        head = self._print(Symbol(name))
+        if len(call.args) == 1:
+            return f"{head}{'′' * len(slots)}({arguments})"
+        return f"{''.join(f'∂{slot}' for slot in slots).translate(_LOWERED)}{head}({arguments})"
 
     def _print_Float(self, number: Expr) -> str:
         return decimal(number)
@@ -102,11 +134,15 @@ class TextPrinter(StrPrinter):
         return f"{'∫' * len(whole.limits)}{span}[{self._print(whole.function)}] {variables}"
 
     def _print_Derivative(self, expr: Expr) -> str:
-        variable, order = expr.variable_count[0]
+        def raised(order: int) -> str:
+            return str(order).translate(_RAISED) if order > 1 else ""
+
         body = self._print(expr.expr)
-        power = str(order).translate(_RAISED) if order > 1 else ""
+        power = raised(expr.derivative_count)
         d = "d" if is_ordinary(expr) else "∂"
-        below = f"{d}{self._print(variable)}{power}"
+        below = "".join(
+            f"{d}{self._print(variable)}{raised(order)}" for variable, order in expr.variable_count
+        )
         simple = isinstance(expr.expr, Symbol | Indexed | AppliedUndef)
         return f"{d}{power}{body}/{below}" if simple else f"{d}{power}/{below} [{body}]"
 

@@ -1,0 +1,147 @@
+"""Names in LaTeX, as they were typed.
+
+The name of a Greek letter is that letter, and what follows a single underscore, or digits after a single
+letter, is a subscript. Nothing else in a name has a meaning, as `bar` in `xbar` has for SymPy.
+"""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from itertools import groupby
+
+from sympy import Symbol
+from sympy.printing.latex import tex_greek_dictionary
+from sympy.printing.pretty.pretty_symbology import greek_unicode
+
+from derive.language.symbols import is_parameter
+
+#: Each Greek letter, by its name.
+_LETTERS = {name: letter for name, letter in greek_unicode.items() if name.lower() != "lamda"}
+_COMMANDS = {letter: tex_greek_dictionary.get(name, rf"\{name}") for name, letter in _LETTERS.items()}
+_COMMANDS |= {
+    "ς": r"\varsigma",
+    "ϑ": r"\vartheta",
+    "ϕ": r"\phi",
+    "ϖ": r"\varpi",
+    "ϱ": r"\varrho",
+    "ℓ": r"\ell",
+}
+_COMMANDS |= {"∞": r"\infty", "_": r"\_", "ħ": r"\hbar"}
+#: Letters and accents that LaTeX's default font has in text.
+_IN_TEXT = {
+    "ß": "ss",
+    "æ": "ae",
+    "Æ": "AE",
+    "œ": "oe",
+    "Œ": "OE",
+    "ø": "o",
+    "Ø": "O",
+    "ł": "l",
+    "Ł": "L",
+    "ı": "i",
+}
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327",
+        "`'^~=u.\"rHvdc",
+        strict=True,
+    )
+)
+_IN_PROSE = {sign: rf"\{sign}" for sign in "#$%&_{}"} | {sign: f"${sign}$" for sign in "<>|"}
+_IN_PROSE |= {
+    "^": r"\^{}",
+    "~": r"\~{}",
+    "\\": r"$\backslash$",
+    "§": r"\S{}",
+    "–": "--",
+    "—": "---",
+    "’": "'",
+}
+_IN_PROSE |= {"≤": r"$\leq$", "≥": r"$\geq$", "→": r"$\to$", "±": r"$\pm$"}
+
+
+def _in_text(letter: str) -> str | None:
+    """A Latin letter in ASCII, or None if the default font lacks it."""
+    base, *marks = unicodedata.normalize("NFD", letter)
+    if not (base.isascii() or base in _IN_TEXT) or not set(marks) <= _ACCENTS.keys():
+        return None
+    text = base if base.isascii() else rf"{{\{_IN_TEXT[base]}}}"
+    for mark in marks:
+        text = rf"\{_ACCENTS[mark]}{{{text}}}"
+    return text
+
+
+def _run(letters: str, unicode: bool) -> str:
+    """Letters that have no command in mathematics. One that pdfLaTeX cannot set is shown by its number."""
+    if letters.isascii():
+        return letters if len(letters) == 1 or letters.isdigit() else rf"\mathit{{{letters}}}"
+    if not unicode:
+        letters = "".join(_in_text(letter) or f"[U+{ord(letter):04X}]" for letter in letters)
+    return rf"\textit{{{letters}}}"
+
+
+def verbatim(name: str, unicode: bool = False) -> str:
+    """`name`, letter by letter. With `unicode`, as for a browser, letters need not be spelled in ASCII."""
+    name = unicodedata.normalize("NFC", name)
+    letters = "".join(
+        letter if letter in _COMMANDS else unicodedata.normalize("NFKC", letter) for letter in name
+    )
+    parts = []
+    for has_command, run in groupby(letters, _COMMANDS.__contains__):
+        parts += [_COMMANDS[letter] for letter in run] if has_command else [_run("".join(run), unicode)]
+    return parts[0] if len(parts) == 1 else f"{{{' '.join(parts)}}}"
+
+
+def prose(words: str) -> str:
+    """Words in LaTeX's ASCII."""
+
+    def spelled(found: re.Match[str]) -> str:
+        letter = found[0]
+        return _IN_PROSE.get(letter) or _in_text(letter) or f"${verbatim(letter)}$"
+
+    return re.sub(r"[^ -~]|[#$%&_{}<>|^~\\]", spelled, words)
+
+
+def stem_and_subscript(name: str) -> tuple[str, str]:
+    """Both with Greek letters in place of their names."""
+    parts = re.fullmatch(r"([^_]+)_([^_]+)", name) or re.fullmatch(r"([^\W\d_]+)([0-9]+)", name)
+    stem, subscript = parts.groups() if parts else (name, "")
+    stem = _LETTERS.get(stem, stem)
+    if "_" not in name and len(stem) > 1 and subscript:
+        return name, ""
+    return stem, "∞" if subscript == "oo" else _LETTERS.get(subscript, subscript)
+
+
+def _looks(name: str) -> tuple[str, ...]:
+    return tuple(unicodedata.normalize("NFKC", part) for part in stem_and_subscript(name))
+
+
+class Lettering:
+    """Tells apart the symbols of one report. `own` are the names of its functions and arrays."""
+
+    def __init__(
+        self, symbols: Iterable[Symbol] = (), own: Iterable[str] = (), unicode: bool = False
+    ) -> None:
+        symbols = set(symbols)
+        self.unicode = unicode
+        self._parameters = Counter(_looks(symbol.name) for symbol in symbols if is_parameter(symbol))
+        self._own = set(map(_looks, {*own, *(symbol.name for symbol in symbols if not is_parameter(symbol))}))
+
+    def shadows(self, symbol: Symbol) -> bool:
+        """Whether it is a parameter that looks like a symbol of the report. It then gets a tilde."""
+        return is_parameter(symbol) and _looks(symbol.name) in self._own
+
+    def is_free(self, letter: str) -> bool:
+        """Whether no name begins with this letter alone."""
+        return all(stem != letter for stem, _ in (*self._own, *self._parameters))
+
+    def name(self, name: str) -> str:
+        stem, subscript = (verbatim(part, self.unicode) for part in stem_and_subscript(name))
+        return stem if subscript == "{}" else f"{stem}_{{{subscript}}}"
+
+    def symbol(self, symbol: Symbol) -> str:
+        """Parameters that would look alike, as `beta` and `β` do, are spelled out."""
+        has_twin = is_parameter(symbol) and self._parameters[_looks(symbol.name)] > 1
+        text = verbatim(symbol.name, self.unicode) if has_twin else self.name(symbol.name)
+        return rf"\tilde{{{text}}}" if self.shadows(symbol) else text
