@@ -14,7 +14,7 @@ from sympy.printing.printer import Printer
 from derive.algebra.binding import Binding
 from derive.algebra.landmarks import indicators, slope
 from derive.algebra.values import Values
-from derive.control.search import EQUAL_PRICES, candidates, descended, global_minimiser
+from derive.control.search import EQUAL_PRICES, LARGEST_SCALE, candidates, descended, global_minimiser
 from derive.language.symbols import x_d
 
 #: Candidates whose prices in floats are this near to the least, as a share of its size, are refined.
@@ -25,6 +25,8 @@ _MOST_CONTENDERS = 16
 _FLATTEST = 8
 #: Results have a multiple of this many bits, so that SymPy's repeated requests share one search.
 _BITS = 192
+#: ...and at least this many more than were asked for.
+_GUARD = 16
 
 
 class ArgMin(Binding):
@@ -51,8 +53,13 @@ class ArgMin(Binding):
     def _eval_evalf(self, prec: int) -> Expr | None:
         if not self.is_number or self.atoms(AppliedUndef):
             return None
-        place = _minimiser(self, _BITS * (prec // _BITS + 1))
+        place = _minimiser(self, _BITS * ((prec + _GUARD) // _BITS + 1))
         return S.NaN if place is None else Float(place, precision=prec)
+
+    def exact_point(self) -> Expr:
+        """A fraction that is the minimiser to more than 50 digits, and on the cheap side of any jump there."""
+        place = _minimiser(self, _BITS)
+        return S.NaN if place is None else sympy.Rational(Float(place, precision=_FLATTEST * _BITS))
 
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         return Sensitivity.of(self, symbol)
@@ -119,10 +126,9 @@ def _minimiser(problem: ArgMin, bits: int) -> Any:
         if (least := min(map(price, minima), default=mpmath.inf)) == mpmath.inf:
             return None
         # Floats among the numbers are rounded, so a tie that was meant is not exact.
-        share = EQUAL_PRICES if problem.has(Float) else mpmath.ldexp(1, 16 - bits)
-        tied = [
-            place for place in minima if price(place) <= least + share * abs(least) + mpmath.ldexp(1, -bits)
-        ]
+        share = EQUAL_PRICES if problem.has(Float) else mpmath.ldexp(1, _GUARD - bits)
+        scale = abs(least) + min(abs(price(truth)), LARGEST_SCALE)
+        tied = [place for place in minima if price(place) <= least + share * scale]
         return _off_the_jump(price, min(tied, key=lambda place: abs(place - truth)), bits)
 
 
@@ -130,7 +136,7 @@ def _off_the_jump(price: Callable[[Any], Any], place: Any, bits: int) -> Any:
     """`place`, or beside a jump a point just on its cheap side, so that comparisons with it are decided."""
     offset = mpmath.ldexp(1, 2 - bits)
     sides = [side for side in (place - offset, place + offset) if abs(side) <= 1]
-    cheap = [side for side in sides if price(side) - price(place) < mpmath.sqrt(offset) ** 0.5]
+    cheap = [side for side in sides if price(side) - price(place) < mpmath.root(offset, _FLATTEST)]
     return cheap[0] if len(sides) == 2 and len(cheap) == 1 and place != 0 else place
 
 

@@ -13,8 +13,10 @@ import numpy as np
 
 from derive.algebra.landmarks import Sampled, changes, sampled, survey
 
-#: Prices are equal if they differ by less than this share of their size: a few roundings of a float.
-EQUAL_PRICES = 2.0**-50
+#: Prices are equal if they differ by less than this share of their size: eight roundings of a float.
+EQUAL_PRICES = 2.0**-49
+#: The price of the truth counts towards that size, as a minimum near 0 is a difference; but only up to this.
+LARGEST_SCALE = 1.0
 #: The first step of a descent from a candidate, which floats have placed about this well.
 _FIRST_STEP = 2.0**-46
 #: A descent takes at most so many steps for each bit of its result.
@@ -24,7 +26,7 @@ _STEPS_PER_BIT = 8
 def candidates(
     parts: Sequence[Sampled], indicators: Sequence[Sampled], truth: Any
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The places that may be the minimum, along the first axis, and their prices.
+    """The places that may be the minimum, along the first axis from the truth on, and their prices.
 
     `parts` are the price and its slope.
     """
@@ -42,7 +44,7 @@ def global_minimiser(parts: Sequence[Sampled], indicators: Sequence[Sampled], tr
     """The cheapest of the `candidates`. NaN where none has a finite price."""
     places, prices = candidates(parts, indicators, truth)
     least = prices.min(axis=0)
-    is_tied = prices <= least + EQUAL_PRICES * np.abs(least)
+    is_tied = prices <= least + EQUAL_PRICES * (np.abs(least) + np.minimum(np.abs(prices[0]), LARGEST_SCALE))
     nearest = np.where(is_tied, np.abs(places - truth), np.inf).argmin(axis=0)
     return np.where(np.isfinite(least), np.take_along_axis(places, nearest[None], axis=0)[0], np.nan)[()]
 
@@ -62,7 +64,7 @@ def descended(price: Callable[[Any], Any], start: Any, truth: Any, bits: int) ->
             offer = price(trial)
             margin = rounding * abs(offer)
             is_nearer = abs(trial - truth) < abs(place - truth)
-            if offer < mpmath.inf and offer + (-margin if is_nearer else margin) < value:
+            if offer < mpmath.inf and (offer - margin <= value if is_nearer else offer + margin < value):
                 place, value, step = trial, offer, 2 * step
                 break
         else:

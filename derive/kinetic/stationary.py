@@ -83,13 +83,16 @@ def closed_form(limit: Limit) -> Expr | None:
     drifts = (limit.peer_drift, limit.liar.drift.xreplace({y: lie}))
     integrands = [zero_flux(drift, limit.diffusion).integrand for drift in drifts]
     smooth = _integral(integrand for integrand in integrands if not switches(integrand, x))
-    pieces = _by_pieces(Tuple(*(integrand for integrand in integrands if switches(integrand, x))), count(1))
+    rough = [integrand for integrand in integrands if switches(integrand, x)]
+    # The constants stand in front, so that the pieces need not repeat them.
+    weight = rough[0].as_independent(x, as_Add=False)[0] if len(rough) == 1 else S.One
+    pieces = _by_pieces(Tuple(*(integrand / weight for integrand in rough)), count(1))
     if smooth is None or pieces is None:
         return None
     density = C * _prefactor(limit.interaction.model.diffusion)
     if not switches(pieces, x):
-        return density * _exponential(smooth + pieces)
-    return density * _exponential(smooth) * exp(Matched(pieces.xreplace({x: s}), s, x))
+        return density * _exponential(smooth + weight * pieces)
+    return density * _exponential(smooth) * exp(tidy(weight) * Matched(pieces.xreplace({x: s}), s, x))
 
 
 def _integral(integrands: Iterable[Expr]) -> Expr | None:

@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any, ClassVar
 
 import sympy
-from sympy import Add, Basic, Expr, Mul, S, sympify
+from sympy import Add, Basic, Expr, Float, Mul, S, sympify
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from derive.language.symbols import UNDEFINED
@@ -164,6 +164,20 @@ class Piecewise(sympy.Piecewise):
 
     def _eval_power(self, exponent: Expr) -> None:
         return None
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        """A lie may lie just at the edge of a condition. Then its `exact_point` says on which side."""
+
+        def decided(test: Basic) -> Basic:
+            parts = sympy.preorder_traversal(test)
+            exact = {
+                part: part.exact_point() for part in parts if hasattr(part, "exact_point") and part.is_number
+            }
+            if not exact or test.free_symbols:
+                return test
+            return test.xreplace(exact | {number: sympy.Rational(number) for number in test.atoms(Float)})
+
+        return self.func(*((value._evalf(prec), decided(test)) for value, test in self.args))
 
 
 _COUNTERPARTS = {Magnitude: sympy.Abs, Sign: sympy.sign, Larger: sympy.Max, Smaller: sympy.Min}

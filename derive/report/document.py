@@ -1,6 +1,5 @@
 """A report is a list of sections, each of sentences and formulas, in any of three formats."""
 
-import re
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
@@ -9,15 +8,10 @@ from sympy import Basic, Eq, Expr, Function, IndexedBase, Symbol, Tuple, sympify
 from sympy.core.function import AppliedUndef
 
 from derive.kinetic.matched import Matched
-from derive.report.folding import BETWEEN_CASES, Break, best_break
+from derive.report.folding import WIDTH, folded
 from derive.report.lettering import Lettering, prose
 from derive.report.text import OWN_NAMES, TextPrinter, differentiated
 from derive.report.typesetting import Typesetter, displays, one_row
-
-_WIDTH = 100
-#: The longest and the shortest line of a formula in text, without its indent.
-_LONGEST_LINE = _WIDTH - 8
-_SHORTEST_LINE = 25
 
 
 class Sentence:
@@ -54,44 +48,11 @@ def _text(sections: list[Section]) -> Iterator[str]:
         for item in section.content:
             if isinstance(item, Sentence):
                 blocks += textwrap.wrap(
-                    item.filled(show), _WIDTH, break_long_words=False, break_on_hyphens=False
+                    item.filled(show), WIDTH, break_long_words=False, break_on_hyphens=False
                 )
             else:
-                blocks.append(_folded(show(item)))
+                blocks.append(folded(show(item)))
         yield "\n".join(blocks)
-
-
-def _breaks(formula: str) -> list[Break]:
-    """The spaces before a sign or after a semicolon."""
-    depth = 0
-    breaks = []
-    for match in re.finditer(r"[(\[{]|[)\]}]| (?=[-+=] )|(?<=;) ", formula):
-        if match[0] != " ":
-            depth += 1 if match[0] in "([{" else -1
-        elif formula[match.start() - 1] == ";":
-            breaks.append(Break(match.start(), BETWEEN_CASES))
-        else:
-            breaks.append(Break(match.start(), depth))
-    return breaks
-
-
-def _folded(formula: str) -> str:
-    """Indented, and broken before the outermost signs that keep lines short."""
-    breaks = _breaks(formula)
-    lines = []
-    start = 0
-    while len(formula) - start > _LONGEST_LINE:
-        later = [place for place in breaks if place.position > start + _SHORTEST_LINE]
-        fitting = [place for place in later if place.position <= start + _LONGEST_LINE]
-        if fitting:
-            end = best_break(fitting)
-        elif later:
-            end = later[0].position
-        else:
-            end = len(formula)
-        lines.append(formula[start:end])
-        start = end + 1
-    return "    " + "\n        ".join(filter(None, [*lines, formula[start:]]))
 
 
 def _blocks(

@@ -27,12 +27,15 @@ from derive.report.text import OWN_NAMES, differentiated, is_ordinary, positive_
 LINE = 340.0
 #: What cannot be broken leaves room on its line for an indent, a sign and some brackets.
 _RIGID = 0.8 * LINE
-#: The room for an exponent, a limit of an integral, or a denominator that is set before its numerator.
+#: The room for an exponent, a limit of an integral and the like.
 _SMALL = 0.3 * LINE
 #: What a brace, the gap between columns and the word "if" take from cases.
 _AROUND_CASES = 42.0
 #: More cases than this might not fit on a page.
 _MOST_CASES = 10
+
+#: Factors that hold one of these come last.
+_LARGE = (sympy.Sum, sympy.Integral, sympy.Limit, ArgMin, Matched)
 
 _MARKS = {"next": "'", "free": r"^{\circ}", "prev": "^{-}"}
 _FUNCTIONS = {"Max": "max", "Min": "min", "asin": "arcsin", "acos": "arccos", "atan": "arctan"}
@@ -93,7 +96,11 @@ class FormulaPrinter(LatexPrinter):
         lines = [
             f"{self._fitted(value, room)} & {test}" for (value, _), test in zip(rows, tests, strict=True)
         ]
-        return "\\begin{cases}\n" + " \\\\\n".join(lines) + "\n\\end{cases}"
+        gap = r" \\" + "\n"
+        if any(r"\frac" in line for line in lines):  # LaTeX would set them small
+            lines = [r"\displaystyle " + line.replace("& ", r"& \displaystyle ", 1) for line in lines]
+            gap = r" \\[2ex]" + "\n"
+        return "\\begin{cases}\n" + gap.join(lines) + "\n\\end{cases}"
 
     def _print_Piecewise(self, expr: Expr) -> str:
         return self.abbreviate(expr)
@@ -133,7 +140,9 @@ class FormulaPrinter(LatexPrinter):
 
     def _print_Mul(self, expr: Expr) -> str:
         sign, above, below = 1, [], []
-        for factor in sorted(Mul.make_args(expr), key=lambda f: (not f.is_Number, _runs_on(f), f.sort_key())):
+        for factor in sorted(
+            Mul.make_args(expr), key=lambda f: (not f.is_Number, f.has(*_LARGE), f.sort_key())
+        ):
             if factor.is_Number and factor.is_extended_negative:
                 sign, factor = -sign, -factor
             if factor.is_Rational:
@@ -165,9 +174,8 @@ class FormulaPrinter(LatexPrinter):
     def _quotient(self, above: list[Expr], below: list[Expr]) -> str:
         """Sums and integrals stand behind the fraction, as does a numerator that is too wide for it."""
         top, bottom = (Mul(*side, evaluate=False) for side in (above, below))
-        if width(self._print(bottom)) > _SMALL or not (
-            any(map(_runs_on, above)) or width(self._print(top)) > _RIGID
-        ):
+        is_large = width(self._print(top)) > _RIGID or top.has(*_LARGE)
+        if not is_large or width(self._print(bottom)) > _RIGID / 2:
             return rf"\frac{{{self._fitted(top, _RIGID)}}}{{{self._fitted(bottom, _RIGID)}}}"
         short = [factor for factor in above if factor.is_Atom]
         short = short if width(self._product(short)) <= _SMALL else []

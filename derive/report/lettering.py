@@ -88,8 +88,9 @@ def verbatim(name: str, unicode: bool = False) -> str:
         letter if letter in _COMMANDS else unicodedata.normalize("NFKC", letter) for letter in name
     )
     parts = []
-    for has_command, run in groupby(letters, _COMMANDS.__contains__):
-        parts += [_COMMANDS[letter] for letter in run] if has_command else [_run("".join(run), unicode)]
+    for has_command, group in groupby(letters, _COMMANDS.__contains__):
+        run = "".join(group)
+        parts += [_COMMANDS[letter] for letter in run] if has_command else [_run(run, unicode)]
     return parts[0] if len(parts) == 1 else f"{{{' '.join(parts)}}}"
 
 

@@ -9,18 +9,21 @@ RELATIONS = ("=", "<", ">", r"\leq", r"\geq", r"\neq", r"\in", r"\to", r"\iff", 
 SIGNS = ("+", "-")
 
 _TOKEN = re.compile(
-    r"\\(?:begin|end)\{\w+\}|\\(?:left|right)(?:\\[a-zA-Z]+|\\.|[^a-zA-Z])|\\[a-zA-Z]+|\\.|.", re.S
+    r"\\\\\[\w+\]|\\(?:begin|end)\{\w+\}|\\(?:left|right)(?:\\[a-zA-Z]+|\\.|[^a-zA-Z])|\\[a-zA-Z]+|\\.|.",
+    re.S,
 )
 _DELIMITER = re.compile(r"\\(left|right)(?!arrow)")
 _GLYPHS = {
-    **dict.fromkeys("0123456789/aceorsvz", 5.3),
-    **dict.fromkeys("ijlt()'", 4.2),
+    **dict.fromkeys("0123456789/bceoqrs", 5.0),
+    **dict.fromkeys("adgpvyz", 5.3),
+    **dict.fromkeys("hkux", 5.8),
+    **dict.fromkeys("ilt()'", 3.9),
     **dict.fromkeys("|[].", 2.8),
     **dict.fromkeys("ABCDEFGHIJKLOPQRSTUVXYZmw", 9.1),
     **dict.fromkeys("MNW", 10.9),
     **dict.fromkeys((*SIGNS, r"\cdot", r"\times", r"\pm"), 12.3),
     **dict.fromkeys(RELATIONS, 13.4),
-    **dict.fromkeys((" ", r"\limits", r"\displaystyle"), 0.0),
+    **dict.fromkeys((" ", "\n", r"\limits", r"\displaystyle"), 0.0),
     **{",": 4.5, r"\,": 1.7, TIMES: 1.0, r"\quad": 10.0, r"\infty": 10.0, r"\int": 13.4, r"\iff": 30.0},
     **{r"\sum": 17.8, r"\prod": 16.2, r"\iint": 20.0, r"\iiint": 27.0},
 }
@@ -38,7 +41,7 @@ _SPACE_IN_TEXT = 3.4
 _STACKED = (r"\sum", r"\prod", r"\lim", r"\mathop")
 #: What makes the brackets around it grow.
 _TALL = re.compile(r"\\(frac|sum|prod|i+nt|begin|mathop|lim|sqrt)")
-_BRACKET, _TALL_BRACKET = 5.5, 9.0
+_BRACKET, _TALL_BRACKET = 5.3, 8.8
 _SCRIPT = 0.82  # the size of a subscript
 _AROUND_FRACTION = 4.0
 _BETWEEN_COLUMNS = 10.0
@@ -78,7 +81,7 @@ class _Reader:
         """The atoms up to the end of a group or of a table's cell."""
         found: list[Atom] = []
         opened = []
-        while self.ahead not in ("", "}", "&", r"\\") and not self.ahead.startswith(r"\end"):
+        while self.ahead not in ("", "}", "&") and not self.ahead.startswith((r"\\", r"\end")):
             found.append(atom := self.atom())
             if not (side := _DELIMITER.match(atom.source)):
                 continue
@@ -130,7 +133,7 @@ class _Reader:
         column = 0
         while True:
             columns[column] = max(columns.get(column, 0), sum(atom.width for atom in self.row()))
-            if (end := self.take()) not in ("&", r"\\"):
+            if not (end := self.take()).startswith(("&", r"\\")):
                 return sum(columns.values()) + _BETWEEN_COLUMNS * (len(columns) - 1)
             column = column + 1 if end == "&" else 0
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 import sympy
@@ -9,7 +10,6 @@ from sympy import Basic, Expr, Symbol
 
 from derive.algebra.values import free_symbols
 from derive.language.symbols import x, y, z
-from derive.report.folding import Break, best_break
 from derive.report.latex import LINE, FormulaPrinter
 from derive.report.lettering import Lettering
 from derive.report.measure import RELATIONS, SIGNS, TIMES, Atom, atoms, width
@@ -17,7 +17,8 @@ from derive.report.measure import RELATIONS, SIGNS, TIMES, Atom, atoms, width
 #: A wider formula within a sentence may leave TeX no good place to end a line.
 _WIDEST_INLINE = 0.4 * LINE
 _INDENT = width(r"\quad \times")
-_SHORTEST_ROW = LINE / 4
+#: What it costs to break a line there, beside 1 for each open bracket.
+_BETWEEN_TERMS, _BETWEEN_FACTORS, _BESIDE_BRACKET, _ANYWHERE = 0.1, 1.3, 10, 100
 #: A display cannot be broken across pages, so a longer one is continued in another.
 _MOST_ROWS = 10
 #: The first of these that the report does not use names the long parts.
@@ -87,48 +88,45 @@ def one_row(source: str) -> str:
     return source.replace(TIMES, " ").strip()
 
 
-def _breaks(row: list[Atom]) -> list[Break]:
-    """The atoms with which a line may begin. Before a sign reads better than between factors."""
-    breaks = []
+def _penalties(row: list[Atom]) -> dict[int, float]:
+    """The atoms with which a line may begin, and how badly that reads, in units of one more line."""
+    penalties: dict[int, float] = {}
     depth = 0
     last = Atom("=", 0)
     for position, atom in enumerate(row):
         if atom.source.isspace():
             continue
         follows_value = not (last.opens or last.source in (*RELATIONS, *SIGNS))
-        if last.source == "," or atom.source in RELATIONS or atom.source.startswith(r"\text{"):
-            breaks.append(Break(position, 3 * depth - 1))
-        elif atom.source in SIGNS and follows_value:
-            breaks.append(Break(position, 3 * depth))
+        if atom.source in RELATIONS or atom.source.startswith(r"\text{"):
+            penalties[position] = depth
+        elif last.source == "," or (atom.source in SIGNS and follows_value):
+            penalties[position] = depth + _BETWEEN_TERMS
         elif atom.source in (TIMES, r"\cdot"):
-            breaks.append(Break(position, 3 * depth + 1))
-        elif last.opens:  # a last resort, in many brackets
-            breaks.append(Break(position, len(row)))
+            penalties[position] = depth + _BETWEEN_FACTORS
+        elif last.opens or (atom.partner is not None and not atom.opens):
+            penalties[position] = depth + _BESIDE_BRACKET
+        else:
+            penalties[position] = depth + _ANYWHERE
         if atom.partner is not None:
             depth += 1 if atom.opens else -1
         last = atom
-    closing = (k for k, atom in enumerate(row) if atom.partner is not None and not atom.opens)
-    return breaks + [Break(position, 2 * len(row)) for position in closing]
+    return penalties
 
 
 def _cuts(row: list[Atom]) -> list[int]:
-    """Where lines begin: at the outermost breaks that keep them within the margins."""
-    offsets = [0.0]
-    for atom in row:
-        offsets.append(offsets[-1] + atom.width)
-    breaks = _breaks(row)
-    cuts = [0]
-    room = LINE
-    while offsets[-1] - (start := offsets[cuts[-1]]) > room:
-        later = [place for place in breaks if offsets[place.position] > start + _INDENT]
-        fitting = [place for place in later if offsets[place.position] <= start + room]
-        if not later:
-            break
-        long_enough = [place for place in fitting if offsets[place.position] > start + _SHORTEST_ROW]
-        readable = [place for place in long_enough if place.depth < len(row)]
-        cuts.append(best_break(readable or fitting) if fitting else min(later).position)
-        room = LINE - _INDENT
-    return cuts
+    """Where lines begin, so that they are few, even and broken at good places: Knuth and Plass's method."""
+    offsets = [0.0, *accumulate(atom.width for atom in row)]
+    best: dict[int, tuple[float, list[int]]] = {0: (0, [])}  # for each break, the cheapest lines up to it
+    for end, penalty in (_penalties(row) | {len(row): 0}).items():
+        offers: list[tuple[float, list[int]]] = []
+        for start in reversed(best):
+            filled = (offsets[end] - offsets[start] + (_INDENT if start else 0)) / LINE
+            if filled > 1 and offers:
+                break
+            cost, cuts = best[start]
+            offers.append((cost + 1 + penalty + (1 - filled) ** 2, [*cuts, start]))
+        best.setdefault(end, min(offers))
+    return best[len(row)][1]
 
 
 def _rows(source: str) -> Iterator[str]:
