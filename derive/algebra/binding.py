@@ -12,6 +12,7 @@ from sympy.printing.printer import Printer
 
 from derive.algebra.landmarks import indicators
 from derive.algebra.values import Values
+from derive.algebra.variables import free_symbols, with_value
 
 #: SymPy asks a part for up to this many bits when it wants 15 digits of the whole.
 _GUARDED_FLOAT = 110
@@ -76,10 +77,10 @@ class Binding(Expr):
     def _eval_subs(self, old: Basic, new: Basic) -> Expr:
         """The bound variable is never replaced, and gives way to a free one of its name."""
         body, variable, point = self.args
-        if variable not in old.free_symbols:
-            if variable in new.free_symbols and body.has(old):
+        if variable not in free_symbols(old):
+            if variable in free_symbols(new) and body.has(old):
                 variable = Dummy(variable.name, real=True)
-                body = body.xreplace({self.variable: variable})
+                body = with_value(body, self.variable, variable)
             body = body._subs(old, new)
         return self.func(body, variable, point._subs(old, new))
 
@@ -100,7 +101,7 @@ class Binding(Expr):
         variable = Dummy(real=True)
 
         def functions(exprs: tuple[Expr, ...]) -> str:
-            bodies = (printer._print(expr.xreplace({self.variable: variable})) for expr in exprs)
+            bodies = (printer._print(with_value(expr, self.variable, variable)) for expr in exprs)
             return "[" + ", ".join(f"lambda {printer._print(variable)}: {body}" for body in bodies) + "]"
 
         algorithm = type(self).algorithm

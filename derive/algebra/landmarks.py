@@ -18,7 +18,7 @@ import numpy as np
 import sympy
 from sympy import Add, Basic, Expr, Mul, S, Symbol
 
-from derive.algebra.calculus import depends
+from derive.algebra.variables import free_symbols
 from derive.language.switches import Piecewise
 
 Sampled = Callable[[np.ndarray], Any]
@@ -40,7 +40,7 @@ def slope(expr: Expr, variable: Symbol) -> Expr:
     """The derivative on each piece, for the forms that `to_sympy` gives. SymPy's own reasons about them."""
     if expr == variable:
         return S.One
-    if not depends(expr, variable) or isinstance(expr, sympy.sign):
+    if variable not in free_symbols(expr) or isinstance(expr, sympy.sign):
         return S.Zero
     args = expr.args
     if isinstance(expr, sympy.Piecewise):
@@ -75,7 +75,7 @@ def indicators(expr: Basic, variable: Symbol) -> tuple[Expr, ...]:
 
 
 def _indicators(expr: Basic, variable: Symbol) -> Iterator[Expr]:
-    if not depends(expr, variable):
+    if variable not in free_symbols(expr):
         return
     if isinstance(expr, sympy.Sum):
         yield from (expr.func(inner, *expr.limits) for inner in indicators(expr.function, variable))
@@ -89,7 +89,9 @@ def _indicators(expr: Basic, variable: Symbol) -> Iterator[Expr]:
     else:
         return
     for part in parts:
-        yield from (_sign(inner) for inner in (slope(part, variable), part) if depends(inner, variable))
+        for inner in (slope(part, variable), part):
+            if variable in free_symbols(inner) and not inner.has(sympy.Derivative):
+                yield _sign(inner)
 
 
 def sampled(function: Sampled, places: np.ndarray) -> np.ndarray:

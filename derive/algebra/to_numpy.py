@@ -9,7 +9,8 @@ from sympy import Basic, Derivative, Indexed, IndexedBase, Symbol
 from sympy.core.function import AppliedUndef
 
 from derive.algebra.indexed import SIZE
-from derive.algebra.values import Values, free_symbols
+from derive.algebra.values import Values
+from derive.algebra.variables import free_symbols
 from derive.language.symbols import is_parameter
 
 #: Kronecker's delta, which declarations may use as an array.
@@ -24,7 +25,8 @@ def to_numpy(step: Any, *arguments: Any) -> Callable[..., Any]:
             right side if that defines the left, as in dp/dt = ..., and else the left side less the right.
         arguments: what the function takes, each as a symbol or by name. The density `f` takes a function.
             A quantity of agents, such as `x` for x[i], takes an array whose last axes are the agents. Their
-            number `n` is then known. Arguments that the step does not use are ignored.
+            number `n` is then known. A general kernel `P` takes a function too, and its derivatives are
+            central differences. Arguments that the step does not use are ignored.
 
     Returns:
         A function of one value for each argument. The values broadcast. The last axes of its result are the
@@ -91,13 +93,13 @@ def _described(key: Any) -> str:
     return f"the parameter {key}" if _is_users(key) else str(key)
 
 
-def _meant(argument: Any, unknowns: set[Any]) -> Any:
+def _meant(argument: Any, unknowns: frozenset[Any]) -> Any:
     """The unknown that `argument` stands for, or None. A parameter never stands for a symbol of ours."""
     if isinstance(argument, Indexed):
         argument = argument.base
     if argument in unknowns:
         return argument
-    alike = [key for key in unknowns if str(key) == str(argument)]
+    alike = [key for key in unknowns - {_DELTA} if str(key) == str(argument)]
     if isinstance(argument, IndexedBase):
         alike = [key for key in alike if isinstance(key, IndexedBase)]
     elif isinstance(argument, Symbol) and argument != Symbol(argument.name):

@@ -18,6 +18,7 @@ from sympy.core.function import AppliedUndef
 
 from derive.algebra.landmarks import Sampled, indicators, survey
 from derive.algebra.quadrature import integrals
+from derive.algebra.variables import free_symbols
 
 #: Problems that are searched at once. Each takes about a thousand floats for each part of its formula.
 _BATCH = 256
@@ -33,14 +34,6 @@ _RELATIONS |= {"==": np.equal, "!=": np.not_equal}
 def _elementary(function: type, count: int) -> Callable[..., Any]:
     arguments = sympy.symbols(f"a:{count}", real=True)
     return sympy.lambdify(arguments, function(*arguments), ["scipy", "numpy"])
-
-
-def free_symbols(expr: Basic) -> set[Symbol]:
-    """The free symbols. SymPy's own count the label of x[i], which equals the symbol x."""
-    if isinstance(expr, Symbol):
-        return {expr}
-    found = set().union(*map(free_symbols, expr.indices if isinstance(expr, Indexed) else expr.args))
-    return found & expr.free_symbols if hasattr(expr, "bound_symbols") else found
 
 
 @dataclass(frozen=True)
@@ -82,8 +75,13 @@ class Values:
             return self._sum(node)
         if isinstance(node, sympy.Integral):
             return self._integral(node)
+        if isinstance(node, sympy.Derivative):
+            return self._derivative(node)
+        if isinstance(node, sympy.Subs):
+            points = dict(zip(node.variables, map(value, node.point), strict=True))
+            return replace(self, numbers={**self.numbers, **points})(node.expr)
         if isinstance(node, sympy.Piecewise):
-            result = np.nan
+            result = np.asarray(np.nan)
             for formula, condition in reversed(node.args):
                 result = np.where(value(condition), value(formula), result)
             return result
@@ -126,6 +124,14 @@ class Values:
     def batches(self) -> Iterator[Values]:
         """The flattened `shape`, in parts that are small enough to search."""
         return (self.at(slice(start, start + _BATCH)) for start in range(0, int(np.prod(self.shape)), _BATCH))
+
+    def _derivative(self, whole: Expr) -> Any:
+        """A central difference, for what has no formula to differentiate, such as a kernel given as a function."""
+        variable, *others = whole.variables
+        inner = self.function(sympy.Derivative(whole.expr, *others) if others else whole.expr, variable)
+        place = self(variable)
+        step = np.finfo(float).eps ** (1 / (2 + whole.derivative_count)) * np.maximum(np.abs(place), 1)
+        return (inner(place + step) - inner(place - step)) / (2 * step)
 
     def _sum(self, whole: Expr) -> Any:
         *inner, (index, *ends) = whole.limits

@@ -149,7 +149,7 @@ class Sensitivity(sympy.Subs):
     @classmethod
     def of(cls, lie: ArgMin, symbol: Symbol) -> Expr:
         varied = Dummy(symbol.name, real=True)
-        return cls(sympy.Derivative(lie.xreplace({symbol: varied}), varied), varied, symbol)
+        return cls(sympy.Derivative(lie._subs(symbol, varied), varied), varied, symbol)
 
     def doit(self, **_: object) -> Expr:
         return self

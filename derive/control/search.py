@@ -32,7 +32,7 @@ def candidates(
     """
     price, slope = parts
     with np.errstate(all="ignore"):
-        shape = np.broadcast_shapes(np.shape(truth), np.shape(price(np.float64(0))))
+        shape = np.broadcast_shapes(np.shape(truth), np.shape(price(np.zeros(()))))
     grid, landmarks = survey(indicators, shape)
     stationary = changes(lambda places: np.sign(slope(places)), grid)
     places = np.concatenate([np.broadcast_to(np.clip(truth, -1, 1), (1, *shape)), landmarks, stationary])

@@ -24,7 +24,7 @@ def without_jumps(parts: Sequence[Sampled], indicators: Sequence[Sampled], end: 
     """G(end), less the jumps of G from 0 to `end`. G is the one function in `parts`."""
     (function,) = parts
     with np.errstate(all="ignore"):
-        shape = np.broadcast_shapes(np.shape(end), np.shape(function(np.float64(0))))
+        shape = np.broadcast_shapes(np.shape(end), np.shape(function(np.zeros(()))))
         end = np.broadcast_to(end, (1, *shape))
         landmarks = survey(indicators, shape).landmarks
         stops = np.concatenate([landmarks - _BLUR, landmarks + _BLUR, end, 0 * end])

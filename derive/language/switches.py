@@ -165,6 +165,11 @@ class Piecewise(sympy.Piecewise):
     def _eval_power(self, exponent: Expr) -> None:
         return None
 
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        """SymPy's printer fails on a power of cases."""
+        cases = printer._print_Piecewise(self)
+        return rf"\left({cases}\right)^{{{exp}}}" if exp else cases
+
     def _eval_evalf(self, prec: int) -> Expr:
         """A lie may lie just at the edge of a condition. Then its `exact_point` says on which side."""
 

@@ -27,8 +27,9 @@ class Sentence:
 
     def parts(self) -> list[tuple[Basic | None, str]]:
         """Each stretch of words, after the formula that precedes it."""
-        stretches = self.filled(lambda _: "\0").split("\0")
-        return list(zip((None, *map(sympify, self.formulas)), stretches, strict=False))
+        first, *rest = self.words.format(*(f"\0{k}\0" for k in range(len(self.formulas)))).split("\0")
+        formulas = [sympify(self.formulas[int(k)]) for k in rest[::2]]
+        return [(None, first), *zip(formulas, rest[1::2], strict=True)]
 
 
 class Section(NamedTuple):

@@ -4,7 +4,7 @@ Sums, products and brackets can be broken across lines later. Fractions, roots, 
 So each of those gives its parts a certain room, and a part that needs more is replaced by a name.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -57,7 +57,7 @@ class FormulaPrinter(LatexPrinter):
     def _print(self, expr: Any, **options: Any) -> str:
         if isinstance(expr, Matched):  # the document defines G
             end = self._print(expr.point)
-            return rf"G\left({end}\right) - \sum_{{r \in [0, {end}]}} [G]_{{r}}"
+            return rf"G({end}) - \sum_{{r \in [0, {end}]}} [G]_{{r}}"
         if options or not isinstance(expr, Basic):
             return super()._print(expr, **options)
         if expr not in self._printed:
@@ -197,8 +197,11 @@ class FormulaPrinter(LatexPrinter):
         raised = str(exponent) if exponent.is_Rational else self._fitted(exponent, _SMALL)
         return f"{text}^{{{raised}}}"
 
-    def _call(self, head: str, arguments: Iterable[Basic]) -> str:
-        return head + _bracketed(", ".join(map(self._print, arguments)))
+    def _call(self, head: str, arguments: Sequence[Basic]) -> str:
+        """Plain brackets serve for plain arguments, and leave no gap after the `head`."""
+        listed = ", ".join(map(self._print, arguments))
+        is_plain = all(isinstance(argument, Symbol | Indexed) for argument in arguments)
+        return f"{head}({listed})" if is_plain else head + _bracketed(listed)
 
     def _print_Function(self, call: Expr) -> str:
         name = _FUNCTIONS.get(call.func.__name__, call.func.__name__)

@@ -63,7 +63,7 @@ _IN_PROSE |= {"≤": r"$\leq$", "≥": r"$\geq$", "→": r"$\to$", "±": r"$\pm$
 
 def _in_text(letter: str) -> str | None:
     """A Latin letter in ASCII, or None if the default font lacks it."""
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     if not (base.isascii() or base in _IN_TEXT) or not set(marks) <= _ACCENTS.keys():
         return None
     text = base if base.isascii() else rf"{{\{_IN_TEXT[base]}}}"
@@ -107,7 +107,7 @@ def prose(words: str) -> str:
 def stem_and_subscript(name: str) -> tuple[str, str]:
     """Both with Greek letters in place of their names."""
     parts = re.fullmatch(r"([^_]+)_([^_]+)", name) or re.fullmatch(r"([^\W\d_]+)([0-9]+)", name)
-    stem, subscript = parts.groups() if parts else (name, "")
+    stem, subscript = (parts[1], parts[2]) if parts else (name, "")
     stem = _LETTERS.get(stem, stem)
     if "_" not in name and len(stem) > 1 and subscript:
         return name, ""

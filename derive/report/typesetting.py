@@ -8,7 +8,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Basic, Expr, Symbol
 
-from derive.algebra.values import free_symbols
+from derive.algebra.variables import free_symbols
 from derive.language.symbols import x, y, z
 from derive.report.latex import LINE, FormulaPrinter
 from derive.report.lettering import Lettering
@@ -18,7 +18,7 @@ from derive.report.measure import RELATIONS, SIGNS, TIMES, Atom, atoms, width
 _WIDEST_INLINE = 0.4 * LINE
 _INDENT = width(r"\quad \times")
 #: What it costs to break a line there, beside 1 for each open bracket.
-_BETWEEN_TERMS, _BETWEEN_FACTORS, _BESIDE_BRACKET, _ANYWHERE = 0.1, 1.3, 10, 100
+_BETWEEN_TERMS, _BETWEEN_FACTORS, _BESIDE_BRACKET, _ANYWHERE = 0.1, 2.0, 10, 100
 #: A display cannot be broken across pages, so a longer one is continued in another.
 _MOST_ROWS = 10
 #: The first of these that the report does not use names the long parts.
@@ -55,7 +55,7 @@ class Typesetter:
                 sorted((s for s in free_symbols(part) if s in variables or s.is_integer), key=str)
             )
             placeholder = self._placeholders.setdefault((part, arguments), len(self._placeholders))
-            listed = rf"\left({', '.join(map(printer.doprint, arguments))}\right)" if arguments else ""
+            listed = f"({', '.join(map(printer.doprint, arguments))})" if arguments else ""
             return f"{self._letter}_{{<{placeholder}>}}{listed}"
 
         printer = FormulaPrinter(self._lettering, name)
@@ -109,6 +109,8 @@ def _penalties(row: list[Atom]) -> dict[int, float]:
             penalties[position] = depth + _ANYWHERE
         if atom.partner is not None:
             depth += 1 if atom.opens else -1
+        elif atom.source[0] in "()":  # around plain arguments, which stay together
+            depth += _ANYWHERE if atom.source[0] == "(" else -_ANYWHERE
         last = atom
     return penalties
 

@@ -20,6 +20,7 @@ from derive import (
     f,
     kappa,
     m,
+    n,
     nu,
     parameter,
     rho,
@@ -126,6 +127,21 @@ def test_the_steps_of_agents_take_arrays():
         to_numpy(d.hamiltonian, x, y, x_d, N)
     with pytest.raises(ValueError, match="disagree"):
         hamiltonian(opinions, lies[:, :3], costates, 0.3, 0.2, 5)
+
+
+def test_the_lies_to_others_are_not_the_bound_lie():
+    """Any lie between the other two costs the same. The lowest of them pulls hardest towards the goal."""
+    lie = derivation("constant", "sum_j(Abs(y - y_j))").lie
+    opinions, lies = [0.1, 0.2, 0.3], [-0.7, 0.45, 0.9]
+    numbers = {x_d: 0, nu: 100, dt: 0.1, N: 4}
+    assert to_numpy(lie, x, y, *numbers)(opinions, lies, *numbers.values()) == pytest.approx(
+        [0.45, -0.7, -0.7]
+    )
+    first = lie.subs({**numbers, n: 3, sympy.Symbol("i", integer=True): 1}).doit()
+    arrays = {"x": opinions, "y": lies}
+    entries = {entry: arrays[entry.base.name][entry.indices[0] - 1] for entry in first.atoms(sympy.Indexed)}
+    assert float(first.subs(entries)) == pytest.approx(0.45)
+    assert sympy.latex(derived("bounded_confidence", "classic").lie)  # it has a power of cases
 
 
 def test_the_rate_of_two_particles_is_the_spectral_radius_of_their_matrix():

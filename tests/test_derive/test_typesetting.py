@@ -28,7 +28,7 @@ WIDE = [
     sqrt(LONG) + (2 + y) ** LONG + exp(LONG) / x,
     sympy.prod(y - sympy.Float(k / 17) for k in range(12)),
     sum(k * x**k * y for k in range(200)),
-    Piecewise(*((LONG + k, (LONG < k) & (y > -k)) for k in range(14)), (0, True)),
+    Piecewise(*((LONG + k, (k > LONG) & (y > -k)) for k in range(14)), (0, True)),
     Limit(LONG / nu, nu, oo) + Derivative(P(x, z), x, z) * Function("y_1")(x),
 ]
 
@@ -58,7 +58,7 @@ def test_the_micro_sign_and_mu_stay_apart_in_python():
 @pytest.mark.parametrize("format", ["latex", "markdown"])
 def test_each_long_part_is_defined_once(format):
     text = document(*(equation(z, formula) for formula in WIDE), format=format)
-    defined = re.findall(r"^(?:& )?T_\{(\d+)\}(?:\\left\([^)]*\))? (?:=|\\iff) ", text, re.M)
+    defined = re.findall(r"^(?:& )?T_\{(\d+)\}(?:\([^)]*\))? (?:=|\\iff) ", text, re.M)
     assert defined and sorted(defined) == sorted(set(re.findall(r"T_\{(\d+)\}", text)))
 
 
@@ -74,3 +74,7 @@ def test_latex_compiles_within_the_margins(tmp_path):
     command = ["pdflatex", "-interaction=nonstopmode", "-draftmode", "report.tex"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace", timeout=60)
     assert run.returncode == 0 and "Overfull" not in run.stdout and "Missing character" not in run.stdout
+
+
+def test_a_sentence_may_number_its_formulas():
+    assert "$y$ is $x$ or $y$." in document(Sentence("{1} is {0} or {1}.", x, y))
