@@ -11,6 +11,7 @@ from sympy import Basic, Dummy, Expr, Float, Symbol, Tuple, sympify
 from sympy.printing.printer import Printer
 
 from derive.algebra.landmarks import indicators
+from derive.algebra.quadrature import family_of_integrals
 from derive.algebra.values import Values
 from derive.algebra.variables import free_symbols, with_value
 
@@ -32,6 +33,18 @@ def evalf_in_floats(expr: Expr, prec: int) -> Expr | None:
     return Float(_float_value(expr), precision=prec)
 
 
+class _Scope(sympy.UnevaluatedExpr):
+    """A body with cases. It hides them, or `piecewise_fold` would lift them out with their variable."""
+
+    is_commutative = True
+
+    def has(self, *patterns: Any) -> bool:
+        return super().has(*(pattern for pattern in patterns if pattern is not sympy.Piecewise))
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        return self.args[0]._evalf(prec)
+
+
 class Binding(Expr):
     """`Binding(body, variable, point)`: a number made from `body` as a function of `variable`, and a point.
 
@@ -44,11 +57,14 @@ class Binding(Expr):
     algorithm: ClassVar[Callable[..., np.ndarray]]
 
     def __new__(cls, body: Expr, variable: Symbol, point: Expr) -> Expr:
-        return Expr.__new__(cls, sympify(body), variable, sympify(point))
+        body = sympify(body)
+        return Expr.__new__(
+            cls, _Scope(body) if body.has(sympy.Piecewise) else body, variable, sympify(point)
+        )
 
     @property
     def body(self) -> Expr:
-        return self.args[0]
+        return self.args[0].args[0] if isinstance(self.args[0], _Scope) else self.args[0]
 
     @property
     def variable(self) -> Symbol:
@@ -74,9 +90,12 @@ class Binding(Expr):
     def is_number(self) -> bool:
         return not self.free_symbols
 
+    def _eval_simplify(self, **_: object) -> Expr:
+        return self
+
     def _eval_subs(self, old: Basic, new: Basic) -> Expr:
         """The bound variable is never replaced, and gives way to a free one of its name."""
-        body, variable, point = self.args
+        body, variable, point = self.body, self.variable, self.point
         if variable not in free_symbols(old):
             if variable in free_symbols(new) and body.has(old):
                 variable = Dummy(variable.name, real=True)
@@ -127,3 +146,13 @@ class Quadrature(sympy.Integral):
         return Expr.__new__(cls, sympify(integrand), *(Tuple(*limit) for limit in limits))
 
     _eval_evalf = evalf_in_floats
+
+    def _numpycode(self, printer: Any) -> str:
+        """For `lambdify`. SciPy's `quad` would take no arrays, and search for one lie at a time."""
+        ((variable, low, high),) = self.limits
+        given = sorted(free_symbols(self.function) - {variable}, key=sympy.default_sort_key)
+        names = {symbol: Dummy(real=True) for symbol in (variable, *given)}
+        integrand = f"lambda {', '.join(map(printer._print, names.values()))}: "
+        integrand += printer._print(self.function.xreplace(names))
+        name = printer._module_format(f"{family_of_integrals.__module__}.{family_of_integrals.__name__}")
+        return f"{name}({integrand}, {', '.join(map(printer._print, (low, high, *given)))})"

@@ -5,6 +5,9 @@ ends, so that no jump hides beside them. Integrals of one function between many 
 """
 
 import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import Legendre
@@ -79,3 +82,19 @@ def integrals(integrand: Sampled, low: np.ndarray, high: np.ndarray, breaks: np.
         [-np.cumsum(panels[:start][::-1])[::-1], [0], np.cumsum(panels[start:]), [np.nan]]
     )
     return running[np.searchsorted(edges, high)] - running[np.searchsorted(edges, low)]
+
+
+def family_of_integrals(integrand: Callable[..., Any], low: Any, high: Any, *numbers: Any) -> np.ndarray:
+    """∫ integrand(s, *numbers) ds from `low` to `high`, all of which broadcast."""
+
+    def member(row: tuple[Any, ...], places: np.ndarray) -> Any:
+        return integrand(places, *row)
+
+    shape = np.broadcast_shapes(*map(np.shape, numbers))
+    owner, low, high = np.broadcast_arrays(np.arange(np.prod(shape, dtype=int)).reshape(shape), low, high)
+    result = np.empty(owner.shape)
+    for number, position in enumerate(np.ndindex(shape)):
+        row = tuple(np.broadcast_to(values, shape)[position] for values in numbers)
+        mine = owner == number
+        result[mine] = integrals(partial(member, row), low[mine], high[mine], breaks=np.empty(0))
+    return result[()]

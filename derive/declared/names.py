@@ -1,5 +1,7 @@
 """The names of the language, and what a user's parameter may be called."""
 
+import unicodedata
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from derive.declared.parts import Formula
@@ -26,10 +28,14 @@ class CommonScalars(NamedTuple):
     n: int = 5  # the agents
 
 
-def name_fault(name: str) -> str | None:
-    """Why a parameter cannot have this name, or None if it can."""
+def name_fault(name: str, others: Iterable[str] = ()) -> str | None:
+    """Why a parameter cannot have this name beside the `others`, or None if it can."""
     if name in RESERVED:
         return f"'{name}' is a name of the language; choose another."
     if not (name.isidentifier() and name[0].isalpha()):
         return f"{name[:40]!r} is no name: use a letter, then letters, digits or underscores."
+    for other in others:
+        # Python, in which a model is compiled, reads both as one name.
+        if other != name and unicodedata.normalize("NFKC", other) == unicodedata.normalize("NFKC", name):
+            return f"'{other}' and '{name}' are one name in two spellings ({other!a}, {name!a}); rename one."
     return None

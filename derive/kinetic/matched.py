@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from sympy import Expr, Symbol
+from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.printer import Printer
 
 from derive.algebra.binding import Binding, evalf_in_floats
@@ -39,6 +40,7 @@ class Matched(Binding):
     """`Matched(G, s, x)`: the continuous function of x that differs from G by a constant on each piece."""
 
     algorithm = staticmethod(without_jumps)
+    precedence = PRECEDENCE["Add"]  # a report prints it as a difference
     _eval_evalf = evalf_in_floats
 
     def _eval_derivative(self, symbol: Symbol) -> Expr | None:

@@ -17,7 +17,7 @@ from sympy.printing.pretty.pretty_symbology import greek_unicode
 from derive.language.symbols import is_parameter
 
 #: Each Greek letter, by its name.
-_LETTERS = {name: letter for name, letter in greek_unicode.items() if name.lower() != "lamda"}
+_LETTERS: dict[str, str] = {name: letter for name, letter in greek_unicode.items() if name.lower() != "lamda"}
 _COMMANDS = {letter: tex_greek_dictionary.get(name, rf"\{name}") for name, letter in _LETTERS.items()}
 _COMMANDS |= {
     "ς": r"\varsigma",

@@ -85,6 +85,14 @@ def test_substitution_leaves_the_bound_lie_alone():
     assert float(lie.diff(x).evalf(subs={x: 0.5, x_d: 0, kappa: 1})) == pytest.approx(-1 / np.hypot(1, 0.5))
 
 
+def test_folding_leaves_the_cases_of_the_bound_lie_inside():
+    drift = derived("constant", "Piecewise((y**2, y < 0), (y**4, True))").drift
+    (lie,) = drift.atoms(ArgMin)
+    assert sympy.simplify(lie) == lie
+    numbers = {**NUMBERS, x: 0.5}
+    assert float(sympy.piecewise_fold(drift).subs(numbers)) == pytest.approx(float(drift.subs(numbers)))
+
+
 def test_no_point_of_a_fine_grid_beats_an_arg_min_on_arrays():
     lie = derivation("1 - x**2", "sin(9*y) + Abs(y - x) + Heaviside(y - 0.4)").limit_lie
     opinions, weights, grid = np.linspace(-1, 1, 30)[:, None], np.array([0.05, 1]), np.linspace(-1, 1, 20_001)
@@ -189,4 +197,6 @@ def test_the_stationary_density_has_one_constant_and_matches_a_quadrature(kernel
         # Simpson's rule is off by up to a step times a jump of its integrand.
         allowed = 1e-4 + 1e-3 * abs(np.diff(drift / spread, 2)).max()
         assert np.ptp(np.log(density) - expected) < allowed
+    plain = sympy.lambdify((x, *numbers), d.stationary, "numpy")
+    np.testing.assert_allclose(plain(opinions[::50], *numbers.values()), density, rtol=1e-9)
     assert float(d.stationary.subs({**numbers, x: opinions[-1]})) == pytest.approx(density[-1], rel=1e-9)

@@ -8,8 +8,8 @@ import pytest
 import sympy
 from sympy import Derivative, Function, Limit, Matrix, Piecewise, exp, oo, sin, sqrt
 
-from derive import P, alpha, derivation, nu, parameter, x, y, z
-from derive.codegen.printer import identifier
+from derive import ExpressionError, P, alpha, derivation, nu, parameter, x, y, z
+from derive.kinetic.matched import Matched
 from derive.report.document import Section, Sentence, equation, render
 
 NAMES = {
@@ -49,10 +49,10 @@ def test_symbols_that_would_look_alike_do_not():
     assert len(set(shown)) == len(symbols)
 
 
-def test_the_micro_sign_and_mu_stay_apart_in_python():
-    namespace = {}
-    exec(f"{identifier(parameter('µ'))}, {identifier(parameter('μ'))} = 1, 2", {}, namespace)
-    assert len(namespace) == 2
+def test_the_micro_sign_is_a_name_but_not_beside_mu():
+    assert parameter("µ") in derivation(cost="µ*y**2", parameters=["µ"]).limit_lie.free_symbols
+    with pytest.raises(ExpressionError, match="one name in two spellings"):
+        derivation(parameters=["µ", "μ"])
 
 
 @pytest.mark.parametrize("format", ["latex", "markdown"])
@@ -78,3 +78,9 @@ def test_latex_compiles_within_the_margins(tmp_path):
 
 def test_a_sentence_may_number_its_formulas():
     assert "$y$ is $x$ or $y$." in document(Sentence("{1} is {0} or {1}.", x, y))
+
+
+@pytest.mark.parametrize(("format", "shown"), [("text", "2·(G(x) - Σ"), ("latex", r"2 \left(G(x) - \sum")])
+def test_matched_pieces_stand_in_brackets_and_are_listed(format, shown):
+    text = document(2 * Matched(Piecewise((z, z < 0), (z**2, True)), z, x), format=format)
+    assert shown in text and "G(z) = " in text
