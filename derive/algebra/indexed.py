@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import cache
 
-from sympy import Basic, Expr, Indexed, IndexedBase, Mul, Sum, Symbol, Tuple
+from sympy import Basic, Expr, Indexed, IndexedBase, Mul, Sum, Symbol, Tuple, sympify
 
 from derive.language.stable import split_product
 from derive.language.switches import switches_to_sympy
@@ -154,7 +154,7 @@ class AgentSum(Sum):
     """A `Sum` that leaves a Piecewise in place. SymPy's lifts it out, even past the index that it tests."""
 
     def __new__(cls, summand: Expr, *limits: tuple[Expr, Expr, Expr]) -> Expr:
-        return Expr.__new__(cls, summand, *(Tuple(*limit) for limit in limits))
+        return Expr.__new__(cls, sympify(summand), *(Tuple(*limit) for limit in limits))
 
     is_commutative = True
 

@@ -16,6 +16,7 @@ from derive.algebra.convexity import nonnegative
 from derive.algebra.indexed import Entry
 from derive.algebra.tidy import expanded_terms, tidy
 from derive.control.problem import Problem
+from derive.language.records import symbolic
 from derive.language.switches import Piecewise
 from derive.language.symbols import Internal, N, n, t
 
@@ -23,6 +24,7 @@ from derive.language.symbols import Internal, N, n, t
 _MOST_TERMS = 400
 
 
+@symbolic
 class Reduction(NamedTuple):
     """Distances from the fixed point are multiplied by `matrix` in each step."""
 

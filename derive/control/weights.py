@@ -18,6 +18,7 @@ from derive.algebra.tidy import tidy
 from derive.control.argmin import ArgMin
 from derive.control.minimise import Minimisation, is_parabola
 from derive.control.thresholds import clipped, confined, inside, parabola, without_cost
+from derive.language.records import symbolic
 from derive.language.switches import If, IfLess
 from derive.language.symbols import Prohibitive, nu, x_d, y
 
@@ -25,6 +26,7 @@ from derive.language.symbols import Prohibitive, nu, x_d, y
 _MOST_GUESSES = 6
 
 
+@symbolic
 class LieLimits(NamedTuple):
     """What a lie tends to. An arg min with several minimisers stands for the one that the other term favours.
 

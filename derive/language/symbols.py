@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from sympy import AtomicExpr, Basic, Function, Symbol, symbols
+from sympy import AtomicExpr, Basic, Function, S, Symbol, symbols
+from sympy.printing.printer import Printer
 
 from derive.declared.names import DENSITY, DIFFUSION, KERNEL, RESERVED, CommonScalars, name_fault
 from derive.declared.parts import Formula
@@ -48,6 +49,14 @@ class Prohibitive(AtomicExpr):
     def _numba(self, _: object) -> str:
         return "np.inf"
 
+    def _pythoncode(self, _: object) -> str:
+        return "float('inf')"
+
+    def _pretty(self, printer: Printer) -> object:
+        return printer._print(S.Infinity)
+
+    _numpycode = _mpmathcode = _pythoncode
+
 
 #: The value of a Piecewise where none of its conditions holds.
 UNDEFINED = Internal("undefined", real=True)
@@ -81,7 +90,12 @@ VOCABULARY["claim"] = {str(name): name for name in (x, z, y, x_d, x_next, y_limi
 
 
 def parameter(name: str) -> Symbol:
-    """A user's parameter. It is SymPy's own real symbol, so that users can substitute for it."""
+    """A user's parameter. It is SymPy's own real symbol, so that users can substitute for it.
+
+    >>> from derive import alpha, parameter
+    >>> parameter("alpha") == alpha
+    False
+    """
     return Symbol(name, real=True)
 
 
@@ -91,9 +105,9 @@ def is_parameter(symbol: Symbol) -> bool:
 
 def declare(names: Iterable[object]) -> dict[str, Symbol]:
     """The symbol for each parameter."""
-    declared = {}
+    declared: dict[str, Symbol] = {}
     for name in map(str, names):
-        if fault := name_fault(name):
+        if fault := name_fault(name, declared):
             raise ExpressionError(fault, "parameters")
         declared[name] = parameter(name)
     return declared

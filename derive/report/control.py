@@ -14,6 +14,7 @@ from derive.control.problem import Problem
 from derive.control.projection import projection
 from derive.control.reduction import Reduction
 from derive.control.thresholds import clipped
+from derive.language.records import symbolic
 from derive.language.symbols import N, P, n, t, x, z
 from derive.report.document import Section, Sentence, equation
 from derive.report.notation import Content, Notation, shown, with_derivatives
@@ -21,6 +22,7 @@ from derive.report.notation import Content, Notation, shown, with_derivatives
 H, L = sympy.symbols("H L")
 
 
+@symbolic
 class Optimality(NamedTuple):
     """Pontryagin's conditions. With several kinds of state, `costate` and `state` are tuples of equations."""
 

@@ -34,7 +34,9 @@ def _followers_equation(from_goal: bool) -> Finding:
 
     where the origin is x_d if `from_goal`, as printed, and else x_i.
     """
-    of_followers, of_leaders = derivation(_KERNEL, control="leaders").optimality.state
+    optimality = derivation(_KERNEL, control="leaders").optimality
+    assert optimality
+    of_followers, of_leaders = optimality.state
     x_i = of_followers.lhs.expr
     followers = [x_i.base[j] for j in range(1, _FOLLOWERS + 1)]
     leaders = [of_leaders.lhs.expr.base[k] for k in range(1, _LEADERS + 1)]
