@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from derive.kinetic.limit import c_L, c_T, zeta
     from derive.kinetic.stationary import C
     from derive.language.symbols import (
+        D,
         N,
         P,
         dt,
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "C",
+    "D",
     "Derivation",
     "ExpressionError",
     "N",
