@@ -1,23 +1,30 @@
 """`verify`: the checks of a scenario, or the ledger of the paper."""
 
 from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
 
 from liarnum.errors import ScenarioError
 from liarnum.scenario.loading import Source, load, located
 from liarnum.verification.findings import Report
+from liarnum.verification.proofs.saving import check_folder, save_proofs
 from liarnum.verification.runs import Check, RunClaim, claim
 from liarnum.verification.scenarios import findings
 
 
-def verify(scenario: Source | None = None, claims: Iterable[Check] = ()) -> Report:
+def verify(
+    scenario: Source | None = None, claims: Iterable[Check] = (), proofs: str | PathLike[str] | None = None
+) -> Report:
     """Check a scenario's model and claims or, without a scenario, the claims of the paper.
 
-    The model's generated code is compared with its SymPy formulas and with a search on a grid. Then a
-    counterexample is sought to each of the scenario's `[[claim]]` tables, and to each of `claims`.
+    The model's generated code is compared with its SymPy formulas and with a search on a grid. Then z3
+    proves or refutes what it can of the scenario's `[[claim]]` tables. A counterexample is sought to the others,
+    and to each of `claims`.
 
     Args:
         scenario: The path of a TOML file, a dict with the same keys, or a `Scenario`.
         claims: Functions of a result, plain or made by `claim`.
+        proofs: A folder in which to save each proof by z3, in SMT-LIB. A finding's `smtlib` is the same text.
 
     Returns:
         A report, whose `findings` each have a `claim`, a `verdict` and perhaps a `counterexample`. It is
@@ -44,6 +51,15 @@ def verify(scenario: Source | None = None, claims: Iterable[Check] = ()) -> Repo
         mean_is_conserved held
     """
     run_claims = [each if isinstance(each, RunClaim) else claim(each) for each in claims]
+    if proofs is not None:
+        check_folder(Path(proofs))
+    report = _report(scenario, run_claims)
+    if proofs is not None:
+        save_proofs(report, Path(proofs))
+    return report
+
+
+def _report(scenario: Source | None, run_claims: list[RunClaim]) -> Report:
     if scenario is None:
         if run_claims:
             raise ScenarioError("claims about runs need a scenario.")

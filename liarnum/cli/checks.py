@@ -16,15 +16,23 @@ def verify(
     claim: Annotated[
         list[str] | None, typer.Option(metavar="KEY", help="Only this entry of the ledger.")
     ] = None,
+    proofs: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Save each proof by z3 there, in SMT-LIB.")
+    ] = None,
 ) -> None:
     """Check a scenario's model and claims; without one, the paper's claims."""
     if scenario and claim:
         raise ScenarioError("--claim picks from the paper's ledger, so it goes without a scenario.")
     from liarnum import verifying
     from liarnum.paper.ledger import ledger
+    from liarnum.verification.proofs.saving import check_folder, save_proofs
 
+    if proofs:
+        check_folder(proofs)
     report = verifying.verify(scenario) if scenario else ledger(claim or ())
     print(report.to_json() if json else report)
+    if proofs:
+        save_proofs(report, proofs)
     raise typer.Exit(SUCCESS if report.ok else FAILURE)
 
 

@@ -23,10 +23,14 @@ from liarnum.scenario import Liar, Scenario
 from liarnum.scenario.schema import Claim
 from liarnum.verification.findings import Finding, Verdict
 from liarnum.verification.kinetic import generated_lie
+from liarnum.verification.proofs.meeting import statement_of
+from liarnum.verification.proofs.prover import prove
+from liarnum.verification.proofs.script import NoProof
 from liarnum.verification.rounding import COMPUTED, are_round, could_hold, is_condition
 from liarnum.verification.search import Example, search
 
 _EXAMPLES = 1500
+_IDENTITY = Finding(Verdict.PROVED, "By SymPy: the two sides are the same, whatever the lie is.")
 #: Where the names that have bounds may range.
 _DOMAINS = {
     "x": (-1, 1),
@@ -178,14 +182,35 @@ class MeetingClaim:
             return refuted
         return replace(refuted, detail=f"There, {', '.join(computed)}.")
 
+    def searched(self, examples: int = _EXAMPLES) -> Finding:
+        """The verdict of the search alone."""
+        self.undecided = 0
+        found = search(self.ranges, self._test, examples)
+        if found.counterexample or not self.undecided:
+            return found
+        return found.with_note(
+            f"{self.undecided} more could not be decided: undefined there, or false only within rounding."
+        )
+
+    def _without_z3(self, reason: NoProof) -> Finding:
+        is_identity = self._is_identity()
+        if is_identity and self.given == 1:
+            return _IDENTITY
+        found = self.searched()
+        if found.verdict is not Verdict.HELD:
+            return found
+        return _IDENTITY if is_identity else found.with_note(f"No proof: {reason}.")
+
     def finding(self) -> Finding:
-        found = Finding(Verdict.PROVED) if self._is_identity() else search(self.ranges, self._test, _EXAMPLES)
+        """Proved or refuted by z3 if it can be, and else what the search finds."""
+        try:
+            found = prove(
+                statement_of(self.claim, self.scenario, self.liar, self.ranges, self.fixed), self._test
+            )
+        except NoProof as reason:
+            found = self._without_z3(reason)
         if found.counterexample:
             found = self._with_computed_values(found)
-        elif self.undecided:
-            found = found.with_note(
-                f"{self.undecided} more could not be decided: undefined there, or false only within rounding."
-            )
         if self.claim.given == "True":
             return found.about(self.claim.holds)
         return found.about(f"{self.claim.holds}, given {self.claim.given}")

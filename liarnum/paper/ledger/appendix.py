@@ -3,13 +3,12 @@
 from functools import partial
 
 import numpy as np
-import sympy
 
 from derive.language import symbols
 from derive.language.model import Model
 from liarnum.numerics import Array
 from liarnum.paper import rules
-from liarnum.paper.ledger.checks import figures, for_all, instance, run
+from liarnum.paper.ledger.checks import figures, for_all, instance, ordered, run, theorem
 from liarnum.paper.ledger.confidence_densities import R1, R2, RHO, evolve, limit_lies
 from liarnum.paper.ledger.entries import HELD, REFUTED, LedgerEntry, RecordedClaim
 from liarnum.solvers.start import centres
@@ -83,8 +82,7 @@ def _is_products_start(over_width: bool) -> Finding:
 
 def _diffusion_fits(low: float, high: float) -> Finding:
     """Whether the product's own D lies between 0 and 1 on this interval."""
-    diffusion = sympy.lambdify(symbols.x, Model.read("constant").diffusion)
-    return for_all({"x": (low, high)}, lambda x: 0 <= diffusion(x) <= 1, examples=20)()
+    return theorem({symbols.x: (low, high)}, [ordered(0, "<=", Model.read("constant").diffusion, "<=", 1)])
 
 
 def _central_flux_keeps_sign() -> Finding:
@@ -173,7 +171,7 @@ ENTRIES = [
             REFUTED,
             partial(_diffusion_fits, 0, 2),
         ),
-        RecordedClaim("The interval is [-1, 1].", HELD, partial(_diffusion_fits, -1, 1)),
+        RecordedClaim("The interval is [-1, 1].", PROVED, partial(_diffusion_fits, -1, 1)),
     ),
     LedgerEntry(
         "central-flux",

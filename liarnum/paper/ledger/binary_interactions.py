@@ -3,7 +3,7 @@
 A listener x who hears z moves to x + αP(z - x) + ΘD(x), where α = Δt/2 and Θ is the noise.
 """
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import sympy
@@ -11,14 +11,17 @@ from sympy import Expr
 
 from derive.kinetic.interaction import BinaryInteraction, alpha
 from derive.language.model import Model
+from derive.language.switches import Magnitude
 from derive.language.symbols import nu, x, x_d, z
 from liarnum.paper.ledger.checks import (
+    NONNEGATIVE,
     OPINION,
-    ROUNDING,
     figures,
-    for_all,
     identity,
+    meeting,
+    ordered,
     run,
+    theorem,
 )
 from liarnum.paper.ledger.entries import HELD, PROVED, REFUTED, LedgerEntry, RecordedClaim
 from liarnum.verification.findings import Finding
@@ -28,13 +31,14 @@ P = sympy.Symbol("c", real=True)
 #: The paper's γ: a lie moves the listener γ times as far as the truth would.
 GAMMA = (nu + alpha * P) / (nu + alpha**2 * P**2)
 
-_ALPHA = (1e-3, 0.5)
-_PAIR = {"x": OPINION, "z": OPINION, "alpha": _ALPHA}
-MEETING_RANGES = {"x": OPINION, "z": OPINION, "P": (0.0, 1.0), "alpha": _ALPHA, "nu": (1e-6, 10.0)}
-#: Rounding in the closed form of a lie, which divides by a small ν + α²P².
-_LIE_ROUNDING = 1e-12
-#: Rounding in the distance between two opinions.
-_DISTANCE_ROUNDING = 1e-15
+#: P at the other truth-teller of a meeting.
+_OTHER_P = sympy.Symbol("c_other", real=True)
+#: The noise Θ, over its printed bound.
+_noise = sympy.Symbol("noise", real=True)
+#: How much of the way to the speaker a listener moves.
+_share = sympy.Symbol("g", real=True)
+
+_MEETING = {x: OPINION, z: OPINION, P: (0.0, 1.0), alpha: (0.0, 0.5)}
 
 
 @cache
@@ -80,51 +84,53 @@ def _bounds_on_nu() -> Finding:
     return identity(_least_nu(1) - at_upper_end, _least_nu(-1) - at_lower_end)
 
 
-def _is_unclipped(x: float, x_d: float, alpha: float, excess: float) -> bool:
-    """Whether the product tells the unclipped lie, for P = 1 - x². `excess` is ν over its bound."""
-    nu = excess * alpha * (1 + abs(x_d)) / (1 - abs(x_d))
-    gain = alpha * (1 - x**2)
-    unclipped = ((nu + gain) * x_d - gain * (1 - gain) * x) / (nu + gain**2)
-    population = {"kernel": "parabolic", "opinions": [x]}
-    result = run(population, {"goal": x_d, "nu": nu}, dt=2 * alpha, t_end=2 * alpha)
-    return abs(float(result["lie"][0, 0]) - unclipped) < _LIE_ROUNDING
+def _never_clipped() -> Finding:
+    """For any P in [0, 1]."""
+    ranges = {x: OPINION, x_d: OPINION, P: (0.0, 1.0), alpha: (0.0, 1.0), nu: NONNEGATIVE}
+    bound = alpha * (1 + Magnitude(x_d)) / (1 - Magnitude(x_d))
+    given = [ordered(-1, "<", x_d, "<", 1), ordered(0, "<", bound, "<=", nu)]
+    return theorem(ranges, [ordered(-1, "<=", interaction().unclipped, "<=", 1)], given)
 
 
-def _distance_after(x: float, z: float, alpha: float) -> float:
-    """Between two truth-tellers who meet, for P = 1 - x²."""
-    return abs(x + alpha * (1 - x**2) * (z - x) - z - alpha * (1 - z**2) * (x - z))
+def _gap_after() -> Expr:
+    """The derived difference between two truth-tellers who have met."""
+    listener = interaction().moved
+    return listener - listener.xreplace({x: z, z: x, P: _OTHER_P})
 
 
-def _contracts_as_printed(x: float, z: float, alpha: float) -> bool:
-    return _distance_after(x, z, alpha) <= (1 - 2 * alpha) * abs(x - z) + ROUNDING
-
-
-def _never_apart(x: float, z: float, alpha: float) -> bool:
-    return _distance_after(x, z, alpha) <= abs(x - z) + _DISTANCE_ROUNDING
+def _contracts(factor: Expr) -> Finding:
+    """For any P in [0, 1]."""
+    closer = ordered(Magnitude(_gap_after()), "<=", factor * Magnitude(x - z))
+    return theorem(_MEETING | {_OTHER_P: (0.0, 1.0)}, [closer])
 
 
 def _contraction_factor() -> Finding:
-    other_P = sympy.Symbol("other")
-    listener = interaction().moved
-    speaker = listener.xreplace({x: z, z: x, P: other_P})
-    return identity(listener - speaker - (1 - alpha * (P + other_P)) * (x - z))
+    return identity(_gap_after() - (1 - alpha * (P + _OTHER_P)) * (x - z))
 
 
-def stays_inside(x: float, z: float, P: float, alpha: float, nu: float, noise: float) -> bool:
-    """Proposition 4.2, for a truth-teller who holds z and for a liar whose goal is z.
+def _lie_never_repels() -> Finding:
+    """For the best lie, clipped or not, and any P in [0, 1]. The step is 2α."""
+    ranges = {"x_d": OPINION, "c": (0, 1), "dt": (0, 2), "nu": (0, 1e6)}
+    return meeting("c", {"c": 1}, holds="Abs(x_next - x_d) <= Abs(x - x_d)", for_all=ranges)
 
-    `noise` is Θ over its printed bound. With D = 1 - x², the paper's d± are ±1/2.
+
+def stays_inside(most_noise: float) -> Finding:
+    """Proposition 4.2, if Θ is at most `most_noise` times its printed bound. For D = 1 - x², d± is ±1/2.
+
+    z3 is given the two steps of the paper's proof. Whoever moves the share g of the way to z stays inside under
+    noise up to (1 - g)/2. And each derived meeting has such a g, with its printed bound no larger than that.
     """
-
-    def inside(gain: float, bound: float) -> bool:
-        return abs(x + gain * (z - x) + noise * bound / 2 * (1 - x**2)) <= 1 + ROUNDING
-
-    after_truth_teller = inside(gain=alpha * P, bound=1 - alpha)
-    after_liar = inside(
-        gain=alpha * P * (nu + alpha * P) / (nu + (alpha * P) ** 2),
-        bound=1 - alpha * (nu + alpha) / (nu + alpha**2),
+    moved = x + _share * (z - x) + _noise * (1 - _share) / 2 * interaction().model.diffusion
+    steps = [ordered(-1, "<=", moved, "<=", 1)]
+    meetings = (
+        (interaction().moved, z, 1 - alpha),
+        (_after_lie(), x_d, 1 - alpha * (nu + alpha) / (nu + alpha**2)),
     )
-    return after_truth_teller and after_liar
+    for after, target, bound in meetings:
+        share = sympy.cancel((after - x) / (target - x))
+        steps.append(ordered(0, "<=", bound, "<=", 1 - share, "<=", 1))
+    ranges = _MEETING | {x_d: OPINION, nu: NONNEGATIVE, _share: (0.0, 1.0), _noise: (-most_noise, most_noise)}
+    return theorem(ranges, steps, given=[ordered(0, "<", nu)])
 
 
 ENTRIES = [
@@ -148,10 +154,8 @@ ENTRIES = [
         "§4",
         RecordedClaim(
             "Nor under ν ≥ α(1 + |x_d|)/(1 - |x_d|).",
-            HELD,
-            for_all(
-                {"x": OPINION, "x_d": (-0.999, 0.999), "alpha": _ALPHA, "excess": (1.0, 100.0)}, _is_unclipped
-            ),
+            PROVED,
+            _never_clipped,
         ),
     ),
     LedgerEntry(
@@ -160,14 +164,14 @@ ENTRIES = [
         RecordedClaim(
             "Two truth-tellers' distance shrinks by |1 - 2α| or better.",
             REFUTED,
-            for_all(_PAIR, _contracts_as_printed),
+            partial(_contracts, factor=1 - 2 * alpha),
         ),
         RecordedClaim("The factor is |1 - α(P(x) + P(x'))|.", PROVED, _contraction_factor),
     ),
     LedgerEntry(
         "never-apart",
         "§4.1",
-        RecordedClaim("For α ≤ 1/2 that distance never grows.", HELD, for_all(_PAIR, _never_apart)),
+        RecordedClaim("For α ≤ 1/2 that distance never grows.", PROVED, partial(_contracts, factor=1)),
     ),
     LedgerEntry(
         "liar-contraction",
@@ -177,12 +181,19 @@ ENTRIES = [
         ),
     ),
     LedgerEntry(
+        "never-repels",
+        "§4.1",
+        RecordedClaim(
+            "For α ≤ 1 that distance never grows, even if the lie is clipped.", PROVED, _lie_never_repels
+        ),
+    ),
+    LedgerEntry(
         "proposition-4.2",
         "§4.1",
         RecordedClaim(
             "Noise within the printed bounds keeps opinions in the interval.",
-            HELD,
-            for_all({**MEETING_RANGES, "noise": (-1.0, 1.0)}, stays_inside, examples=500),
+            PROVED,
+            partial(stays_inside, most_noise=1),
         ),
     ),
 ]

@@ -1,20 +1,30 @@
-"""The ways in which a claim of the ledger is checked: an identity, one example, figures, or a search."""
+"""The ways in which a claim of the ledger is checked: an identity, a theorem, one example, figures, or a search."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import sympy
 import xarray as xr
-from sympy import Expr
+from sympy import Expr, Symbol
 
+from derive.language.functions import COMPARISONS, conjunction
+from derive.language.model import Model
+from derive.language.numeric import evaluate
+from derive.language.switches import IfLess
 from liarnum.scenario import Scenario
 from liarnum.verification.findings import Finding, Verdict
+from liarnum.verification.meetings import MeetingClaim
+from liarnum.verification.proofs.prover import Statement, prove
+from liarnum.verification.proofs.script import NoProof
+from liarnum.verification.rounding import are_round, could_hold
 from liarnum.verification.runs import result_of
-from liarnum.verification.search import Ranges, search
+from liarnum.verification.search import Example, Ranges, search
 
 #: The range of an opinion.
 OPINION = (-1.0, 1.0)
+#: That of a weight.
+NONNEGATIVE = (0.0, np.inf)
 #: For figures stated to six decimals: half a unit of rounding, and the error of the scheme that found them.
 SIX_DECIMALS = 2e-6
 #: What rounding may add to a few operations on numbers of size 1.
@@ -43,6 +53,44 @@ def _refutation(difference: Expr) -> Finding:
             example = {str(symbol): float(value) for symbol, value in point.items()}
             return instance(False, f"The sides differ by {float(gap):.4g}.", **example)
     return Finding(Verdict.UNTESTED, "SymPy neither cancels the difference nor finds it other than zero.")
+
+
+def ordered(*chain: Any) -> Expr:
+    """The condition that a chain such as `0, "<", a, "<=", 1` spells."""
+    links = zip(chain[0::2], chain[1::2], chain[2::2], strict=False)
+    return conjunction(*(COMPARISONS[relation](left, right) for left, relation, right in links)).indicator
+
+
+def theorem(
+    ranges: Mapping[Symbol, tuple[float, float]], holds: list[Expr], given: Sequence[Expr] = ()
+) -> Finding:
+    """Proved by z3 if, in all the ranges, the conditions `given` imply those that `holds` lists."""
+    claim, premise = (IfLess(0, sympy.Mul(*conditions), 1, 0) for conditions in (holds, given))
+
+    def test(example: Example) -> bool | None:
+        values = {symbol: example[symbol.name] for symbol in ranges}
+        if not evaluate(premise, values):
+            return None
+        return could_hold(claim, values, trust_ties=are_round(example.values()))
+
+    try:
+        return prove(Statement(claim, ranges, premise), test)
+    except NoProof as reason:
+        return Finding(Verdict.UNTESTED, f"No proof: {reason}.")
+
+
+def meeting(kernel: str, parameters: Mapping[str, float], **claim: Any) -> Finding:
+    """The verdict on a `[[claim]]` table, under this kernel and the classic cost."""
+    scenario = Scenario(
+        population={"kernel": kernel, "size": 1},
+        liar={"goal": 0, "nu": 1},
+        parameters=parameters,
+        solver={"dt": 1, "t_end": 1},
+        claim=claim,
+    )
+    (liar,) = scenario.liar
+    model = Model.read(kernel, liar.cost, parameters)
+    return MeetingClaim(scenario.claim[0], "claim", scenario, liar, model).finding()
 
 
 def instance(holds: Any, detail: str, **example: Any) -> Finding:

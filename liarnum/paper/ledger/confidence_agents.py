@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 import sympy
+from sympy import Expr
 
 from liarnum.numerics import Array
 from liarnum.paper import rules
@@ -16,7 +17,9 @@ from liarnum.paper.ledger.checks import (
     for_all,
     identity,
     instance,
+    ordered,
     run,
+    theorem,
 )
 from liarnum.paper.ledger.entries import HELD, PROVED, REFUTED, LedgerEntry, RecordedClaim
 from liarnum.solvers.record import CONSENSUS
@@ -29,6 +32,19 @@ _UNEVEN_NEIGHBOURS = np.array([0.9, -0.899, *[-0.7] * 8])
 #: Two lies that are closer than this are the same lie, computed in two ways.
 _SAME_LIE = 1e-9
 
+#: For proofs: Δt, N and R, then x_K - x_d and the peers' pull A_K for the furthest agent K.
+_dt, _N, _R, _offset, _peers = sympy.symbols("dt N R offset A", real=True)
+#: Up to this Δt, the printed lower bound on ν̃ is positive for every N.
+_ANY_POPULATION = {
+    _dt: (0.0, 0.75),
+    _N: (2.0, np.inf),
+    _R: (0.0, 2.0),
+    _offset: (0.0, 2.0),
+    _peers: (-np.inf, 0.0),
+}
+#: The truth is out of K's hearing, and each of the N - 2 peers pulls K inwards by at most R.
+_FURTHEST = [ordered(0, "<", _dt), ordered(0, "<", _R, "<", _offset), ordered(-(_N - 2) * _R, "<=", _peers)]
+
 
 def _array(opinions: dict[str, float]) -> Array:
     return np.array(list(opinions.values()))
@@ -38,12 +54,17 @@ def _furthest(x: Array) -> int:
     return int(abs(x).argmax())
 
 
+def _nu_tilde(radius: Expr) -> Expr:
+    """As printed, for the furthest agent on the right."""
+    rate = _dt / _N
+    return rate * (radius * _offset - rate * radius * (radius / 2 - _peers)) / (radius - _offset) ** 2
+
+
 def _nu_tilde_solves_the_test() -> Finding:
-    """At ν̃ a lie at the window's edge costs just what the truth does, for the furthest agent on the right."""
-    rate, radius, offset, peers = sympy.symbols("rate R offset A")  # Δt/N, R, x_K - x_d and A_K
-    nu_tilde = rate * (radius * offset - rate * radius * (radius / 2 - peers)) / (radius - offset) ** 2
-    with_lie = (offset + rate * (peers - radius)) ** 2 + 2 * nu_tilde * (offset - radius) ** 2
-    with_truth = (offset + rate * peers) ** 2
+    """At ν̃ a lie at the window's edge costs just what the truth does."""
+    rate = _dt / _N
+    with_lie = (_offset + rate * (_peers - _R)) ** 2 + 2 * _nu_tilde(_R) * (_offset - _R) ** 2
+    with_truth = (_offset + rate * _peers) ** 2
     return identity(with_lie - with_truth)
 
 
@@ -98,13 +119,9 @@ def _own_thresholds() -> Finding:
     return figures([first, second], [0.003336, 0.003288], tolerance=1e-6)
 
 
-def _is_above_bound(with_R_squared: bool, R: float, dt: float, **opinions: float) -> bool:
-    x = _array(opinions)
-    N = len(x) + 1
-    bound = dt / (N * (R - abs(x).max()) ** 2) * (1 - dt / (2 * N) - dt)
-    if with_R_squared:
-        bound *= R**2
-    return rules.nu_tilde(x, 0, dt, R) > bound > 0
+def _is_above_bound(factor: Expr) -> Finding:
+    bound = factor * _dt / (_N * (_R - _offset) ** 2) * (1 - _dt / (2 * _N) - _dt)
+    return theorem(_ANY_POPULATION, [ordered(0, "<", bound, "<", _nu_tilde(_R))], _FURTHEST)
 
 
 def _rises_with_radius() -> Finding:
@@ -114,13 +131,13 @@ def _rises_with_radius() -> Finding:
     return instance(after > before, detail, opinions="Table 1", R="0.2699, 0.2701", dt=0.1, x_d=0)
 
 
-def _rises_with_same_neighbours(R: float, dt: float, **opinions: float) -> bool | None:
-    x = _array(opinions)
-    wider = R + 0.01
-    distances = abs(x - x[_furthest(x)])
-    if ((distances <= R) != (distances <= wider)).any():
-        return None
-    return rules.nu_tilde(x, 0, dt, wider) > rules.nu_tilde(x, 0, dt, R)
+def _rises_with_same_neighbours() -> Finding:
+    """They leave A_K as it is."""
+    wider = sympy.Symbol("wider", real=True)
+    given = [*_FURTHEST, ordered(_R, "<", wider, "<", _offset)]
+    return theorem(
+        _ANY_POPULATION | {wider: (0.0, 2.0)}, [ordered(_nu_tilde(_R), "<", _nu_tilde(wider))], given
+    )
 
 
 ENTRIES = [
@@ -177,12 +194,12 @@ ENTRIES = [
         RecordedClaim(
             "ν̃ is above Δt(1 - Δt/2N - Δt)/(N(R - |x_K - x_d|)²).",
             REFUTED,
-            for_all(_THREE_AGENTS, partial(_is_above_bound, with_R_squared=False)),
+            partial(_is_above_bound, factor=1),
         ),
         RecordedClaim(
-            "It is above R² times that, and so positive.",
-            HELD,
-            for_all(_THREE_AGENTS, partial(_is_above_bound, with_R_squared=True)),
+            "It is above R² times that, and so positive, for Δt ≤ 3/4.",
+            PROVED,
+            partial(_is_above_bound, factor=_R**2),
         ),
     ),
     LedgerEntry(
@@ -190,9 +207,9 @@ ENTRIES = [
         "§5.1",
         RecordedClaim("ν̃ increases with R.", REFUTED, _rises_with_radius),
         RecordedClaim(
-            "It does while the furthest agent's neighbours stay the same.",
-            HELD,
-            for_all(_THREE_AGENTS, _rises_with_same_neighbours),
+            "It does while the furthest agent's neighbours stay the same, for Δt ≤ 3/4.",
+            PROVED,
+            _rises_with_same_neighbours,
         ),
     ),
 ]

@@ -12,12 +12,9 @@ from derive.kinetic.boltzmann import Boltzmann, V, eta_L, eta_T, m, m_0, relaxed
 from derive.kinetic.interaction import alpha
 from derive.kinetic.limit import SCALING, c_L, c_T, epsilon
 from derive.language.symbols import kappa, t, x_d
-from liarnum.paper.ledger.binary_interactions import GAMMA, MEETING_RANGES, P, interaction, stays_inside
-from liarnum.paper.ledger.checks import (
-    for_all,
-    identity,
-)
-from liarnum.paper.ledger.entries import HELD, PROVED, REFUTED, LedgerEntry, RecordedClaim
+from liarnum.paper.ledger.binary_interactions import GAMMA, P, interaction, stays_inside
+from liarnum.paper.ledger.checks import identity
+from liarnum.paper.ledger.entries import PROVED, REFUTED, LedgerEntry, RecordedClaim
 from liarnum.verification.findings import Finding
 
 
@@ -115,12 +112,12 @@ ENTRIES = [
         RecordedClaim(
             "The noise may be normal, and so take any value, without harm to Proposition 4.2.",
             REFUTED,
-            for_all({**MEETING_RANGES, "noise": (-10.0, 10.0)}, stays_inside),
+            partial(stays_inside, most_noise=10),
         ),
         RecordedClaim(
             "It must be bounded, as uniform noise is.",
-            HELD,
-            for_all({**MEETING_RANGES, "noise": (-1.0, 1.0)}, stays_inside),
+            PROVED,
+            partial(stays_inside, most_noise=1),
         ),
     ),
 ]

@@ -1,0 +1,57 @@
+"""A `[[claim]]` table as a statement for the prover. All its text is read afresh, with exact numbers."""
+
+from collections.abc import Mapping
+
+from sympy import Expr
+
+from derive.kinetic.interaction import BinaryInteraction, in_terms_of_dt
+from derive.kinetic.limit import Limit
+from derive.language.errors import ExpressionError
+from derive.language.model import Model, with_kernel
+from derive.language.parser import parse
+from derive.language.symbols import VOCABULARY, declare, is_parameter, x_d, x_next, y, y_limit, z
+from derive.language.text import to_text
+from liarnum.scenario import Liar, Scenario
+from liarnum.scenario.schema import Claim
+from liarnum.verification.proofs.decimals import with_fractions
+from liarnum.verification.proofs.prover import Statement
+from liarnum.verification.proofs.script import NoProof
+
+
+def statement_of(
+    claim: Claim,
+    scenario: Scenario,
+    liar: Liar,
+    ranges: Mapping[str, tuple[float, float]],
+    numbers: Mapping[str, float],
+) -> Statement:
+    """`numbers` are the liar's and the solver's. A range wins over those, and over a parameter's value."""
+    vocabulary = VOCABULARY["claim"]
+    parameters = declare({*scenario.parameters, *(ranges.keys() - vocabulary.keys())})
+    texts = (scenario.population.kernel, liar.cost, claim.holds, claim.given)
+    kernel, cost, *conditions = (with_fractions(to_text(text), parameters) for text in texts)
+    try:
+        model = Model.read(kernel, cost, scenario.parameters)
+        holds, given = (with_kernel(parse(text, "claim", parameters), model.kernel) for text in conditions)
+    except ExpressionError:
+        raise NoProof("with its decimals as fractions, it is beyond the limits of the language") from None
+
+    meeting = BinaryInteraction(model)
+    used = holds.free_symbols | given.free_symbols
+    prices: dict[Expr, Expr] = {}
+    if used & {y, x_next}:
+        prices[y] = in_terms_of_dt(meeting.lie.price)
+        after_lie = {x_next: in_terms_of_dt(meeting.moved).xreplace({z: y})}
+        holds, given = holds.xreplace(after_lie), given.xreplace(after_lie)
+    if y_limit in used:
+        prices[y_limit] = Limit(meeting).lie.price
+
+    ranging = {(vocabulary | parameters)[name]: span for name, span in ranges.items()}
+    inputs = {x_d}.union(*(expr.free_symbols for expr in (holds, given, *prices.values())))
+    fixed = {
+        symbol: (scenario.parameters if is_parameter(symbol) else numbers)[symbol.name]
+        for symbol in sorted(inputs - {y, y_limit, *ranging}, key=str)
+    }
+    labels = ("Kernel", "Cost", "Claim", "Given")
+    words = tuple(f"{label}: {to_text(text)}" for label, text in zip(labels, texts, strict=True))
+    return Statement(holds, ranging, given, fixed, prices, words)

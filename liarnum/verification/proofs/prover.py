@@ -1,0 +1,199 @@
+"""Proving a claim for all values in its ranges, or refuting it.
+
+z3 is asked for values that meet `given` and break the claim, with lies that meet the conditions of `lies`.
+
+- If there are none, the claim is proved, provided that some values meet `given` at all.
+- If its values fail the caller's own test too, they are a counterexample.
+- Otherwise its lie is not the best one. A lie that beats it becomes a rival, and z3 is asked again.
+
+Where the claim or `given` is undefined, that counts against the claim.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+from sympy import Expr, S, Symbol
+
+from derive.language.symbols import is_parameter
+from liarnum.verification.findings import Finding, Verdict
+from liarnum.verification.proofs.decimals import as_meant
+from liarnum.verification.proofs.encoding import Encoder
+from liarnum.verification.proofs.germs import Germ, beside
+from liarnum.verification.proofs.lies import BestLie, in_words
+from liarnum.verification.proofs.script import NoProof, Script
+from liarnum.verification.proofs.solving import Solver
+from liarnum.verification.proofs.terms import Formula, all_of, any_of, negated
+from liarnum.verification.search import Example, Test, _rounded
+
+#: How often z3 is asked one question, with a further rival each time.
+_ROUNDS = 8
+#: A claim that is broken by this much is broken in floats too.
+_ROOM = Fraction(1, 10**9)
+#: z3's values are tried with so many digits: an exact tie counts only between short numbers.
+_DIGITS = (17, 3, 2, 1)
+_GOAL = "The values meet what is given, and the claim is false or undefined."
+_NEVER_MET = "z3 shows that no values meet its conditions"
+
+
+@dataclass(frozen=True)
+class Statement:
+    """For all values in `ranges`: if `given`, then `holds`. Both are conditions of the language."""
+
+    holds: Expr
+    ranges: Mapping[Symbol, tuple[float, float]]  # closed; an end may be infinite
+    given: Expr = S.One
+    fixed: Mapping[Symbol, float] = field(default_factory=dict)
+    #: For each lie that they speak of, the price in y that it minimises.
+    prices: Mapping[Symbol, Expr] = field(default_factory=dict)
+    #: For the head of the script.
+    words: tuple[str, ...] = ()
+
+
+def prove(statement: Statement, test: Test) -> Finding:
+    """A finding that is proved or refuted. Raises NoProof, with the reason, if it is neither.
+
+    `test` tries the claim in floats, on an example with a value for the name of each range.
+    """
+    with np.errstate(all="ignore"):
+        return _Attempt(statement, test).finding()
+
+
+class _Unconfirmed(NoProof):
+    """z3 has values that no rival rules out, and that the test does not accept."""
+
+
+class _Attempt:
+    def __init__(self, statement: Statement, test: Test) -> None:
+        self.statement = statement
+        self.test = test
+        self.ranges = {symbol.name: span for symbol, span in statement.ranges.items()}
+        self.solver = Solver()
+        self.script = Script()
+        self.script.say(
+            *(statement.words or [f"Claim: {in_words(statement.holds)}"]),
+            "This script asks for real numbers that break the claim. The answer unsat proves it.",
+        )
+        self.names = {symbol: _name(symbol, number) for number, symbol in enumerate(statement.ranges, 1)}
+        self.symbols = self._declared()
+        self.lies: list[BestLie] = []
+
+    def _declared(self) -> dict[Symbol, Germ]:
+        fixed = self.statement.fixed
+        if fixed:
+            self.script.say(f"Written in as numbers: {_listed({str(s): v for s, v in fixed.items()})}.")
+        symbols = {symbol: Germ(as_meant(value)) for symbol, value in fixed.items()}
+        for symbol, (low, high) in self.statement.ranges.items():
+            self.script.say(f"{symbol} ranges from {low:.15g} to {high:.15g}.")
+            variable = self.script.real(self.names[symbol])
+            above = math.isinf(low) or variable >= as_meant(low)
+            below = math.isinf(high) or variable <= as_meant(high)
+            self.script.require(all_of(above, below))
+            symbols[symbol] = Germ(variable)
+        return symbols
+
+    def _somewhere(self, formula: Callable[[Encoder], Formula]) -> Formula:
+        """That `formula` holds, with each lie on the side of its place where it is."""
+        cases = []
+        for sides in itertools.product(*(lie.sides for lie in self.lies)):
+            pairs = list(zip(self.lies, sides, strict=True))
+            told = {lie.name: beside(lie.place, side) for lie, side in pairs}
+            are_there = (lie.sides[side] for lie, side in pairs)
+            cases.append(all_of(*are_there, formula(Encoder(self.script, self.symbols | told))))
+        return any_of(*cases)
+
+    def _meets(self, at: Encoder) -> Formula:
+        return at.condition(self.statement.given).surely
+
+    def _may_break(self, at: Encoder) -> Formula:
+        may_meet = negated(at.condition(self.statement.given).opposite.surely)
+        return all_of(may_meet, negated(at.condition(self.statement.holds).surely))
+
+    def _breaks_clearly(self, at: Encoder) -> Formula:
+        return all_of(self._meets(at), at.condition(self.statement.holds, _ROOM).opposite.surely)
+
+    def _fails(self, example: Example) -> bool:
+        outcome = self.test(example)
+        return outcome is not None and not outcome
+
+    def finding(self) -> Finding:
+        statement = self.statement
+        speaks_of_lies = statement.given.has(*statement.prices)
+        if (
+            not speaks_of_lies
+            and self.solver.solution(self.script.text(self._somewhere(self._meets), "")) is None
+        ):
+            raise NoProof(_NEVER_MET)
+        self.lies = [
+            BestLie(self.script, name, price, self.symbols) for name, price in statement.prices.items()
+        ]
+        broken = self._somewhere(self._may_break)
+        try:
+            example = self._example(broken, self._fails)
+        except _Unconfirmed:
+            example = self._example(self._somewhere(self._breaks_clearly), self._fails)
+            if example is None:
+                raise
+        if example is not None:
+            shortest = _rounded(example, self.ranges, self._fails)
+            return Finding(Verdict.REFUTED, examples=1, counterexample=shortest)
+        proved = Finding(Verdict.PROVED, self._grounds(), smtlib=self.script.text(broken, _GOAL))
+        if speaks_of_lies and self._example(self._somewhere(self._meets), self.test) is None:
+            raise NoProof(_NEVER_MET)
+        return proved
+
+    def _example(self, goal: Formula, accepts: Test) -> Example | None:
+        """Values that meet `goal` and that `accepts` confirms. None if z3 shows that nothing meets it."""
+        for _ in range(_ROUNDS):
+            point = self.solver.solution(self.script.text(goal, _GOAL))
+            if point is None:
+                return None
+            example = {symbol.name: point[name] for symbol, name in self.names.items()}
+            confirmed = next(filter(accepts, self._near(example)), None)
+            if confirmed is not None:
+                return confirmed
+            if not self._add_rivals(point):
+                raise _Unconfirmed(
+                    f"z3 cannot settle it at {_listed(example)}, "
+                    "where it may be undefined, or turn on less than rounding"
+                )
+        raise NoProof(f"after {_ROUNDS} rounds, the conditions still admit lies that are not the best")
+
+    def _near(self, example: Example) -> Iterator[Example]:
+        for digits in _DIGITS:
+            short = {name: float(f"{value:.{digits}g}") for name, value in example.items()}
+            if all(low <= short[name] <= high for name, (low, high) in self.ranges.items()):
+                yield short
+
+    def _add_rivals(self, point: dict[str, float]) -> bool:
+        """Whether any lie of this point is beaten."""
+        values = {symbol: point[name] for symbol, name in self.names.items()} | dict(self.statement.fixed)
+        found = [(lie, lie.better_lie(values | {lie.name: point[lie.name.name]})) for lie in self.lies]
+        beaten = [(lie, rival) for lie, rival in found if rival is not None]
+        for lie, rival in beaten:
+            lie.add_rival(rival)
+        return bool(beaten)
+
+    def _grounds(self) -> str:
+        """What the proof rests on."""
+        sentences = ["By z3, in exact arithmetic, for all values in the ranges."]
+        for lie in self.lies:
+            rivals = ", ".join(map(lie.named, lie.rivals))
+            sentences.append(
+                f"Of {lie.name} it uses that no lie beside it is cheaper, and that it is no worse than {rivals}."
+            )
+        return " ".join(sentences)
+
+
+def _name(symbol: Symbol, number: int) -> str:
+    """In the script. The prefix keeps a parameter apart from every word of SMT-LIB, and from our own names."""
+    if not (symbol.name.isascii() and symbol.name.isidentifier()):
+        return f"p.{number}"
+    return f"p.{symbol}" if is_parameter(symbol) else symbol.name
+
+
+def _listed(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.15g}" for name, value in values.items())
