@@ -24,7 +24,7 @@ from liarnum.scenario.schema import Claim
 from liarnum.verification.findings import Finding, Verdict
 from liarnum.verification.kinetic import generated_lie
 from liarnum.verification.proofs.meeting import statement_of
-from liarnum.verification.proofs.prover import prove
+from liarnum.verification.proofs.prover import NeverMet, prove
 from liarnum.verification.proofs.script import NoProof
 from liarnum.verification.rounding import COMPUTED, are_round, could_hold, is_condition
 from liarnum.verification.search import Example, search
@@ -193,13 +193,13 @@ class MeetingClaim:
         )
 
     def _without_z3(self, reason: NoProof) -> Finding:
-        is_identity = self._is_identity()
+        is_identity = self._is_identity() and not isinstance(reason, NeverMet)
         if is_identity and self.given == 1:
             return _IDENTITY
         found = self.searched()
-        if found.verdict is not Verdict.HELD:
-            return found
-        return _IDENTITY if is_identity else found.with_note(f"No proof: {reason}.")
+        if is_identity and found.verdict is Verdict.HELD:
+            return _IDENTITY
+        return found if found.counterexample else found.with_note(f"No proof: {reason}.")
 
     def finding(self) -> Finding:
         """Proved or refuted by z3 if it can be, and else what the search finds."""

@@ -10,7 +10,7 @@ from liarnum.numerics import Array
 from liarnum.paper import rules
 from liarnum.paper.ledger.checks import figures, for_all, instance, ordered, run, theorem
 from liarnum.paper.ledger.confidence_densities import R1, R2, RHO, evolve, limit_lies
-from liarnum.paper.ledger.entries import HELD, REFUTED, LedgerEntry, RecordedClaim
+from liarnum.paper.ledger.entries import HELD, PROVED, REFUTED, LedgerEntry, RecordedClaim
 from liarnum.solvers.start import centres
 from liarnum.verification.findings import Finding
 

@@ -114,14 +114,23 @@ def _lie_never_repels() -> Finding:
     return meeting("c", {"c": 1}, holds="Abs(x_next - x_d) <= Abs(x - x_d)", for_all=ranges)
 
 
-def stays_inside(most_noise: float) -> Finding:
-    """Proposition 4.2, if Θ is at most `most_noise` times its printed bound. For D = 1 - x², d± is ±1/2.
+def _is_inside(moved: Expr, bound: Expr) -> Expr:
+    """After a meeting whose noise is in proportion to bound·d±. For D = 1 - x², the paper's d± are ±1/2."""
+    return ordered(-1, "<=", moved + _noise * bound / 2 * interaction().model.diffusion, "<=", 1)
+
+
+def any_noise_stays_inside() -> Finding:
+    ranges = _MEETING | {alpha: (0.1, 0.5), _noise: (-np.inf, np.inf)}
+    return theorem(ranges, [_is_inside(interaction().moved, bound=1 - alpha)])
+
+
+def stays_inside() -> Finding:
+    """Proposition 4.2, for any P in [0, 1].
 
     z3 is given the two steps of the paper's proof. Whoever moves the share g of the way to z stays inside under
     noise up to (1 - g)/2. And each derived meeting has such a g, with its printed bound no larger than that.
     """
-    moved = x + _share * (z - x) + _noise * (1 - _share) / 2 * interaction().model.diffusion
-    steps = [ordered(-1, "<=", moved, "<=", 1)]
+    steps = [_is_inside(x + _share * (z - x), bound=1 - _share)]
     meetings = (
         (interaction().moved, z, 1 - alpha),
         (_after_lie(), x_d, 1 - alpha * (nu + alpha) / (nu + alpha**2)),
@@ -129,8 +138,10 @@ def stays_inside(most_noise: float) -> Finding:
     for after, target, bound in meetings:
         share = sympy.cancel((after - x) / (target - x))
         steps.append(ordered(0, "<=", bound, "<=", 1 - share, "<=", 1))
-    ranges = _MEETING | {x_d: OPINION, nu: NONNEGATIVE, _share: (0.0, 1.0), _noise: (-most_noise, most_noise)}
-    return theorem(ranges, steps, given=[ordered(0, "<", nu)])
+    ranges = _MEETING | {x_d: OPINION, nu: NONNEGATIVE, _share: (0.0, 1.0), _noise: (-1.0, 1.0)}
+    return theorem(ranges, steps, given=[ordered(0, "<", nu)]).with_note(
+        "It takes two steps: noise up to (1 - g)d± is safe after a move of the share g, and no bound exceeds that."
+    )
 
 
 ENTRIES = [
@@ -193,7 +204,7 @@ ENTRIES = [
         RecordedClaim(
             "Noise within the printed bounds keeps opinions in the interval.",
             PROVED,
-            partial(stays_inside, most_noise=1),
+            stays_inside,
         ),
     ),
 ]

@@ -40,7 +40,7 @@ def identity(*differences: Expr) -> Finding:
     for difference in differences:
         if sympy.cancel(sympy.together(difference)) != 0:
             return _refutation(difference)
-    return Finding(Verdict.PROVED)
+    return Finding(Verdict.PROVED, "By SymPy: the difference of the sides cancels.")
 
 
 def _refutation(difference: Expr) -> Finding:

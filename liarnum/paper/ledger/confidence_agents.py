@@ -133,11 +133,7 @@ def _rises_with_radius() -> Finding:
 
 def _rises_with_same_neighbours() -> Finding:
     """They leave A_K as it is."""
-    wider = sympy.Symbol("wider", real=True)
-    given = [*_FURTHEST, ordered(_R, "<", wider, "<", _offset)]
-    return theorem(
-        _ANY_POPULATION | {wider: (0.0, 2.0)}, [ordered(_nu_tilde(_R), "<", _nu_tilde(wider))], given
-    )
+    return theorem(_ANY_POPULATION, [ordered(0, "<", sympy.factor(_nu_tilde(_R).diff(_R)))], _FURTHEST)
 
 
 ENTRIES = [

@@ -12,7 +12,13 @@ from derive.kinetic.boltzmann import Boltzmann, V, eta_L, eta_T, m, m_0, relaxed
 from derive.kinetic.interaction import alpha
 from derive.kinetic.limit import SCALING, c_L, c_T, epsilon
 from derive.language.symbols import kappa, t, x_d
-from liarnum.paper.ledger.binary_interactions import GAMMA, P, interaction, stays_inside
+from liarnum.paper.ledger.binary_interactions import (
+    GAMMA,
+    P,
+    any_noise_stays_inside,
+    interaction,
+    stays_inside,
+)
 from liarnum.paper.ledger.checks import identity
 from liarnum.paper.ledger.entries import PROVED, REFUTED, LedgerEntry, RecordedClaim
 from liarnum.verification.findings import Finding
@@ -112,12 +118,12 @@ ENTRIES = [
         RecordedClaim(
             "The noise may be normal, and so take any value, without harm to Proposition 4.2.",
             REFUTED,
-            partial(stays_inside, most_noise=10),
+            any_noise_stays_inside,
         ),
         RecordedClaim(
             "It must be bounded, as uniform noise is.",
             PROVED,
-            partial(stays_inside, most_noise=1),
+            stays_inside,
         ),
     ),
 ]

@@ -6,11 +6,9 @@ from functools import reduce
 
 from sympy import Expr, Symbol
 
-from derive.language.literals import is_extreme
 from derive.language.switches import If, IfAtMost, IfEqual, IfLess, Switch
 from derive.language.symbols import Prohibitive
 from liarnum.verification.proofs import germs
-from liarnum.verification.proofs.decimals import as_meant
 from liarnum.verification.proofs.germs import Germ, Outcome
 from liarnum.verification.proofs.script import NoProof, Script
 from liarnum.verification.proofs.terms import ONE, ZERO, all_of, any_of, chosen
@@ -37,8 +35,8 @@ class Encoder:
     def _translated(self, expr: Expr) -> Germ:
         if expr.is_Rational:
             return Germ(Fraction(expr.p, expr.q))
-        if expr.is_Float and not is_extreme(expr):
-            return Germ(as_meant(float(expr)))
+        if expr.is_Float:
+            raise NoProof("a number in it has too many digits to be kept exact")
         if isinstance(expr, Prohibitive):
             return Germ(ZERO, finite=False, barred=True)
         if expr.is_Add or expr.is_Mul:

@@ -47,7 +47,9 @@ def statement_of(
         prices[y_limit] = Limit(meeting).lie.price
 
     ranging = {(vocabulary | parameters)[name]: span for name, span in ranges.items()}
-    inputs = {x_d}.union(*(expr.free_symbols for expr in (holds, given, *prices.values())))
+    inputs = set().union(*(expr.free_symbols for expr in (holds, given, *prices.values())))
+    if prices:
+        inputs.add(x_d)  # ties go to the lie nearest to it
     fixed = {
         symbol: (scenario.parameters if is_parameter(symbol) else numbers)[symbol.name]
         for symbol in sorted(inputs - {y, y_limit, *ranging}, key=str)

@@ -6,19 +6,23 @@ z3 is asked for values that meet `given` and break the claim, with lies that mee
 - If its values fail the caller's own test too, they are a counterexample.
 - Otherwise its lie is not the best one. A lie that beats it becomes a rival, and z3 is asked again.
 
-Where the claim or `given` is undefined, that counts against the claim.
+Where the claim or `given` is undefined, that counts against the claim. Before all this, z3 is asked whether the
+claim holds for any lie at all.
 """
 
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
 from sympy import Expr, S, Symbol
 
+from derive.language.switches import If, switches_to_sympy
 from derive.language.symbols import is_parameter
+from derive.language.text import to_text
 from liarnum.verification.findings import Finding, Verdict
 from liarnum.verification.proofs.decimals import as_meant
 from liarnum.verification.proofs.encoding import Encoder
@@ -27,7 +31,7 @@ from liarnum.verification.proofs.lies import BestLie, in_words
 from liarnum.verification.proofs.script import NoProof, Script
 from liarnum.verification.proofs.solving import Solver
 from liarnum.verification.proofs.terms import Formula, all_of, any_of, negated
-from liarnum.verification.search import Example, Test, _rounded
+from liarnum.verification.search import Example, Test, rounded
 
 #: How often z3 is asked one question, with a further rival each time.
 _ROUNDS = 8
@@ -36,7 +40,6 @@ _ROOM = Fraction(1, 10**9)
 #: z3's values are tried with so many digits: an exact tie counts only between short numbers.
 _DIGITS = (17, 3, 2, 1)
 _GOAL = "The values meet what is given, and the claim is false or undefined."
-_NEVER_MET = "z3 shows that no values meet its conditions"
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,26 @@ def prove(statement: Statement, test: Test) -> Finding:
     `test` tries the claim in floats, on an example with a value for the name of each range.
     """
     with np.errstate(all="ignore"):
-        return _Attempt(statement, test).finding()
+        return _whatever_the_lie(statement) or _Attempt(statement, test).finding()
+
+
+def _whatever_the_lie(statement: Statement) -> Finding | None:
+    """The proof of a claim that holds for every lie in [-1, 1]. It needs no price, so any cost will do."""
+    if not statement.prices or statement.given.has(*statement.prices):
+        return None
+    ranges = {**statement.ranges, **dict.fromkeys(statement.prices, (-1.0, 1.0))}
+    attempt = _Attempt(replace(statement, ranges=ranges, prices={}), test=lambda _: False)
+    attempt.solver = Solver(statement.prices.values())
+    with suppress(NoProof):
+        found = attempt.finding()
+        if found.verdict is Verdict.PROVED:
+            return found.with_note("It holds for every lie in [-1, 1].")
+    return None
+
+
+class NeverMet(NoProof):
+    def __init__(self) -> None:
+        super().__init__("z3 shows that no values meet its conditions")
 
 
 class _Unconfirmed(NoProof):
@@ -67,14 +89,17 @@ class _Unconfirmed(NoProof):
 
 
 class _Attempt:
+    """One script, which grows by a rival each round."""
+
     def __init__(self, statement: Statement, test: Test) -> None:
         self.statement = statement
         self.test = test
         self.ranges = {symbol.name: span for symbol, span in statement.ranges.items()}
-        self.solver = Solver()
+        self.fixed = _listed({symbol.name: value for symbol, value in statement.fixed.items()})
+        self.solver = Solver(statement.prices.values())
         self.script = Script()
         self.script.say(
-            *(statement.words or [f"Claim: {in_words(statement.holds)}"]),
+            *(statement.words or [f"Claim: {_said(statement.holds)}", f"Given: {_said(statement.given)}"]),
             "This script asks for real numbers that break the claim. The answer unsat proves it.",
         )
         self.names = {symbol: _name(symbol, number) for number, symbol in enumerate(statement.ranges, 1)}
@@ -82,10 +107,9 @@ class _Attempt:
         self.lies: list[BestLie] = []
 
     def _declared(self) -> dict[Symbol, Germ]:
-        fixed = self.statement.fixed
-        if fixed:
-            self.script.say(f"Written in as numbers: {_listed({str(s): v for s, v in fixed.items()})}.")
-        symbols = {symbol: Germ(as_meant(value)) for symbol, value in fixed.items()}
+        if self.fixed:
+            self.script.say(f"Written in as numbers: {self.fixed}.")
+        symbols = {symbol: Germ(as_meant(value)) for symbol, value in self.statement.fixed.items()}
         for symbol, (low, high) in self.statement.ranges.items():
             self.script.say(f"{symbol} ranges from {low:.15g} to {high:.15g}.")
             variable = self.script.real(self.names[symbol])
@@ -126,7 +150,7 @@ class _Attempt:
             not speaks_of_lies
             and self.solver.solution(self.script.text(self._somewhere(self._meets), "")) is None
         ):
-            raise NoProof(_NEVER_MET)
+            raise NeverMet
         self.lies = [
             BestLie(self.script, name, price, self.symbols) for name, price in statement.prices.items()
         ]
@@ -138,11 +162,11 @@ class _Attempt:
             if example is None:
                 raise
         if example is not None:
-            shortest = _rounded(example, self.ranges, self._fails)
+            shortest = rounded(example, self.ranges, self._fails)
             return Finding(Verdict.REFUTED, examples=1, counterexample=shortest)
         proved = Finding(Verdict.PROVED, self._grounds(), smtlib=self.script.text(broken, _GOAL))
         if speaks_of_lies and self._example(self._somewhere(self._meets), self.test) is None:
-            raise NoProof(_NEVER_MET)
+            raise NeverMet
         return proved
 
     def _example(self, goal: Formula, accepts: Test) -> Example | None:
@@ -179,13 +203,21 @@ class _Attempt:
 
     def _grounds(self) -> str:
         """What the proof rests on."""
-        sentences = ["By z3, in exact arithmetic, for all values in the ranges."]
+        at = f", at {self.fixed}" if self.fixed else ""
+        sentences = [f"By z3, in exact arithmetic, for all values in the ranges{at}."]
         for lie in self.lies:
             rivals = ", ".join(map(lie.named, lie.rivals))
             sentences.append(
                 f"Of {lie.name} it uses that no lie beside it is cheaper, and that it is no worse than {rivals}."
             )
         return " ".join(sentences)
+
+
+def _said(condition: Expr) -> str:
+    """Without the Piecewise that makes a number of it."""
+    if isinstance(condition, If) and condition.branches == (1, 0):
+        return to_text(switches_to_sympy(condition).args[0].cond)
+    return "True" if condition == 1 else in_words(condition)
 
 
 def _name(symbol: Symbol, number: int) -> str:

@@ -1,49 +1,65 @@
 """z3's answer to a script.
 
-Its work is bounded by its own count of steps and by no clock, so every machine gives the same answer. A step takes
-ever longer as a run goes on, since degrees and digits grow. So several methods get a short run each.
+Its work is bounded by its own count of steps and by no clock, so every machine gives the same answer. But a step
+takes ever longer as a run goes on, since degrees and digits grow, and the sooner the higher the price's degree is.
+So several methods get a short run each, and the longer runs are kept for prices of low degree.
 """
 
+import math
 from collections import defaultdict
+from collections.abc import Collection
 from typing import NamedTuple
 
 import z3
+from sympy import Expr
 
+from derive.algebra.calculus import switches, taylor
+from derive.language.symbols import y
 from liarnum.verification.proofs.script import NoProof
 
 #: Irrational values are read to more digits than a float holds.
 _DIGITS = 30
 #: For cylindrical decomposition: Brown's order of the variables, and sample points with few digits.
 _NLSAT = {"variable_ordering_strategy": 1, "randomize": False}
-#: With more choices than this in a script, writing out their cases takes seconds.
-_MOST_CHOICES = 400
+#: With more kinks and jumps than this in a price, writing out their cases takes seconds.
+_MOST_SWITCHES = 8
 
 
 class _Method(NamedTuple):
     tactic: str  # nlsat decomposes cylindrically; smt searches the cases, and linearises first
     by_cases: bool  # each comparison is first written out for each piece of its terms
     steps: int
+    highest_degree: float = math.inf  # of the price in the lie, on each piece
 
 
 _METHODS = (
-    _Method("qfnra-nlsat", by_cases=True, steps=150_000),
-    _Method("smt", by_cases=True, steps=150_000),
-    _Method("qfnra-nlsat", by_cases=False, steps=150_000),
-    _Method("smt", by_cases=False, steps=300_000),
-    _Method("qfnra-nlsat", by_cases=True, steps=500_000),
+    _Method("qfnra-nlsat", by_cases=True, steps=140_000),
+    _Method("smt", by_cases=True, steps=150_000, highest_degree=2),
+    _Method("qfnra-nlsat", by_cases=False, steps=100_000),
+    _Method("qfnra-nlsat", by_cases=True, steps=500_000, highest_degree=4),
 )
+#: One claim may take so many times the steps of all its methods, over all its questions.
+_FULL_RUNS = 3
+
+
+def _suits(method: _Method, price: Expr) -> bool:
+    series = taylor(price, y)
+    degree = math.inf if series is None else len(series) - 1
+    has_few_cases = len(switches(price, y)) <= _MOST_SWITCHES
+    return degree <= method.highest_degree and (has_few_cases or not method.by_cases)
 
 
 class Solver:
-    """Answers the questions about one claim, within one budget of steps for all."""
+    """Answers the questions about one claim, whose lies minimise these prices."""
 
-    def __init__(self) -> None:
-        self.steps_left = 2 * sum(method.steps for method in _METHODS)
+    def __init__(self, prices: Collection[Expr]) -> None:
+        self.methods = [method for method in _METHODS if all(_suits(method, price) for price in prices)]
+        self.steps_left = _FULL_RUNS * sum(method.steps for method in self.methods)
 
     def solution(self, script: str) -> dict[str, float] | None:
         """Values of the real variables that satisfy a script, or None if there are none. Raises NoProof."""
-        for method in _METHODS:
-            if method.steps > self.steps_left or (method.by_cases and script.count("(ite") > _MOST_CHOICES):
+        for method in self.methods:
+            if method.steps > self.steps_left:
                 continue
             solver = _solver(method)
             solver.from_string(script)
@@ -68,7 +84,7 @@ def _solver(method: _Method) -> z3.Solver:
 
 def _values(model: z3.ModelRef) -> dict[str, float]:
     """z3 leaves out a variable for which 0 will do."""
-    values = defaultdict(float)
+    values: dict[str, float] = defaultdict(float)
     for name in model:
         if name.arity() == 0 and z3.is_real(value := model[name]):
             rational = value.approx(_DIGITS) if z3.is_algebraic_value(value) else value
