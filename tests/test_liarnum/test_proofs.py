@@ -94,7 +94,10 @@ def answer(script):
 )
 def test_true_claims_are_proved(claim):
     found = proof(meeting(*claim))
-    assert found.verdict == "proved" and "z3" in found.detail and "(check-sat)" in found.smtlib
+    assert found.verdict == "proved" and "z3" in found.detail
+    script, _, hint = found.smtlib.partition("(check-sat)")
+    context = z3.Context()
+    assert z3.Z3_eval_smtlib2_string(context.ref(), script + hint[hint.index("(") :]) == "unsat\n"
 
 
 def test_a_local_minimum_is_ruled_out_by_a_rival():

@@ -154,9 +154,8 @@ class _Attempt:
         self.lies = [
             BestLie(self.script, name, price, self.symbols) for name, price in statement.prices.items()
         ]
-        broken = self._somewhere(self._may_break)
         try:
-            example = self._example(broken, self._fails)
+            example = self._example(self._somewhere(self._may_break), self._fails)
         except _Unconfirmed:
             example = self._example(self._somewhere(self._breaks_clearly), self._fails)
             if example is None:
@@ -164,7 +163,7 @@ class _Attempt:
         if example is not None:
             shortest = rounded(example, self.ranges, self._fails)
             return Finding(Verdict.REFUTED, examples=1, counterexample=shortest)
-        proved = Finding(Verdict.PROVED, self._grounds(), smtlib=self.script.text(broken, _GOAL))
+        proved = Finding(Verdict.PROVED, self._grounds(), smtlib=self.solver.proof)
         if speaks_of_lies and self._example(self._somewhere(self._meets), self.test) is None:
             raise NeverMet
         return proved

@@ -31,6 +31,20 @@ class _Method(NamedTuple):
     steps: int
     highest_degree: float = math.inf  # of the price in the lie, on each piece
 
+    @property
+    def preparation(self) -> list[str]:
+        return ["simplify", "blast-term-ite", "simplify"] if self.by_cases else ["simplify"]
+
+    @property
+    def options(self) -> dict[str, int]:
+        return {} if self.tactic == "smt" else _NLSAT
+
+    @property
+    def command(self) -> str:
+        """In z3's dialect of SMT-LIB."""
+        options = "".join(f" :{name} {str(value).lower()}" for name, value in self.options.items())
+        return f"(check-sat-using (then {' '.join(self.preparation)} (! {self.tactic}{options})))"
+
 
 _METHODS = (
     _Method("qfnra-nlsat", by_cases=True, steps=140_000),
@@ -55,6 +69,8 @@ class Solver:
     def __init__(self, prices: Collection[Expr]) -> None:
         self.methods = [method for method in _METHODS if all(_suits(method, price) for price in prices)]
         self.steps_left = _FULL_RUNS * sum(method.steps for method in self.methods)
+        #: The last script that had no solution, with the method that showed it.
+        self.proof = ""
 
     def solution(self, script: str) -> dict[str, float] | None:
         """Values of the real variables that satisfy a script, or None if there are none. Raises NoProof."""
@@ -66,6 +82,9 @@ class Solver:
             answer = solver.check()
             self.steps_left -= solver.statistics().get_key_value("rlimit count")
             if answer == z3.unsat:
+                self.proof = (
+                    f"{script}; z3 is quickest with this in place of the line above:\n; {method.command}\n"
+                )
                 return None
             if answer == z3.sat:
                 return _values(solver.model())
@@ -75,9 +94,8 @@ class Solver:
 def _solver(method: _Method) -> z3.Solver:
     """In a context of its own, as z3's choices depend on what a context has seen."""
     context = z3.Context()
-    last = z3.With(z3.Tactic(method.tactic, context), **({} if method.tactic == "smt" else _NLSAT))
-    first = ["simplify", "blast-term-ite", "simplify"] if method.by_cases else ["simplify"]
-    solver = z3.Then(*first, last, ctx=context).solver()
+    last = z3.With(z3.Tactic(method.tactic, context), **method.options)
+    solver = z3.Then(*method.preparation, last, ctx=context).solver()
     solver.set(rlimit=method.steps)
     return solver
 
