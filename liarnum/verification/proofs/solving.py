@@ -1,8 +1,9 @@
-"""z3's answer to a script.
+"""z3's answer to a script, by its cylindrical decomposition nlsat.
 
 Its work is bounded by its own count of steps and by no clock, so every machine gives the same answer. But a step
 takes ever longer as a run goes on, since degrees and digits grow, and the sooner the higher the price's degree is.
-So several methods get a short run each, and the longer runs are kept for prices of low degree.
+So short runs come first, and the longer ones are kept for prices of low degree. z3's `smt` tactic is not used: it
+can run for minutes within the same count.
 """
 
 import math
@@ -19,14 +20,13 @@ from liarnum.verification.proofs.script import NoProof
 
 #: Irrational values are read to more digits than a float holds.
 _DIGITS = 30
-#: For cylindrical decomposition: Brown's order of the variables, and sample points with few digits.
+#: Brown's order of the variables, and sample points with few digits.
 _NLSAT = {"variable_ordering_strategy": 1, "randomize": False}
 #: With more kinks and jumps than this in a price, writing out their cases takes seconds.
 _MOST_SWITCHES = 8
 
 
 class _Method(NamedTuple):
-    tactic: str  # nlsat decomposes cylindrically; smt searches the cases, and linearises first
     by_cases: bool  # each comparison is first written out for each piece of its terms
     steps: int
     highest_degree: float = math.inf  # of the price in the lie, on each piece
@@ -36,24 +36,20 @@ class _Method(NamedTuple):
         return ["simplify", "blast-term-ite", "simplify"] if self.by_cases else ["simplify"]
 
     @property
-    def options(self) -> dict[str, int]:
-        return {} if self.tactic == "smt" else _NLSAT
-
-    @property
     def command(self) -> str:
         """In z3's dialect of SMT-LIB."""
-        options = "".join(f" :{name} {str(value).lower()}" for name, value in self.options.items())
-        return f"(check-sat-using (then {' '.join(self.preparation)} (! {self.tactic}{options})))"
+        options = "".join(f" :{name} {str(value).lower()}" for name, value in _NLSAT.items())
+        return f"(check-sat-using (then {' '.join(self.preparation)} (! qfnra-nlsat{options})))"
 
 
 _METHODS = (
-    _Method("qfnra-nlsat", by_cases=True, steps=140_000),
-    _Method("smt", by_cases=True, steps=150_000, highest_degree=2),
-    _Method("qfnra-nlsat", by_cases=False, steps=100_000),
-    _Method("qfnra-nlsat", by_cases=True, steps=500_000, highest_degree=4),
+    _Method(by_cases=True, steps=140_000),
+    _Method(by_cases=False, steps=100_000),
+    _Method(by_cases=True, steps=500_000, highest_degree=4),
+    _Method(by_cases=True, steps=1_200_000, highest_degree=2),
 )
 #: One claim may take so many times the steps of all its methods, over all its questions.
-_FULL_RUNS = 3
+_FULL_RUNS = 2
 
 
 def _suits(method: _Method, price: Expr) -> bool:
@@ -94,7 +90,7 @@ class Solver:
 def _solver(method: _Method) -> z3.Solver:
     """In a context of its own, as z3's choices depend on what a context has seen."""
     context = z3.Context()
-    last = z3.With(z3.Tactic(method.tactic, context), **method.options)
+    last = z3.With(z3.Tactic("qfnra-nlsat", context), **_NLSAT)
     solver = z3.Then(*method.preparation, last, ctx=context).solver()
     solver.set(rlimit=method.steps)
     return solver
