@@ -89,6 +89,7 @@ def answer(script):
         (OPEN_WINDOW, "classic", "Abs(y - x) < R or y == x_d", EVERYWHERE | {"R": [0, 2]}),
         ("1/(1 + x**2)", "classic", OPPOSITE),
         ("constant", "(y - x_d)**2/(1 - y**2)", "Abs(y) < 1", {"x_d": [-0.9, 0.9], "nu": [1e-6, 10]}),
+        ("parabolic", "classic", "x_next == x + dt*P(x, y)*(y - x)/2"),
         ("constant", "classic", "x == 0 or 1/x**2 >= 1"),
     ],
 )

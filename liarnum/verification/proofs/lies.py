@@ -19,6 +19,7 @@ from sympy import Expr, S, Symbol
 from derive.algebra.calculus import depends, switches
 from derive.algebra.pieces import edges
 from derive.control.minimise import Case, Minimisation
+from derive.language.errors import ExpressionError
 from derive.language.numeric import evaluate
 from derive.language.switches import switches_to_sympy
 from derive.language.symbols import x, x_d, y
@@ -38,7 +39,10 @@ _SAME = 1e-10
 
 
 def in_words(expr: Expr) -> str:
-    return to_text(switches_to_sympy(expr))
+    try:
+        return to_text(switches_to_sympy(expr))
+    except ExpressionError:
+        return "(too long to show)"
 
 
 def _may_jump(price: Expr) -> bool:

@@ -76,7 +76,7 @@ class Solver:
             solver = _solver(method)
             solver.from_string(script)
             answer = solver.check()
-            self.steps_left -= solver.statistics().get_key_value("rlimit count")
+            self.steps_left -= dict(list(solver.statistics())).get("rlimit count", 0)
             if answer == z3.unsat:
                 self.proof = (
                     f"{script}; z3 is quickest with this in place of the line above:\n; {method.command}\n"
