@@ -23,11 +23,12 @@ from liarnum.scenario import Liar, Scenario
 from liarnum.scenario.schema import Claim
 from liarnum.verification.findings import Finding, Verdict
 from liarnum.verification.kinetic import generated_lie
+from liarnum.verification.margins import guides, outside
 from liarnum.verification.proofs.meeting import statement_of
 from liarnum.verification.proofs.prover import NeverMet, prove
 from liarnum.verification.proofs.script import NoProof
 from liarnum.verification.rounding import COMPUTED, are_round, could_hold, is_condition
-from liarnum.verification.search import Example, search
+from liarnum.verification.search import Example, Outcome, search
 
 _EXAMPLES = 1500
 _IDENTITY = Finding(Verdict.PROVED, "By SymPy: the two sides are the same, whatever the lie is.")
@@ -154,19 +155,24 @@ class MeetingClaim:
     def _is_defined(self, values: dict[Symbol, float]) -> bool:
         return not any(np.isnan(evaluate(comparison.guard, values)) for comparison in self.holds.atoms(If))
 
-    def _test(self, example: Example) -> bool | None:
+    def _test(self, example: Example) -> Outcome:
+        values = self._values(example)
+        if not evaluate(self.given, values):
+            return outside(self.given, values)
+        room = guides(self.holds, values)
+        if evaluate(self.holds, values) and self._is_defined(values):
+            return Outcome(True, room)
+        if not could_hold(self.holds, values, trust_ties=are_round(example.values())):
+            return Outcome(False, room)
+        self.undecided += 1
+        return Outcome(None, room)
+
+    def _holds_at(self, example: Example) -> bool | None:
+        """With the compiled kernels. None where they say nothing."""
         try:
-            values = self._values(example)
+            return self._test(example).holds
         except ScenarioError:
             return None
-        if not evaluate(self.given, values):
-            return None
-        if evaluate(self.holds, values) and self._is_defined(values):
-            return True
-        if not could_hold(self.holds, values, trust_ties=are_round(example.values())):
-            return False
-        self.undecided += 1
-        return None
 
     def _is_identity(self) -> bool:
         """Whether the claim is an equation that holds for every lie."""
@@ -185,7 +191,7 @@ class MeetingClaim:
     def searched(self, examples: int = _EXAMPLES) -> Finding:
         """The verdict of the search alone."""
         self.undecided = 0
-        found = search(self.ranges, self._test, examples)
+        found = search(self.ranges, self._test, examples, failures=ScenarioError)
         if found.counterexample or not self.undecided:
             return found
         return found.with_note(
@@ -204,9 +210,8 @@ class MeetingClaim:
     def finding(self) -> Finding:
         """Proved or refuted by z3 if it can be, and else what the search finds."""
         try:
-            found = prove(
-                statement_of(self.claim, self.scenario, self.liar, self.ranges, self.fixed), self._test
-            )
+            statement = statement_of(self.claim, self.scenario, self.liar, self.ranges, self.fixed)
+            found = prove(statement, self._holds_at)
         except NoProof as reason:
             found = self._without_z3(reason)
         if found.counterexample:

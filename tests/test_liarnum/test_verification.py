@@ -61,22 +61,22 @@ def test_a_fault_planted_in_a_generated_module_is_caught(monkeypatch, kernel, pa
 @pytest.mark.parametrize(
     ("claim", "verdict"),
     [
-        ({"holds": "Abs(x_next - x_d) <= Abs(x - x_d)", "given": "dt <= 1"}, "held"),
+        ({"holds": "Abs(x_next - x_d) <= Abs(x - x_d)", "given": "dt <= 1"}, "proved"),
         ({"holds": "Abs(x_next - x_d) < Abs(x - x_d)"}, "refuted"),  # only at a corner
-        ({"holds": "Abs(x_next - x_d) < Abs(x - x_d)", "given": "x != x_d and Abs(x) < 1"}, "held"),
+        ({"holds": "Abs(x_next - x_d) < Abs(x - x_d)", "given": "x != x_d and Abs(x) < 1"}, "proved"),
         ({"holds": "Abs(y) < 1", "given": "nu < 1e-5 and Abs(x_d) < 0.5"}, "refuted"),
         ({"holds": "x_next == x + dt*P(x, y)*(y - x)/2"}, "proved"),
         ({"holds": "exp(x) - 1 - x >= 0 and (x + z)**2 - x**2 - z**2 - 2*x*z >= 0"}, "held"),
         ({"holds": "x > 0 and sqrt(x) >= 0", "given": "x != 0"}, "refuted"),
         ({"holds": "y == 7", "given": "nu > 11"}, "untested"),
-        ({"holds": "(y_limit - x_d)*(x - x_d) <= 0", "for_all": {"kappa": [0, 5]}}, "held"),
+        ({"holds": "(y_limit - x_d)*(x - x_d) <= 0", "for_all": {"kappa": [0, 5]}}, "proved"),
         (
             {
                 "kernel": "bounded_confidence",
                 "holds": "Abs(y - x) <= R or y == x_d",
                 "for_all": EVERYWHERE | {"R": [0, 2]},
             },
-            "held",
+            "proved",
         ),
     ],
 )

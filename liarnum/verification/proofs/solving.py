@@ -1,12 +1,13 @@
 """z3's answer to a script, by its cylindrical decomposition nlsat.
 
-Its work is bounded by its own count of steps and by no clock, so every machine gives the same answer. But a step
+Its work is bounded by its own count of steps, so every machine gives the same answer. But a step
 takes ever longer as a run goes on, since degrees and digits grow, and the sooner the higher the price's degree is.
 So short runs come first, and the longer ones are kept for prices of low degree. z3's `smt` tactic is not used: it
-can run for minutes within the same count.
+can run for minutes within the same count. A clock only guards against a step that never ends, and says so if it does.
 """
 
 import math
+import time
 from collections import defaultdict
 from collections.abc import Collection
 from typing import NamedTuple
@@ -50,6 +51,8 @@ _METHODS = (
 )
 #: One claim may take so many times the steps of all its methods, over all its questions.
 _FULL_RUNS = 2
+#: Ten times the longest that a run has been seen to need for its steps.
+_MOST_SECONDS = 100
 
 
 def _suits(method: _Method, price: Expr) -> bool:
@@ -75,6 +78,7 @@ class Solver:
                 continue
             solver = _solver(method)
             solver.from_string(script)
+            started = time.monotonic()
             answer = solver.check()
             self.steps_left -= dict(list(solver.statistics())).get("rlimit count", 0)
             if answer == z3.unsat:
@@ -84,6 +88,10 @@ class Solver:
                 return None
             if answer == z3.sat:
                 return _values(solver.model())
+            if time.monotonic() - started >= _MOST_SECONDS:
+                raise NoProof(
+                    f"z3 was stopped after {_MOST_SECONDS} seconds; a faster machine might get further"
+                )
         raise NoProof("z3 gave up at its limit of work")
 
 
@@ -92,7 +100,7 @@ def _solver(method: _Method) -> z3.Solver:
     context = z3.Context()
     last = z3.With(z3.Tactic("qfnra-nlsat", context), **_NLSAT)
     solver = z3.Then(*method.preparation, last, ctx=context).solver()
-    solver.set(rlimit=method.steps)
+    solver.set(rlimit=method.steps, timeout=1000 * _MOST_SECONDS)
     return solver
 
 
