@@ -149,7 +149,7 @@ def _zero_flux(limit: Limit, closed: Expr | None) -> Content:
 
 def sections(notation: Notation) -> Iterator[Section]:
     if name := unsupported_symbol(notation.model):
-        reason = "A cost that uses {} has no meaning in one meeting, so it has no kinetic limit."
+        reason = "A cost that uses {} has no meaning in one meeting, so no kinetic limit is derived."
         yield Section("Meetings and densities", [Sentence(reason, Symbol(name))])
         return
     yield Section("Binary interaction", list(_meeting(notation)))

@@ -19,6 +19,7 @@ from derive.kinetic.matched import Matched
 from derive.language.literals import decimal
 from derive.language.special import cbrt
 from derive.language.switches import Piecewise
+from derive.language.symbols import dt
 from derive.report.lettering import Lettering
 from derive.report.measure import TIMES, width
 from derive.report.text import OWN_NAMES, differentiated, is_ordinary, positive_first
@@ -113,6 +114,8 @@ class FormulaPrinter(LatexPrinter):
     _print_Or = _print_And
 
     def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
+        if symbol == dt:  # the step, which must not be taken for a differential
+            return r"{\Delta t}"
         stem, _, mark = symbol.name.rpartition("_")
         if isinstance(symbol, Entry) and mark in _MARKS:
             return f"{{{self.lettering.name(stem)}{_MARKS[mark]}}}"
