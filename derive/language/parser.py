@@ -31,7 +31,7 @@ from derive.language.functions import (
 )
 from derive.language.literals import refolded
 from derive.language.switches import Magnitude
-from derive.language.symbols import PEERS, UNDEFINED, VOCABULARY, P, sum_j
+from derive.language.symbols import PEERS, UNDEFINED, VOCABULARY, P, mean_j, sum_j
 from derive.language.tokens import Token, tokens
 
 Value: TypeAlias = Expr | Condition
@@ -246,9 +246,9 @@ class _Parser:
             self.fail(f"the function '{name}' has no argument", f"Write {name}(...).", token)
         if name == "Piecewise":
             return self.piecewise(token)
-        self.open_sums += meaning is sum_j
+        self.open_sums += meaning in (sum_j, mean_j)
         arguments = self.listed(self.either)
-        self.open_sums -= meaning is sum_j
+        self.open_sums -= meaning in (sum_j, mean_j)
         return self.call(token, arguments)
 
     def listed(self, item: Callable[[], Any]) -> list[Any]:
@@ -266,6 +266,10 @@ class _Parser:
             "where": lambda test, then, otherwise: self.condition(test, token).choose(then, otherwise),
             **dict.fromkeys(("pow", "power"), lambda base, exponent: self.power(base, exponent, token)),
         }
+        if (
+            self.vocabulary.get(name) is mean_j and self.role in VOCABULARY
+        ):  # a declared problem has sums of its own
+            own[name] = lambda summand: sum_j(summand) / sum_j(1)
         function: Any = {**FUNCTIONS, **CONNECTIVES, **self.vocabulary, **own}[name]
         try:
             inspect.signature(function).bind(*arguments)

@@ -21,6 +21,7 @@ t = Symbol("t", nonnegative=True)
 P = Function("P", real=True)
 D = Function("D", real=True)  # the factor of the noise, where it stays a name
 sum_j = Function("sum_j", real=True)
+mean_j = Function("mean_j", real=True)  # the parser writes it as sum_j(g)/sum_j(1)
 
 nu, kappa = symbols("nu kappa", positive=True)  # the weight of the cost, for agents and for densities
 n, M = symbols("n M", positive=True)  # the number of agents, and the size of a second group
@@ -80,7 +81,9 @@ def argument_symbols(formula: Formula) -> dict[str, Symbol]:
 
 def vocabulary(formula: Formula) -> dict[str, Basic]:
     """What the user's text for a formula may use, beside parameters."""
-    return argument_symbols(formula) | {name: _NAMED[name] for name in formula.may_use}
+    names = argument_symbols(formula) | {name: _NAMED[name] for name in formula.may_use}
+    # Unlike the other names, mean_j gives way to a parameter.
+    return names | {"mean_j": mean_j} if "sum_j" in names else names
 
 
 #: That of each role in a liar's scenario.

@@ -211,7 +211,7 @@ class FormulaPrinter(LatexPrinter):
         if isinstance(call, cbrt):
             return rf"\sqrt[3]{{{self._fitted(call.args[0], _RIGID - width('++'))}}}"
         if name == "sum_j":
-            return self._call(r"\sum_{j}", call.args)
+            return "n" if call.args == (1,) else self._call(r"\sum_{j}", call.args)
         if not isinstance(call, AppliedUndef):
             is_known = name in (*accepted_latex_functions, "exp", "max", "min")
             return self._call(rf"\{name}" if is_known else rf"\operatorname{{{name}}}", call.args)

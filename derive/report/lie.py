@@ -91,7 +91,9 @@ def _agent_lie(notation: Notation, control: InstantaneousControl, has_projection
     yield Sentence("and the lie {} takes it to", y)
     yield equation(to_sympy(x_i.sibling("{}_next")), shown(x_free + control.increment))
     if control.coupled:
-        yield Sentence("The cost couples the lies, so they minimise {} together, and meet the condition above.", L)
+        yield Sentence(
+            "The cost couples the lies, so they minimise {} together, and meet the condition above.", L
+        )
         yield from abridged.introduced()
         return
     yield Sentence("The lie minimises {}, and among equals is the one nearest the truth:", L)

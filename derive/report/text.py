@@ -97,7 +97,7 @@ class TextPrinter(StrPrinter):
     def _print_Function(self, call: Expr) -> str:
         arguments = self.stringify(call.args, ", ")
         if call.func == sum_j:
-            return f"Σⱼ[{arguments}]"
+            return "n" if call.args == (1,) else f"Σⱼ[{arguments}]"
         name, slots = differentiated(call) if isinstance(call, AppliedUndef) else (call.func.__name__, [])
         head = self._print(Symbol(name))
         if len(call.args) == 1:

@@ -1,0 +1,143 @@
+"""What becomes of a cost as the agents grow many and the steps short.
+
+- As n → ∞, a sum over agents is n times a mean, and `mean_j(g)` is the integral of g against the density.
+- As dt → 0, the lie is the last one plus dt·v, where v is its rate. Both are then called y.
+
+A cost has a limit if it stays finite. One that looks back must also grow faster than |v|, or the lie would jump.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+from sympy import Add, Expr, S, Symbol
+
+from derive.algebra.calculus import depends
+from derive.algebra.leading import NoLeadingTermError, leading
+from derive.language.model import Model, with_kernel
+from derive.language.symbols import (
+    MEMORY,
+    PEERS,
+    Internal,
+    N,
+    Prohibitive,
+    dt,
+    mean_j,
+    sum_j,
+    t,
+    x_j,
+    x_j_prev,
+    y,
+    y_prev,
+)
+
+v = Internal("v", real=True)  # the rate of the lie
+_per_agent = Internal("per_agent", positive=True)  # 1/n
+_peer_rate = Internal("peer_rate", real=True)  # that of the opinion x_j
+_slowness = Internal("slowness", positive=True)  # 1/|v|
+
+
+@dataclass(frozen=True)
+class NoLimit:
+    """The `term` of the cost that is to blame, and words that go on from "this term"."""
+
+    term: Expr
+    reason: str
+
+
+@dataclass(frozen=True)
+class LimitCost:
+    """ψ in the limit, in x, y, t, the rate v, and means over x_j and y_j. P is written out."""
+
+    cost: Expr
+    remembers: bool
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether it depends on the density, or on the lies to others."""
+        return self.cost.has(mean_j)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the lie is one function of the opinion for all time."""
+        return not (self.remembers or self.is_coupled or self.cost.has(t))
+
+
+class _NoLimitError(Exception):
+    """Its argument is the reason."""
+
+
+def _as_h_falls(expr: Expr, h: Symbol, words: str) -> Expr:
+    try:
+        coefficient, order = leading(expr, h)
+    except NoLeadingTermError:
+        raise _NoLimitError(f"is not shown to stay finite as {words}") from None
+    if order == 0:
+        return coefficient
+    if order.is_extended_positive:
+        return S.Zero
+    raise _NoLimitError(f"{'grows without bound' if order.is_negative else 'may not stay finite'} as {words}")
+
+
+def _mean(summand: Expr) -> Expr:
+    """What is the same for all peers is its own mean."""
+    return mean_j(summand) if has_peer(summand) else summand
+
+
+def has_peer(expr: Expr) -> bool:
+    """Whether `expr` speaks of the peer j, other than inside a mean of its own."""
+    if expr.func == mean_j:
+        return False
+    return expr in (*PEERS, _peer_rate) or any(map(has_peer, expr.args))
+
+
+def _limit_of(term: Expr) -> Expr:
+    many = term.replace(sum_j, lambda summand: _mean(summand) / _per_agent).xreplace({N: 1 + 1 / _per_agent})
+    many = _as_h_falls(many, _per_agent, "the agents grow many")
+    if many.has(*MEMORY):
+        many = many.xreplace({y: y + dt * v, y_prev: y, x_j_prev: x_j - dt * _peer_rate})
+    limit = _as_h_falls(many, dt, "dt falls to 0").replace(mean_j, _mean)
+    if limit.has(_peer_rate):
+        raise _NoLimitError("depends on how fast opinions change, which noise makes infinite")
+    return limit
+
+
+def _grows_too_slowly(cost: Expr, sign: int) -> bool:
+    """Whether it is shown to grow no faster than |v|, as v tends to this infinity."""
+    if not depends(cost, v):
+        return True
+    try:
+        coefficient, order = leading(cost.xreplace({v: sign / _slowness}), _slowness)
+    except NoLeadingTermError:  # as for an exponential
+        return False
+    is_at_most_linear = coefficient == 0 or bool((order + 1).is_extended_nonnegative)
+    return is_at_most_linear and not coefficient.has(Prohibitive)
+
+
+def _terms(cost: Expr) -> tuple[Expr, ...]:
+    """With a common number multiplied through."""
+    number, rest = cost.as_coeff_Mul()
+    return tuple(number * term for term in Add.make_args(rest))
+
+
+@cache
+def limit_cost(model: Model) -> LimitCost | NoLimit:
+    """The limit of the model's cost, or the term that stands in its way."""
+
+    def limit_of(part: Expr) -> Expr:
+        return _limit_of(with_kernel(part, model.kernel))
+
+    try:
+        cost = limit_of(model.cost)
+    except _NoLimitError as whole:
+        for term in _terms(model.cost):
+            try:
+                limit_of(term)
+            except _NoLimitError as error:
+                return NoLimit(term, error.args[0])
+        return NoLimit(model.cost, whole.args[0])
+    if model.remembers and any(_grows_too_slowly(cost, sign) for sign in (1, -1)):
+        looking_back = Add(*(term for term in _terms(model.cost) if term.has(*MEMORY)))
+        return NoLimit(
+            looking_back, "does not grow faster than the lie's rate |y - y_prev|/dt, so the lie would jump"
+        )
+    return LimitCost(cost, model.remembers)
