@@ -2,7 +2,8 @@
 
 Sums, products, whole powers and switches are translated exactly. Any other part, such as cosh(u), becomes an
 unknown of its own, of which only its range and a few comparisons are kept. That admits more points than
-there are, so "impossible" is a proof, and "possible" means "not ruled out".
+there are, so "impossible" is a proof, and "possible" means "not ruled out". Claims need an exact
+translation instead, poles and jumps included, which `liarnum.verification.proofs` has.
 """
 
 import math
@@ -23,6 +24,8 @@ from derive.language.switches import If, Switch
 
 #: z3 gives up after so many of its own steps, which are the same on every machine.
 _MOST_STEPS = 60_000
+#: They take milliseconds. The clock only guards against one step that never ends.
+_MOST_SECONDS = 20
 #: A condition with more operations, or of a higher degree, is left out: one step of z3's may then take long.
 _LONGEST = 600
 _HIGHEST_DEGREE = 24
@@ -42,7 +45,7 @@ def satisfiable(conditions: tuple[Expr, ...]) -> bool:
     """False if it is proved that the indicators `conditions` are never all 1 where they are defined."""
     translation = _Translation()
     solver = z3.Tactic("qfnra-nlsat", translation.context).solver()
-    solver.set("rlimit", _MOST_STEPS)
+    solver.set(rlimit=_MOST_STEPS, timeout=1000 * _MOST_SECONDS)
     for condition in conditions:
         if size(condition) <= _LONGEST and _degree(condition) <= _HIGHEST_DEGREE:
             solver.add(translation.truth(condition))

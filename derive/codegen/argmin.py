@@ -17,6 +17,7 @@ from derive.algebra.pieces import Bound, Edge, Piece, is_continuous
 from derive.codegen.calls import with_fewer_calls
 from derive.codegen.function import COUNT, Function, Scope, array, tuple_source
 from derive.codegen.printer import identifier
+from derive.control import thresholds
 from derive.control.minimise import Case, Minimisation
 from derive.language.switches import Larger, Smaller
 from derive.language.symbols import Internal, x_d, y
@@ -95,7 +96,7 @@ class Argmin:
         yield f"{name}_lie = {_SEARCHES[problem.case]}({', '.join(arguments)})"
 
     def _parabola(self, piece: Piece) -> _Parabola:
-        slope, curvature = self.problem.parabola(piece)
+        slope, curvature = thresholds.parabola(piece.formula)
         low, high = interior(piece)
         return _Parabola(_nested(slope), _nested(curvature), low, high)
 

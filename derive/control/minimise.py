@@ -84,11 +84,6 @@ class Minimisation:
         slope = derivative(self.price, y)
         return self.price, slope, derivative(slope, y) / 2
 
-    @staticmethod
-    def parabola(piece: Piece) -> tuple[Expr, Expr]:
-        """The slope and the curvature of a quadratic piece, at the truth."""
-        return thresholds.parabola(piece.formula)
-
     @cached_property
     def existing_pieces(self) -> list[Piece]:
         """Those of the `pieces` that the facts leave room for, and that are not forbidden."""
@@ -97,9 +92,10 @@ class Minimisation:
 
     @cached_property
     def is_spline(self) -> bool:
-        """Whether the price is a finite parabola on each of the `existing_pieces`."""
+        """Whether the price is a finite parabola on each of the `existing_pieces`, and infinite elsewhere."""
         formulas = [piece.formula for piece in self.existing_pieces]
-        return bool(formulas) and all(is_parabola(f) and not f.has(Prohibitive) for f in formulas)
+        are_parabolas = bool(formulas) and all(is_parabola(f) and not f.has(Prohibitive) for f in formulas)
+        return are_parabolas and thresholds.hold_all_allowed(self.price, self.existing_pieces, self.facts)
 
     @cached_property
     def is_convex_by_facts(self) -> bool:

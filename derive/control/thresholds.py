@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import reduce
 from itertools import pairwise, product
 
-from sympy import Add, Expr, S, count_ops
+from sympy import Add, Expr, Mul, S, count_ops
 
 from derive.algebra.calculus import derivative, lowest_coefficients, switches, terms
 from derive.algebra.convexity import nonnegative
@@ -92,6 +92,15 @@ def is_forbidden(piece: Piece, facts: Facts) -> bool:
     """Whether the price is shown to be infinite all along the piece."""
     factor = derivative(piece.formula, Prohibitive())
     return bool(factor != 0) and not factor.has(y) and facts.imply(less(S.Zero, factor))
+
+
+def hold_all_allowed(price: Expr, pieces: list[Piece], facts: Facts) -> bool:
+    """Whether every lie of finite price is shown to lie in one of the `pieces`. A single lie may not."""
+    if not price.has(Prohibitive):
+        return True
+    is_allowed = equal(derivative(price, Prohibitive()), S.Zero)
+    in_no_piece = equal(Add(*(Mul(*inside(piece)) for piece in pieces)), S.Zero)
+    return not facts.allow(is_allowed, in_no_piece)
 
 
 def unclipped_minimiser(price: Expr, pieces: list[Piece], facts: Facts) -> Expr | None:
@@ -175,6 +184,7 @@ def _lowest(formula: Expr, is_first: bool, is_last: bool) -> Expr:
 def _sides(formula: Expr, place: Expr) -> tuple[Expr, Expr]:
     """A threshold, and what a step to the left gains. The slope at `place` is the second less the first.
 
+    For F + ν·ψ with F″ = a, the slope at p is positive where F′(s) > -ν·ψ′(p) - a·(p - s), for any s.
     The gain is taken at the truth if `place` moves with the truth, so that all thresholds bound one quantity.
     """
     state = without_cost(formula)

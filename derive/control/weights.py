@@ -49,10 +49,12 @@ def lie_limits(lie: Minimisation, cheapest: Expr | None = None) -> LieLimits:
     if cheapest is None and is_parabola(state):
         cheapest = _within_flat_bottom(cost, Minimisation(state, facts))
     if cheapest is None:
-        cheapest = ArgMin(facts.pruned(cost), y)
+        # A parabola favours the lie nearest to its own minimiser.
+        favoured = Minimisation(state, facts).minimiser if is_parabola(state) else x_d
+        cheapest = ArgMin(facts.pruned(cost), y, favoured)
     allowed = state + _barrier(cost)
     if not is_parabola(state):
-        return LieLimits(ArgMin(allowed, y), cheapest)
+        return LieLimits(ArgMin(allowed, y, x_d if isinstance(cheapest, ArgMin) else cheapest), cheapest)
     curvature = tidy(parabola(state)[1])
     if not facts.allow(less(S.Zero, curvature)):
         return LieLimits(cheapest, cheapest)

@@ -20,7 +20,7 @@ from derive.algebra.tidy import tidy
 from derive.control.instantaneous import InstantaneousControl, x_free
 from derive.control.liar import liar_problem, x_i
 from derive.control.minimise import Case, Minimisation
-from derive.control.thresholds import vertex
+from derive.control.thresholds import parabola, vertex
 from derive.language.model import Model
 from derive.language.symbols import Internal, N, dt, n, nu, sum_j, x, y, y_prev, z
 
@@ -92,7 +92,7 @@ class BinaryInteraction:
         if self.lie.case is not Case.LINEAR or len(self.lie.pieces or ()) != 1:
             return None
         (piece,) = self.lie.pieces or []
-        _, curvature = self.lie.parabola(piece)
+        _, curvature = parabola(piece.formula)
         if curvature == 0 or piece.points or not self.lie.facts.imply(at_most(S.Zero, curvature)):
             return None
         return vertex(piece.formula)

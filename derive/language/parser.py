@@ -57,6 +57,13 @@ def parse(
     return _Parser(text, role, parameters, VOCABULARY[role] if vocabulary is None else vocabulary).whole()
 
 
+def parts_as_read(text: str, role: str, parameters: Mapping[str, Symbol]) -> list[Expr]:
+    """Every part of the expression, also those that cancel in the whole, as 1/x does in x/x."""
+    parser = _Parser(text, role, parameters, VOCABULARY[role])
+    parser.whole()
+    return parser.parts
+
+
 def parse_conditions(
     text: str, role: str, parameters: Mapping[str, Symbol], vocabulary: Mapping[str, Any]
 ) -> list[Expr]:
@@ -89,6 +96,7 @@ class _Parser:
         self.names = {**vocabulary, **parameters}
         self.tokens = [*tokens(text, frozenset(parameters)), Token("end", "", len(text))]
         self.cursor = self.depth = self.open_sums = 0
+        self.parts: list[Expr] = []  # as they were read, before SymPy could cancel them
 
     @property
     def ahead(self) -> Token:
@@ -137,7 +145,8 @@ class _Parser:
         if fault := limits.fault(expr, is_factor):
             self.fail(fault, at=at)
         # SymPy writes sqrt(y**2) with an Abs of its own.
-        return expr.replace(sympy.Abs, Magnitude)
+        self.parts.append(expr.replace(sympy.Abs, Magnitude))
+        return self.parts[-1]
 
     def whole(self) -> Expr:
         value = _number(self.either())
@@ -197,6 +206,7 @@ class _Parser:
             if operator == "/" and factor.is_Number and not factor:
                 self.fail("division by zero", at=start)
             factor = factor if operator == "*" else 1 / factor
+            self.parts.append(factor)
             value = self.checked(_number(value) * factor, start, is_factor=True)
         return value
 

@@ -185,6 +185,20 @@ class Piecewise(sympy.Piecewise):
         return self.func(*((value._evalf(prec), decided(test)) for value, test in self.args))
 
 
+def is_condition(expr: Expr) -> bool:
+    """Whether `expr` is an indicator: its value is 1 or 0."""
+    if isinstance(expr, If):
+        return all(map(is_condition, expr.branches))
+    return expr in (0, 1)
+
+
+def joined_conditions(choice: If) -> tuple[Expr, ...]:
+    """The parts of an "and" or an "or", which the parser writes as a positive product or sum of indicators."""
+    left, right = choice.args[:2]
+    joins = isinstance(choice, IfLess) and left == 0 and (right.is_Add or right.is_Mul)
+    return right.args if joins and all(map(is_condition, right.args)) else ()
+
+
 _COUNTERPARTS = {Magnitude: sympy.Abs, Sign: sympy.sign, Larger: sympy.Max, Smaller: sympy.Min}
 
 
@@ -209,8 +223,7 @@ def switches_to_sympy(expr: Basic) -> Basic:
 def _condition(choice: If) -> Basic:
     """Where `choice` takes its first branch, as a relation of SymPy's."""
     left, right = choice.args[:2]
-    # The parser writes "and" and "or" as a positive product or sum of indicators.
-    parts = right.args if left == 0 and isinstance(choice, IfLess) and (right.is_Mul or right.is_Add) else ()
+    parts = joined_conditions(choice)
     if parts and all(isinstance(part, If) and set(part.branches) == {0, 1} for part in parts):
         conditions = [_condition(part) if part.branches == (1, 0) else ~_condition(part) for part in parts]
         return (sympy.And if right.is_Mul else sympy.Or)(*conditions)

@@ -118,9 +118,11 @@ def problem_sections(notation: Notation) -> Iterator[Section]:
 
 def reduction_section(reduction: Reduction | None) -> Section:
     if reduction is None:
-        return Section(
-            "Two particles", [Sentence("Once all agree, the step is not linear, so it has no constant rate.")]
+        words = (
+            "Once all truth-tellers agree, they and the liar form a system of two particles. It has a constant "
+            "rate only if its step is linear, as for a constant kernel and a quadratic cost. Here it is not."
         )
+        return Section("Two particles", [Sentence(words)])
     words = "Once all agree, and if no lie is clipped, each step multiplies the distance from rest by"
     if len(reduction.matrix) == 1:
         return Section("Two particles", [Sentence(words), equation(Symbol("r"), to_sympy(reduction.rate))])

@@ -139,6 +139,8 @@ def _zero_flux(limit: Limit, closed: Expr | None) -> Content:
         names = _long_exponents(closed)
         yield Sentence("With everything written out, the integral is elementary:")
         yield equation(f(x), to_sympy(closed.xreplace(names)))
+        if names:
+            yield Sentence("where")
         yield from (equation(name, to_sympy(exponent)) for exponent, name in names.items())
     elif not (model.is_general or model.diffusion.has(D)):
         yield Sentence("No elementary form was found for the integral, so it is left as a quadrature.")

@@ -91,7 +91,9 @@ def _agent_lie(notation: Notation, control: InstantaneousControl, has_projection
     yield Sentence("and the lie {} takes it to", y)
     yield equation(to_sympy(x_i.sibling("{}_next")), shown(x_free + control.increment))
     if control.coupled:
-        yield Sentence("The cost couples the lies, so they minimise {} together, and meet the condition above.", L)
+        yield Sentence(
+            "The cost couples the lies, so they minimise {} together, and meet the condition above.", L
+        )
         yield from abridged.introduced()
         return
     yield Sentence("The lie minimises {}, and among equals is the one nearest the truth:", L)
@@ -112,7 +114,11 @@ def meeting_lie(notation: Notation) -> Content:
     elif abridged.problem.price == of_agent.price.xreplace({x_i: x}) and _same_cases(
         abridged.problem, of_agent
     ):
-        yield Sentence("That is the lie to an agent at {}, as found above, with", x)
+        yield Sentence(
+            "The solution is that for {} above, at {} and with this curvature and slope:",
+            to_sympy(y_i),
+            equation(to_sympy(x_i), x),
+        )
         yield from abridged.definitions()
     else:
         yield from abridged.introduced()
@@ -136,7 +142,9 @@ def _solution(lie: Expr, problem: Minimisation, with_condition: bool = True) -> 
         yield from _candidates(problem, with_condition)
         return
     yield Sentence(
-        "Between its kinks the condition is linear, so" if len(problem.existing_pieces) > 1 else "So"
+        "Between its kinks the condition is linear. The first case that applies gives"
+        if len(problem.existing_pieces) > 1
+        else "So"
     )
     yield equation(lie, shown(problem.minimiser))
 

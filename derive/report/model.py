@@ -12,12 +12,15 @@ from derive.control.liar import x_i, y_i
 from derive.control.thresholds import LEFT_END, RIGHT_END
 from derive.declared.parts import GROUP_INDICES
 from derive.language.model import with_kernel
-from derive.language.symbols import M, N, P, dt, n, nu, sum_j, t, x, x_d, x_j, y, y_j, y_prev, z
+from derive.language.symbols import M, N, P, dt, n, nu, sum_j, t, x, x_d, x_j, x_j_prev, y, y_j, y_prev, z
 from derive.report.control import collected
 from derive.report.document import Section, Sentence, equation
 from derive.report.notation import Content, Notation, shown
 
 _J, _T = Symbol("J"), Symbol("T")
+#: The names of the language, as the rest of the report writes them.
+_AS_MARKED = {y_prev: Entry.of("y_prev", ""), x_j_prev: Entry.of("x_prev", "j")}
+_AS_MARKED |= {x_j: Entry.of("x", "j"), y_j: Entry.of("y", "j")}
 
 
 def model_section(notation: Notation, assumptions: Assumptions) -> Section:
@@ -61,17 +64,19 @@ def _liar(notation: Notation) -> Content:
     )
     yield _motion(notation, x_i, notation.named_problem.rates[x_i])
     yield Sentence("The lie {} to the listener {} costs", y, x)
-    yield equation(notation.cost_name, shown(with_kernel(model.cost, model.kernel)))
+    yield equation(notation.cost_name, shown(with_kernel(model.cost, model.kernel).xreplace(_AS_MARKED)))
     if model.cost.has(sum_j):
         yield Sentence(
-            "The sum runs over all truth-tellers, whose opinions are {} and who hear {}.", x_j, y_j
+            "The sum runs over all truth-tellers, whose opinions are {} and who hear {}.",
+            shown(_AS_MARKED[x_j]),
+            shown(_AS_MARKED[y_j]),
         )
     if model.remembers:
         first = shown(with_kernel(model.first_cost, model.kernel))
         words = (
-            "What is marked as in {} or {} is from the step before. The first step has no past, and costs {}."
+            "A minus, as in {}, marks a value from the step before. The first step has no past, and costs {}."
         )
-        yield Sentence(words, y_prev, to_sympy(y_i.sibling("{}_prev")), first)
+        yield Sentence(words, _AS_MARKED[y_prev], first)
     weighted = "With the weight {}, the" if model.cost != 0 else "The"
     yield Sentence(weighted + " liar minimises", nu)
     yield _objective(notation)

@@ -183,7 +183,10 @@ class KineticChecks:
         advection = self._drift(example, x, found["lie"], f) * f
         integral = (np.cumsum(advection) - advection / 2) * 2 / len(f)  # up to each centre
         diffusion = self._value(self.limit.diffusion, **example, x=x) * f
-        return bool(np.ptp(integral - diffusion) <= _CELL_ERROR * diffusion.max())
+        at_jumps = (
+            abs(np.diff(advection)).max() * 2 / len(f)
+        )  # the midpoint rule misplaces a jump by up to a cell
+        return bool(np.ptp(integral - diffusion) <= _CELL_ERROR * diffusion.max() + at_jumps)
 
     def _binary_finding(self) -> Finding:
         if name := unsupported_symbol(self.model):

@@ -11,10 +11,10 @@ import numpy as np
 from sympy import Expr
 
 from derive.language.numeric import evaluate
-from derive.language.switches import If, IfEqual
+from derive.language.switches import If, IfEqual, joined_conditions
 from liarnum.numerics import Array
 from liarnum.verification.hunt import Outcome
-from liarnum.verification.rounding import Values, joined_conditions
+from liarnum.verification.rounding import Values
 
 
 def margins(condition: Expr, values: Values) -> Array:

@@ -9,13 +9,12 @@ from dataclasses import replace
 import numpy as np
 from sympy import Expr, Symbol
 
-from derive.algebra.tidy import tidy
 from derive.kinetic.interaction import BinaryInteraction, in_terms_of_dt, unsupported_symbol
 from derive.kinetic.limit import UNSCALED
 from derive.language.model import Model, with_kernel
 from derive.language.numeric import evaluate
 from derive.language.parser import parse
-from derive.language.switches import If, IfEqual
+from derive.language.switches import If, is_condition
 from derive.language.symbols import UNDEFINED, VOCABULARY, declare, dt, is_parameter, x_next, y, y_limit, z
 from liarnum.errors import ScenarioError
 from liarnum.models.loader import naming_keys
@@ -24,10 +23,10 @@ from liarnum.scenario.schema import Claim
 from liarnum.verification.findings import Finding, Verdict
 from liarnum.verification.kinetic import generated_lie
 from liarnum.verification.margins import guides, outside
-from liarnum.verification.proofs.meeting import statement_of
-from liarnum.verification.proofs.prover import NeverMet, prove
+from liarnum.verification.proofs.meeting import is_identity, statement_of
+from liarnum.verification.proofs.prover import NeverMet, Unconfirmed, prove
 from liarnum.verification.proofs.script import NoProof
-from liarnum.verification.rounding import COMPUTED, are_round, could_hold, is_condition
+from liarnum.verification.rounding import COMPUTED, are_round, could_hold
 from liarnum.verification.search import Example, Outcome, search
 
 _EXAMPLES = 1500
@@ -40,6 +39,7 @@ _DOMAINS = {
     "nu": (0, np.inf),
     "kappa": (0, np.inf),
     "dt": (0, np.inf),
+    "t": (0, np.inf),
 }
 
 
@@ -174,19 +174,18 @@ class MeetingClaim:
         except ScenarioError:
             return None
 
-    def _is_identity(self) -> bool:
-        """Whether the claim is an equation that holds for every lie."""
-        if not isinstance(self.holds, IfEqual) or self.holds.branches != (1, 0):
-            return False
-        moved = in_terms_of_dt(self.interaction.moved).xreplace({z: y})
-        return tidy(self.holds.guard.xreplace({x_next: moved})) == 0
+    def _lies_at(self, example: Example) -> dict[Symbol, float]:
+        try:
+            return self._values(example)
+        except ScenarioError:
+            return {}
 
     def _with_computed_values(self, refuted: Finding) -> Finding:
         values = self._values(refuted.counterexample)
         computed = [f"{name} = {values[name]:.12g}" for name in COMPUTED if name in values]
         if not computed:
             return refuted
-        return replace(refuted, detail=f"There, {', '.join(computed)}.")
+        return refuted.with_note(f"There, {', '.join(computed)}.")
 
     def searched(self, examples: int = _EXAMPLES) -> Finding:
         """The verdict of the search alone."""
@@ -198,22 +197,26 @@ class MeetingClaim:
             f"{self.undecided} more could not be decided: undefined there, or false only within rounding."
         )
 
-    def _without_z3(self, reason: NoProof) -> Finding:
-        is_identity = self._is_identity() and not isinstance(reason, NeverMet)
-        if is_identity and self.given == 1:
-            return _IDENTITY
-        found = self.searched()
-        if is_identity and found.verdict is Verdict.HELD:
-            return _IDENTITY
-        return found if found.counterexample else found.with_note(f"No proof: {reason}.")
+    def _proof(self) -> Finding:
+        """Proved or refuted. Raises NoProof."""
+        statement = statement_of(self.claim, self.scenario, self.liar, self.ranges, self.fixed)
+        try:
+            return prove(replace(statement, compiled_lies=self._lies_at), self._holds_at)
+        except (NeverMet, Unconfirmed):
+            raise
+        except NoProof:
+            if is_identity(statement.holds) and (self.given == 1 or self.searched().verdict is Verdict.HELD):
+                return _IDENTITY
+            raise
 
     def finding(self) -> Finding:
-        """Proved or refuted by z3 if it can be, and else what the search finds."""
+        """Proved or refuted exactly if it can be, and else what the search finds."""
         try:
-            statement = statement_of(self.claim, self.scenario, self.liar, self.ranges, self.fixed)
-            found = prove(statement, self._holds_at)
+            found = self._proof()
         except NoProof as reason:
-            found = self._without_z3(reason)
+            found = self.searched()
+            if not found.counterexample:
+                found = found.with_note(f"No proof: {reason}.")
         if found.counterexample:
             found = self._with_computed_values(found)
         if self.claim.given == "True":

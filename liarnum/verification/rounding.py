@@ -13,7 +13,7 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from derive.language.numeric import evaluate
-from derive.language.switches import If, Magnitude
+from derive.language.switches import If, Magnitude, joined_conditions
 from derive.language.symbols import x_next, y, y_limit
 
 Values = Mapping[Symbol, Any]
@@ -25,19 +25,6 @@ _ROUNDING = 2e-13
 #: Numbers of so few digits, whose sizes span no more than this, lose no term of a sum to rounding.
 _ROUND_DIGITS = 3
 _ROUND_SPAN = 1e9
-
-
-def is_condition(expr: Expr) -> bool:
-    if isinstance(expr, If):
-        return all(map(is_condition, expr.branches))
-    return expr in (0, 1)
-
-
-def joined_conditions(comparison: If) -> tuple[Expr, ...]:
-    """The conditions that `comparison` joins by `and` or by `or`, if that is what it does."""
-    left, right = comparison.args[:2]
-    joins = left == 0 and (right.is_Add or right.is_Mul) and all(map(is_condition, right.args))
-    return right.args if joins else ()
 
 
 def are_round(values: Collection[float]) -> bool:

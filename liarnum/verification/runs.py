@@ -110,7 +110,11 @@ class RunClaim:
         """The verdict on runs of the scenario, with the keys of `for_all` drawn from their ranges."""
 
         def test(changes: dict[str, Any]) -> Outcome:
-            return self._outcome(result_of(load(scenario, changes)))
+            try:
+                result = result_of(load(scenario, changes))
+            except ScenarioError as error:  # these values are refused; an error of the claim's own goes on
+                raise RunError(*error.args) from error
+            return self._outcome(result)
 
         found = search(self.ranges(scenario), test, self.examples, failures=RunError)
         if found.verdict is Verdict.UNTESTED:

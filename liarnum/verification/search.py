@@ -27,7 +27,7 @@ from liarnum import cache
 from liarnum.verification.findings import Finding, Verdict, shown
 from liarnum.verification.hunt import Example, Outcome, Ranges, Span, hunt
 
-__all__ = ["Example", "Outcome", "Ranges", "Span", "Test", "rounded", "search"]
+__all__ = ["Example", "Outcome", "Ranges", "Span", "Test", "rounded", "search", "to_digits"]
 
 #: An `Outcome`; or True, False, or None where the example does not meet the claim's conditions.
 Test = Callable[[Example], Any]
@@ -61,7 +61,7 @@ class _Spread(IntEnum):
     NEAR_LOW = 5
 
 
-def _to_digits(value: float, digits: int) -> float:
+def to_digits(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
@@ -94,11 +94,11 @@ def _draw(low: float, high: float, spread: int, position: int, digits: int) -> f
     elif spread == _Spread.NEAR_LOW:
         value = low + from_an_end
     elif spread == _Spread.LOGARITHMIC:
-        value = _to_digits(math.copysign(size, even), digits)
+        value = to_digits(math.copysign(size, even), digits)
     elif spread == _Spread.LOGARITHMIC_ONE_SIGN:
-        value = _to_digits(size if high > 0 else -size, digits)
+        value = to_digits(size if high > 0 else -size, digits)
     else:
-        value = _to_digits(even, digits)
+        value = to_digits(even, digits)
     return min(max(value, low), high)
 
 
@@ -160,7 +160,7 @@ def rounded(example: Example, ranges: Ranges, fails: Test) -> Example:
             continue
         low, high = span
         for digits in range(1, _MOST_ROUNDED_DIGITS + 1):
-            shorter = example | {name: _to_digits(example[name], digits)}
+            shorter = example | {name: to_digits(example[name], digits)}
             if shorter == example or (low <= shorter[name] <= high and fails(shorter)):
                 example = shorter
                 break

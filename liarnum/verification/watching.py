@@ -3,12 +3,14 @@
 The function is given a result whose arrays behave as xarray's, except that a comparison keeps its gap:
 b - a for a ≤ b. The gaps follow the logic, as in `margins`: `all` and `&` take the least, `any` and `|` the
 greatest, and `~` changes the sign. The claim's margin is the least of those that it found true, in what it
-returns or on its way there. Plain numbers, such as `float` and `.values` give, keep no gap.
+returns or on its way there; failing those, of the ones that it found false.
+Plain numbers, such as `float` and `.values` give, keep no gap.
 
 An entry may always tie, as the first does in `variance <= variance[0]`. So gaps are also kept without their ties.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from contextvars import ContextVar
@@ -19,8 +21,8 @@ import xarray as xr
 
 #: The gaps of a condition as they are, and with NaN for each tie.
 Gaps = tuple[xr.DataArray, xr.DataArray]
-#: The least of each, for the conditions that the claim being run has found true.
-_RELIED_ON: ContextVar[list[list[float]]] = ContextVar("relied_on")
+#: The least of each, for the conditions that the claim being run has found true, and false.
+_SEEN: ContextVar[dict[bool, list[list[float]]]] = ContextVar("seen")
 #: A claim may test its conditions in a long loop. Only so many guide a hunt of their own.
 _MOST_CONDITIONS = 4
 
@@ -75,6 +77,7 @@ class _Watched(xr.DataArray):
     __ge__ = _keeping("__ge__", _excess)
     __and__ = _keeping("__and__", _joined(np.fmin))
     __or__ = _keeping("__or__", _joined(np.fmax))
+    __iand__, __ior__ = __and__, __or__
     __invert__ = _keeping("__invert__", lambda a: map(np.negative, _gaps_of(a)))
     all = _keeping("all", _reduced(xr.DataArray.min))
     any = _keeping("any", _reduced(xr.DataArray.max))
@@ -83,8 +86,8 @@ class _Watched(xr.DataArray):
         return _watched(super().__array_ufunc__(*args, **options))
 
     def __bool__(self) -> bool:
-        if is_true := super().__bool__():
-            _rely_on(self)
+        is_true = super().__bool__()
+        _note(self, is_true)
         return is_true
 
 
@@ -99,19 +102,30 @@ class _WatchedResult(xr.Dataset):
         return _watched(super().__getitem__(key))
 
 
-def _rely_on(condition: Any) -> None:
+def _note(condition: Any, is_true: bool) -> None:
+    """The gaps of a false condition count with the other sign, as it is its negation that holds."""
     if isinstance(condition, _Watched) and hasattr(condition, "_gaps") and condition.size:
-        _RELIED_ON.get([]).append([float(gap.min()) for gap in condition._gaps])
+        least = [float(gap.min()) if is_true else -float(gap.max()) for gap in condition._gaps]
+        _SEEN.get(defaultdict(list))[is_true].append(least)
 
 
 def with_guides(claim: Callable[[xr.Dataset], Any], result: xr.Dataset) -> tuple[Any, list[float]]:
-    """What `claim` returns for `result`; then its margin, and that of each of its conditions without ties."""
-    relied_on: list[list[float]] = []
-    token = _RELIED_ON.set(relied_on)
+    """What `claim` returns for `result`; then its margin, and that of each of its conditions without ties.
+
+    A claim that does not hold of the watched result is asked again of the plain one, as it may have compared types.
+    """
+    seen: dict[bool, list[list[float]]] = defaultdict(list)
+    token = _SEEN.set(seen)
     try:
         answer = claim(_WatchedResult(result.data_vars, result.coords, result.attrs))
-        _rely_on(answer)
+        _note(answer, is_true=True)
+        holds = answer is None or bool(np.all(_plain(answer)))
+    except Exception:  # the plain result raises it again, if the claim is to blame
+        holds = False
     finally:
-        _RELIED_ON.reset(token)
+        _SEEN.reset(token)
+    if not holds:
+        return claim(result), []
+    relied_on = seen[True] or seen[False]
     margin = min((least for least, _ in relied_on if math.isfinite(least)), default=math.nan)
     return _plain(answer), [margin, *(untied for _, untied in relied_on[-_MOST_CONDITIONS:])]

@@ -6,7 +6,7 @@ import sympy
 from scipy.optimize import minimize
 from sympy import Add, Derivative, Indexed, Piecewise, Sum
 
-from derive import ExpressionError, P, derivation, x, x_d, z
+from derive import ExpressionError, P, alpha, derivation, kappa, x, x_d, z
 from derive.algebra.facts import Facts
 from derive.algebra.indexed import to_sympy
 from derive.control.argmin import ArgMin
@@ -163,6 +163,24 @@ def test_the_moments_equations_are_the_means_over_all_meetings():
 
     numbers |= {"V": np.mean(listeners**2), "m_4": np.mean(listeners**4)}
     assert function_of(rate)(numbers) == pytest.approx(2 * change(speakers) + 1.5 * change(-(listeners**3)))
+
+
+@pytest.mark.parametrize(
+    ("cost", "lie"),
+    [
+        ("where(Abs(y - x) <= 0.3, (y - x_d)**2, where(y == x_d, 0, oo))", -0.87),
+        ("where(y <= -1, 0, where(y < -0.5, oo, y**2))", -1),
+    ],
+)
+def test_a_single_allowed_lie_among_forbidden_ones_is_told(cost, lie):
+    step = derivation("constant", cost).limit_lie
+    assert float(step.subs({x: 0.68, x_d: -0.87, kappa: 1})) == pytest.approx(lie)
+
+
+def test_of_several_cheapest_lies_the_limit_is_the_one_that_helps_most():
+    """From 0.96, half the way to the lie -1 ends nearer to the goal 0.18 than half the way to 1."""
+    limit = derivation("constant", "-y**2").binary_lie_limits.large_nu
+    assert float(limit.subs({x: 0.96, x_d: 0.18, alpha: 0.5})) == -1
 
 
 def test_a_forbidden_lie_stays_forbidden_at_a_small_weight():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import liarnum
 from derive.language.parser import parse
@@ -82,6 +83,7 @@ def test_the_hunt_finds_its_way_into_narrow_conditions():
         lambda r: abs(r.variance[1] - 0.3) > 1e-4,
         lambda r: (r.variance[1] < 0.3 - 1e-4) | (r["variance"][1] > 0.3 + 1e-4),
         lambda r: np.all(~(np.abs(r.variance[:2] - 0.3) <= 1e-4)) and r.variance[0] >= 1,
+        lambda r: not (abs(r.variance[:2] - 0.3) <= 1e-4).any(),
         lambda r: (r.time[:2] * abs(r.variance[:2] - 0.3) >= r.time[:2] * 1e-4).all(),  # it ties at t = 0
     ],
 )
@@ -94,12 +96,27 @@ def test_a_claim_about_runs_shows_its_least_margin():
     assert (found.margin, found.tightest) == (pytest.approx(1 - 0.95**2), {"solver.dt": 0.05})
 
 
+def test_a_claim_that_compares_types_gets_the_verdict_of_the_plain_result():
+    def conserved(result):
+        xr.testing.assert_allclose(result.mean_opinion, xr.zeros_like(result.mean_opinion))
+        return True
+
+    assert of_runs(conserved).verdict == "held"
+
+
 def test_plain_numbers_have_a_margin_only_if_one_is_given():
     def room(result):
         return abs(float(result.variance[1]) - 0.3) - 1e-4
 
     assert "no margin" in of_runs(lambda r: room(r) > 0).detail
     assert of_runs(lambda r: room(r) > 0, margin=room).verdict == "refuted"
+
+
+def test_values_that_are_refused_do_not_end_the_search():
+    tables = scenario(cost="(y - x_d)**2*sqrt(b)") | {"parameters": {"b": 1}}
+    claim = liarnum.claim(lambda r: abs(r.opinion) <= 1, for_all={"parameters.b": (-0.2, 1)}, examples=5)
+    found = claim.finding(load(tables))
+    assert found.verdict == "held" and found.failed > 0 and "parameters.b = -0.2" in found.detail
 
 
 def checks(*model):

@@ -101,6 +101,13 @@ def test_true_claims_are_proved(claim):
     assert z3.Z3_eval_smtlib2_string(context.ref(), script + hint[hint.index("(") :]) == "unsat\n"
 
 
+def test_a_lie_on_the_edge_of_a_window_is_not_strictly_inside_it():
+    found = meeting(
+        "bounded_confidence", "classic", "Abs(y - x) < R", {"x": [-0.2, -0.1], "nu": [1e-4, 1e-4]}, R=0.25
+    )
+    assert found.finding().verdict == "refuted"
+
+
 def test_a_local_minimum_is_ruled_out_by_a_rival():
     found = proof(meeting("constant", "(y**2 - 0.25)**2", "y_limit*(x - x_d) <= 0", IN_THE_LIMIT))
     assert "no worse than x_d, " in found.detail
@@ -122,7 +129,26 @@ FALSE = {
 
 @pytest.mark.parametrize("claim", FALSE.values(), ids=FALSE)
 def test_false_claims_are_not_proved(claim):
-    assert not is_proved(meeting(*claim))
+    """z3 must find the values that break it, and not merely give up."""
+    assert "cannot settle it at" in proof(meeting(*claim))
+
+
+@pytest.mark.parametrize(
+    ("holds", "verdict"),
+    [
+        ("exp(x)*(1 + x) == exp(x) + x*exp(x)", "proved"),
+        ("exp(x)*(x*(1 + x) + 1e-17*x) == exp(x)*(x + x**2)", "held"),
+        ("(x**2 - 1)/(x - 1) == x + 1", "held"),
+        ("log(x)*(1 + x) == log(x) + x*log(x)", "held"),
+        ("0 == (x > 0)*(z > 0)", "refuted"),
+        ("sqrt(x)**2 == x", "held"),
+        ("(x - x_d)/(x - x_d) == 1", "held"),
+        ("x**2 != 1/2", "refuted"),
+    ],
+)
+def test_only_an_exact_identity_that_is_defined_everywhere_is_proved(holds, verdict, monkeypatch):
+    monkeypatch.setattr(MeetingClaim.searched, "__defaults__", (30,))
+    assert meeting("constant", "classic", holds, {}).finding().verdict == verdict
 
 
 @pytest.mark.parametrize(
@@ -131,7 +157,7 @@ def test_false_claims_are_not_proved(claim):
         (lies, "_may_jump", lambda price: False, "beside a jump"),
         (lies, "_may_jump", lambda price: False, "beside a forbidden piece"),
         (lies, "_is_inside", lambda place, side: (place >= -1) & (place <= 1), "at an end"),
-        (germs, "compared", lambda a, b, or_equal: germs.Outcome(a.value < b.value), "at a kink"),
+        (germs, "compared", lambda a, b, or_equal: germs.Truth(a.value < b.value), "at a kink"),
     ],
 )
 def test_a_wrong_encoding_proves_one_of_the_false_claims(monkeypatch, owner, name, fault, caught_by):

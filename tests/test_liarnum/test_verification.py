@@ -92,6 +92,7 @@ def test_claims_about_one_meeting(claim, verdict):
         ({"holds": "y_limit < 1"}, "kappa needs a range"),
         ({"holds": "y < 1", "for_all": {"xd": [0, 1]}}, "xd is nothing"),
         ({"holds": "y < 1", "for_all": {"x": [0, 2]}}, "x lies between"),
+        ({"holds": "Abs(t) <= 1", "for_all": {"t": [-5, 1]}}, "t lies between"),
     ],
 )
 def test_a_bad_claim_is_refused(claim, message):

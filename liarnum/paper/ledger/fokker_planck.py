@@ -3,6 +3,7 @@
 import numpy as np
 from sympy import Expr
 
+from derive.control.thresholds import parabola
 from derive.kinetic.boltzmann import m, rho
 from derive.kinetic.limit import Limit, c_L, c_T, zeta
 from derive.language.symbols import kappa, x, x_d, y
@@ -76,7 +77,7 @@ def derived_drift(kernel: str) -> Expr:
     """The derived drift, for the derived lie unclipped."""
     limit = Limit(interaction(kernel))
     (piece,) = limit.lie.pieces or []
-    slope, curvature = limit.lie.parabola(piece)
+    slope, curvature = parabola(piece.formula)
     return limit.peer_drift + limit.liar.drift.xreplace({y: x_d - slope / curvature})
 
 

@@ -1,4 +1,4 @@
-"""Expressions of the language as germs, and its conditions as outcomes, in exact arithmetic."""
+"""Expressions of the language as germs, and its conditions as truths, in exact arithmetic."""
 
 from collections.abc import Mapping
 from fractions import Fraction
@@ -6,13 +6,12 @@ from functools import reduce
 
 from sympy import Expr, Symbol
 
-from derive.language.switches import If, IfAtMost, IfEqual, IfLess, Switch
+from derive.language.switches import If, IfAtMost, IfEqual, Switch, joined_conditions
 from derive.language.symbols import Prohibitive
 from liarnum.verification.proofs import germs
-from liarnum.verification.proofs.germs import Germ, Outcome
+from liarnum.verification.proofs.germs import Germ, Truth
 from liarnum.verification.proofs.script import NoProof, Script
 from liarnum.verification.proofs.terms import ONE, ZERO, all_of, any_of, chosen
-from liarnum.verification.rounding import is_condition
 
 #: A root is a further variable, which solves an equation of this degree at most.
 _HIGHEST_ROOT = 4
@@ -68,24 +67,22 @@ class Encoder:
             return germs.raised(inner, p)
         return germs.raised(germs.reciprocal(inner, is_nonnegative), p)
 
-    def condition(self, expr: Expr, room: Fraction = ZERO) -> Outcome:
+    def condition(self, expr: Expr, room: Fraction = ZERO) -> Truth:
         """Of an expression whose value is 1 or 0. With `room`, sides closer than that decide nothing."""
         if not isinstance(expr, If):
-            return Outcome(bool(expr))
+            return Truth(bool(expr))
         test = self._test(expr, room)
         then, otherwise = (self.condition(branch, room) for branch in expr.branches)
-        return Outcome(
+        return Truth(
             chosen(test.holds, then.holds, otherwise.holds),
             all_of(test.decided, chosen(test.holds, then.decided, otherwise.decided)),
         )
 
-    def _test(self, choice: If, room: Fraction = ZERO) -> Outcome:
+    def _test(self, choice: If, room: Fraction = ZERO) -> Truth:
         """Whether `choice` takes its first branch."""
         left, right = choice.args[:2]
-        # The parser writes "and" and "or" as a positive product or sum of conditions.
-        is_joined = isinstance(choice, IfLess) and left == 0 and (right.is_Add or right.is_Mul)
-        if is_joined and all(map(is_condition, right.args)):
-            parts = [self.condition(part, room) for part in right.args]
+        if joined := joined_conditions(choice):
+            parts = [self.condition(part, room) for part in joined]
             return _any(parts) if right.is_Add else _any([part.opposite for part in parts]).opposite
         a, b = self.germ(left), self.germ(right)
         if isinstance(choice, IfEqual):
@@ -95,10 +92,10 @@ class Encoder:
         if not room:
             return test
         apart = any_of(a.value > b.value + room, b.value > a.value + room)
-        return Outcome(test.holds, all_of(test.decided, apart))
+        return Truth(test.holds, all_of(test.decided, apart))
 
 
-def _any(parts: list[Outcome]) -> Outcome:
+def _any(parts: list[Truth]) -> Truth:
     """One part that surely holds decides it, whatever the others are."""
     decided = any_of(all_of(*(part.decided for part in parts)), *(part.surely for part in parts))
-    return Outcome(any_of(*(part.holds for part in parts)), decided)
+    return Truth(any_of(*(part.holds for part in parts)), decided)

@@ -39,7 +39,7 @@ class Germ(NamedTuple):
     degree: float = 0  # a bound on its degree in h; infinite unless it is a polynomial
 
 
-class Outcome(NamedTuple):
+class Truth(NamedTuple):
     """Of a condition. `holds` means something only where it is `decided`."""
 
     holds: Formula
@@ -50,8 +50,8 @@ class Outcome(NamedTuple):
         return all_of(self.decided, self.holds)
 
     @property
-    def opposite(self) -> "Outcome":
-        return Outcome(negated(self.holds), self.decided)
+    def opposite(self) -> "Truth":
+        return Truth(negated(self.holds), self.decided)
 
 
 def beside(place: Number, side: int) -> Germ:
@@ -148,17 +148,17 @@ def _is_ordered(a: Germ, b: Germ) -> Formula:
     return all_of(a.finite, b.finite, any_of(a.value != b.value, slopes_differ))
 
 
-def compared(a: Germ, b: Germ, or_equal: bool) -> Outcome:
+def compared(a: Germ, b: Germ, or_equal: bool) -> Truth:
     """a < b, or a ≤ b: by their limits, and if those are equal by their slopes."""
     by_slope = a.slope <= b.slope if or_equal else a.slope < b.slope
-    return Outcome(chosen(by_slope, a.value <= b.value, a.value < b.value), _is_ordered(a, b))
+    return Truth(chosen(by_slope, a.value <= b.value, a.value < b.value), _is_ordered(a, b))
 
 
-def equal(a: Germ, b: Germ) -> Outcome:
-    return Outcome(all_of(a.value == b.value, a.slope == b.slope), _is_ordered(a, b))
+def equal(a: Germ, b: Germ) -> Truth:
+    return Truth(all_of(a.value == b.value, a.slope == b.slope), _is_ordered(a, b))
 
 
-def either(test: Outcome, then: Germ, otherwise: Germ) -> Germ:
+def either(test: Truth, then: Germ, otherwise: Germ) -> Germ:
     """`then` where the test holds, else `otherwise`."""
 
     def flag(name: str) -> Formula:

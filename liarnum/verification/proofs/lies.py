@@ -19,6 +19,7 @@ from sympy import Expr, S, Symbol
 from derive.algebra.calculus import depends, switches
 from derive.algebra.pieces import edges
 from derive.control.minimise import Case, Minimisation
+from derive.control.thresholds import parabola
 from derive.language.errors import ExpressionError
 from derive.language.numeric import evaluate
 from derive.language.switches import switches_to_sympy
@@ -129,7 +130,7 @@ class BestLie:
         problem = Minimisation(self.price)
         places = [S.NegativeOne, S.One, x, *(edge.expr for edge in edges(self.price, y) if edge.solved)]
         if problem.case is Case.LINEAR:
-            parabolas = map(problem.parabola, problem.pieces or [])
+            parabolas = (parabola(piece.formula) for piece in problem.pieces or [])
             places += [x_d - slope / curvature for slope, curvature in parabolas if curvature != 0]
         return list(dict.fromkeys([*places, 2 * x_d - y, 2 * x - y, -y]))
 

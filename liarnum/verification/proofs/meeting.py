@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping
 
-from sympy import Expr
+from sympy import Expr, Float, preorder_traversal
 
+from derive.algebra.pieces import singular_base
+from derive.algebra.tidy import tidy
 from derive.kinetic.interaction import BinaryInteraction, in_terms_of_dt
 from derive.kinetic.limit import Limit
+from derive.language.domain import domain_violations
 from derive.language.errors import ExpressionError
 from derive.language.model import Model, with_kernel
-from derive.language.parser import parse
+from derive.language.parser import parse, parts_as_read
+from derive.language.switches import IfEqual
 from derive.language.symbols import VOCABULARY, declare, is_parameter, x_d, x_next, y, y_limit, z
 from derive.language.text import to_text
 from liarnum.scenario import Liar, Scenario
@@ -16,6 +20,12 @@ from liarnum.scenario.schema import Claim
 from liarnum.verification.proofs.decimals import with_fractions
 from liarnum.verification.proofs.prover import Statement
 from liarnum.verification.proofs.script import NoProof
+
+
+def _poles(*exprs: Expr) -> set[Expr]:
+    """What must not vanish, or not be negative, for the expressions to be defined."""
+    bases = {singular_base(part) for expr in exprs for part in preorder_traversal(expr)}
+    return {base for base in bases if base is not None and base.free_symbols}
 
 
 def statement_of(
@@ -35,6 +45,10 @@ def statement_of(
         holds, given = (with_kernel(parse(text, "claim", parameters), model.kernel) for text in conditions)
     except ExpressionError:
         raise NoProof("with its decimals as fractions, it is beyond the limits of the language") from None
+
+    for text in conditions:
+        if _poles(*parts_as_read(text, "claim", parameters)) - _poles(parse(text, "claim", parameters)):
+            raise NoProof("a part of it that may be undefined cancels, as in x/x")
 
     meeting = BinaryInteraction(model)
     used = holds.free_symbols | given.free_symbols
@@ -57,3 +71,10 @@ def statement_of(
     labels = ("Kernel", "Cost", "Claim", "Given")
     words = tuple(f"{label}: {to_text(text)}" for label, text in zip(labels, texts, strict=True))
     return Statement(holds, ranging, given, fixed, prices, words)
+
+
+def is_identity(holds: Expr) -> bool:
+    """Whether it is an equation, exact and defined everywhere, whose sides cancel. SymPy needs no z3 for that."""
+    if not isinstance(holds, IfEqual) or holds.branches != (1, 0) or holds.has(Float):
+        return False
+    return not _poles(holds) and not list(domain_violations(holds)) and tidy(holds.guard) == 0

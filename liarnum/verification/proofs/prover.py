@@ -4,6 +4,7 @@ z3 is asked for values that meet `given` and break the claim, with lies that mee
 
 - If there are none, the claim is proved, provided that some values meet `given` at all.
 - If its values fail the caller's own test too, they are a counterexample.
+- So they are if they break it by less than rounding, and the compiled kernels tell z3's lies there.
 - Otherwise its lie is not the best one. A lie that beats it becomes a rival, and z3 is asked again.
 
 Where the claim or `given` is undefined, that counts against the claim. Before all this, z3 is asked whether the
@@ -23,7 +24,7 @@ from sympy import Expr, S, Symbol
 from derive.language.switches import If, switches_to_sympy
 from derive.language.symbols import is_parameter
 from derive.language.text import to_text
-from liarnum.verification.findings import Finding, Verdict
+from liarnum.verification.findings import Finding, Verdict, shown
 from liarnum.verification.proofs.decimals import as_meant
 from liarnum.verification.proofs.encoding import Encoder
 from liarnum.verification.proofs.germs import Germ, beside
@@ -31,7 +32,7 @@ from liarnum.verification.proofs.lies import BestLie, in_words
 from liarnum.verification.proofs.script import NoProof, Script
 from liarnum.verification.proofs.solving import Solver
 from liarnum.verification.proofs.terms import Formula, all_of, any_of, negated
-from liarnum.verification.search import Example, Test, rounded
+from liarnum.verification.search import Example, Test, rounded, to_digits
 
 #: How often z3 is asked one question, with a further rival each time.
 _ROUNDS = 8
@@ -39,6 +40,9 @@ _ROUNDS = 8
 _ROOM = Fraction(1, 10**9)
 #: z3's values are tried with so many digits: an exact tie counts only between short numbers.
 _DIGITS = (17, 3, 2, 1)
+#: A compiled lie keeps 2⁻⁴⁵ from a jump. Within a few times that, it is the exact one.
+_SAME_LIE = 2.0**-43
+_WITHIN_ROUNDING = "It is false in exact arithmetic, though by less than floats can show."
 _GOAL = "The values meet what is given, and the claim is false or undefined."
 
 
@@ -54,6 +58,8 @@ class Statement:
     prices: Mapping[Symbol, Expr] = field(default_factory=dict)
     #: For the head of the script.
     words: tuple[str, ...] = ()
+    #: The lies that the product tells at an example. They confirm a counterexample that floats cannot.
+    compiled_lies: Callable[[Example], Mapping[Symbol, float]] | None = None
 
 
 def prove(statement: Statement, test: Test) -> Finding:
@@ -61,17 +67,20 @@ def prove(statement: Statement, test: Test) -> Finding:
 
     `test` tries the claim in floats, on an example with a value for the name of each range.
     """
+    prices = statement.prices.values()
     with np.errstate(all="ignore"):
-        return _whatever_the_lie(statement) or _Attempt(statement, test).finding()
+        return (
+            _whatever_the_lie(statement, Solver(prices))
+            or _Attempt(statement, test, Solver(prices)).finding()
+        )
 
 
-def _whatever_the_lie(statement: Statement) -> Finding | None:
+def _whatever_the_lie(statement: Statement, solver: Solver) -> Finding | None:
     """The proof of a claim that holds for every lie in [-1, 1]. It needs no price, so any cost will do."""
     if not statement.prices or statement.given.has(*statement.prices):
         return None
     ranges = {**statement.ranges, **dict.fromkeys(statement.prices, (-1.0, 1.0))}
-    attempt = _Attempt(replace(statement, ranges=ranges, prices={}), test=lambda _: False)
-    attempt.solver = Solver(statement.prices.values())
+    attempt = _Attempt(replace(statement, ranges=ranges, prices={}), lambda _: False, solver)
     with suppress(NoProof):
         found = attempt.finding()
         if found.verdict is Verdict.PROVED:
@@ -84,19 +93,19 @@ class NeverMet(NoProof):
         super().__init__("z3 shows that no values meet its conditions")
 
 
-class _Unconfirmed(NoProof):
+class Unconfirmed(NoProof):
     """z3 has values that no rival rules out, and that the test does not accept."""
 
 
 class _Attempt:
     """One script, which grows by a rival each round."""
 
-    def __init__(self, statement: Statement, test: Test) -> None:
+    def __init__(self, statement: Statement, test: Test, solver: Solver) -> None:
         self.statement = statement
         self.test = test
         self.ranges = {symbol.name: span for symbol, span in statement.ranges.items()}
         self.fixed = _listed({symbol.name: value for symbol, value in statement.fixed.items()})
-        self.solver = Solver(statement.prices.values())
+        self.solver = solver
         self.script = Script()
         self.script.say(
             *(statement.words or [f"Claim: {_said(statement.holds)}", f"Given: {_said(statement.given)}"]),
@@ -136,6 +145,9 @@ class _Attempt:
         may_meet = negated(at.condition(self.statement.given).opposite.surely)
         return all_of(may_meet, negated(at.condition(self.statement.holds).surely))
 
+    def _breaks(self, at: Encoder) -> Formula:
+        return all_of(self._meets(at), at.condition(self.statement.holds).opposite.surely)
+
     def _breaks_clearly(self, at: Encoder) -> Formula:
         return all_of(self._meets(at), at.condition(self.statement.holds, _ROOM).opposite.surely)
 
@@ -156,8 +168,10 @@ class _Attempt:
         ]
         try:
             example = self._example(self._somewhere(self._may_break), self._fails)
-        except _Unconfirmed:
+        except Unconfirmed:
             example = self._example(self._somewhere(self._breaks_clearly), self._fails)
+            if example is None and (exact := self._exact_counterexample()) is not None:
+                return Finding(Verdict.REFUTED, _WITHIN_ROUNDING, examples=1, counterexample=exact)
             if example is None:
                 raise
         if example is not None:
@@ -179,15 +193,27 @@ class _Attempt:
             if confirmed is not None:
                 return confirmed
             if not self._add_rivals(point):
-                raise _Unconfirmed(
+                raise Unconfirmed(
                     f"z3 cannot settle it at {_listed(example)}, "
                     "where it may be undefined, or turn on less than rounding"
                 )
         raise NoProof(f"after {_ROUNDS} rounds, the conditions still admit lies that are not the best")
 
+    def _exact_counterexample(self) -> Example | None:
+        """Values that break the claim by less than rounding, at which z3's lies are the compiled ones."""
+        if self.statement.compiled_lies is None:
+            return None
+        point = self.solver.solution(self.script.text(self._somewhere(self._breaks), _GOAL))
+        if point is None:
+            return None
+        example = {symbol.name: point[name] for symbol, name in self.names.items()}
+        told = self.statement.compiled_lies(example)
+        gaps = [abs(told.get(lie.name, math.nan) - point[lie.name.name]) for lie in self.lies]
+        return example if all(gap <= _SAME_LIE for gap in gaps) else None
+
     def _near(self, example: Example) -> Iterator[Example]:
         for digits in _DIGITS:
-            short = {name: float(f"{value:.{digits}g}") for name, value in example.items()}
+            short = {name: to_digits(value, digits) for name, value in example.items()}
             if all(low <= short[name] <= high for name, (low, high) in self.ranges.items()):
                 yield short
 
@@ -227,4 +253,4 @@ def _name(symbol: Symbol, number: int) -> str:
 
 
 def _listed(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.15g}" for name, value in values.items())
+    return shown({name: f"{value:.15g}" for name, value in values.items()})
