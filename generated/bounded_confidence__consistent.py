@@ -271,6 +271,9 @@ BARS_MEETING = 'sum_j'
 BARS_LIMIT = 'sum_j'
 
 
+NO_LIMIT = None
+
+
 PLAN_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'width_within', 'width_across', 'R_')
 PLAN_COMPUTED = ('width_within', 'width_across')
 PLAN_SUMS = 5

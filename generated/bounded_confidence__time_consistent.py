@@ -187,6 +187,9 @@ BARS_MEETING = 'y_prev'
 BARS_LIMIT = 'y_prev'
 
 
+NO_LIMIT = None
+
+
 PLAN_NUMBERS = ('t', 'x_d', 'nu', 'dt', 'N', 'n', 'width_within', 'width_across', 'R_')
 PLAN_COMPUTED = ('width_within', 'width_across')
 PLAN_SUMS = 3

@@ -16,6 +16,7 @@ from derive.codegen.part import constants, names, parameters
 from derive.codegen.sums import Windows, compute
 from derive.control.minimise import Minimisation
 from derive.kinetic.boltzmann import Boltzmann, rho, sigma
+from derive.kinetic.continuum import NoLimit, limit_cost
 from derive.kinetic.interaction import (
     BinaryInteraction,
     in_terms_of_alpha,
@@ -26,6 +27,7 @@ from derive.kinetic.limit import SCALING, UNSCALED, Limit, c_L, c_T, epsilon, ze
 from derive.kinetic.stationary import zero_flux
 from derive.language.model import Model
 from derive.language.symbols import COMMON_SCALARS, Internal, dt, kappa, nu, x, y, z
+from derive.report.text import one_line
 
 
 def _lie(argmin: Argmin, scope: Scope) -> Iterator[str]:
@@ -152,11 +154,18 @@ def _meeting(interaction: BinaryInteraction, scope: Scope) -> Iterator[str]:
     yield constants(SEARCHES_LIE=argmin.is_search, PLAIN_LIE=is_plain)
 
 
+def _why_no_limit(model: Model) -> str | None:
+    limit = limit_cost(model)
+    return f"the term {one_line(limit.term)} {limit.reason}" if isinstance(limit, NoLimit) else None
+
+
 def kinetic_part(model: Model) -> Iterator[str]:
     """The blocks of source, as far as the cost has a meaning in one meeting and in the limit."""
     bars_meeting = unsupported_symbol(model)
     bars_limit = unsupported_symbol(model, *UNSCALED)
     yield constants(BARS_MEETING=bars_meeting, BARS_LIMIT=bars_limit)
+    if bars_limit:
+        yield constants(NO_LIMIT=_why_no_limit(model))
     if bars_meeting:
         return
     own = parameters(model.kernel, model.cost, model.diffusion)

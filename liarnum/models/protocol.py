@@ -166,7 +166,8 @@ class KineticModel(Module, Protocol):
     """Meetings in pairs. All below `lie_in_meeting` needs a kinetic limit too."""
 
     BARS_MEETING: str | None  # a name in the cost that has no meaning in one meeting; then there is no more
-    BARS_LIMIT: str | None  # likewise for the limit
+    BARS_LIMIT: str | None  # likewise for a limit lie that is one function of the opinion for all time
+    NO_LIMIT: str | None  # only if that is barred: why the cost has no limit of another kind, if it has none
     KINETIC_NUMBERS: tuple[str, ...]
     SEARCHES_LIE: bool  # the lie in a meeting has no closed form
     PLAIN_LIE: bool  # it is the vertex of one parabola, whose coefficients are polynomials in the opinion

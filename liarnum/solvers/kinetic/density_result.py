@@ -39,7 +39,7 @@ def density_solution(
 ) -> Solution:
     """The result's variables, from each liar's lie on the cells, the cell averages, and mean and variance.
 
-    A stationary density has no `times`.
+    A lie that changes has a row for each time. A stationary density has no `times`.
     """
     mean, variance = moments
     over: tuple[str, ...] = ()
@@ -53,11 +53,14 @@ def density_solution(
         "mean_opinion": (over, mean),
         "variance": (over, variance),
     }
+    # One lie that changes gives all of them a row for each time.
+    axes = (*over, "x") if any(lie.ndim > 1 for lie in lies) else ("x",)
+    lies = [np.broadcast_to(lie, density.shape[-len(axes) :]) for lie in lies]
     if len(lies) > 1:
         solution.variables["liar"] = (("liar",), scenario.liar_names)
-        solution.variables["lie"] = (("liar", "x"), np.array(lies))
+        solution.variables["lie"] = (("liar", *axes), np.array(lies))
     elif lies:
-        solution.variables["lie"] = (("x",), lies[0])
+        solution.variables["lie"] = (axes, lies[0].copy())
     return solution
 
 

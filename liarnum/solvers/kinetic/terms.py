@@ -12,7 +12,7 @@ from liarnum.models.loader import KEYS
 from liarnum.models.protocol import KineticModel
 from liarnum.numerics import Array, lanes
 from liarnum.numerics.compiling import Compiled, entry
-from liarnum.scenario import Scenario
+from liarnum.scenario import Liar, Scenario
 from liarnum.scenario.methods import METHODS
 
 
@@ -37,14 +37,25 @@ def _lies(model: KineticModel, in_limit: bool) -> Compiled:
     return entry(lies, lie)
 
 
+class ChangingLie(NamedTuple):
+    """A liar whose lie depends on more than the opinion: on the time, on the population, or on the last lie."""
+
+    key: str  # of the liar in the scenario
+    liar: Liar
+    remembers: bool
+
+
 class InteractionTerm(NamedTuple):
     """The meetings with one kind of speaker: a peer, or one of the liars."""
 
     model: KineticModel
     numbers: Array  # those that `model.KINETIC_NUMBERS` names
+    #: If there is one, `model` is that of free lies. It tells how listeners move, and not what they are told.
+    changing: ChangingLie | None = None
 
     def lies(self, x: Array, in_limit: bool = True) -> Array:
         """The lie to each opinion in x: in the limit ε → 0, or else in one meeting."""
+        assert not self.changing
         x = np.ascontiguousarray(x, float)
         y = np.empty_like(x)
         _lies(self.model, in_limit)(x, y, self.numbers)
@@ -59,30 +70,41 @@ def interaction_terms(scenario: Scenario) -> tuple[InteractionTerm, list[Interac
     common |= {"zeta": population.zeta, "c_T": population.c_T, "c_L": 1}
     common |= {"t": 0, "x_d": 0, "nu": 0, "kappa": 0, "rho": 0}  # as they are without a liar
 
-    def term(key: str, cost: str, **own: float | None) -> InteractionTerm:
+    def term(key: str, liar: Liar | None) -> InteractionTerm:
+        own = {}
+        if liar:
+            own = {"x_d": liar.goal, "nu": liar.nu, "kappa": liar.kappa, "rho": liar.rho, "c_L": liar.c_L}
         values = {name: value or 0.0 for name, value in (common | own).items()}
-        texts = {"kernel": population.kernel, "cost": cost, "diffusion": population.diffusion}
-        model = model_for(scenario, "kinetic", values, {**KEYS, "cost": f"{key}.cost"}, **texts)
-        if name := model.BARS_LIMIT if in_limit else model.BARS_MEETING:
-            reason = "no meaning in one meeting" if model.BARS_MEETING else "no kinetic limit yet"
-            raise ScenarioError(
-                f"{key}.cost: a cost that uses {name} has {reason}, so the method {solver.method} cannot run it."
-            )
-        return InteractionTerm(model, bind_numbers(model.KINETIC_NUMBERS, scenario, **values))
 
-    liars = [
-        term(
-            scenario.liar_key(k),
-            liar.cost,
-            x_d=liar.goal,
-            nu=liar.nu,
-            kappa=liar.kappa,
-            rho=liar.rho,
-            c_L=liar.c_L,
+        def model_of(cost: str) -> KineticModel:
+            texts = {"kernel": population.kernel, "cost": cost, "diffusion": population.diffusion}
+            return model_for(scenario, "kinetic", values, {**KEYS, "cost": f"{key}.cost"}, **texts)
+
+        model, changing = model_of(liar.cost if liar else "none"), None
+        if not in_limit and model.BARS_MEETING:
+            raise ScenarioError(
+                f"{key}.cost: a cost that uses {model.BARS_MEETING} has no meaning in one meeting, "
+                f"so the method {solver.method} cannot run it."
+            )
+        if liar and in_limit and model.BARS_LIMIT:
+            _require_limit(model, key, solver.method)
+            model, changing = model_of("none"), ChangingLie(key, liar, model.REMEMBERS)
+        return InteractionTerm(model, bind_numbers(model.KINETIC_NUMBERS, scenario, **values), changing)
+
+    liars = [term(scenario.liar_key(k), liar) for k, liar in enumerate(scenario.liar)]
+    return liars[0] if liars else term("liar", None), liars
+
+
+def _require_limit(model: KineticModel, key: str, method: str) -> None:
+    if model.NO_LIMIT:
+        raise ScenarioError(
+            f"{key}.cost: it has no kinetic limit, as {model.NO_LIMIT}. Use the method agents."
         )
-        for k, liar in enumerate(scenario.liar)
-    ]
-    return liars[0] if liars else term("liar", "none"), liars
+    if model.REMEMBERS and method != "boltzmann":
+        raise ScenarioError(
+            f"{key}.cost: it remembers, so each listener carries the last lie. The method {method} has no "
+            "room for that; use boltzmann."
+        )
 
 
 def _finite(key: str, x: Array, values: Array) -> Array:
