@@ -78,7 +78,7 @@ def _views(result: xr.Dataset) -> list[View]:
             views.append(densities.evolution)
         views.append(densities.profile)
         if "lie" in result:
-            views.append(densities.lies)
+            views += densities.lie_views(result)
         return views
     views.append(agents.opinions)
     if "lie" in result:

@@ -1,11 +1,13 @@
 """Densities over time, their final profile, and the lie."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
+from matplotlib.colors import PowerNorm, TwoSlopeNorm
 
 from liarnum.errors import ScenarioError
 from liarnum.io.netcdf import scenario_in
@@ -20,6 +22,8 @@ _MOST_TIMES = 1000
 #: A step of a lie is drawn as a jump if it exceeds this, plus so many times the steps beside it.
 _SMALLEST_JUMP = 0.05
 _JUMP_RATIO = 4
+#: The middle of a colour scale must lie inside its range.
+_INSIDE = 0.999
 
 
 def evolution(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
@@ -84,3 +88,22 @@ def lies(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
     mark_goals(axes, goals)
     axes.set(xlabel="listener's opinion $x$", ylabel="lie $y(x)$", xlim=(-1, 1), ylim=(-1.05, 1.05))
     axes.legend()
+
+
+def changing_lie(axes: Axes, result: xr.Dataset, goals: list[float], liar: int = 0) -> None:
+    """One liar's lie over time and opinion, as a heat map that is white at the truth."""
+    lie = result["lie"].isel(time=thinned(result.sizes["time"], _MOST_TIMES))
+    if "liar" in lie.dims:
+        lie = lie.isel(liar=liar)
+        axes.set_title(literal(lie["liar"].item()))
+    truth = float(np.clip(goals[liar], -_INSIDE, _INSIDE))
+    times, x = lie["time"].values, lie["x"].values
+    heat_map(axes, times, x, lie.values, "lie $y(x, t)$", cmap="RdBu_r", norm=TwoSlopeNorm(truth, -1, 1))
+    axes.set(xlabel="time $t$", ylabel="listener's opinion $x$", facecolor="0.8")  # grey where nobody listens
+
+
+def lie_views(result: xr.Dataset) -> list[Callable[[Axes, xr.Dataset, list[float]], None]]:
+    """One panel for all lies that are steady, or else one for each liar."""
+    if "time" not in result["lie"].dims:
+        return [lies]
+    return [partial(changing_lie, liar=liar) for liar in range(result.sizes.get("liar", 1))]
