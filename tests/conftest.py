@@ -1,3 +1,4 @@
+import gc
 import os
 import shlex
 import shutil
@@ -24,6 +25,14 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         folder = os.environ["LIARNUM_CACHE"] = tempfile.mkdtemp(prefix="liarnum-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+@pytest.fixture(autouse=True)
+def _spare_the_collector():
+    """Derived and compiled objects stay in caches. Going over them again would take a tenth of the suite's time."""
+    gc.set_threshold(100_000)
+    yield
+    gc.freeze()
 
 
 @pytest.fixture
