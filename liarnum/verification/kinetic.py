@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
+from derive.kinetic.continuum import NoLimit, limit_cost
 from derive.kinetic.interaction import (
     BinaryInteraction,
     in_terms_of_alpha,
@@ -19,6 +20,7 @@ from derive.kinetic.interaction import (
 from derive.kinetic.limit import UNSCALED, Limit
 from derive.language.model import Model
 from derive.language.symbols import dt
+from derive.report.text import one_line
 from liarnum.errors import RunError, ScenarioError
 from liarnum.models.binding import bind_numbers, model_for
 from liarnum.numerics import Array
@@ -27,6 +29,7 @@ from liarnum.scenario import Liar, Scenario
 from liarnum.solvers.kinetic.terms import InteractionTerm
 from liarnum.solvers.monitor import Monitor
 from liarnum.verification import reference
+from liarnum.verification.changing import ChangingLieChecks
 from liarnum.verification.findings import Finding, Verdict, skipped
 from liarnum.verification.runs import values_of
 from liarnum.verification.search import Example, Ranges, Test, search
@@ -194,36 +197,39 @@ class KineticChecks:
         ranges = _LISTENER | {"nu": (1e-6, 10.0), "dt": (1e-3, 1.0)}
         return _searched(ranges, self.binary_is_best, examples=200)
 
-    def _limit_finding(self, ranges: Ranges, test: Test, examples: int) -> Finding:
-        if name := unsupported_symbol(self.model, *UNSCALED):
-            return skipped(f"A cost that uses {name} has no kinetic limit.")
-        return _searched(ranges, test, examples)
-
     def _stationary_finding(self) -> Finding:
-        has_limit = not unsupported_symbol(self.model, *UNSCALED)
-        if has_limit and not self.limit.ignores_speaker:
+        if not self.limit.ignores_speaker:
             return skipped("The kernel depends on the speaker.")
-        if has_limit and self.model.diffusion == 0:
+        if self.model.diffusion == 0:
             return skipped("There is no diffusion.")
-        found = self._limit_finding(_LIAR | {"zeta": (0.02, 0.2)}, self.has_no_flux, examples=12)
+        found = _searched(_LIAR | {"zeta": (0.02, 0.2)}, self.has_no_flux, examples=12)
         if found.verdict is Verdict.UNTESTED:
             return skipped("No example had a stationary density that the cells resolve.")
         return found
 
     def findings(self) -> Iterator[Finding]:
         yield self._binary_finding().about("No point of a fine grid beats a binary lie.")
+        if not unsupported_symbol(self.model, *UNSCALED):
+            yield from self._steady_findings()
+        elif isinstance(limit := limit_cost(self.model), NoLimit):
+            reason = f"The cost has no kinetic limit: the term {one_line(limit.term)} {limit.reason}."
+            yield skipped(reason).about("Limit lies and densities.")
+        else:
+            yield from ChangingLieChecks(self.scenario, self.liar, limit).findings()
 
+    def _steady_findings(self) -> Iterator[Finding]:
+        """Where the limit lie is one function of the opinion for all time."""
         lie_ranges = _LISTENER | {"kappa": (1e-3, 100.0)}
-        found = self._limit_finding(lie_ranges, self.limit_is_best, examples=200)
+        found = _searched(lie_ranges, self.limit_is_best, examples=200)
         yield found.about("No point of a fine grid beats a limit lie.")
 
-        found = self._limit_finding(lie_ranges, self.binary_tends_to_limit, examples=100)
+        found = _searched(lie_ranges, self.binary_tends_to_limit, examples=100)
         yield found.about("Binary lies tend to the limit lie.")
 
-        found = self._limit_finding(_LIAR, self.drifts_agree, examples=12)
+        found = _searched(_LIAR, self.drifts_agree, examples=12)
         yield found.about("The density moves with SymPy's drift.")
 
-        found = self._limit_finding(_LIAR | {"zeta": (0.0, 1.0)}, self.keeps_mass_and_sign, examples=30)
+        found = _searched(_LIAR | {"zeta": (0.0, 1.0)}, self.keeps_mass_and_sign, examples=30)
         yield found.about("The density keeps its mass and its sign.")
 
         yield self._stationary_finding().about("The stationary density has no flux.")
