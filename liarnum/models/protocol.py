@@ -225,6 +225,25 @@ class KineticModel(Module, Protocol):
         """In NumPy: the opinions at which the kernel or the diffusion may jump, whatever the other is."""
 
 
+class FieldModel(Module, Protocol):
+    """The limit lie of a cost that is coupled or has `t`, given the numbers of `derive.kinetic.fields`."""
+
+    NO_FIELDS: str | None  # why no few numbers decide the lie; then there is no more
+    FIELD_NUMBERS: tuple[str, ...]
+    FIELDS: tuple[str, ...]  # the last of those: the explicit fields, the free ones, and the matched ones
+    EXPLICIT_FIELDS: int
+    FREE_FIELDS: int
+    TIMED: bool  # the cost has `t`
+
+    def lie_given_fields(self, x: float, numbers: Numbers) -> float: ...
+
+    def field_integrands(self, x: float, y: float, numbers: Numbers) -> tuple[float, ...]:
+        """The drift from the lie y, the Lagrangian's integrand, and the g - M of each field that is not free."""
+
+    def landmarks_in_time(self, numbers: Numbers) -> list[float]:
+        """In NumPy: the times at which the cost may jump or peak."""
+
+
 class DensityModel(Module, Protocol):
     """A starting density, in NumPy."""
 

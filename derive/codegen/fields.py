@@ -1,0 +1,56 @@
+"""The fields part of a module. `liarnum.models.protocol.FieldModel` says what it holds."""
+
+from collections.abc import Iterator
+
+from sympy import Expr
+
+from derive.algebra.pieces import edges, scan_seeds
+from derive.codegen.argmin import Argmin
+from derive.codegen.arrays import numpy_function
+from derive.codegen.function import Function, Scope
+from derive.codegen.part import constants, names, parameters
+from derive.control.minimise import Minimisation
+from derive.kinetic.boltzmann import rho
+from derive.kinetic.fields import Fields, NoFields, fields_of, free_limit
+from derive.kinetic.limit import c_L
+from derive.language.model import Model
+from derive.language.symbols import COMMON_SCALARS, kappa, t, x, y
+from derive.report.text import one_line
+
+
+def _landmarks_in_time(fields: Fields) -> list[Expr]:
+    """The times at which the cost may jump or peak, whatever the opinions and the lies are."""
+    parts = (fields.lagrangian, *fields.explicit.values(), *fields.matched.values())
+    found = [edge for part in parts for edge in edges(part, t) + scan_seeds(part, t) if edge.solved]
+    return list(dict.fromkeys(edge.expr for edge in found if not edge.expr.has(x, y, t, *fields.symbols)))
+
+
+def fields_part(model: Model) -> Iterator[str]:
+    """The blocks of source, for a cost that has a limit and no memory."""
+    fields = fields_of(model)
+    if isinstance(fields, NoFields):
+        yield constants(NO_FIELDS=f"the term {one_line(fields.term)} {fields.reason}")
+        return
+    own = parameters(model.kernel, model.cost)
+    scope = Scope([*COMMON_SCALARS, kappa, rho, c_L, *own, *fields.symbols], "numbers")
+    gaps = [*fields.explicit.values(), *fields.matched.values()]
+    yield constants(
+        NO_FIELDS=None,
+        FIELD_NUMBERS=names(scope.numbers),
+        FIELDS=names(fields.symbols),
+        EXPLICIT_FIELDS=len(fields.explicit),
+        FREE_FIELDS=len(fields.free),
+        TIMED=any(part.has(t) for part in (fields.lagrangian, *gaps)),
+    )
+    argmin = Argmin("field", Minimisation(fields.price), scope.numbers)
+    yield from argmin.sources()
+    lie = Function("lie_given_fields(x: float, numbers: tuple) -> float", "The lie to the opinion x.", scope)
+    lie.line(f"return field_lie({argmin.situation(lie)}{', x' if argmin.is_search else ''})")
+    yield lie.source()
+    doc = "The drift from the lie y, the Lagrangian's integrand, and each moment's integrand less the moment."
+    integrands = Function("field_integrands(x: float, y: float, numbers: tuple) -> tuple", doc, scope)
+    values = integrands.values(free_limit(model).liar.drift, fields.lagrangian, *gaps)
+    integrands.line(f"return {', '.join(f'1.0 * ({value})' for value in values)}")
+    yield integrands.source()
+    doc = "The times at which the cost may jump or peak."
+    yield numpy_function("landmarks_in_time(numbers: tuple)", doc, scope.numbers, _landmarks_in_time(fields))

@@ -1,0 +1,181 @@
+"""The first variation of a coupled cost: the limit lie, given a few numbers that are called fields.
+
+The lie y(·) minimises ∫ h(x, y(x); M) f dx, where h is the limit's price of one lie. The cost's means are
+split into moments M_k = ∫ g_k(x, y(x); M) f dx, each of which may use earlier ones. With a multiplier λ_k
+for each moment of the lies, the Lagrangian is ∫ ℓ f dx, with
+
+    ℓ = h + Σ_k λ_k (g_k - M_k).
+
+Given M and λ, the lie minimises ℓ at each x. That loses no global minimum, as a density has no atoms
+(Aumann and Perles, J. Math. Anal. Appl. 11, 1965). The Lagrangian is stationary in M_k if
+
+    λ_k = ∫ ∂(h + Σ_l λ_l g_l)/∂M_k f dx.
+
+Where that is a function of the moments, it takes the place of λ_k. Any other λ_k is a field of its own.
+A moment that enters linearly drops out.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+from sympy import Add, Expr, S, Symbol
+
+from derive.algebra.calculus import derivative, switches, terms
+from derive.algebra.indexed import Entry, factored
+from derive.algebra.pieces import is_continuous
+from derive.algebra.separation import separated
+from derive.algebra.tidy import distributed
+from derive.kinetic.continuum import LimitCost, limit_cost
+from derive.kinetic.interaction import BinaryInteraction
+from derive.kinetic.limit import Limit
+from derive.language.model import Model
+from derive.language.symbols import Internal, mean_j, x, x_j, y, y_j
+
+_X_J, _Y_J = Entry.of("x", "j"), Entry.of("y", "j")
+_psi = Internal("psi", real=True)  # stands for the cost
+
+
+@dataclass(frozen=True)
+class NoFields:
+    """The `term` of the cost that is to blame, and words that go on from "this term"."""
+
+    term: Expr
+    reason: str
+
+
+@dataclass(frozen=True)
+class Fields:
+    """The Lagrangian's integrand ℓ, and the fields in it.
+
+    The `explicit` fields are moments of the opinions alone. The Lagrangian is least in each of the `free`
+    ones, which are moments too. Each of the `matched` ones, a moment or a multiplier, is to make a moment
+    equal to its integral. Both dictionaries give the g - M whose integral then vanishes.
+    """
+
+    lagrangian: Expr
+    explicit: dict[Symbol, Expr]
+    free: tuple[Symbol, ...]
+    matched: dict[Symbol, Expr]
+
+    @property
+    def symbols(self) -> list[Symbol]:
+        return [*self.explicit, *self.free, *self.matched]
+
+    @property
+    def price(self) -> Expr:
+        """What the lie to the opinion x minimises."""
+        return Add(*terms(self.lagrangian, y))
+
+
+class _NoFieldsError(Exception):
+    """Its arguments are those of `NoFields`."""
+
+
+class _Moments:
+    """The moments that have been met so far: the name for each integrand in x and y, earlier ones first."""
+
+    def __init__(self) -> None:
+        self.names: dict[Expr, Symbol] = {}
+        self.of_lies: list[Symbol] = []
+
+    def sees_lies(self, expr: Expr) -> bool:
+        return expr.has(y, *self.of_lies)
+
+    def named(self, integrand: Expr) -> Expr:
+        if integrand == 1:
+            return integrand
+        if integrand not in self.names:
+            self.names[integrand] = Internal(f"moment{len(self.names)}", real=True)
+            if self.sees_lies(integrand):
+                self.of_lies.append(self.names[integrand])
+        return self.names[integrand]
+
+    def lowered(self, expr: Expr) -> Expr:
+        """`expr` with moments in place of its means."""
+        if not expr.has(mean_j):
+            return expr
+        args = [self.lowered(arg) for arg in expr.args]
+        if expr.func != mean_j:
+            return expr.func(*args)
+        products = _products(args[0].xreplace({x_j: _X_J, y_j: _Y_J}), x, y)
+        if products is None:
+            raise _NoFieldsError(expr, "does not split into a few moments")
+        return Add(*(factor * self.named(integrand) for factor, integrand in products))
+
+    def integral(self, integrand: Expr, *outside: Symbol) -> Expr | None:
+        """∫ integrand f dx in the moments, unless that takes a new moment of the lies."""
+        products = _products(integrand.xreplace({x: _X_J, y: _Y_J}), *self.names.values(), *outside)
+        if products is None or any(g.has(y) and g not in self.names for _, g in products):
+            return None
+        return Add(*(factor * self.named(g) for factor, g in products))
+
+
+def _products(summand: Expr, *outside: Symbol) -> list[tuple[Expr, Expr]] | None:
+    """`summand` as Σ factor · g(x_j, y_j), with the symbols `outside` in the factors, and g in x and y."""
+    found = separated(summand, "j", lambda part: part.has(*outside))
+    if found is None:
+        return None
+    pairs = [(term.own, *factored(part, "j")) for term in found for part in Add.make_args(term.other)]
+    return [(own * constant, g.xreplace({_X_J: x, _Y_J: y})) for own, constant, g in pairs]
+
+
+def _require_no_jump(cost: Expr, moments: _Moments) -> None:
+    """A minimum may lie at a jump in a moment, where no slope shows it. The choice of a lie evens one out."""
+    means = {name: mean_j(g.xreplace({x: x_j, y: y_j})) for g, name in moments.names.items()}
+    for moment in moments.of_lies:
+        for part in (cost, *moments.names):
+            for switch in switches(part, moment):
+                if not switch.unfolded.guard.has(x, y) and not is_continuous(switch, moment):
+                    for name in reversed(means):
+                        switch = switch.xreplace({name: means[name]})
+                    raise _NoFieldsError(switch, "jumps as a mean of the lies changes")
+
+
+def free_limit(model: Model) -> Limit:
+    """The limit with a name in place of the cost. It tells how listeners move, and how a cost is weighed."""
+    formulas = tuple((role, _psi if role == "cost" else expr) for role, expr in model.formulas)
+    return Limit(BinaryInteraction(replace(model, formulas=formulas)))
+
+
+def _fields(model: Model, cost: Expr) -> Fields:
+    moments = _Moments()
+    cost = moments.lowered(Add(*(term for term in Add.make_args(cost) if term.has(y, y_j))))
+    _require_no_jump(cost, moments)
+    integrands = {name: g for g, name in moments.names.items()}
+    weighed = free_limit(model).lie.price.xreplace({_psi: cost})  # h + Σ λ g
+    constant = S.Zero  # Σ λ M
+    multipliers: dict[Symbol, Symbol] = {}  # of the moments whose multipliers are fields
+    linear: dict[Symbol, Expr] = {}  # the Lagrangian is the same for any value of these, so they get 0
+    for moment in reversed(moments.of_lies):
+        slope = derivative(weighed, moment)
+        # On a kink the slope is any number between two, which the moments do not tell.
+        value = None if switches(weighed, moment) else moments.integral(slope, *multipliers.values())
+        if value is None:
+            value = multipliers[moment] = Internal(f"multiplier{len(multipliers)}", real=True)
+        elif not slope.has(y, *moments.of_lies, *multipliers.values()):
+            linear[moment] = S.Zero
+        value = distributed(value)
+        weighed += value * integrands[moment]
+        constant += value * moment
+    # A moment inside a matched one keeps its value, as that one would not match without it.
+    inside = [g for name, g in integrands.items() if name not in linear]
+    linear = {name: zero for name, zero in linear.items() if not any(g.has(name) for g in inside)}
+    gaps = {name: g - name for g, name in moments.names.items() if name not in linear}
+    matched = {name: gap for name, gap in gaps.items() if name in moments.of_lies and name not in multipliers}
+    return Fields(
+        lagrangian=(weighed - constant).xreplace(linear),
+        explicit={name: gap for name, gap in gaps.items() if name not in moments.of_lies},
+        free=tuple(multipliers),
+        matched=matched | {multiplier: gaps[moment] for moment, multiplier in multipliers.items()},
+    )
+
+
+@cache
+def fields_of(model: Model) -> Fields | NoFields:
+    """The fields of a cost that has a limit and no memory, or the term that stands in their way."""
+    limit = limit_cost(model)
+    assert isinstance(limit, LimitCost) and not limit.remembers
+    try:
+        return _fields(model, limit.cost)
+    except _NoFieldsError as error:
+        return NoFields(*error.args)
