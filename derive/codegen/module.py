@@ -7,6 +7,7 @@ from sympy import Expr
 
 from derive.codegen.agents import AgentsPart
 from derive.codegen.arrays import checks, density_part
+from derive.codegen.fields import fields_part
 from derive.codegen.kinetic import kinetic_part
 from derive.codegen.part import constants
 from derive.codegen.plan import PlanPart
@@ -54,6 +55,8 @@ PARTS: dict[str, Callable[[Model], Iterable[str]]] = {
     "kinetic": kinetic_part,
     "plan": _plan_part,
 }
+#: Few costs have this part, so a module holds it only on request.
+_ON_REQUEST = {"fields": fields_part}
 
 
 def _imports(body: str) -> list[str]:
@@ -90,7 +93,7 @@ def model_module(model: Model, parts: Iterable[str] = PARTS) -> str:
         roles["first_cost"] = model.first_cost
     blocks = [*checks(roles, model.domain_violations), constants(REMEMBERS=model.remembers)]
     for part in parts:
-        blocks += PARTS[part](model)
+        blocks += (PARTS | _ON_REQUEST)[part](model)
     return assemble(roles, blocks)
 
 

@@ -14,7 +14,15 @@ from liarnum.models import samples
 from liarnum.models.audit import Audit, AuditNumbers
 from liarnum.models.loader import Request, keys_of, load
 from liarnum.models.overflow import overflow
-from liarnum.models.protocol import AgentsModel, AuditedModule, DensityModel, KineticModel, Module, PlanModel
+from liarnum.models.protocol import (
+    AgentsModel,
+    AuditedModule,
+    DensityModel,
+    FieldModel,
+    KineticModel,
+    Module,
+    PlanModel,
+)
 from liarnum.models.unbounded import unbounded_below
 from liarnum.numerics import Array
 from liarnum.scenario import Scenario
@@ -84,6 +92,10 @@ def model_for(
 def model_for(
     scenario: Scenario, part: Literal["kinetic"], values: Values, keys: Keys = None, /, **texts: str
 ) -> KineticModel: ...
+@overload
+def model_for(
+    scenario: Scenario, part: Literal["fields"], values: Values, keys: Keys = None, /, **texts: str
+) -> FieldModel: ...
 @overload
 def model_for(
     scenario: Scenario, part: Literal["density"], values: Values, keys: Keys = None, /, **texts: str
