@@ -5,6 +5,8 @@ population's mean moves the way that the gap between the two means points. So th
 - the density with the starting mean, if the equation conserves the mean;
 - else the first root of the gap on the population's way. Where that depends on the start, the way is
   found by solving the Fokker-Planck equation.
+
+Coupled lies are found together with the mean, by `settled_lies`.
 """
 
 from functools import cached_property
@@ -19,7 +21,9 @@ from liarnum.scenario import Scenario
 from liarnum.solvers import start
 from liarnum.solvers.kinetic import coefficients, fokker_planck
 from liarnum.solvers.kinetic.density_result import density_solution, held_at_an_end
-from liarnum.solvers.kinetic.terms import interaction_terms, liar_drift, whole_diffusion
+from liarnum.solvers.kinetic.evolution import Snapshots
+from liarnum.solvers.kinetic.settled_lies import SettledLies
+from liarnum.solvers.kinetic.terms import InteractionTerm, interaction_terms, liar_drift, whole_diffusion
 from liarnum.solvers.kinetic.zero_flux import ZeroFlux
 from liarnum.solvers.monitor import STOP, Monitor
 from liarnum.solvers.solution import Solution
@@ -50,7 +54,7 @@ _MOST_PIECES = 2**16
 _MOST_REFINEMENTS = 12
 #: The equation is solved for so many of the peers' relaxation times. It need only show which root is near.
 _EVOLUTION_LENGTH = 200
-_EVOLUTION_TOLERANCE = 1e-4
+_EVOLUTION_TOLERANCE, _COUPLED_TOLERANCE = 1e-4, 3e-3
 _EVOLUTION_CELLS = 501
 #: Opinions at which the model is compared with its mirror image.
 _PROBES = np.random.default_rng(0).uniform(-1, 1, 256)
@@ -71,23 +75,38 @@ class StationaryProblem:
             raise ScenarioError(
                 "population.zeta: without noise, opinions gather at points and have no stationary density."
             )
-        self.tables = coefficients.tabulate(self.peers, self.liars, _TABLE_ACCURACY)
         self.start = start.density(scenario, _EVOLUTION_CELLS)
-        self.keeps_mean = coefficients.keeps_mean(self.peers, self.tables)
         #: How fast the peers draw an opinion towards their mean, at most.
         self.rate = float(abs(self._from_peer(_PROBES, 1.0) - self._from_peer(_PROBES, 0.0)).max()) or 1.0
+        #: That of the stationary state, if coupled lies have decided it.
+        self.settled_mean = self._settle() if any(liar.changing for liar in self.liars) else None
+        self.tables = coefficients.tabulate(self.peers, self.liars, _TABLE_ACCURACY)
+        self.keeps_mean = coefficients.keeps_mean(self.peers, self.tables)
+
+    def _settle(self) -> float:
+        """Put steady lies in the place of the coupled ones, and return the mean that goes with them."""
+
+        def family(liars: list[InteractionTerm]) -> ZeroFlux:
+            tables = coefficients.tabulate(self.peers, liars, _TABLE_ACCURACY)
+            faces = np.concatenate([self.faces(tables), np.linspace(-1, 1, _EVOLUTION_CELLS + 1)])
+            return ZeroFlux(self.peers, liars, faces, coefficients.wall_powers(tables.diffusion))
+
+        lies = SettledLies(self.scenario, self.liars, family)
+        unknowns = lies.solved(self._evolved(_COUPLED_TOLERANCE).density[-1] * 2 / _EVOLUTION_CELLS)
+        self.liars = lies.frozen(unknowns)
+        return float(unknowns[0])
 
     def _from_peer(self, x: Array, z: float) -> Array:
         """The drift at each x from peers at z."""
         drift, _ = self.peers.model.from_peer(x, z, self.peers.numbers)
         return np.broadcast_to(drift, x.shape)
 
-    def faces(self) -> Array:
+    def faces(self, tables: coefficients.CoefficientTables) -> Array:
         """A mesh that has the coefficients' kinks and jumps, and pieces no wider than a peak."""
-        peak_width = np.sqrt(self.tables.diffusion.values.max() / self.rate)
+        peak_width = np.sqrt(tables.diffusion.values.max() / self.rate)
         with np.errstate(divide="ignore"):
             equal = np.linspace(-1, 1, 2 * int(np.clip(1 / peak_width, _FEWEST_PIECES, _MOST_PIECES)) + 1)
-        return np.concatenate([equal, self.tables.liar_drift.faces, self.tables.diffusion.faces])
+        return np.concatenate([equal, tables.liar_drift.faces, tables.diffusion.faces])
 
     @cached_property
     def starting_mean(self) -> float:
@@ -114,15 +133,14 @@ class StationaryProblem:
     @cached_property
     def late_mean(self) -> float:
         """The mean once the density has lost its starting shape."""
-        if self.is_symmetric:
-            return 0.0
-        equation = fokker_planck.Equation(
-            self.scenario, self.peers, self.liars, _EVOLUTION_CELLS, _EVOLUTION_TOLERANCE
-        )
+        return 0.0 if self.is_symmetric else float(self._evolved(_EVOLUTION_TOLERANCE).mean[-1])
+
+    def _evolved(self, tolerance: float) -> Snapshots:
+        equation = fokker_planck.Equation(self.scenario, self.peers, self.liars, _EVOLUTION_CELLS, tolerance)
         saved, _ = fokker_planck.converged(equation, np.array([0, _EVOLUTION_LENGTH / self.rate]), self.flags)
         if self.flags[STOP]:
             raise RunError("the run was stopped before it was known where the start leads.")
-        return float(saved.mean[-1])
+        return saved
 
 
 def _gathering(masses: Array) -> RunError:
@@ -175,6 +193,8 @@ def _attracting(mean: float, crossings: list[float], starts_positive: bool) -> f
 
 def _final_mean(problem: StationaryProblem, family: ZeroFlux) -> tuple[float, list[str]]:
     """The mean that the start leads to, and a warning if other starts lead elsewhere."""
+    if problem.settled_mean is not None:
+        return problem.settled_mean, []
     if problem.keeps_mean:
         note = (
             "Every mean is stationary here, as nothing moves it. This is the density for the starting mean."
@@ -213,7 +233,7 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     cells = scenario.solver.cells or 0
     problem = StationaryProblem(scenario, monitor.flags)
     cell_faces = np.linspace(-1, 1, cells + 1)
-    faces = np.concatenate([problem.faces(), cell_faces])
+    faces = np.concatenate([problem.faces(problem.tables), cell_faces])
     wall_powers = coefficients.wall_powers(problem.tables.diffusion)
     for _ in range(_MOST_REFINEMENTS):
         family = ZeroFlux(problem.peers, problem.liars, faces, wall_powers)

@@ -1,5 +1,6 @@
 """The interaction terms of a population: its peers and each liar, as a model with its numbers."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -52,10 +53,14 @@ class InteractionTerm(NamedTuple):
     numbers: Array  # those that `model.KINETIC_NUMBERS` names
     #: If there is one, `model` is that of free lies. It tells how listeners move, and not what they are told.
     changing: ChangingLie | None = None
+    #: In its place, the limit lie that it has once the population is at rest.
+    frozen: Callable[[Array], Array] | None = None
 
     def lies(self, x: Array, in_limit: bool = True) -> Array:
         """The lie to each opinion in x: in the limit ε → 0, or else in one meeting."""
         assert not self.changing
+        if self.frozen:
+            return self.frozen(x)
         x = np.ascontiguousarray(x, float)
         y = np.empty_like(x)
         _lies(self.model, in_limit)(x, y, self.numbers)

@@ -128,12 +128,16 @@ class ZeroFlux:
         inside = f.reshape(self.nodes.shape) * WEIGHTS * self.widths[:, None]
         return np.concatenate([[left], inside.ravel(), [right]])
 
-    def gap(self, mean: float) -> float:
-        """How far the density's own mean lies above the trial mean."""
+    def shares(self, mean: float) -> Array:
+        """The `masses`, with the sum 1. Infinite ones take it all."""
         masses = self.masses(mean)
         if np.isinf(masses[[0, -1]]).any():
             masses = np.isinf(masses).astype(float)
-        return float(masses @ self.places / masses.sum()) - mean
+        return masses / masses.sum()
+
+    def gap(self, mean: float) -> float:
+        """How far the density's own mean lies above the trial mean."""
+        return float(self.shares(mean) @ self.places) - mean
 
     def missing_faces(self, mean: float) -> Array:
         """Those that would cut up the pieces on which this density is too steep for Gauss's rule."""
