@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sympy import Expr
+from sympy import Expr, S, Symbol
 
 from derive.algebra.pieces import edges, scan_seeds
 from derive.codegen.argmin import Argmin
@@ -18,11 +18,22 @@ from derive.language.symbols import COMMON_SCALARS, kappa, t, x, y
 from derive.report.text import one_line
 
 
-def _landmarks_in_time(fields: Fields) -> list[Expr]:
-    """The times at which the cost may jump or peak, whatever the opinions and the lies are."""
+def _landmarks(fields: Fields, variable: Symbol) -> list[Expr]:
+    """The values of `variable` at which the cost may jump or peak, whatever else changes in a run."""
     parts = (fields.lagrangian, *fields.explicit.values(), *fields.matched.values())
-    found = [edge for part in parts for edge in edges(part, t) + scan_seeds(part, t) if edge.solved]
-    return list(dict.fromkeys(edge.expr for edge in found if not edge.expr.has(x, y, t, *fields.symbols)))
+    found = [edge for part in parts for edge in edges(part, variable)]
+    if variable == t:
+        found += [seed for part in parts for seed in scan_seeds(part, t)]
+    places = [edge.expr for edge in found if edge.solved and not edge.expr.has(x, y, t, *fields.symbols)]
+    return list(dict.fromkeys(places))
+
+
+def _first_integrand(fields: Fields) -> Expr:
+    """That of the first moment of the lies among the fields. A free one is matched by its multiplier."""
+    gaps = list(fields.matched.values())
+    if fields.free:
+        return gaps[-len(fields.free)] + fields.free[0]
+    return gaps[0] + next(iter(fields.matched)) if gaps else S.Zero
 
 
 def fields_part(model: Model) -> Iterator[str]:
@@ -52,5 +63,10 @@ def fields_part(model: Model) -> Iterator[str]:
     values = integrands.values(free_limit(model).liar.drift, fields.lagrangian, *gaps)
     integrands.line(f"return {', '.join(f'1.0 * ({value})' for value in values)}")
     yield integrands.source()
+    doc = "The integrand of the first field that is not explicit."
+    signature = "first_integrand(x: Array, y: Array, numbers: tuple)"
+    yield numpy_function(signature, doc, scope.numbers, [_first_integrand(fields)])
     doc = "The times at which the cost may jump or peak."
-    yield numpy_function("landmarks_in_time(numbers: tuple)", doc, scope.numbers, _landmarks_in_time(fields))
+    yield numpy_function("landmarks_in_time(numbers: tuple)", doc, scope.numbers, _landmarks(fields, t))
+    doc = "The opinions at which the cost may jump."
+    yield numpy_function("landmarks_in_opinion(numbers: tuple)", doc, scope.numbers, _landmarks(fields, x))

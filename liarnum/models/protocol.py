@@ -243,6 +243,12 @@ class FieldModel(Module, Protocol):
     def landmarks_in_time(self, numbers: Numbers) -> list[float]:
         """In NumPy: the times at which the cost may jump or peak."""
 
+    def landmarks_in_opinion(self, numbers: Numbers) -> list[float]:
+        """In NumPy: the opinions at which it may jump, whatever the lie and the time."""
+
+    def first_integrand(self, x: Array, y: Array, numbers: Numbers) -> list[Array]:
+        """In NumPy: the g of the first field that is not explicit."""
+
 
 class DensityModel(Module, Protocol):
     """A starting density, in NumPy."""

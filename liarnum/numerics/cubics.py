@@ -44,10 +44,10 @@ class PiecewiseCubic(NamedTuple):
 
 #: A piece is sampled at its nodes, and checked in its middle and just inside its ends.
 _CHECKS = np.array([1e-6, 0.5, 1 - 1e-6])
-_SAMPLES = np.append(NODES, _CHECKS)[:, None]
+SAMPLES = np.append(NODES, _CHECKS)
 _MIDDLE = NODE_COUNT + 1  # its place among the samples
 #: Times the samples, this gives what the cubic through the nodes misses at the checks.
-_MISFIT = np.hstack([basis(_CHECKS), -np.eye(len(_CHECKS))])
+MISFIT = np.hstack([basis(_CHECKS), -np.eye(len(_CHECKS))])
 #: Each round of refinement is a call from Python, so a piece is cut into several at once.
 _PARTS = 8
 _PART_STARTS = np.arange(_PARTS) / _PARTS
@@ -68,9 +68,9 @@ def tabulated(
     done_lefts, done_samples = [], []
     while True:
         # A column for each piece, as NumPy is slow along a short last axis.
-        points = lefts + widths * _SAMPLES
+        points = lefts + widths * SAMPLES[:, None]
         samples = function(points.ravel()).reshape(points.shape)
-        misfit = abs(_MISFIT @ samples).max(axis=0)
+        misfit = abs(MISFIT @ samples).max(axis=0)
         is_rough = misfit > allowed(points[_MIDDLE], widths, abs(samples).max(axis=0))
         is_rough &= widths > _NARROWEST
         (rough,) = is_rough.nonzero()

@@ -35,7 +35,7 @@ _AROUND_GOAL = [-(2.0**-7), -(2.0**-10), -(2.0**-13), 2.0**-13, 2.0**-10, 2.0**-
 
 
 class CoefficientTables(NamedTuple):
-    """All of the equation but the peers' drift."""
+    """All of the equation but the drift from the peers, and from lies that change."""
 
     liar_drift: PiecewiseCubic
     diffusion: PiecewiseCubic
@@ -109,8 +109,9 @@ def tabulate(peers: InteractionTerm, liars: list[InteractionTerm], accuracy: flo
         spread = diffusion.values[diffusion.faces.searchsorted(middles) - 1, 0]
         return accuracy * np.maximum(spread, least) / widths
 
-    faces = with_faces(_first_drift_faces(liars), fixed_edges(peers))
-    drift = tabulated(lambda x: liar_drift(liars, x), faces, allowed)
+    steady = [liar for liar in liars if not liar.changing]
+    faces = with_faces(_first_drift_faces(steady), fixed_edges(peers))
+    drift = tabulated(lambda x: liar_drift(steady, x), faces, allowed)
     return CoefficientTables(drift, diffusion, reflecting_walls(diffusion))
 
 

@@ -5,6 +5,8 @@ allowed the longest step, and the mesh is adapted. Saved times are interpolated 
 
 A long implicit step damps a small mode that should grow, and its error estimate does not show that. Only the
 peers' drift can make a mode grow. So steps also follow the change of that drift, however small it is.
+
+Lies that change are chosen within each step, by `wells`. Steps end at the times where their costs may jump.
 """
 
 from typing import NamedTuple
@@ -16,7 +18,10 @@ from liarnum.numerics.arrays import aligned_empty
 from liarnum.numerics.compiling import entry, inner
 from liarnum.numerics.cubics import PiecewiseCubic
 from liarnum.numerics.intrinsics import is_set
+from liarnum.numerics.pointers import call_at
 from liarnum.solvers.kinetic import mesh, moments, multistep
+from liarnum.solvers.kinetic.changing import ChangingLies
+from liarnum.solvers.kinetic.galerkin import implicit_step
 from liarnum.solvers.kinetic.interaction import Interaction
 from liarnum.solvers.kinetic.mesh import HISTORY, Refinement
 from liarnum.solvers.kinetic.multistep import History
@@ -62,11 +67,15 @@ class Snapshots(NamedTuple):
     mean: Array
     variance: Array
     unresolved: Array  # the error from peaks that lie unresolved on the faces of those cells
+    fields: Array  # for each lie that changes, those of the well in which it spends most time
+    shares: Array  # and the share of the time that it spends there
 
     @classmethod
-    def empty(cls, times: Array, cells: int) -> "Snapshots":
+    def empty(cls, times: Array, cells: int, lies: int, fields: int) -> "Snapshots":
         rows = len(times)
-        return cls(times.copy(), np.empty((rows, cells)), *np.empty((3, rows)))
+        mean, variance, unresolved = np.empty((3, rows))
+        of_lies = np.zeros((rows, lies, fields)), np.ones((rows, lies))
+        return cls(times.copy(), np.empty((rows, cells)), mean, variance, unresolved, *of_lies)
 
     def first(self, rows: int) -> "Snapshots":
         return Snapshots(*(values[:rows] for values in self))
@@ -125,6 +134,7 @@ def evolve(
     matrix: Interaction,
     refinement: Refinement,
     control: StepControl,
+    lies: ChangingLies,
     arrays: EvolutionArrays,
     saved: Snapshots,
     flags: Array,
@@ -139,9 +149,13 @@ def evolve(
         return OUT_OF_ROOM, 0, 0.0
     elements = arrays.meshes[side, :count]
     history, times = arrays.history, saved.times
-    steps = order = row = 0
+    steps = order = row = stop = 0
     work = 0.0
     save(elements, arrays, order + 1, saved, row)
+    saved_lies = times, saved.fields, saved.shares
+    if lies.step:
+        work += call_at(lies.step, (elements, lies.choice, history.times, 0.0, 0.0))
+        call_at(lies.accept, (lies.choice, history.times, True, saved_lies))
     multistep.find_new_drift(elements, matrix, history)
     multistep.accept(elements, history, 0.0)
     blocks = 0
@@ -161,11 +175,18 @@ def evolve(
             return STOPPED, row + 1, work
         length = min(length, control.longest_step, times[-1])
         time = now + length
+        if time > lies.stops[stop]:
+            time = lies.stops[stop]
+            length = time - now
         work += count + blocks / _BLOCKS_AN_ELEMENT
         if work > control.most_work or time == now:
             return OUT_OF_WORK, row, work
 
-        multistep.try_step(elements, history, max(order, 1), time, refinement.coefficients.reflects)
+        implicit_rate = multistep.prepare_step(elements, history, max(order, 1), time)
+        if lies.step:
+            work += call_at(lies.step, (elements, lies.choice, history.times, time, implicit_rate))
+        else:
+            implicit_step(elements, implicit_rate, refinement.coefficients.reflects)
         moments.restore_mass(elements)
         if control.keeps_mean:
             moments.restore_mean(elements, saved.mean[0])
@@ -188,6 +209,10 @@ def evolve(
             length = min(length, control.most_folding / rate)
         order = max(order, min(steps, _LOWEST_ORDER))
         multistep.accept(elements, history, time)
+        if lies.step:
+            is_new = now == (lies.stops[stop - 1] if stop else 0.0)
+            call_at(lies.accept, (lies.choice, history.times, is_new, saved_lies))
+            stop += time == lies.stops[stop]
         while row < len(times) and times[row] <= time:
             save(elements, arrays, order + 1, saved, row)
             flags[DONE] = row

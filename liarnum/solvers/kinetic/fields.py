@@ -1,62 +1,27 @@
 """A lie that is coupled or has `t`, as a function of the opinion, the time and a few numbers: the fields.
 
-`derive.kinetic.fields` finds them. Each has a residual, which is an integral against the density, vanishes
-at the best lie, and is positive if the field should rise. The residual of a free field is minus the slope
-of the Lagrangian in it. That is taken with the lie chosen anew, as the lie may sit on a kink that moves.
+`derive.kinetic.fields` finds them, and `response` says what the lie gives for them.
 """
 
-from functools import cache
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 from scipy.optimize import brentq
 
 from liarnum.errors import ScenarioError
 from liarnum.models.binding import bind_numbers, model_for
 from liarnum.models.loader import KEYS
-from liarnum.models.protocol import POSITION, FieldModel
+from liarnum.models.protocol import POSITION
 from liarnum.numerics import Array
-from liarnum.numerics.compiling import Compiled, entry
 from liarnum.scenario import Scenario
+from liarnum.solvers.kinetic.response import LAGRANGIAN, LIE, RESIDUALS, responder
 from liarnum.solvers.kinetic.terms import InteractionTerm
 
-#: The rows of a response. The residual of each field follows.
-LIE, DRIFT, LAGRANGIAN, RESIDUALS = range(4)
-#: A central difference over this distance has an error of some 1e-10 from rounding.
-_DIFFERENCE = 1e-6
-
-
-@cache
-def responder(model: FieldModel) -> Compiled:
-    """`respond(x, response, numbers)`, which fills a column of the response for each opinion."""
-    size = len(model.FIELD_NUMBERS)
-    explicit, free = model.EXPLICIT_FIELDS, model.FREE_FIELDS
-    first_free = size - len(model.FIELDS) + explicit
-    lie, integrands = model.lie_given_fields, model.field_integrands
-
-    def respond(x: Array, response: Array, values: Array) -> None:
-        # After the first pass, each free field is moved up and then down. One loop has one copy of the search.
-        for turn in range(1 + 2 * free):
-            moved, upwards = divmod(turn - 1, 2)
-            shift = _DIFFERENCE if upwards else -_DIFFERENCE
-            if turn:
-                kept = values[first_free + moved]
-                values[first_free + moved] += shift
-            numbers = to_fixed_tuple(values, size)
-            if turn:
-                values[first_free + moved] = kept
-            for i in range(len(x)):
-                y = lie(x[i], numbers)
-                found = integrands(x[i], y, numbers)
-                if turn:
-                    before = response[RESIDUALS + explicit + moved, i] if upwards else 0.0
-                    response[RESIDUALS + explicit + moved, i] = before - found[1] / (2.0 * shift)
-                    continue
-                response[LIE, i] = y
-                for k in range(len(found)):
-                    response[DRIFT + k + (free if k >= 2 + explicit else 0), i] = found[k]
-
-    return entry(respond, lie)
+#: Opinions and lies at which a cost is probed.
+_PROBES = np.linspace(-1, 1, 17)
+#: A step that is to end before a jump in time keeps this share of the time away from it.
+_BEFORE = 1e-9
 
 
 class FieldLie:
@@ -75,6 +40,29 @@ class FieldLie:
             )
         self.count = len(model.FIELDS)
         self.numbers = bind_numbers(model.FIELD_NUMBERS, scenario, model.FIELDS, **values)
+        self.kappa = values["kappa"]
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def reach(self) -> tuple[float, float]:
+        """About the range of the first field that is not explicit, over all densities and lies."""
+        values = np.ravel(self.model.first_integrand(_PROBES[:, None], _PROBES, self.numbers))
+        values = values[np.isfinite(values)]
+        return (values.min(), values.max()) if len(values) and np.ptp(values) else (-1.0, 1.0)
+
+    @np.errstate(all="ignore")
+    def edges(self) -> list[float]:
+        """The opinions at which the cost may jump or peak, whatever the lie and the time."""
+        return self.model.landmarks_in_opinion(self.numbers)
+
+    @np.errstate(all="ignore")
+    def stops(self) -> Iterator[float]:
+        """The times at which the cost may jump or peak. For a jump, that is the last time before it."""
+        fields = np.full(self.count, 0.5)
+        for time in self.model.landmarks_in_time(self.numbers):
+            before = time * (1 - _BEFORE)
+            responses = (self.response(_PROBES, fields, moment) for moment in (before, time))
+            yield time if np.allclose(*responses, atol=1e-6) else before
 
     def response(self, x: Array, fields: Array, time: float = 0.0) -> Array:
         """The rows `LIE`, `DRIFT`, `LAGRANGIAN` and those from `RESIDUALS` on, with a column for each opinion."""
@@ -87,6 +75,13 @@ class FieldLie:
 
     def lies(self, x: Array, fields: Array, time: float = 0.0) -> Array:
         return self.response(x, fields, time)[LIE]
+
+    def lies_in_time(self, x: Array, fields: Array, times: Array) -> Array:
+        """A row of lies for each time, whose row of `fields` may be longer than it has to be."""
+        lies = np.empty((len(times), len(x)))
+        for row, time in enumerate(times):
+            lies[row] = self.lies(x, fields[row, : self.count], time)
+        return lies
 
     def integrands(self, x: Array, fields: Array, time: float = 0.0) -> Array:
         """A row for each field, whose integral against the density it has to equal."""

@@ -6,7 +6,8 @@ Each resolution refines the mesh, the steps and the panels of the peers' drift t
 times as accurate as the one before, so the gap between two bounds the error of the finer one.
 
 `coefficients` and `interaction` set the equation up. `evolution` solves it at one resolution, with `mesh`
-and `galerkin` in space and `multistep` in time.
+and `galerkin` in space and `multistep` in time. The drift of a lie that changes is not in the tables:
+`changing` hands it to each step.
 """
 
 import itertools
@@ -20,7 +21,7 @@ from liarnum.numerics import Array, add, cubics
 from liarnum.numerics.compiling import entry
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
-from liarnum.solvers.kinetic import coefficients, evolution, interaction
+from liarnum.solvers.kinetic import changing, coefficients, evolution, interaction
 from liarnum.solvers.kinetic.density_result import density_solution, held_at_an_end, snapshot_times
 from liarnum.solvers.kinetic.evolution import (
     FINISHED,
@@ -30,6 +31,7 @@ from liarnum.solvers.kinetic.evolution import (
     Snapshots,
     StepControl,
 )
+from liarnum.solvers.kinetic.fields import FieldLie
 from liarnum.solvers.kinetic.mesh import NARROWEST, Refinement
 from liarnum.solvers.kinetic.terms import InteractionTerm, interaction_terms
 from liarnum.solvers.monitor import Monitor
@@ -40,6 +42,10 @@ _REFINEMENT = 1.6
 #: At resolution 0, the errors of an element and of a step may be these multiples of the tolerance, over the
 #: fewest elements. Errors add up, and a narrow kernel makes many peaks.
 _ELEMENT_SHARE, _STEP_SHARE = 18.0, 5.0
+#: The fields of a lie that changes, and their integrals, may have this multiple as their error.
+_FIELD_SHARE = 0.05
+#: At resolution 0, a cost with t is looked at no fewer times in a run, as a steady density allows any step.
+_FEWEST_TIMED_STEPS = 50
 #: At resolution 0, a step lets a growing mode grow by no more than the exponential of this.
 _MOST_FOLDING = 0.25
 #: The share of the tolerance that is left to the tables of the coefficients, which all resolutions read.
@@ -97,7 +103,9 @@ class Equation:
         self.table_error = max(_TABLE_SHARE * tolerance, _TIGHTEST_TABLES)
         self.coefficients = coefficients.tabulate(peers, liars, self.table_error)
         self.jumps = cubics.jumps(self.coefficients.liar_drift)
-        self.keeps_mean = coefficients.keeps_mean(peers, self.coefficients)
+        self.lies = [changing.runnable(FieldLie(scenario, liar)) for liar in liars if liar.changing]
+        self.jumps += [edge for lie in self.lies for edge in lie.edges()]
+        self.keeps_mean = not self.lies and coefficients.keeps_mean(peers, self.coefficients)
         if peers.model.BICUBIC:  # then one panel is exact
             self.one_panel = interaction.interaction_on(peers, np.array([-1.0, 1.0]))
             self.fewest_elements = _FEWEST_ELEMENTS
@@ -120,7 +128,9 @@ class Equation:
         aim = max(self.tolerance, _TIGHTEST_START)
         for_tolerance = max(_LOOSE_TOLERANCE / aim, 1) ** _MESH_POWER
         count = math.ceil(self.fewest_elements * for_tolerance * _REFINEMENT**resolution)
-        saved = Snapshots.empty(times, self.cells)
+        saved = Snapshots.empty(
+            times, self.cells, len(self.lies), max((lie.count for lie in self.lies), default=0)
+        )
         if not self.peers.model.BICUBIC and count > interaction.most_panels(self.peers):
             return Run(OUT_OF_ROOM, saved, 0.0)
         faces, matrix = self._coarsest_mesh(count)
@@ -134,9 +144,12 @@ class Equation:
             first_time=times[1],
         )
         forced_work = _WORK_A_FORCED_STEP * times[-1] / self.longest_step
+        longest_step = self.longest_step
+        if any(lie.model.TIMED for lie in self.lies):
+            longest_step = min(longest_step, times[-1] / (_FEWEST_TIMED_STEPS * _REFINEMENT**resolution))
         control = StepControl(
             allowed_error=_STEP_SHARE * accuracy,
-            longest_step=self.longest_step,
+            longest_step=longest_step,
             most_folding=_MOST_FOLDING / _REFINEMENT**resolution,
             keeps_mean=self.keeps_mean,
             most_work=most_work + forced_work,
@@ -144,8 +157,16 @@ class Equation:
         self.room = max(self.room, _MORE_ROOM * count)
         while True:
             arrays = EvolutionArrays.of(self.room, len(matrix.offsets), self.cells)
+            lies = changing.changing_lies(
+                self.lies,
+                times[-1],
+                self.coefficients.reflects,
+                self.room,
+                _FIELD_SHARE * accuracy,
+                count + 1,
+            )
             ending, rows, work = evolution.evolve(
-                self.start, faces, matrix, refinement, control, arrays, saved, flags
+                self.start, faces, matrix, refinement, control, lies, arrays, saved, flags
             )
             if ending != OUT_OF_ROOM or self.room >= _MOST_ROOM:
                 return Run(ending, saved.first(rows), max(work - forced_work, 0))
@@ -202,9 +223,11 @@ def converged(equation: Equation, times: Array, flags: Array) -> tuple[Snapshots
     while not gaps and run.ending != STOPPED:
         resolution -= 1
         if equation.tolerance * _REFINEMENT ** (-4 * resolution) > _USELESS_ERROR:
-            raise RunError(
-                "solver.t_end: even on the coarsest mesh, the density changes too fast to get there."
-            )
+            cause = "solver.t_end: even on the coarsest mesh, the density changes too fast to get there."
+            if equation.lies:
+                keys = " or ".join(f"{lie.key}.cost" for lie in equation.lies)
+                cause += f" Or the best lie cannot be found, as where {keys} is undefined. Try boltzmann."
+            raise RunError(cause)
         run = equation.solve(times, resolution, _STAND_IN_SHARE * _MOST_WORK, flags)
         if run.ending == FINISHED and best:
             gaps.append(_gap(best, run.saved))
@@ -248,10 +271,13 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
         error = hidden
         cause = f"population.diffusion keeps mass within {NARROWEST:g} of an end, where no mesh can follow"
     saved.density[0] = start.cell_averages(scenario, equation.start, cells)
-    lies = [liar.lies(start.centres(cells)) for liar in liars]
+    x = start.centres(cells)
+    in_time = (lie.lies_in_time(x, saved.fields[:, k], saved.times) for k, lie in enumerate(equation.lies))
+    lies = [next(in_time) if liar.changing else liar.lies(x) for liar in liars]
     solution = density_solution(scenario, lies, saved.density, (saved.mean, saved.variance), saved.times)
     solution.variables["density_error"] = ((), np.float64(error))
     solution.warnings += held_at_an_end(scenario, peers)
+    solution.warnings += changing.alternating(equation.lies, saved.times, saved.shares)
     if error > tolerance:
         solution.warnings.append(
             f"The density's error is about {error:.2g} in L1, above solver.tolerance = {tolerance:g}: {cause}."

@@ -11,14 +11,14 @@ import numpy as np
 from liarnum.numerics import Array, cubics
 from liarnum.numerics.compiling import inner
 from liarnum.numerics.cubics import MODES, NODE_COUNT, NODES, WEIGHTS, Cubic, PiecewiseCubic
-from liarnum.numerics.vectors import dot, load, store, times_matrix, vector
+from liarnum.numerics.vectors import Vector, dot, load, store, times_matrix, vector
 from liarnum.solvers.kinetic.coefficients import CoefficientTables
 
 #: How many past densities are kept: those of the fourth-order formula, and one more for its error.
 HISTORY = 5
 
 Element = Any  # one record of the type below
-#: The single numbers come in a multiple of four, so that the rows after them are aligned as vectors.
+#: The single numbers take the room of eight floats, so that the rows after them are aligned as vectors.
 ELEMENT = np.dtype(
     [
         ("left", "f8"),
@@ -28,7 +28,8 @@ ELEMENT = np.dtype(
         ("visibility", "f8"),  # the share of an error on it that a result would show
         ("error", "f8"),  # what a result would show of its error
         ("drift_misfit", "f8"),  # by how much the detail that `liar_drift` misses would change log f
-        ("panel", "u8"),  # the panel of the interaction that holds it
+        ("moving_misfit", "f4"),  # likewise for the lies that change, in the last step
+        ("panel", "u4"),  # the panel of the interaction that holds it
         ("panel_basis", "f8", (NODE_COUNT, NODE_COUNT)),  # at [i, j], that panel's ℓ_j at node i
         ("from_panel", "f8", (NODE_COUNT, NODE_COUNT)),  # its transpose, to spare each step the shuffles
         ("liar_drift", "f8", NODE_COUNT),
@@ -101,7 +102,7 @@ def _assess(elements: Array, refinement: Refinement, time: float) -> bool:
         modes = times_matrix(element.history[0], MODES)
         constant, linear, quadratic, cubic = abs(modes[0]), abs(modes[1]), abs(modes[2]), abs(modes[3])
         quartic = _QUARTIC_SHARE * quadratic**2 / (constant + linear + quadratic + TINY)
-        height = cubic + quartic + _MISFIT_SHARE * element.drift_misfit * constant
+        height = cubic + quartic + _MISFIT_SHARE * (element.drift_misfit + element.moving_misfit) * constant
         element.visibility = _visibility(element, refinement, time)
         element.error = element.visibility * height * width
         any_too_coarse |= (element.error > refinement.threshold) & (width > NARROWEST)
@@ -109,6 +110,14 @@ def _assess(elements: Array, refinement: Refinement, time: float) -> bool:
 
 
 assess = inner(_assess, inline=False)
+
+
+@inner
+def misfit(element: Element, missed: float, drift: Vector) -> float:
+    """By how much log f changes, if the element's `drift` misses so much of the true one in L¹."""
+    speed = np.sqrt(dot(drift, drift) / NODE_COUNT)
+    resisted = dot(load(WEIGHTS), load(element.diffusion)) + (element.right - element.left) * speed
+    return missed / (resisted + missed + TINY)
 
 
 def _place(element: Element, left: float, right: float, address: int, refinement: Refinement) -> None:
@@ -129,9 +138,8 @@ def _place(element: Element, left: float, right: float, address: int, refinement
             element.panel_basis[i, j] = element.from_panel[j, i] = shapes[j]
     drift = load(element.liar_drift)
     missed = cubics.whole_distance(tables.liar_drift, Cubic(drift, left, right))
-    speed = np.sqrt(dot(drift, drift) / NODE_COUNT)
-    resisted = dot(load(WEIGHTS), load(element.diffusion)) + (right - left) * speed
-    element.drift_misfit = missed / (resisted + missed + TINY)
+    element.drift_misfit = misfit(element, missed, drift)
+    element.moving_misfit = 0.0
     for k in range(HISTORY):
         store(element.history[k], vector(0.0, 0.0, 0.0, 0.0))
 

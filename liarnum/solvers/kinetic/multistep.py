@@ -16,7 +16,6 @@ from liarnum.numerics.compiling import inner
 from liarnum.numerics.cubics import MODES, NODE_COUNT, NODES, WEIGHTS
 from liarnum.numerics.vectors import Vector, dot, load, store, times_matrix, vector
 from liarnum.solvers.kinetic import interaction
-from liarnum.solvers.kinetic.galerkin import implicit_step
 from liarnum.solvers.kinetic.interaction import Interaction
 from liarnum.solvers.kinetic.mesh import HISTORY
 
@@ -98,8 +97,8 @@ find_new_drift = inner(_find_new_drift, inline=False)
 
 
 @inner
-def try_step(elements: Array, history: History, order: int, time: float, reflects: tuple[bool, bool]) -> None:
-    """Put the density at `time` into the elements' `density`, by the formula of this order."""
+def prepare_step(elements: Array, history: History, order: int, time: float) -> float:
+    """Set the elements up for an `implicit_step` to `time`, by the formula of this order. Returns its rate."""
     set_weights(history.weights, history.times, order, time)
     peers = history.on_panels
     for panel in range(len(peers)):
@@ -115,7 +114,7 @@ def try_step(elements: Array, history: History, order: int, time: float, reflect
         history.weights[k] /= time - history.times[k]
         rate += 1.0 / (time - history.times[k])
     combine(elements, history.weights)
-    implicit_step(elements, rate, reflects)
+    return rate
 
 
 def _step_error(elements: Array, history: History, order: int, time: float) -> float:
