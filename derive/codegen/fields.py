@@ -28,14 +28,6 @@ def _landmarks(fields: Fields, variable: Symbol) -> list[Expr]:
     return list(dict.fromkeys(places))
 
 
-def _first_integrand(fields: Fields) -> Expr:
-    """That of the first moment of the lies among the fields. A free one is matched by its multiplier."""
-    gaps = list(fields.matched.values())
-    if fields.free:
-        return gaps[-len(fields.free)] + fields.free[0]
-    return gaps[0] + next(iter(fields.matched)) if gaps else S.Zero
-
-
 def fields_part(model: Model) -> Iterator[str]:
     """The blocks of source, for a cost that has a limit and no memory."""
     fields = fields_of(model)
@@ -51,9 +43,11 @@ def fields_part(model: Model) -> Iterator[str]:
         FIELDS=names(fields.symbols),
         EXPLICIT_FIELDS=len(fields.explicit),
         FREE_FIELDS=len(fields.free),
+        NESTS=fields.nests,
         TIMED=any(part.has(t) for part in (fields.lagrangian, *gaps)),
     )
     argmin = Argmin("field", Minimisation(fields.price), scope.numbers)
+    yield constants(SEARCHES_LIE=argmin.is_search)
     yield from argmin.sources()
     lie = Function("lie_given_fields(x: float, numbers: tuple) -> float", "The lie to the opinion x.", scope)
     lie.line(f"return field_lie({argmin.situation(lie)}{', x' if argmin.is_search else ''})")
@@ -63,9 +57,9 @@ def fields_part(model: Model) -> Iterator[str]:
     values = integrands.values(free_limit(model).liar.drift, fields.lagrangian, *gaps)
     integrands.line(f"return {', '.join(f'1.0 * ({value})' for value in values)}")
     yield integrands.source()
-    doc = "The integrand of the first field that is not explicit."
-    signature = "first_integrand(x: Array, y: Array, numbers: tuple)"
-    yield numpy_function(signature, doc, scope.numbers, [_first_integrand(fields)])
+    doc = "The integrand of each field that is not explicit, or 0 for a multiplier."
+    moments = [fields.integrands.get(name, S.Zero) for name in (*fields.free, *fields.matched)]
+    yield numpy_function("moment_integrands(x: Array, y: Array, numbers: tuple)", doc, scope.numbers, moments)
     doc = "The times at which the cost may jump or peak."
     yield numpy_function("landmarks_in_time(numbers: tuple)", doc, scope.numbers, _landmarks(fields, t))
     doc = "The opinions at which the cost may jump."

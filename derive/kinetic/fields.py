@@ -56,6 +56,15 @@ class Fields:
     explicit: dict[Symbol, Expr]
     free: tuple[Symbol, ...]
     matched: dict[Symbol, Expr]
+    integrands: dict[Symbol, Expr]  # the g of each moment
+
+    @property
+    def nests(self) -> bool:
+        """Whether the Lagrangian is extreme in each field, with those before it held and those after it solved for.
+
+        That fails with two matched moments, as each stands in the other's multiplier.
+        """
+        return len(self.matched) - len(self.free) <= 1
 
     @property
     def symbols(self) -> list[Symbol]:
@@ -142,31 +151,33 @@ def _fields(model: Model, cost: Expr) -> Fields:
     cost = moments.lowered(Add(*(term for term in Add.make_args(cost) if term.has(y, y_j))))
     _require_no_jump(cost, moments)
     integrands = {name: g for g, name in moments.names.items()}
-    weighed = free_limit(model).lie.price.xreplace({_psi: cost})  # h + Σ λ g
-    constant = S.Zero  # Σ λ M
-    multipliers: dict[Symbol, Symbol] = {}  # of the moments whose multipliers are fields
+    price = free_limit(model).lie.price.xreplace({_psi: cost})
+    values: dict[Symbol, Expr] = {}  # of each moment's multiplier
+    multipliers: dict[Symbol, Symbol] = {}  # those that are fields
     linear: dict[Symbol, Expr] = {}  # the Lagrangian is the same for any value of these, so they get 0
     for moment in reversed(moments.of_lies):
-        slope = derivative(weighed, moment)
+        parts = [(S.One, price), *((value, integrands[later]) for later, value in values.items())]
+        slope = Add(*(weight * derivative(part, moment) for weight, part in parts))
         # On a kink the slope is any number between two, which the moments do not tell.
-        value = None if switches(weighed, moment) else moments.integral(slope, *multipliers.values())
+        has_kink = any(switches(part, moment) for _, part in parts)
+        value = None if has_kink else moments.integral(slope, *multipliers.values())
         if value is None:
             value = multipliers[moment] = Internal(f"multiplier{len(multipliers)}", real=True)
         elif not slope.has(y, *moments.of_lies, *multipliers.values()):
             linear[moment] = S.Zero
-        value = distributed(value)
-        weighed += value * integrands[moment]
-        constant += value * moment
+        values[moment] = distributed(value)
+    lagrangian = price + Add(*(value * (integrands[name] - name) for name, value in values.items()))
     # A moment inside a matched one keeps its value, as that one would not match without it.
     inside = [g for name, g in integrands.items() if name not in linear]
     linear = {name: zero for name, zero in linear.items() if not any(g.has(name) for g in inside)}
     gaps = {name: g - name for g, name in moments.names.items() if name not in linear}
     matched = {name: gap for name, gap in gaps.items() if name in moments.of_lies and name not in multipliers}
     return Fields(
-        lagrangian=(weighed - constant).xreplace(linear),
+        lagrangian=lagrangian.xreplace(linear),
         explicit={name: gap for name, gap in gaps.items() if name not in moments.of_lies},
         free=tuple(multipliers),
         matched=matched | {multiplier: gaps[moment] for moment, multiplier in multipliers.items()},
+        integrands=integrands,
     )
 
 

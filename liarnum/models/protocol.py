@@ -233,7 +233,9 @@ class FieldModel(Module, Protocol):
     FIELDS: tuple[str, ...]  # the last of those: the explicit fields, the free ones, and the matched ones
     EXPLICIT_FIELDS: int
     FREE_FIELDS: int
+    NESTS: bool  # the fields can be solved for one inside another, the first outermost
     TIMED: bool  # the cost has `t`
+    SEARCHES_LIE: bool  # the lie has no closed form
 
     def lie_given_fields(self, x: float, numbers: Numbers) -> float: ...
 
@@ -246,8 +248,8 @@ class FieldModel(Module, Protocol):
     def landmarks_in_opinion(self, numbers: Numbers) -> list[float]:
         """In NumPy: the opinions at which it may jump, whatever the lie and the time."""
 
-    def first_integrand(self, x: Array, y: Array, numbers: Numbers) -> list[Array]:
-        """In NumPy: the g of the first field that is not explicit."""
+    def moment_integrands(self, x: Array, y: Array, numbers: Numbers) -> list[Array]:
+        """In NumPy: the g of each field that is not explicit, or 0 for a multiplier."""
 
 
 class DensityModel(Module, Protocol):

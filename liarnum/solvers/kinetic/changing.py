@@ -4,21 +4,31 @@ It calls `wells` by address, and that calls each model by address. So each is co
 a run needs it.
 """
 
+from __future__ import annotations
+
 from functools import cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from liarnum.errors import ScenarioError
+from liarnum.errors import RunError
 from liarnum.numerics import Array
 from liarnum.numerics.cubics import NODE_COUNT, SAMPLES
 from liarnum.numerics.pointers import address_of
-from liarnum.solvers.kinetic import field_search, wells
-from liarnum.solvers.kinetic.field_search import MOST_FIELDS, MOST_SEARCHED, WELLS, Choice
-from liarnum.solvers.kinetic.fields import FieldLie
+from liarnum.solvers.kinetic import field_trials, wells
+from liarnum.solvers.kinetic.field_trials import MOST_SEARCHED, WELLS, Choice
 from liarnum.solvers.kinetic.mesh import ELEMENT, HISTORY
 from liarnum.solvers.kinetic.response import RESIDUALS, responder_address
 
+if TYPE_CHECKING:
+    from liarnum.solvers.kinetic.fields import FieldLie
+
+#: The lies of a piece of the quadrature take about as long as so many elements' steps: in closed form, or searched.
+_WORK_A_PIECE, _WORK_A_SEARCHED_PIECE = 1.0, 8.0
+#: A point mass is spread over this width, so that it can stand as an element.
+_POINT_WIDTH = 1e-10
+#: Against point masses: the seeds of the scan, and the tolerances that are tried. Points make residuals rough.
+_POINT_SEEDS, _POINT_TOLERANCES = 65, (1e-10, 1e-7, 1e-4)
 #: A well with this share of the time stands for the whole lie.
 _WHOLE = 0.99
 
@@ -38,24 +48,34 @@ def _choice(lies: list[FieldLie], room: int, tolerance: float, seeds: int) -> Ch
     searched = max((lie.count - lie.model.EXPLICIT_FIELDS for lie in lies), default=0)
     slots = WELLS * len(lies) + 2 * searched
     choice = Choice(
-        liars=np.zeros(len(lies), field_search.LIAR),
+        liars=np.zeros(len(lies), field_trials.LIAR),
         numbers=np.zeros((len(lies), max((len(lie.numbers) for lie in lies), default=0))),
-        wells=np.zeros(slots, field_search.WELL),
+        wells=np.zeros(slots, field_trials.WELL),
         responses=np.empty((slots, rows, room, NODE_COUNT)),
-        lines=np.zeros(MOST_SEARCHED, field_search.LINE),
-        step=np.zeros(1, field_search.STEP),
+        lines=np.zeros(MOST_SEARCHED, field_trials.LINE),
+        step=np.zeros(1, field_trials.STEP),
         kept=np.empty((3, room, NODE_COUNT)),
         samples=np.empty((rows + 1, len(SAMPLES))),
+        system=np.zeros((MOST_SEARCHED + 2, MOST_SEARCHED + 1)),
         weights=np.zeros(HISTORY),
         tolerance=tolerance,
         seeds=seeds,
     )
     for k, lie in enumerate(lies):
-        size, model = len(lie.numbers), lie.model
+        size, model, liar = len(lie.numbers), lie.model, choice.liars[k]
+        liar["responder"] = responder_address(model)
+        liar["first_field"], liar["fields"], liar["explicit"] = (
+            size - lie.count,
+            lie.count,
+            model.EXPLICIT_FIELDS,
+        )
         # A dear lie turns a small error of a moment into a large one of the price.
-        accuracy = tolerance / max(lie.kappa, 1)
-        layout = size - lie.count, lie.count, model.EXPLICIT_FIELDS
-        choice.liars[k] = (responder_address(model), *layout, accuracy, *lie.reach, model.TIMED, False)
+        liar["accuracy"] = tolerance / max(lie.kappa, 1)
+        liar["lowest"], liar["highest"] = lie.reach
+        liar["starts"][:, : lie.starts.shape[1]] = lie.starts
+        turns = 1 + 2 * model.FREE_FIELDS
+        liar["work_a_piece"] = turns * (_WORK_A_SEARCHED_PIECE if model.SEARCHES_LIE else _WORK_A_PIECE)
+        liar["nests"], liar["timed"] = model.NESTS, model.TIMED
         choice.numbers[k, :size] = lie.numbers
         choice.wells["last_share"][WELLS * k] = 1.0
     return choice
@@ -87,14 +107,18 @@ def changing_lies(
     return ChangingLies(*_addresses(), choice, np.array([*stops, end, np.inf]))
 
 
-def runnable(lie: FieldLie) -> FieldLie:
-    """`lie`, unless it has more fields than a step can solve for."""
-    if lie.count > MOST_FIELDS or lie.count - lie.model.EXPLICIT_FIELDS > MOST_SEARCHED:
-        raise ScenarioError(
-            f"{lie.key}.cost: its means split into {lie.count} moments, and finite volumes can solve for "
-            f"{MOST_FIELDS}, at most {MOST_SEARCHED} of them moments of the lies. Use boltzmann."
-        )
-    return lie
+def best_fields(lie: FieldLie, x: Array, masses: Array, time: float) -> Array:
+    """The fields that minimise the lie's functional, for point masses at x that add up to 1."""
+    elements = np.zeros(len(x), ELEMENT)
+    elements["left"] = np.clip(x - _POINT_WIDTH / 2, -1, 1 - _POINT_WIDTH)
+    elements["right"] = elements["left"] + _POINT_WIDTH
+    for tolerance in _POINT_TOLERANCES:
+        elements["density"] = (masses / (elements["right"] - elements["left"]))[:, None]
+        choice = _choice([lie], len(x), tolerance, _POINT_SEEDS)
+        wells.step_with_lies(elements, choice, np.zeros(HISTORY), float(time), 0.0)
+        if np.isfinite(elements["density"]).all():
+            return choice.wells["fields"][choice.wells["share"].argmax(), : lie.count]
+    raise RunError(f"{lie.key}.cost: the best lie cannot be found, as where the cost is undefined.")
 
 
 def alternating(lies: list[FieldLie], times: Array, shares: Array) -> list[str]:

@@ -7,21 +7,34 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
 
 from liarnum.errors import ScenarioError
 from liarnum.models.binding import bind_numbers, model_for
 from liarnum.models.loader import KEYS
-from liarnum.models.protocol import POSITION
+from liarnum.models.protocol import POSITION, FieldModel
 from liarnum.numerics import Array
 from liarnum.scenario import Scenario
+from liarnum.solvers.kinetic import changing
+from liarnum.solvers.kinetic.field_trials import MOST_FIELDS, MOST_SEARCHED, STARTS
 from liarnum.solvers.kinetic.response import LAGRANGIAN, LIE, RESIDUALS, responder
 from liarnum.solvers.kinetic.terms import InteractionTerm
 
 #: Opinions and lies at which a cost is probed.
 _PROBES = np.linspace(-1, 1, 17)
+#: At those opinions: lies that are the same for all, the opinion itself, and its opposite.
+_SIMPLE_LIES = np.vstack([np.linspace(-1, 1, STARTS - 2)[:, None] + 0 * _PROBES, _PROBES, -_PROBES])
 #: A step that is to end before a jump in time keeps this share of the time away from it.
 _BEFORE = 1e-9
+
+
+def _obstacle(model: FieldModel) -> str | None:
+    """Why its fields cannot be solved for, if they cannot."""
+    if model.NO_FIELDS:
+        return model.NO_FIELDS
+    count = len(model.FIELDS)
+    if count > MOST_FIELDS or count - model.EXPLICIT_FIELDS > MOST_SEARCHED:
+        return f"its means split into {count} moments, which is too many"
+    return None
 
 
 class FieldLie:
@@ -33,22 +46,33 @@ class FieldLie:
         values = dict(zip(term.model.KINETIC_NUMBERS, term.numbers.tolist(), strict=True))
         texts = {"kernel": scenario.population.kernel, "cost": term.changing.liar.cost}
         self.model = model = model_for(scenario, "fields", values, {**KEYS, "cost": f"{key}.cost"}, **texts)
-        if model.NO_FIELDS:
+        if obstacle := _obstacle(model):
+            method = scenario.solver.method
             raise ScenarioError(
-                f"{key}.cost: {model.NO_FIELDS}, so the method {scenario.solver.method} cannot run it. "
-                "Use boltzmann."
+                f"{key}.cost: {obstacle}, so the method {method} cannot run it. Use boltzmann."
             )
         self.count = len(model.FIELDS)
         self.numbers = bind_numbers(model.FIELD_NUMBERS, scenario, model.FIELDS, **values)
         self.kappa = values["kappa"]
 
-    @cached_property
     @np.errstate(all="ignore")
+    def _moment_integrands(self, y: Array) -> Array:
+        """For each field that is not explicit: its g at the probes, along the last axis, and these lies."""
+        values = np.empty((self.count - self.model.EXPLICIT_FIELDS, len(y), len(_PROBES)))
+        for k, value in enumerate(self.model.moment_integrands(_PROBES, y, self.numbers)):
+            values[k] = value
+        return np.where(np.isfinite(values), values, 0.0)
+
+    @cached_property
     def reach(self) -> tuple[float, float]:
         """About the range of the first field that is not explicit, over all densities and lies."""
-        values = np.ravel(self.model.first_integrand(_PROBES[:, None], _PROBES, self.numbers))
-        values = values[np.isfinite(values)]
-        return (values.min(), values.max()) if len(values) and np.ptp(values) else (-1.0, 1.0)
+        values = self._moment_integrands(_PROBES[:, None])[:1]
+        return (values.min(), values.max()) if values.size and np.ptp(values) else (-1.0, 1.0)
+
+    @cached_property
+    def starts(self) -> Array:
+        """A row of those fields for each of a few simple lies, under an even density."""
+        return self._moment_integrands(_SIMPLE_LIES).mean(axis=-1).T
 
     @np.errstate(all="ignore")
     def edges(self) -> list[float]:
@@ -93,31 +117,4 @@ class FieldLie:
 
     def best_fields(self, x: Array, masses: Array, time: float = 0.0) -> Array:
         """The fields that minimise the functional, for masses at x that add up to 1."""
-        fields = np.zeros(self.count)
-        first = self.model.EXPLICIT_FIELDS
-        for k in range(first):
-            fields[k] = self.integrands(x, fields, time)[k] @ masses
-
-        def residual(value: float, k: int) -> float:
-            fields[k] = value
-            solve(k + 1)
-            return float(self.response(x, fields, time)[RESIDUALS + k] @ masses)
-
-        def solve(k: int) -> None:
-            if k == self.count:
-                return
-            here, stride = fields[k], 0.01
-            sign = np.sign(residual(here, k))
-            while sign and stride < 1e4:
-                if sign * residual(there := here + sign * stride, k) <= 0:
-                    residual(brentq(residual, here, there, (k,), 1e-12), k)
-                    return
-                here, stride = there, 2 * stride
-
-        found = []
-        for seed in np.linspace(-1, 1, 17 if first < self.count else 1):
-            fields[first:] = 0.0
-            fields[first : first + 1] = seed
-            solve(first)
-            found.append(fields.copy())
-        return min(found, key=lambda solved: self.functional(x, masses, solved, time))
+        return changing.best_fields(self, x, masses, time)

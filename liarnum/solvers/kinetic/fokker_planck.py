@@ -44,6 +44,8 @@ _REFINEMENT = 1.6
 _ELEMENT_SHARE, _STEP_SHARE = 18.0, 5.0
 #: The fields of a lie that changes, and their integrals, may have this multiple as their error.
 _FIELD_SHARE = 0.05
+#: A scan for wells has half as many intervals as the coarsest mesh, and no fewer than these.
+_FEWEST_SEEDS = 8
 #: At resolution 0, a cost with t is looked at no fewer times in a run, as a steady density allows any step.
 _FEWEST_TIMED_STEPS = 50
 #: At resolution 0, a step lets a growing mode grow by no more than the exponential of this.
@@ -103,7 +105,7 @@ class Equation:
         self.table_error = max(_TABLE_SHARE * tolerance, _TIGHTEST_TABLES)
         self.coefficients = coefficients.tabulate(peers, liars, self.table_error)
         self.jumps = cubics.jumps(self.coefficients.liar_drift)
-        self.lies = [changing.runnable(FieldLie(scenario, liar)) for liar in liars if liar.changing]
+        self.lies = [FieldLie(scenario, liar) for liar in liars if liar.changing]
         self.jumps += [edge for lie in self.lies for edge in lie.edges()]
         self.keeps_mean = not self.lies and coefficients.keeps_mean(peers, self.coefficients)
         if peers.model.BICUBIC:  # then one panel is exact
@@ -154,6 +156,7 @@ class Equation:
             keeps_mean=self.keeps_mean,
             most_work=most_work + forced_work,
         )
+        seeds = max(count // 2, _FEWEST_SEEDS) + 1
         self.room = max(self.room, _MORE_ROOM * count)
         while True:
             arrays = EvolutionArrays.of(self.room, len(matrix.offsets), self.cells)
@@ -163,7 +166,7 @@ class Equation:
                 self.coefficients.reflects,
                 self.room,
                 _FIELD_SHARE * accuracy,
-                count + 1,
+                seeds,
             )
             ending, rows, work = evolution.evolve(
                 self.start, faces, matrix, refinement, control, lies, arrays, saved, flags

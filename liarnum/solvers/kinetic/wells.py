@@ -1,7 +1,7 @@
 """One implicit step with lies that change: each liar's global minimum, against the density at its end.
 
 A liar's functional may have several local minima, or wells. Those in use are followed from step to step,
-and a scan over the first field looks for a lower one. The liar may slide between wells, if telling either
+and `well_scan` looks for a lower one. The liar may slide between wells, if telling either
 lie makes the other the better. Each then has a share of the time, such that they stay equally low (Filippov,
 Differential Equations with Discontinuous Righthand Sides, 1988, §4).
 
@@ -16,7 +16,9 @@ from liarnum.numerics.compiling import entry, inner
 from liarnum.numerics.cubics import NODE_COUNT, WEIGHTS
 from liarnum.numerics.vectors import load, store
 from liarnum.solvers.kinetic import mesh
-from liarnum.solvers.kinetic.field_search import (
+from liarnum.solvers.kinetic.field_flow import flow
+from liarnum.solvers.kinetic.field_search import search
+from liarnum.solvers.kinetic.field_trials import (
     EARLIER,
     OTHER_DRIFT,
     PAST,
@@ -26,10 +28,10 @@ from liarnum.solvers.kinetic.field_search import (
     advance,
     integrate,
     respond,
-    search,
 )
 from liarnum.solvers.kinetic.multistep import set_weights
 from liarnum.solvers.kinetic.response import LAGRANGIAN, MISSED, RESIDUALS
+from liarnum.solvers.kinetic.well_scan import scan
 
 #: A step whose density has not settled after so many rounds is too long.
 _MOST_ROUNDS = 30
@@ -162,7 +164,9 @@ def _settle(elements: Array, choice: Choice) -> bool:
                     if np.isfinite(residual):
                         wells[w].fields[k] += residual
                         change = max(change, abs(residual) / max(abs(wells[w].fields[k]), 1.0))
-                is_sound &= search(elements, choice, w, liar.explicit)
+                is_sound &= (
+                    search(elements, choice, w, liar.explicit) if liar.nests else flow(elements, choice, w)
+                )
                 is_sound &= np.isfinite(wells[w].integrals[LAGRANGIAN])
             _exchange(elements, choice, number)
         if is_alone or not max(change, _movement(elements, choice.kept[EARLIER])) > choice.tolerance:
@@ -171,56 +175,6 @@ def _settle(elements: Array, choice: Choice) -> bool:
 
 
 settle = inner(_settle, inline=False)
-
-
-@inner
-def _is_followed(choice: Choice, liar: int, low: float, high: float) -> bool:
-    """Whether a well in use has its first searched field in this range."""
-    is_followed = False
-    for w in _slots(liar):
-        place = choice.wells[w].fields[choice.liars[liar].explicit]
-        is_followed |= choice.wells[w].in_use and low <= place <= high
-    return is_followed
-
-
-@inner
-def _scan(elements: Array, choice: Choice, number: int, spare: int) -> bool:
-    """Look for a well below those in use, against the density as it is. If there is one, `spare` takes it.
-
-    A well lies where the residual of the first searched field falls through zero.
-    """
-    liar, well, leading = choice.liars[number], choice.wells[spare], _leading(choice, number)
-    first = liar.explicit
-    choice.wells[spare] = choice.wells[leading]
-    well.in_use, well.share, well.last_share, well.points = False, 0.0, 0.0, 0
-    integrate(elements, choice, leading)
-    least = choice.wells[leading].integrals[LAGRANGIAN] - choice.tolerance
-    liar.has_rivals = is_found = False
-    rising = -np.inf  # the last seed whose residual was positive, unless a negative one has followed
-    for k in range(choice.seeds + 1):
-        seed = liar.lowest + (liar.highest - liar.lowest) * min(k / (choice.seeds - 1), 1.0)
-        well.fields[first] = seed
-        if k == choice.seeds:  # beyond the range, every residual points back
-            residual, falling = -np.inf, np.inf
-        elif search(elements, choice, spare, first + 1):
-            residual, falling = well.integrals[RESIDUALS + first], seed
-        else:
-            continue
-        if residual > liar.accuracy:
-            rising = seed
-        elif residual < -liar.accuracy and not np.isnan(rising):
-            if not _is_followed(choice, number, rising, falling):
-                liar.has_rivals = True
-                well.slopes[first], well.strides[first] = 0.0, (liar.highest - liar.lowest) / choice.seeds
-                if search(elements, choice, spare, first) and well.integrals[LAGRANGIAN] < least:
-                    least, is_found = well.integrals[LAGRANGIAN], True
-                    for field in range(liar.fields):
-                        well.past[0, field] = well.fields[field]
-            rising = np.nan
-    for field in range(liar.fields):
-        well.fields[field] = well.past[0, field]
-    well.in_use = is_found
-    return is_found
 
 
 @inner
@@ -242,7 +196,7 @@ def _choose(elements: Array, choice: Choice) -> bool:
                     spare += 1
                     if spare == WELLS * (number + 1):
                         return False
-                is_found |= _scan(elements, choice, number, spare)
+                is_found |= scan(elements, choice, _leading(choice, number), spare)
         if not is_found:
             return True
     return False
