@@ -74,11 +74,21 @@ def _start(state: State, shape: tuple[int, ...], scenario: Scenario, opinions: A
 
 @overload
 def model_for(
-    scenario: Scenario, part: Literal["agents"], values: Values, keys: Keys = None, /, **texts: str
+    scenario: Scenario,
+    part: Literal["agents", "particles"],
+    values: Values,
+    keys: Keys = None,
+    /,
+    **texts: str,
 ) -> AgentsModel: ...
 @overload
 def model_for(
-    scenario: Scenario, part: Literal["plan"], values: Values, keys: Keys = None, /, **texts: str
+    scenario: Scenario,
+    part: Literal["plan", "particles_plan"],
+    values: Values,
+    keys: Keys = None,
+    /,
+    **texts: str,
 ) -> PlanModel: ...
 @overload
 def model_for(

@@ -25,6 +25,8 @@ if TYPE_CHECKING:  # the commands that only show a model must not wait for numba
 _PACKAGE = Path(__file__).parents[1]
 #: Installed, the built-in modules lie inside the package; in a checkout, beside it.
 GENERATED = _PACKAGE / "generated" if (_PACKAGE / "generated").is_dir() else _PACKAGE.parent / "generated"
+#: The parts that each of them holds.
+_BUILT_IN_PARTS = ("agents", "kinetic", "plan")
 _END = b"# End of the generated module.\n"
 _LOCK = threading.RLock()
 
@@ -57,6 +59,8 @@ class Request:
 
     def built_in(self) -> Path | None:
         """The file in `generated`, if kernel and cost are names of the catalogue and all else is as usual."""
+        if self.part not in _BUILT_IN_PARTS:
+            return None
         texts = dict(self.texts)
         names = [texts.pop("kernel", ""), texts.pop("cost", "")]
         usual = (

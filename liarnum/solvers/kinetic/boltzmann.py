@@ -8,6 +8,7 @@ probability ρ Δt/(c_L ε). It hears the peer's opinion or the lie z, and moves
 (Nanbu, J. Phys. Soc. Japan 49, 1980).
 
 `meetings` holds the compiled loop, and `lie_table` the table that saves it from searching for each lie.
+A lie that changes in time comes from `particle_lies`.
 """
 
 import math
@@ -20,17 +21,18 @@ import numpy as np
 
 from liarnum.errors import ScenarioError
 from liarnum.models.protocol import POSITION
-from liarnum.numerics import Array, add, draws
+from liarnum.numerics import Array, draws
 from liarnum.numerics.cell_tree import BLANK
-from liarnum.numerics.compiling import entry
 from liarnum.numerics.threads import thread_pool
 from liarnum.scenario import Scenario
 from liarnum.scenario.schema import MOST_STEPS
 from liarnum.solvers import start
 from liarnum.solvers.kinetic.coefficients import diffusion_table, reflecting_walls
 from liarnum.solvers.kinetic.density_result import density_solution, snapshot_times
+from liarnum.solvers.kinetic.histogram import histogram
 from liarnum.solvers.kinetic.lie_table import LEAST_SEARCHES, LieTable
 from liarnum.solvers.kinetic.meetings import BLOCK, MOST_BLOCKS, MeetingLaw, meetings, workspace
+from liarnum.solvers.kinetic.particle_lies import ParticleLiar
 from liarnum.solvers.kinetic.terms import InteractionTerm, interaction_terms
 from liarnum.solvers.memory import require_memory
 from liarnum.solvers.monitor import DONE, Monitor
@@ -50,22 +52,7 @@ _CHANCE_REFUSALS = 3
 _SEARCHES_A_STEP = 100
 #: A table gains only nanoseconds on a closed form. It repays its making from so many lies on.
 _LEAST_CLOSED_FORMS = 4e6
-
-
-@entry
-def _histogram(x: Array, counts: Array) -> tuple[float, float]:
-    """Add the particles to the `counts` of equal cells; return their mean and variance."""
-    for i in range(len(x)):
-        cell = np.int64((x[i] + 1.0) * 0.5 * len(counts))
-        counts[cell - (cell == len(counts))] += 1.0  # x = 1 lies in the last cell
-    total = 0.0
-    for i in range(len(x)):
-        total = add(total, x[i])
-    mean = total / len(x)
-    squares = 0.0
-    for i in range(len(x)):
-        squares = add(squares, (x[i] - mean) ** 2)
-    return mean, squares / len(x)
+_NO_LIES = np.empty(0)
 
 
 class MeetingRates(NamedTuple):
@@ -117,15 +104,28 @@ def _step_counts(times: Array, total_rate: float, longest_step: float) -> Array:
 class Pass:
     """The meetings with one liar, who tells about so many `lies` in so many `steps`, and with the peers."""
 
-    def __init__(self, term: InteractionTerm, rate: float, lies: float, steps: int, opinions: Array) -> None:
+    def __init__(
+        self,
+        term: InteractionTerm,
+        changing: ParticleLiar | None,
+        rate: float,
+        lies: float,
+        steps: int,
+        opinions: Array,
+    ) -> None:
         model = term.model
-        if model.SEARCHES_LIE:
+        if changing:
+            table_pays = False
+        elif model.SEARCHES_LIE:
             table_pays = lies > 0 and lies + _SEARCHES_A_STEP * steps >= LEAST_SEARCHES
         else:
             table_pays = not model.PLAIN_LIE and lies >= _LEAST_CLOSED_FORMS
-        self.term = term
+        self.term, self.changing = term, changing
         self.table = LieTable(term, rate, lies, opinions) if table_pays else None
-        self.meet = meetings(model, table_pays or model.SEARCHES_LIE)
+        if changing:
+            self.meet = meetings(model, "array")
+        else:
+            self.meet = meetings(model, "table" if table_pays or model.SEARCHES_LIE else "formula")
         self.searches: list[int] = []  # in this step; threads may all append
 
 
@@ -154,7 +154,18 @@ class Particles:
             old, new = self.opinions, self.next_opinions
             for k, liar in enumerate(self.passes):
                 table = liar.table.tree.for_reading() if liar.table else BLANK
-                arguments = old, new, liar.term.numbers, laws[k], self.reflects, room, integers, questions
+                lies = liar.changing.lies if liar.changing else _NO_LIES
+                arguments = (
+                    old,
+                    new,
+                    lies,
+                    liar.term.numbers,
+                    laws[k],
+                    self.reflects,
+                    room,
+                    integers,
+                    questions,
+                )
                 refused, asked = liar.meet(*arguments, *table, *blocks, False)
                 if asked:
                     questions[:asked] = liar.term.lies(questions[:asked], in_limit=False)
@@ -201,7 +212,13 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     count = scenario.population.count
     peers, liars = interaction_terms(scenario)
     times = snapshot_times(scenario)
-    require_memory({"population.size": 3 * count})
+    changing = {k: ParticleLiar(scenario, monitor, t.changing) for k, t in enumerate(liars) if t.changing}
+    require_memory(
+        {
+            "population.size": (3 + sum(liar.floats_per_particle for liar in changing.values())) * count,
+            "solver.snapshots": 2 * len(liars) * len(times) * cells if changing else 0,
+        }
+    )
     reflects = reflecting_walls(diffusion_table(peers, liars, _TABLE_ACCURACY))
     rates = _scale(peers, liars)
     steps = _step_counts(times, rates.total, scenario.solver.dt or math.inf)
@@ -209,27 +226,40 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
 
     opinions = _exchangeable_start(scenario)
     passes = [
-        Pass(term, rate, count * rate * times[-1], monitor.total, opinions)
-        for term, rate in zip(liars or [peers], rates.liars or [0.0], strict=True)
+        Pass(term, changing.get(k), rate, count * rate * times[-1], monitor.total, opinions)
+        for k, (term, rate) in enumerate(zip(liars or [peers], rates.liars or [0.0], strict=True))
     ]
     particles = Particles(opinions, passes, reflects, scenario.solver.seed)
     counts = np.zeros((len(times), cells))
     mean, variance = np.zeros((2, len(times)))
-    mean[0], variance[0] = _histogram(particles.opinions, counts[0])
+    mean_lies = {k: np.empty_like(counts) for k in changing}
+
+    def save(row: int) -> None:
+        mean[row], variance[row] = histogram(particles.opinions, counts[row])
+        for k, liar in changing.items():
+            mean_lies[k][row] = liar.mean_in_cells(particles.opinions, counts[row])
+
     most_refused = 0.0  # as a share of the meetings between two saved times
     row = 0
     threads = monitor.threads if count >= _WORTH_SHARING else 1
     with thread_pool(threads) as share:
+        for liar in changing.values():
+            liar.start(particles.opinions, share)
+        save(0)
         while row < len(steps) and not monitor.stopped:
             length = (times[row + 1] - times[row]) / steps[row]
             laws = rates.laws(length)
             meet = partial(particles.meet, [tuple(law) for law in laws])  # numba is slow to take named tuples
+            for liar in changing.values():
+                liar.set_step(length, (scenario.solver.epsilon or 0.0) * sum(rates.liars) * length)
             for steps_left in reversed(range(steps[row])):
                 if threads > 1:
                     share(meet, particles.blocks)
                 else:  # sharing out would be a good part of a small run's step
                     meet(0, particles.blocks)
                 particles.finish_step(laws)
+                for liar in changing.values():
+                    liar.follow(particles.opinions, times[row + 1] - steps_left * length, share)
                 monitor.flags[DONE] = particles.step
                 if monitor.stopped:
                     times[row + 1] -= steps_left * length
@@ -238,13 +268,19 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
             most_refused = max(most_refused, (particles.refused.total() - _CHANCE_REFUSALS) / met)
             particles.refused.clear()
             row += 1
-            mean[row], variance[row] = _histogram(particles.opinions, counts[row])
+            save(row)
 
-    lies = [liar.lies(start.centres(cells), in_limit=False) for liar in liars]
     kept = slice(row + 1)
+    lies = [
+        mean_lies[k][kept] if term.changing else term.lies(start.centres(cells), in_limit=False)
+        for k, term in enumerate(liars)
+    ]
     density = counts[kept] * (cells / 2 / count)
     solution = density_solution(scenario, lies, density, (mean[kept], variance[kept]), times[kept])
     solution.warnings += _table_warnings(scenario, particles)
+    solution.warnings += [warning for liar in changing.values() for warning in liar.warnings()]
+    if notes := [liar.approximation for liar in changing.values() if liar.approximation]:
+        solution.attributes["approximate"] = " ".join(notes)
     if most_refused > _MOST_REFUSED:
         solution.warnings.append(
             f"At times {most_refused:.0%} of the meetings would have left the interval, and were called off or "

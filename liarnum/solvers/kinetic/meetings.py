@@ -6,13 +6,14 @@ each still has a uniformly random partner, and memory is read in order.
 The noise is uniform. A meeting that would cross a reflecting wall is called off. At a wall where the
 diffusion vanishes that would push the population away, so there the noise is skewed to fit instead.
 
-The lie is either a closed form inside the loop, or is read from a table. The loop holds no search: a block
-that finds a gap in the table lists its opinions as questions and waits, and a second call has the answers.
+The lie is a closed form inside the loop, or is read from a table, or from an array with a lie for each
+particle. The loop holds no search: a block that finds a gap in the table lists its opinions as questions and
+waits, and a second call has the answers.
 """
 
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
@@ -29,6 +30,9 @@ BLOCK = 256
 #: The most blocks in one call. That bounds the room for questions.
 MOST_BLOCKS = 1024
 _FLOATS_A_CACHE_LINE = 8
+
+#: Where a pass takes its lies from.
+LieSource = Literal["formula", "table", "array"]
 
 
 class MeetingLaw(NamedTuple):
@@ -83,7 +87,7 @@ def workspace(blocks: int) -> tuple[Array, Array, Array]:
 
 
 @cache
-def meetings(model: KineticModel, reads_table: bool) -> Compiled:
+def meetings(model: KineticModel, source: LieSource) -> Compiled:
     """One pass over some blocks of particles, compiled for this model.
 
     Within a block, x are the opinions before, and `centres` are those after a meeting without noise. Each
@@ -91,6 +95,7 @@ def meetings(model: KineticModel, reads_table: bool) -> Compiled:
     All read the table's first cells in vector lanes. The few who must look `deeper` then do so one by one.
     """
     size = len(model.KINETIC_NUMBERS)
+    reads_table, reads_array = source == "table", source == "array"
 
     def _move(
         x: Array, centres: Array, words: Array, law: MeetingLaw, numbers: Numbers, after: Array
@@ -146,6 +151,7 @@ def meetings(model: KineticModel, reads_table: bool) -> Compiled:
     def meet(
         old: Array,
         new: Array,
+        lies: Array,
         values: Array,
         law_values: tuple[float, float, float, float],
         reflects: tuple[bool, bool],
@@ -162,8 +168,8 @@ def meetings(model: KineticModel, reads_table: bool) -> Compiled:
     ) -> tuple[int, int]:
         """Move the blocks `first` to `last`. `new` may be `old`, if nobody meets a peer.
 
-        `rows` and `per_width` are those of the table. If `answered`, only the blocks that wait are moved, and
-        each of `questions` has been replaced by the lie to it.
+        `lies` is the array, and `rows` and `per_width` are those of the table. If `answered`, only the blocks
+        that wait are moved, and each of `questions` has been replaced by the lie to it.
 
         Returns how many meetings were called off or cut short, and the number of questions.
         """
@@ -177,7 +183,7 @@ def meetings(model: KineticModel, reads_table: bool) -> Compiled:
             if reads_table and answered and not waits[block - first]:
                 continue
             begin = block * BLOCK
-            before, after = old[begin : begin + BLOCK], new[begin:]
+            before, after, told = old[begin : begin + BLOCK], new[begin:], lies[begin:]
             count = len(before)
             x, centres, wrapped, cubics = room[:count], room[BLOCK:], room[2 * BLOCK :], room[3 * BLOCK :]
             ahead = 0
@@ -206,6 +212,8 @@ def meetings(model: KineticModel, reads_table: bool) -> Compiled:
                     centres[i] = select(hears_liar, pushed, model.moved(opinion, peer, numbers))
                     deeper[i] = is_deeper = hears_liar & (not abs(pushed) < np.inf)
                     deeper_count += is_deeper
+                elif reads_array:
+                    centres[i] = model.moved(opinion, select(hears_liar, told[i], peer), numbers)
                 else:
                     heard = model.lie_in_meeting(opinion, numbers) if hears_liar else peer
                     centres[i] = model.moved(opinion, heard, numbers)
@@ -227,4 +235,4 @@ def meetings(model: KineticModel, reads_table: bool) -> Compiled:
                 refused += skew(x, centres, words, law, numbers, reflects, after)
         return refused, asked
 
-    return entry(meet, model, reads_table)
+    return entry(meet, model, source)

@@ -1,0 +1,94 @@
+"""The parts of a module from which `boltzmann` takes lies that change in time.
+
+Particles are agents who hear the liar alone, and whose cost is the limit of the user's. So these are the parts
+`agents` and `plan` of that problem, once the limit is written in the agents' terms again:
+
+    mean_j(g) = sum_j(g)/n,    v = (y - y_prev)/dt.
+
+What vanishes in the limit is gone, and no opinion of the step before is left, so noise cannot enter as a rate.
+`liarnum.solvers.kinetic.best_lies.ParticlesModel` says what they add to the agents' part.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+from sympy import Add, Expr
+
+from derive.algebra.indexed import Entry, Total
+from derive.algebra.smooth import smooth_terms
+from derive.codegen.agents import AgentsPart
+from derive.codegen.arrays import numpy_function
+from derive.codegen.part import constants
+from derive.codegen.plan import PlanPart
+from derive.control.kinks import rounded
+from derive.control.liar import liar_problem
+from derive.declared.problems import COST, LIAR_OF_PARTICLES
+from derive.kinetic.continuum import LimitCost, NoLimit, limit_cost, v
+from derive.language.model import Model
+from derive.language.symbols import Prohibitive, dt, mean_j, n, sum_j, t, y, y_j, y_prev
+from derive.report.text import one_line
+
+_y_prev_j = Entry.of("y_prev", "j")
+
+
+def _cost_of_a_step(limit: LimitCost) -> Expr:
+    """The limit, as a cost for agents."""
+    cost = limit.cost.replace(mean_j, lambda summand: sum_j(summand) / n)
+    return Add(*map(_by_the_rate, Add.make_args(cost))) if limit.remembers else cost
+
+
+def _by_the_rate(term: Expr) -> Expr:
+    """A term of a cost that remembers. Only the rate is chosen, so y and y_j stand for the last lies.
+
+    But a term that forbids some lies must see the new one, or it could not keep it out.
+    """
+    if not term.has(Prohibitive):
+        term = term.xreplace({y: y_prev}) if term.has(v) else Add()
+    return term.xreplace({y_j: _y_prev_j, v: (y - y_prev) / dt})
+
+
+def _for_particles(model: Model, limit: LimitCost) -> Model:
+    return replace(model, declared=LIAR_OF_PARTICLES, formulas=((COST.name, _cost_of_a_step(limit)),))
+
+
+def _takes_all_pairs(part: AgentsPart) -> bool:
+    """Whether some sum has no quicker way than the loop over pairs."""
+    pairs = [statement for statement in part.step.statements if statement.method == "pairs"]
+    return part.step.lie.price.has(Total) or not all(smooth_terms(statement.value) for statement in pairs)
+
+
+def _cost_of_rate(limit: LimitCost, part: AgentsPart) -> str:
+    """`cost_of_rate`. How it grows may hang on a parameter, so the solver has to look."""
+    arguments = "".join(f"{name}: Array, " for name in ("v", "x", "y", "x_j", "y_j", "t"))
+    doc = "The limit of the cost if all peers are alike, without the terms that ignore the rate."
+    cost = Add(*(term for term in Add.make_args(limit.cost) if term.has(v)))
+    numbers = [number for number in part.numbers if number != t]
+    signature = f"cost_of_rate({arguments}numbers: tuple)"
+    return numpy_function(signature, doc, numbers, [cost.replace(mean_j, lambda summand: summand)])
+
+
+def particles_part(model: Model) -> Iterator[str]:
+    """The blocks of source. Of a cost without a limit, they only tell why."""
+    limit = limit_cost(model)
+    if isinstance(limit, NoLimit):
+        yield constants(NO_LIMIT=f"the term {one_line(limit.term)} {limit.reason}")
+        return
+    part = AgentsPart(_for_particles(model, limit))
+    yield constants(NO_LIMIT=None, ALL_PAIRS=_takes_all_pairs(part))
+    yield from part.sources()
+    if limit.remembers:
+        yield _cost_of_rate(limit, part)
+
+
+def particles_plan_part(model: Model) -> Iterator[str]:
+    """What the joint descent needs, for lies that are coupled through more than one moment."""
+    limit = limit_cost(model)
+    assert isinstance(limit, LimitCost)
+    particles = _for_particles(model, limit)
+    return PlanPart(liar_problem(particles, rounded(particles.cost))).sources()
+
+
+PARTICLE_PARTS: dict[str, Callable[[Model], Iterable[str]]] = {
+    "particles": particles_part,
+    "particles_plan": particles_plan_part,
+}

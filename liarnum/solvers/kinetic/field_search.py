@@ -1,0 +1,63 @@
+"""The mean field of many particles, followed from step to step.
+
+If the lies are coupled through one moment m, the best lies y(m) are independent, and m solves
+
+    residual(m) = mean of h(y(m)) - m = 0.
+
+Each trial is a pass over all particles, and the root moves little in a step. So the search starts at the last
+root, with the last slope, and goes on by secants. Where those fail across a bracket, as at a jump, Brent's
+method takes over. Strides follow the sign of the residual, so the root is one at which the cost is least.
+"""
+
+from collections.abc import Callable
+
+from scipy.optimize import brentq
+
+#: The root is found to this share of the mean size of h, which is far below the sampling error.
+_TOLERANCE = 1e-5
+#: A residual below this share of that size is rounding.
+_ROUNDING = 1e-13
+#: A stride is at most this share of that size, or a fixed-point step, so as to find a near root.
+_LONGEST_STRIDE = 0.25
+#: The stride for each unit of the residual grows by at most this factor in a trial.
+_GROWTH = 16.0
+#: A secant that crosses the root must leave no more than this share of the residual.
+_PROGRESS = 0.1
+#: Enough for the longest strides to cross any range of h.
+_MOST_TRIALS = 200
+
+
+class FieldSearch:
+    """`trial(m)` sets the lies to y(m), and returns the residual and the mean of |h|."""
+
+    def __init__(self, trial: Callable[[float], tuple[float, float]], field: float) -> None:
+        self.trial = trial
+        self.field = field
+        self.reach = 1.0  # the stride for each unit of the residual: minus one over its slope
+
+    def settle(self) -> bool:
+        """Leave the lies at a root. False if none was found."""
+        residual, size = self.trial(self.field)
+        for _ in range(_MOST_TRIALS):
+            if not abs(residual) > _ROUNDING * size:
+                return abs(residual) <= _ROUNDING * size  # not if it is NaN
+            longest = max(abs(residual), _LONGEST_STRIDE * size)
+            stride = min(max(self.reach * residual, -longest), longest)
+            last_field, last_residual = self.field, residual
+            self.field += stride
+            residual, size = self.trial(self.field)
+
+            fall = (last_residual - residual) / stride
+            is_secant = fall * _GROWTH * self.reach > 1
+            self.reach = 1 / fall if is_secant else _GROWTH * stride / last_residual
+            tolerance = _TOLERANCE * (size + abs(stride))
+            if is_secant and abs(residual) * max(self.reach, 1) <= tolerance:
+                return True
+            if residual * last_residual < 0 and abs(residual) > _PROGRESS * abs(last_residual):
+                self._close_in(last_field, tolerance)
+                return True
+        return False
+
+    def _close_in(self, other_end: float, tolerance: float) -> None:
+        self.field = brentq(lambda field: self.trial(field)[0], self.field, other_end, xtol=tolerance)
+        self.trial(self.field)

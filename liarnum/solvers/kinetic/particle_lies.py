@@ -1,0 +1,194 @@
+"""A liar whose lies change in time, and who tells each particle its own. `best_lies` finds them.
+
+Without memory the lie is a function y(x) at each time. It is chosen against the end of the meeting, with the
+gain ε, as a steady lie is. So a mean lie that slides does so without chatter, however many liars there are.
+If that takes more than moments and window sums, y is solved for at a few *representatives*, the means of
+equal shares of the sorted particles, and is interpolated between them.
+
+With memory each particle carries its last lie, and all lies take an implicit Euler step after each step of
+the particles. The gain is then the mean gain from all liars in a step: a larger one would damp oscillations.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from liarnum.errors import ScenarioError
+from liarnum.numerics import Array
+from liarnum.numerics.threads import Share
+from liarnum.scenario import Scenario
+from liarnum.solvers.kinetic.best_lies import BestLies
+from liarnum.solvers.kinetic.histogram import add_to_cells
+from liarnum.solvers.kinetic.terms import ChangingLie
+from liarnum.solvers.monitor import Monitor
+
+#: So many representatives leave an error below that of the default ε. Fewer must do where a step takes the
+#: cube of their number, as each is searched for among the kinks at all other lies.
+_REPRESENTATIVES, _FEW_REPRESENTATIVES = 256, 64
+#: The lie goes on straight beyond the outermost representative, for so many times the gap to the next.
+_FURTHEST_EXTRAPOLATION = 4.0
+#: A gain that leaves the limit lie as it is, but still tells lies of equal cost apart.
+_LEAST_GAIN = 1e-6
+#: The most terms of sums over pairs in a run, which take about an hour.
+_MOST_PAIRS = 1e12
+#: The floats for each particle: the lies and their order, and a sorter beside its orders.
+_LIE_FLOATS, _SORTER_FLOATS = 4, 4
+#: Two rates so large that the cost's leading term decides, and by how much its slope must grow between them.
+_LARGE_RATES, _LEAST_GROWTH = (1e12, 1e24), 1.001
+#: At so many random opinions, lies and times.
+_GROWTH_SAMPLES = 256
+
+
+def representatives(ordered: Array, count: int) -> Array:
+    """The means of `count` equal shares of the sorted opinions. A particle may count in part for two shares."""
+    below = np.concatenate([[0.0], np.cumsum(ordered)])
+    cuts = np.linspace(0, len(ordered), count + 1)
+    whole = np.minimum(cuts.astype(int), len(ordered) - 1)
+    means = np.diff(below[whole] + (cuts - whole) * ordered[whole]) * (count / len(ordered))
+    return np.maximum.accumulate(means.clip(ordered[0], ordered[-1]))  # against rounding
+
+
+def _extrapolated(end: float, nodes: Array, lies: Array) -> tuple[float, float]:
+    """A further node towards `end`, and the lie there. `nodes` and `lies` begin with the outermost."""
+    gap = nodes[0] - nodes[1]
+    gaps = min((end - nodes[0]) / gap, _FURTHEST_EXTRAPOLATION) if gap else 0.0
+    return nodes[0] + gaps * gap, lies[0] + gaps * (lies[0] - lies[1])
+
+
+class LiesWithoutMemory:
+    """The lie as a function of the opinion, found anew from the particles of each step."""
+
+    def __init__(self, best: BestLies, count: int, gain: float) -> None:
+        self.best, self.gain = best, gain
+        most = _FEW_REPRESENTATIVES if best.descends and best.model.ALL_PAIRS else _REPRESENTATIVES
+        self.listeners = min(count, most) if best.descends or best.model.PAIRWISE else count
+        self.interpolates = self.listeners < count
+
+    def start(self, truth: float) -> None:
+        self.best.start(np.full(self.listeners, truth))
+        self.best.set_scale(self.gain)
+
+    def to(self, opinions: Array, time: float, share: Share) -> Array:
+        if not self.interpolates:
+            self.best.prepare(opinions, time)
+            return self.best.choose(share)
+        ordered = np.sort(opinions)
+        nodes = representatives(ordered, self.listeners)
+        self.best.prepare(nodes, time)
+        lies = self.best.choose(share)
+        first = _extrapolated(ordered[0], nodes, lies)
+        last = _extrapolated(ordered[-1], nodes[::-1], lies[::-1])
+        return np.interp(opinions, *np.column_stack([first, [nodes, lies], last])).clip(-1, 1)
+
+
+class ParticleLiar:
+    """`start`, and then `follow` after each step. `lies` holds the lie to each particle for the next one."""
+
+    def __init__(self, scenario: Scenario, monitor: Monitor, changing: ChangingLie) -> None:
+        liar, key = changing.liar, changing.key
+        self.scenario, self.monitor, self.truth = scenario, monitor, liar.goal
+        self.count, epsilon = scenario.population.count, scenario.solver.epsilon or 0.0
+        self.best = BestLies(scenario, monitor, liar, liar.cost, f"{key}.cost")
+        self.remembers = changing.remembers
+        self.cautions: list[str] = []
+        if self.remembers:
+            first = BestLies(scenario, monitor, liar, liar.first_cost, f"{key}.first_cost")
+            if first.model.REMEMBERS:
+                raise ScenarioError(f"{first.key}: the first step has no past, so no y_prev or x_j_prev.")
+            self.afresh = LiesWithoutMemory(
+                first, self.count, epsilon if first.model.COUPLED else _LEAST_GAIN
+            )
+        else:
+            self.afresh = LiesWithoutMemory(self.best, self.count, epsilon)
+        self.costs = list(dict.fromkeys([self.afresh.best, self.best]))
+
+    @property
+    def floats_per_particle(self) -> int:
+        sorts = sum(cost.model.AGENT_SORTS for cost in self.costs)
+        sums = sum(cost.model.AGENT_SUMS for cost in self.costs)
+        return _LIE_FLOATS + sums + (sorts + _SORTER_FLOATS if sorts else 0)
+
+    def start(self, opinions: Array, share: Share) -> None:
+        self.afresh.start(self.truth)
+        self.lies = self.afresh.to(opinions, 0.0, share)
+        self.chosen_by = self.afresh.best
+        if self.remembers:
+            self.best.start(self.lies)
+            self._check_growth()
+
+    def set_step(self, length: float, mean_gain: float) -> None:
+        """For steps of this length, in which all liars together have this gain on average."""
+        if self.remembers:
+            self.best.set_scale(max(mean_gain, _LEAST_GAIN * length), length)
+
+    def follow(self, opinions: Array, time: float, share: Share) -> None:
+        self.chosen_by = self.best
+        if self.remembers:
+            self.best.prepare(opinions, time)
+            self._limit_pairs()
+            self.lies = self.best.choose(share)
+        else:
+            self.lies = self.afresh.to(opinions, time, share)
+
+    def _limit_pairs(self) -> None:
+        """Refuse to go on at this step's number of pairs. An expansion leaves NaN where it takes them."""
+        model = self.best.model
+        if not model.PAIRWISE:
+            return
+        listeners = self.count if model.ALL_PAIRS else np.isnan(self.best.agents.sums).any(axis=0).sum()
+        if listeners * self.count * self.monitor.total > _MOST_PAIRS:
+            raise self._too_many_pairs()
+
+    def _too_many_pairs(self) -> ScenarioError:
+        most = int((_MOST_PAIRS / self.monitor.total) ** 0.5)
+        return ScenarioError(
+            f"population.size: {self.best.key} takes a sum over all pairs of particles in each of "
+            f"{self.monitor.total:,} steps, which would take too long. Lower the size to {most:,} or less."
+        )
+
+    @np.errstate(all="ignore")
+    def _check_growth(self) -> None:
+        """The cost must grow faster than the rate |v|, which may hang on the scenario's numbers."""
+        x, y, x_j, y_j, share = np.random.default_rng(0).uniform(-1, 1, (5, _GROWTH_SAMPLES))
+        times = abs(share) * self.scenario.solver.t_end
+        _, *numbers = self.best.agents.numbers
+
+        def slope(rate: float) -> Array:
+            (cost,) = self.best.model.cost_of_rate(np.float64(rate), x, y, x_j, y_j, times, tuple(numbers))
+            return np.broadcast_to(cost / abs(rate), x.shape)
+
+        fault = "does not grow faster than the lie's rate |y - y_prev|/dt"
+        for sign in (1, -1):
+            lower, higher = (slope(sign * rate) for rate in _LARGE_RATES)
+            is_slow = (higher <= _LEAST_GROWTH * abs(lower)) & (higher < np.inf)
+            if is_slow.all():
+                raise ScenarioError(
+                    f"{self.best.key}: it has no kinetic limit, as with this scenario's numbers it {fault}, "
+                    "so the lie would jump. Use the method agents."
+                )
+            if is_slow.any():
+                self.cautions = [
+                    f"{self.best.key}: for some opinions, lies or times it {fault}. There the lie may jump, "
+                    "and the result may depend on solver.epsilon."
+                ]
+
+    def mean_in_cells(self, opinions: Array, counts: Array) -> Array:
+        """The mean lie in equal cells, which hold so many particles. It is NaN in an empty one."""
+        if not self.monitor.stopped:  # else they may be half chosen
+            self.chosen_by.require_finite_prices()
+        totals = np.zeros(len(counts))
+        add_to_cells(opinions, self.lies, totals)
+        return np.divide(totals, counts, out=np.full(len(counts), np.nan), where=counts > 0).clip(-1, 1)
+
+    def warnings(self) -> Iterator[str]:
+        yield from self.cautions
+        for cost in self.costs:
+            if cost.unsettled:
+                yield f"{cost.key}: the coupled lies did not settle in {cost.unsettled} step(s)."
+
+    @property
+    def approximation(self) -> str | None:
+        """What was done in the place of an exact choice, if anything."""
+        if not self.afresh.interpolates:
+            return None
+        return f"{self.afresh.best.key}: its lie was interpolated between {self.afresh.listeners} opinions."
