@@ -15,17 +15,19 @@ from dataclasses import replace
 from sympy import Add, Expr
 
 from derive.algebra.indexed import Entry, Total
+from derive.algebra.pieces import is_continuous
 from derive.algebra.smooth import smooth_terms
 from derive.codegen.agents import AgentsPart
 from derive.codegen.arrays import numpy_function
 from derive.codegen.part import constants
 from derive.codegen.plan import PlanPart
+from derive.control.instantaneous import field
 from derive.control.kinks import rounded
 from derive.control.liar import liar_problem
 from derive.declared.problems import COST, LIAR_OF_PARTICLES
 from derive.kinetic.continuum import LimitCost, NoLimit, limit_cost, v
 from derive.language.model import Model
-from derive.language.symbols import Prohibitive, dt, mean_j, n, sum_j, t, y, y_j, y_prev
+from derive.language.symbols import Prohibitive, dt, mean_j, n, sum_j, t, x, y, y_j, y_prev
 from derive.report.text import one_line
 
 _y_prev_j = Entry.of("y_prev", "j")
@@ -74,9 +76,13 @@ def particles_part(model: Model) -> Iterator[str]:
         yield constants(NO_LIMIT=f"the term {one_line(limit.term)} {limit.reason}")
         return
     part = AgentsPart(_for_particles(model, limit))
+    if part.step.mean_field and not is_continuous(part.step.mean_field.price, field):
+        # At a kink in the moment all lies jump together, and the field has no root. The joint descent finds them.
+        part.step = part.step._replace(mean_field=None)
     yield constants(NO_LIMIT=None, ALL_PAIRS=_takes_all_pairs(part))
     yield from part.sources()
     if limit.remembers:
+        yield constants(PULL_JUMPS=not is_continuous(model.pull(x, y), y))
         yield _cost_of_rate(limit, part)
 
 

@@ -46,6 +46,7 @@ class ParticlesModel(AgentsModel, Protocol):
 
     NO_LIMIT: str | None  # why the cost has no limit; then there is no more
     ALL_PAIRS: bool  # some sum is sure to take the loop over pairs
+    PULL_JUMPS: bool  # only if it remembers: the pull may jump as the lie changes
 
     def cost_of_rate(
         self, v: float, x: Array, y: Array, x_j: Array, y_j: Array, t: Array, numbers: Numbers
@@ -66,6 +67,20 @@ def _prepare(model: AgentsModel) -> Compiled:
 @cache
 def _find(variant: Variant) -> Compiled:
     return entry(find_phase(variant), variant.tag)
+
+
+@cache
+def _field_of_lies(model: AgentsModel) -> Compiled:
+    size = len(model.AGENT_NUMBERS)
+
+    def field_of_lies(agents: AgentState) -> float:
+        numbers = to_fixed_tuple(agents.numbers, size)
+        total = 0.0
+        for i in range(len(agents.y)):
+            total += model.field_term(agents.y[i], i, agents, numbers)
+        return total / len(agents.y)
+
+    return entry(field_of_lies, model)
 
 
 @cache
@@ -159,7 +174,7 @@ class BestLies:
         self.loop = LoopData(
             record, self.monitor.flags, tick_of(_INSTANT), self.totals, NO_SHIFT, 0, order, None
         )
-        self.search = FieldSearch(self._trial, field=0.0)
+        self.search: FieldSearch | None = None
         self.reduced: ReducedObjective | None = None
         if self.descends:
             plan = model_for(self.scenario, "particles_plan", self.values, self.keys, **self.texts)
@@ -190,6 +205,10 @@ class BestLies:
             self.descend(self.agents, self.loop, round(self.agents.numbers[POSITION.t] / _INSTANT))
             self.unsettled = self.loop.record.status[0]["unsolved"]
         elif self.model.COUPLED:
+            if self.search is None:
+                self.search = FieldSearch(
+                    self._trial, _field_of_lies(self.model)(self.agents), len(self.agents.y)
+                )
             self.unsettled += not self.search.settle()
         else:
             share(partial(_find(self.variant), self.agents, self.loop, 0), len(self.totals))

@@ -15,22 +15,19 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from liarnum.errors import ScenarioError
-from liarnum.models.protocol import POSITION
 from liarnum.numerics import Array, draws
 from liarnum.numerics.cell_tree import BLANK
 from liarnum.numerics.threads import thread_pool
 from liarnum.scenario import Scenario
-from liarnum.scenario.schema import MOST_STEPS
 from liarnum.solvers import start
 from liarnum.solvers.kinetic.coefficients import diffusion_table, reflecting_walls
 from liarnum.solvers.kinetic.density_result import density_solution, snapshot_times
 from liarnum.solvers.kinetic.histogram import histogram
 from liarnum.solvers.kinetic.lie_table import LEAST_SEARCHES, LieTable
+from liarnum.solvers.kinetic.meeting_rates import scaled_rates, step_counts
 from liarnum.solvers.kinetic.meetings import BLOCK, MOST_BLOCKS, MeetingLaw, meetings, workspace
 from liarnum.solvers.kinetic.particle_lies import ParticleLiar
 from liarnum.solvers.kinetic.terms import InteractionTerm, interaction_terms
@@ -42,8 +39,6 @@ from liarnum.solvers.solution import Solution
 _WORTH_SHARING = 200_000
 #: The diffusion's table only has to tell which walls reflect.
 _TABLE_ACCURACY = 0.1
-#: A count of steps that is whole but for this relative rounding is not rounded up.
-_ROUNDING = 1e-12
 #: A warning is due if a larger share of the meetings between two saved times is called off or cut short.
 _MOST_REFUSED = 0.01
 #: So many refusals are not counted, since among few meetings they are chance.
@@ -53,52 +48,6 @@ _SEARCHES_A_STEP = 100
 #: A table gains only nanoseconds on a closed form. It repays its making from so many lies on.
 _LEAST_CLOSED_FORMS = 4e6
 _NO_LIES = np.empty(0)
-
-
-class MeetingRates(NamedTuple):
-    """How often a particle meets whom, at the scale ε."""
-
-    peers: float
-    liars: list[float]
-    deviation: float  # the noise's standard deviation
-
-    @property
-    def total(self) -> float:
-        return sum(self.liars, self.peers)
-
-    def laws(self, length: float) -> list[MeetingLaw]:
-        """For a step of this length, a pass for each liar. The peers share the first."""
-        reach = math.sqrt(3) * self.deviation
-        laws = []
-        so_far, taken = self.peers, 0.0
-        for rate in self.liars or [0.0]:
-            law = MeetingLaw(taken, so_far * length, (so_far + rate) * length, reach)
-            laws.append(law)
-            so_far += rate
-            taken = law.liar_to
-        return laws
-
-
-def _scale(peers: InteractionTerm, liars: list[InteractionTerm]) -> MeetingRates:
-    """Put the dt and ν of a meeting at the scale ε into each term's numbers, and return the rates."""
-    liar_rates = []
-    for term in liars or [peers]:
-        dt, nu, deviation, peer_rate, liar_rate = term.model.scaled(term.numbers)
-        term.numbers[POSITION.dt] = dt
-        term.numbers[POSITION.nu] = nu
-        if liars:
-            liar_rates.append(liar_rate)
-    return MeetingRates(peer_rate, liar_rates, deviation)
-
-
-def _step_counts(times: Array, total_rate: float, longest_step: float) -> Array:
-    """Between each two saved times, the fewest steps in which the chances of all meetings add up to 1 at most."""
-    frequency = max(total_rate, 1 / longest_step)
-    if not frequency * times[-1] <= MOST_STEPS:
-        raise ScenarioError(
-            f"solver.epsilon: meetings this frequent take more than the limit of {MOST_STEPS:.0e} steps."
-        )
-    return np.ceil(np.diff(times) * frequency * (1 - _ROUNDING)).astype(int)
 
 
 class Pass:
@@ -220,8 +169,8 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
         }
     )
     reflects = reflecting_walls(diffusion_table(peers, liars, _TABLE_ACCURACY))
-    rates = _scale(peers, liars)
-    steps = _step_counts(times, rates.total, scenario.solver.dt or math.inf)
+    rates = scaled_rates(peers, liars)
+    steps = step_counts(times, rates.total, scenario.solver.dt or math.inf)
     monitor.total = int(steps.sum())
 
     opinions = _exchangeable_start(scenario)
@@ -279,7 +228,7 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     solution = density_solution(scenario, lies, density, (mean[kept], variance[kept]), times[kept])
     solution.warnings += _table_warnings(scenario, particles)
     solution.warnings += [warning for liar in changing.values() for warning in liar.warnings()]
-    if notes := [liar.approximation for liar in changing.values() if liar.approximation]:
+    if notes := [note for liar in changing.values() for note in liar.approximations()]:
         solution.attributes["approximate"] = " ".join(notes)
     if most_refused > _MOST_REFUSED:
         solution.warnings.append(

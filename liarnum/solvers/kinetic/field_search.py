@@ -11,6 +11,7 @@ method takes over. Strides follow the sign of the residual, so the root is one a
 
 from collections.abc import Callable
 
+import numpy as np
 from scipy.optimize import brentq
 
 #: The root is found to this share of the mean size of h, which is far below the sampling error.
@@ -23,15 +24,19 @@ _LONGEST_STRIDE = 0.25
 _GROWTH = 16.0
 #: A secant that crosses the root must leave no more than this share of the residual.
 _PROGRESS = 0.1
+#: A residual that jumps past zero by more than this share of that size, and than so many particles make, has
+#: no root: many lies jump at once.
+_LARGEST_JUMP, _FEW_PARTICLES = 1e-2, 10
 #: Enough for the longest strides to cross any range of h.
 _MOST_TRIALS = 200
 
 
 class FieldSearch:
-    """`trial(m)` sets the lies to y(m), and returns the residual and the mean of |h|."""
+    """`trial(m)` sets `count` lies to y(m), and returns the residual and the mean of |h|."""
 
-    def __init__(self, trial: Callable[[float], tuple[float, float]], field: float) -> None:
+    def __init__(self, trial: Callable[[float], tuple[float, float]], field: float, count: int) -> None:
         self.trial = trial
+        self.largest_jump = max(_LARGEST_JUMP, _FEW_PARTICLES / count)
         self.field = field
         self.reach = 1.0  # the stride for each unit of the residual: minus one over its slope
 
@@ -54,10 +59,13 @@ class FieldSearch:
             if is_secant and abs(residual) * max(self.reach, 1) <= tolerance:
                 return True
             if residual * last_residual < 0 and abs(residual) > _PROGRESS * abs(last_residual):
-                self._close_in(last_field, tolerance)
-                return True
+                return self._close_in(last_field, tolerance * min(self.reach, 1))
         return False
 
-    def _close_in(self, other_end: float, tolerance: float) -> None:
-        self.field = brentq(lambda field: self.trial(field)[0], self.field, other_end, xtol=tolerance)
-        self.trial(self.field)
+    def _close_in(self, other_end: float, tolerance: float) -> bool:
+        def residual_at(field: float) -> float:
+            return np.nan_to_num(self.trial(field)[0])  # so the search ends at a NaN
+
+        self.field = brentq(residual_at, self.field, other_end, xtol=tolerance, disp=False)
+        residual, size = self.trial(self.field)
+        return abs(residual) <= self.largest_jump * size

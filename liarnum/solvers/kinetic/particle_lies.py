@@ -19,6 +19,7 @@ from liarnum.numerics.threads import Share
 from liarnum.scenario import Scenario
 from liarnum.solvers.kinetic.best_lies import BestLies
 from liarnum.solvers.kinetic.histogram import add_to_cells
+from liarnum.solvers.kinetic.rate_growth import check_growth
 from liarnum.solvers.kinetic.terms import ChangingLie
 from liarnum.solvers.monitor import Monitor
 
@@ -31,12 +32,10 @@ _FURTHEST_EXTRAPOLATION = 4.0
 _LEAST_GAIN = 1e-6
 #: The most terms of sums over pairs in a run, which take about an hour.
 _MOST_PAIRS = 1e12
+#: A search for a lie may take such a sum about so many times.
+_PASSES_A_SEARCH = 30
 #: The floats for each particle: the lies and their order, and a sorter beside its orders.
 _LIE_FLOATS, _SORTER_FLOATS = 4, 4
-#: Two rates so large that the cost's leading term decides, and by how much its slope must grow between them.
-_LARGE_RATES, _LEAST_GROWTH = (1e12, 1e24), 1.001
-#: At so many random opinions, lies and times.
-_GROWTH_SAMPLES = 256
 
 
 def representatives(ordered: Array, count: int) -> Array:
@@ -86,11 +85,11 @@ class ParticleLiar:
 
     def __init__(self, scenario: Scenario, monitor: Monitor, changing: ChangingLie) -> None:
         liar, key = changing.liar, changing.key
-        self.scenario, self.monitor, self.truth = scenario, monitor, liar.goal
+        self.monitor, self.truth = monitor, liar.goal
         self.count, epsilon = scenario.population.count, scenario.solver.epsilon or 0.0
         self.best = BestLies(scenario, monitor, liar, liar.cost, f"{key}.cost")
         self.remembers = changing.remembers
-        self.cautions: list[str] = []
+        self.cautions = check_growth(self.best) if self.remembers else []
         if self.remembers:
             first = BestLies(scenario, monitor, liar, liar.first_cost, f"{key}.first_cost")
             if first.model.REMEMBERS:
@@ -109,12 +108,13 @@ class ParticleLiar:
         return _LIE_FLOATS + sums + (sorts + _SORTER_FLOATS if sorts else 0)
 
     def start(self, opinions: Array, share: Share) -> None:
+        if self.remembers and self.best.model.ALL_PAIRS:
+            self._limit_pairs(self.count)
         self.afresh.start(self.truth)
         self.lies = self.afresh.to(opinions, 0.0, share)
         self.chosen_by = self.afresh.best
         if self.remembers:
             self.best.start(self.lies)
-            self._check_growth()
 
     def set_step(self, length: float, mean_gain: float) -> None:
         """For steps of this length, in which all liars together have this gain on average."""
@@ -125,52 +125,22 @@ class ParticleLiar:
         self.chosen_by = self.best
         if self.remembers:
             self.best.prepare(opinions, time)
-            self._limit_pairs()
+            if self.best.model.PAIRWISE:  # an expansion leaves NaN where it has to take the pairs
+                self._limit_pairs(int(np.isnan(self.best.agents.sums).any(axis=0).sum()))
             self.lies = self.best.choose(share)
         else:
             self.lies = self.afresh.to(opinions, time, share)
 
-    def _limit_pairs(self) -> None:
-        """Refuse to go on at this step's number of pairs. An expansion leaves NaN where it takes them."""
-        model = self.best.model
-        if not model.PAIRWISE:
-            return
-        listeners = self.count if model.ALL_PAIRS else np.isnan(self.best.agents.sums).any(axis=0).sum()
-        if listeners * self.count * self.monitor.total > _MOST_PAIRS:
-            raise self._too_many_pairs()
-
-    def _too_many_pairs(self) -> ScenarioError:
-        most = int((_MOST_PAIRS / self.monitor.total) ** 0.5)
-        return ScenarioError(
-            f"population.size: {self.best.key} takes a sum over all pairs of particles in each of "
-            f"{self.monitor.total:,} steps, which would take too long. Lower the size to {most:,} or less."
-        )
-
-    @np.errstate(all="ignore")
-    def _check_growth(self) -> None:
-        """The cost must grow faster than the rate |v|, which may hang on the scenario's numbers."""
-        x, y, x_j, y_j, share = np.random.default_rng(0).uniform(-1, 1, (5, _GROWTH_SAMPLES))
-        times = abs(share) * self.scenario.solver.t_end
-        _, *numbers = self.best.agents.numbers
-
-        def slope(rate: float) -> Array:
-            (cost,) = self.best.model.cost_of_rate(np.float64(rate), x, y, x_j, y_j, times, tuple(numbers))
-            return np.broadcast_to(cost / abs(rate), x.shape)
-
-        fault = "does not grow faster than the lie's rate |y - y_prev|/dt"
-        for sign in (1, -1):
-            lower, higher = (slope(sign * rate) for rate in _LARGE_RATES)
-            is_slow = (higher <= _LEAST_GROWTH * abs(lower)) & (higher < np.inf)
-            if is_slow.all():
-                raise ScenarioError(
-                    f"{self.best.key}: it has no kinetic limit, as with this scenario's numbers it {fault}, "
-                    "so the lie would jump. Use the method agents."
-                )
-            if is_slow.any():
-                self.cautions = [
-                    f"{self.best.key}: for some opinions, lies or times it {fault}. There the lie may jump, "
-                    "and the result may depend on solver.epsilon."
-                ]
+    def _limit_pairs(self, listeners: int) -> None:
+        """Refuse a run that is too long if, in each step, so many listeners take a sum over all particles."""
+        model, steps = self.best.model, self.monitor.total
+        passes = steps * (_PASSES_A_SEARCH if model.ALL_PAIRS and not model.CLOSED_FORM else 1)
+        if listeners * self.count * passes > _MOST_PAIRS:
+            raise ScenarioError(
+                f"population.size: {self.best.key} takes a sum over all pairs of particles in each of {steps:,} "
+                f"steps, which would take too long. Lower the size to {int((_MOST_PAIRS / passes) ** 0.5):,} "
+                "or less, or use a kernel and sums that are smooth or piecewise polynomial."
+            )
 
     def mean_in_cells(self, opinions: Array, counts: Array) -> Array:
         """The mean lie in equal cells, which hold so many particles. It is NaN in an empty one."""
@@ -186,9 +156,9 @@ class ParticleLiar:
             if cost.unsettled:
                 yield f"{cost.key}: the coupled lies did not settle in {cost.unsettled} step(s)."
 
-    @property
-    def approximation(self) -> str | None:
-        """What was done in the place of an exact choice, if anything."""
-        if not self.afresh.interpolates:
-            return None
-        return f"{self.afresh.best.key}: its lie was interpolated between {self.afresh.listeners} opinions."
+    def approximations(self) -> Iterator[str]:
+        """Where the error is not just the sampling error and a term of the order ε."""
+        if self.afresh.interpolates:
+            yield f"{self.afresh.best.key}: its lie was interpolated between {self.afresh.listeners} opinions."
+        if self.remembers and self.best.model.PULL_JUMPS:
+            yield f"{self.best.key}: lies cross the kernel's jumps, so the error falls only like √ε."
