@@ -32,7 +32,7 @@ from liarnum.solvers.instantaneous.coupled import joint_descent_solver
 from liarnum.solvers.instantaneous.grid import grid_for
 from liarnum.solvers.instantaneous.phases import LoopData, Variant, find_phase
 from liarnum.solvers.instantaneous.stepper import NO_SHIFT
-from liarnum.solvers.kinetic.field_search import FieldSearch
+from liarnum.solvers.kinetic.moment_search import FieldSearch
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.record import Record
 from liarnum.solvers.reduced_objective import ReducedObjective

@@ -10,7 +10,7 @@ import liarnum
 from liarnum.errors import ScenarioError
 from liarnum.running import solve
 from liarnum.scenario.loading import load
-from liarnum.solvers.kinetic.field_search import FieldSearch
+from liarnum.solvers.kinetic.moment_search import FieldSearch
 from liarnum.solvers.kinetic.particle_lies import representatives
 from liarnum.solvers.monitor import DONE, STOP, Monitor
 
