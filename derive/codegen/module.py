@@ -10,6 +10,7 @@ from derive.codegen.arrays import checks, density_part
 from derive.codegen.fields import fields_part
 from derive.codegen.kinetic import kinetic_part
 from derive.codegen.part import constants
+from derive.codegen.particles import PARTICLE_PARTS
 from derive.codegen.plan import PlanPart
 from derive.control.kinks import rounded
 from derive.control.liar import liar_problem
@@ -55,8 +56,8 @@ PARTS: dict[str, Callable[[Model], Iterable[str]]] = {
     "kinetic": kinetic_part,
     "plan": _plan_part,
 }
-#: Few costs have this part, so a module holds it only on request.
-_ON_REQUEST = {"fields": fields_part}
+#: Few costs have these parts, so a module holds them only on request.
+_ON_REQUEST = {"fields": fields_part, **PARTICLE_PARTS}
 
 
 def _imports(body: str) -> list[str]:

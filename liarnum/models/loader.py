@@ -66,8 +66,6 @@ class Request:
         usual = (
             texts.items() <= {formula.name: formula.default for formula in (FIRST_COST, DIFFUSION)}.items()
         )
-        if self.part == "fields":  # no built-in module holds it
-            return None
         if self.problem != LIAR or not usual or not all(re.fullmatch("[a-z_]{1,40}", name) for name in names):
             return None
         path = GENERATED / ("__".join(names) + ".py")

@@ -28,6 +28,7 @@ def test_a_sound_model_passes_and_what_does_not_apply_is_skipped_with_a_reason()
     report = liarnum.verify(scenario(cost="agent_like"))
     assert report.ok and {str(f.verdict) for f in report.findings} == {"held", "skipped"}
     assert all("y_prev" in f.detail for f in report.findings if f.verdict == "skipped")
+    assert "rate" in report.findings[-1].claim and report.findings[-1].verdict == "held"
 
 
 @pytest.mark.parametrize(
