@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from derive.kinetic.boltzmann import f, m, rho
     from derive.kinetic.interaction import alpha
     from derive.kinetic.limit import c_L, c_T, zeta
+    from derive.kinetic.means import m_y
     from derive.kinetic.stationary import C
     from derive.language.symbols import (
         D,
@@ -50,6 +51,7 @@ __all__ = [
     "f",
     "kappa",
     "m",
+    "m_y",
     "mean_j",
     "n",
     "nu",
@@ -76,6 +78,7 @@ _HOMES = {
     "kinetic.boltzmann": ("f", "m", "rho"),
     "kinetic.interaction": ("alpha",),
     "kinetic.limit": ("c_L", "c_T", "zeta"),
+    "kinetic.means": ("m_y",),
     "kinetic.stationary": ("C",),
     "steps": ("Derivation", "derivation"),
 }

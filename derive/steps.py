@@ -18,8 +18,6 @@ from derive.declared.names import DIFFUSION, KERNEL
 from derive.declared.parts import ControlProblem
 from derive.declared.problems import COST, FIRST_COST, LIAR, SPEED, TARGET, with_options
 from derive.kinetic.interaction import BinaryInteraction, unsupported_symbol
-from derive.kinetic.limit import UNSCALED, Limit
-from derive.kinetic.stationary import closed_form, quadrature
 from derive.language.errors import ExpressionError
 from derive.language.model import Model, maybe_general
 from derive.language.symbols import declare
@@ -27,12 +25,13 @@ from derive.report import control, kinetic
 from derive.report.computation import computation_section
 from derive.report.control import Optimality
 from derive.report.document import Section, render
+from derive.report.kinetic_steps import KineticSteps
 from derive.report.lie import lie_sections
 from derive.report.model import model_section
 from derive.report.notation import Notation, facts_for_agents
 
 
-class Derivation:
+class Derivation(KineticSteps):
     """Each step is a SymPy object, derived when first asked for. `print` it, or show it in a notebook.
 
     `derivation` makes one. Agents' quantities are `Indexed`: `x_next[i]` follows the step and `y_prev[i]`
@@ -43,6 +42,10 @@ class Derivation:
         lie, two_particles: the instantaneous liar, and his dynamics once all agree.
         lie_limits, binary_lie_limits: what the lies tend to for a small and for a large weight nu.
         binary_lie, limit_lie, drift, diffusion, stationary: the kinetic scale.
+        no_limit, limit_weight: why the cost has no kinetic limit, or else κ in terms of nu.
+        functional, first_variation: what the limit lie minimises, and the condition on it.
+        lie_rate, initial_lie: how the lie changes and how it starts, if the cost remembers.
+        mean_equation, mean_oscillates: the equations of the means, where they close.
 
     Once all agree, a free lie takes the opinions to the goal in one step, so the distance shrinks to 0:
 
@@ -57,8 +60,7 @@ class Derivation:
         self._model = model = narrowed(model, self._assumptions)
         self._problem = problem_of(model)
         self._has_liar = model.has_liar
-        self._limit = Limit(BinaryInteraction(model))
-        self._has_limit = model.declared == LIAR and not unsupported_symbol(model, *UNSCALED)
+        self._interaction = BinaryInteraction(model)
 
     @cached_property
     def _instantaneous(self) -> InstantaneousControl:
@@ -111,44 +113,14 @@ class Derivation:
         """The lie in one meeting, with alpha = dt/2."""
         if not self._has_liar or unsupported_symbol(self._model):
             return None
-        return to_sympy(self._limit.interaction.lie.minimiser)
+        return to_sympy(self._interaction.lie.minimiser)
 
     @cached_property
     def binary_lie_limits(self) -> LieLimits | None:
         """What `binary_lie` tends to as nu → 0, `small_nu`, and as nu → ∞, `large_nu`."""
         if self.binary_lie is None:
             return None
-        return LieLimits(*map(to_sympy, lie_limits(self._limit.interaction.lie)))
-
-    @cached_property
-    def limit_lie(self) -> Expr | None:
-        """The lie y(x) in the quasi-invariant limit. None if the cost has no such limit, as below."""
-        return to_sympy(self._limit.lie.minimiser) if self._has_limit and self._has_liar else None
-
-    @cached_property
-    def drift(self) -> Expr | None:
-        """The A in ∂f/∂t + ∂(A·f)/∂x = ∂²(B·f)/∂x², from peers and liar. `m` is the mean of f."""
-        return to_sympy(self._limit.drift(self._limit.lie.minimiser)) if self._has_limit else None
-
-    @cached_property
-    def diffusion(self) -> Expr | None:
-        """The B in that equation."""
-        return to_sympy(self._limit.diffusion) if self._has_limit else None
-
-    @cached_property
-    def stationary(self) -> Expr | None:
-        """The density of zero flux, given its mean `m`. None too if the kernel depends on the speaker."""
-        if not self._has_stationary:
-            return None
-        return to_sympy(self._closed_form or quadrature(self._limit, self._limit.lie.minimiser))
-
-    @cached_property
-    def _has_stationary(self) -> bool:
-        return self._has_limit and self._limit.ignores_speaker and self._limit.diffusion != 0
-
-    @cached_property
-    def _closed_form(self) -> Expr | None:
-        return closed_form(self._limit) if self._has_stationary else None
+        return LieLimits(*map(to_sympy, lie_limits(self._interaction.lie)))
 
     def _sections(self) -> Iterator[Section]:
         notation = Notation.of(self._model)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from sympy import Dummy, Expr, S
 from sympy.core.function import AppliedUndef
 
-from derive.algebra.indexed import Total, free_indices
+from derive.algebra.indexed import Total, free_indices, outermost
 from derive.language.switches import If, IfAtMost, IfEqual, IfLess, Sign, Switch
 from derive.language.symbols import is_parameter
 
@@ -57,6 +57,15 @@ class Facts:
     def imply(self, condition: Expr) -> bool:
         """Whether `condition` is proved."""
         return not self.allow(negated(condition))
+
+    def allow_jump(self, switch: Switch) -> bool:
+        """Whether it may be discontinuous. False if its branches are shown to agree where they meet."""
+        if switch.continuous:
+            return False
+        choice = switch.unfolded
+        names = {part: Dummy(real=True) for part in outermost(choice, (Total, AppliedUndef))}
+        meets, agrees = equal(choice.guard, S.Zero), equal(*choice.branches)
+        return not self.given(meets.xreplace(names)).imply(agrees.xreplace(names))
 
     def _written_out(self, expr: Expr) -> Expr:
         for name, meaning in self.meanings:

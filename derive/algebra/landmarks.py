@@ -48,6 +48,12 @@ def slope(expr: Expr, variable: Symbol) -> Expr:
         return Piecewise(*rows) if any(value != 0 for value, _ in rows) else S.Zero
     if isinstance(expr, sympy.Sum):
         return expr.func(slope(expr.function, variable), *expr.limits)
+    if isinstance(expr, sympy.Integral):
+        if expr.has(sympy.Piecewise, sympy.sign) or any(
+            variable in free_symbols(ends) for ends in expr.limits
+        ):
+            return sympy.Derivative(expr, variable)  # a jump that moves has a share in the slope
+        return expr.func(slope(expr.function, variable), *expr.limits)
     slopes = [slope(arg, variable) for arg in args]
     if isinstance(expr, sympy.Max | sympy.Min):
         return Piecewise(*zip(slopes, (sympy.Eq(arg, expr, evaluate=False) for arg in args), strict=True))
@@ -75,7 +81,7 @@ def indicators(expr: Basic, variable: Symbol) -> tuple[Expr, ...]:
 
 
 def _indicators(expr: Basic, variable: Symbol) -> Iterator[Expr]:
-    if variable not in free_symbols(expr):
+    if variable not in free_symbols(expr) or isinstance(expr, sympy.Integral):  # which smooths its kinks
         return
     if isinstance(expr, sympy.Sum):
         yield from (expr.func(inner, *expr.limits) for inner in indicators(expr.function, variable))

@@ -7,11 +7,11 @@ its argument's limit, the first derivative by h that does not vanish gives the t
 from math import factorial
 from typing import NamedTuple
 
-from sympy import Add, Expr, Mul, S, Symbol, nan, zoo
+from sympy import Abs, Add, Expr, Mul, S, Symbol, nan, zoo
 from sympy.core.function import AppliedUndef
 
 from derive.algebra.calculus import depends, derivative
-from derive.algebra.tidy import tidy
+from derive.algebra.tidy import multiplied_out, tidy
 from derive.language.switches import If, Larger, Magnitude, Sign, Smaller
 from derive.language.symbols import mean_j
 
@@ -47,19 +47,24 @@ def leading(expr: Expr, h: Symbol) -> Leading:
     if expr.is_Mul:
         return Leading(Mul(*(part.coefficient for part in parts)), Add(*(part.order for part in parts)))
     if expr.is_Pow and not depends(expr.exp, h):
-        return Leading(parts[0].coefficient ** expr.exp, parts[0].order * expr.exp)
+        power = (parts[0].coefficient ** expr.exp).replace(Abs, Magnitude)  # SymPy makes |v| of √(v²)
+        if power.has(nan, zoo):
+            raise NoLeadingTermError(expr)
+        return Leading(power, parts[0].order * expr.exp)
     if isinstance(expr, Magnitude) or expr.func == mean_j:
         return Leading(expr.func(parts[0].coefficient), parts[0].order)
     if isinstance(expr, Sign):
         return Leading(Sign(parts[0].coefficient), S.Zero)
     if isinstance(expr, Larger | Smaller):
         coefficients, order = _at_least_order(parts, expr)
-        return Leading(expr.func(*coefficients), order)
+        if (chosen := expr.func(*coefficients)) != 0:
+            return Leading(chosen, order)
+        return parts[coefficients.index(S.Zero)]  # the part of higher order is the one that is taken
     if expr.is_Add:
         coefficients, order = _at_least_order(parts, expr)
         if tidy(Add(*coefficients)) != 0:
             return Leading(Add(*coefficients), order)
-        rest = _by_taylor(Add(*(term * h**-order for term in expr.args)), h, expr)
+        rest = _by_taylor(multiplied_out(Add(*(term * h**-order for term in expr.args))), h, expr)
         return Leading(rest.coefficient, rest.order + order)
     value = expr.func(*(_finite_value(part, expr) for part in parts))
     if value.has(nan, zoo, S.Infinity, S.NegativeInfinity):
@@ -86,10 +91,12 @@ def _at_least_order(parts: list[Leading], whole: Expr) -> tuple[list[Expr], Expr
 
 def _of_choice(choice: If, h: Symbol) -> Leading:
     """The leading term of the comparison decides it."""
-    branches, order = _at_least_order([leading(branch, h) for branch in choice.branches], choice)
     sides, _ = _at_least_order([leading(side, h) for side in choice.args[:2]], choice)
     if tidy(sides[0] - sides[1]) == 0:
         sides = [leading(choice.guard, h).coefficient, S.Zero]
+    if (taken := choice.func(*sides, S.Zero, S.One)).is_Integer:
+        return leading(choice.branches[int(taken)], h)
+    branches, order = _at_least_order([leading(branch, h) for branch in choice.branches], choice)
     return Leading(choice.func(*sides, *branches), order)
 
 

@@ -14,7 +14,16 @@ from sympy.printing.printer import Printer
 from derive.algebra.binding import Binding
 from derive.algebra.landmarks import indicators, slope
 from derive.algebra.values import Values
-from derive.control.search import EQUAL_PRICES, LARGEST_SCALE, candidates, descended, global_minimiser
+from derive.algebra.variables import with_value
+from derive.control.search import (
+    EQUAL_PRICES,
+    LARGEST_SCALE,
+    candidates,
+    descended,
+    global_minimiser,
+    minimiser_on_line,
+    stretched,
+)
 from derive.language.symbols import x_d
 
 #: Candidates whose prices in floats are this near to the least, as a share of its size, are refined.
@@ -42,6 +51,8 @@ class ArgMin(Binding):
     """
 
     algorithm = staticmethod(global_minimiser)
+    #: Where the variable ranges, in text and in LaTeX.
+    domain, _latex_domain = " in [-1, 1]", r" \in [-1, 1]"
 
     def __new__(cls, price: Expr, variable: Symbol, truth: Expr = x_d) -> Expr:
         return super().__new__(cls, price, variable, truth)
@@ -69,7 +80,40 @@ class ArgMin(Binding):
 
     def _latex(self, printer: Printer) -> str:
         body, variable = printer._print(self.body), printer._print(self.variable)
-        return rf"\mathop{{\mathrm{{arg\,min}}}}_{{{variable} \in [-1, 1]}} \left[{body}\right]"
+        return rf"\mathop{{\mathrm{{arg\,min}}}}_{{{variable}{self._latex_domain}}} \left[{body}\right]"
+
+
+class RealArgMin(ArgMin):
+    """`RealArgMin(f, v)`: the real v where f is least, and among several the one nearest to 0.
+
+    It is an `ArgMin` over the interval that `stretched` maps onto the line.
+
+    >>> from derive import derivation, kappa, x, x_d
+    >>> rate = derivation("constant", "((y - y_prev)/dt)**4/4").lie_rate
+    >>> float(rate.subs({x: 1, x_d: 0, kappa: 0.001}).evalf(6))
+    -10.0
+    """
+
+    algorithm = staticmethod(minimiser_on_line)
+    domain, _latex_domain = " in ℝ", r" \in \mathbf{R}"
+
+    def __new__(cls, price: Expr, variable: Symbol, rest: Expr = S.Zero) -> Expr:
+        return super().__new__(cls, price, variable, rest)
+
+    @property
+    def _on_interval(self) -> ArgMin:
+        return ArgMin(with_value(self.body, self.variable, stretched(self.variable)), self.variable, S.Zero)
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        if not self.is_number or self.atoms(AppliedUndef):
+            return None
+        return stretched(self._on_interval._eval_evalf(prec + _GUARD))._eval_evalf(prec)
+
+    def exact_point(self) -> Expr:
+        return stretched(self._on_interval.exact_point())
+
+    def _sympystr(self, printer: Printer) -> str:
+        return f"real_{super()._sympystr(printer)}"
 
 
 def _in_mpmath(expr: Expr, variable: Symbol) -> Callable[[Any], Any]:

@@ -78,7 +78,7 @@ def two_particles(problem: Problem) -> Reduction | None:
     determinant = (eigenvalue * sympy.eye(matrix.rows) - matrix).det(method="berkowitz")
     polynomial = sympy.Poly(sympy.cancel(determinant), eigenvalue)
     discriminant = tidy(polynomial.discriminant())
-    oscillates = sympy.Lt(_sign_part(discriminant), 0, evaluate=False)
+    oscillates = sympy.Lt(sign_part(discriminant), 0, evaluate=False)
     if matrix.rows > 2:
         return Reduction(matrix, rate=None, oscillates=oscillates)
     real = (sympy.Abs(tidy(matrix.trace()), evaluate=False) + sympy.sqrt(discriminant)) / 2
@@ -86,6 +86,6 @@ def two_particles(problem: Problem) -> Reduction | None:
     return Reduction(matrix, rate, oscillates)
 
 
-def _sign_part(expr: Expr) -> Expr:
+def sign_part(expr: Expr) -> Expr:
     """`expr` less its factors that are never negative."""
     return sympy.Mul(*(factor for factor in sympy.Mul.make_args(expr) if not nonnegative(factor)))

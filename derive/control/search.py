@@ -19,6 +19,8 @@ EQUAL_PRICES = 2.0**-49
 LARGEST_SCALE = 1.0
 #: The first step of a descent from a candidate, which floats have placed about this well.
 _FIRST_STEP = 2.0**-46
+#: The whole line is searched as far as this place is stretched, about 5e11. A minimum there is infinite.
+_LAST_PLACE = 1 - 2.0**-40
 #: A descent takes at most so many steps for each bit of its result.
 _STEPS_PER_BIT = 8
 
@@ -47,6 +49,22 @@ def global_minimiser(parts: Sequence[Sampled], indicators: Sequence[Sampled], tr
     is_tied = prices <= least + EQUAL_PRICES * (np.abs(least) + np.minimum(np.abs(prices[0]), LARGEST_SCALE))
     nearest = np.where(is_tied, np.abs(places - truth), np.inf).argmin(axis=0)
     return np.where(np.isfinite(least), np.take_along_axis(places, nearest[None], axis=0)[0], np.nan)[()]
+
+
+def stretched(place: Any) -> Any:
+    """An odd, rising map of (-1, 1) onto the whole line."""
+    return place / (1 - place**2)
+
+
+def minimiser_on_line(parts: Sequence[Sampled], indicators: Sequence[Sampled], _: Any) -> np.ndarray:
+    """The `global_minimiser` over all real numbers. Of equal prices the one nearest to 0 wins."""
+
+    def on_interval(function: Sampled) -> Sampled:
+        return lambda places: function(stretched(np.clip(places, -_LAST_PLACE, _LAST_PLACE)))
+
+    best = global_minimiser(list(map(on_interval, parts)), list(map(on_interval, indicators)), 0.0)
+    with np.errstate(divide="ignore"):
+        return np.where(np.abs(best) < _LAST_PLACE, stretched(best), np.sign(best) * np.inf)[()]
 
 
 def descended(price: Callable[[Any], Any], start: Any, truth: Any, bits: int) -> Any:

@@ -3,17 +3,22 @@
 - As n → ∞, a sum over agents is n times a mean, and `mean_j(g)` is the integral of g against the density.
 - As dt → 0, the lie is the last one plus dt·v, where v is its rate. Both are then called y.
 
-A cost has a limit if it stays finite. One that looks back must also grow faster than |v|, or the lie would jump.
+A cost has a limit if it stays finite. One that looks back must also grow faster than |v|, or the lie would jump,
+and must not jump itself as the lie passes some value.
 """
 
 from dataclasses import dataclass
 from functools import cache
 
-from sympy import Add, Expr, S, Symbol
+from sympy import Add, Dummy, Expr, S, Symbol
 
-from derive.algebra.calculus import depends
+from derive.algebra.calculus import switches
+from derive.algebra.convexity import nonnegative
+from derive.algebra.facts import Facts
+from derive.algebra.growth import growth
 from derive.algebra.leading import NoLeadingTermError, leading
 from derive.language.model import Model, with_kernel
+from derive.language.switches import If, Larger, Smaller
 from derive.language.symbols import (
     MEMORY,
     PEERS,
@@ -33,6 +38,7 @@ from derive.language.symbols import (
 v = Internal("v", real=True)  # the rate of the lie
 _per_agent = Internal("per_agent", positive=True)  # 1/n
 _peer_rate = Internal("peer_rate", real=True)  # that of the opinion x_j
+_speed = Internal("speed", positive=True)  # |v|
 _slowness = Internal("slowness", positive=True)  # 1/|v|
 
 
@@ -75,7 +81,9 @@ def _as_h_falls(expr: Expr, h: Symbol, words: str) -> Expr:
         return coefficient
     if order.is_extended_positive:
         return S.Zero
-    raise _NoLimitError(f"{'grows without bound' if order.is_negative else 'may not stay finite'} as {words}")
+    # A choice in the coefficient may pick a part that stays finite.
+    is_certain = order.is_negative and not coefficient.has(If, Larger, Smaller)
+    raise _NoLimitError(f"{'grows without bound' if is_certain else 'may not stay finite'} as {words}")
 
 
 def _mean(summand: Expr) -> Expr:
@@ -103,14 +111,14 @@ def _limit_of(term: Expr) -> Expr:
 
 def _grows_too_slowly(cost: Expr, sign: int) -> bool:
     """Whether it is shown to grow no faster than |v|, as v tends to this infinity."""
-    if not depends(cost, v):
+    if growth(cost.xreplace({v: sign * _speed}), _speed) <= 1:
         return True
     try:
         coefficient, order = leading(cost.xreplace({v: sign / _slowness}), _slowness)
     except NoLeadingTermError:  # as for an exponential
         return False
-    is_at_most_linear = coefficient == 0 or bool((order + 1).is_extended_nonnegative)
-    return is_at_most_linear and not coefficient.has(Prohibitive)
+    is_at_most_linear = bool((order + 1).is_extended_nonnegative)
+    return (is_at_most_linear or nonnegative(-coefficient)) and not coefficient.has(Prohibitive)
 
 
 def _terms(cost: Expr) -> tuple[Expr, ...]:
@@ -135,9 +143,22 @@ def limit_cost(model: Model) -> LimitCost | NoLimit:
             except _NoLimitError as error:
                 return NoLimit(term, error.args[0])
         return NoLimit(model.cost, whole.args[0])
-    if model.remembers and any(_grows_too_slowly(cost, sign) for sign in (1, -1)):
-        looking_back = Add(*(term for term in _terms(model.cost) if term.has(*MEMORY)))
-        return NoLimit(
-            looking_back, "does not grow faster than the lie's rate |y - y_prev|/dt, so the lie would jump"
-        )
+    if model.remembers and (obstacle := _obstacle_to_rate(model, cost)):
+        return obstacle
     return LimitCost(cost, model.remembers)
+
+
+def _obstacle_to_rate(model: Model, limit: Expr) -> NoLimit | None:
+    """What keeps the lie from having a rate, if the cost remembers and tends to `limit`."""
+    if any(_grows_too_slowly(limit, sign) for sign in (1, -1)):
+        looking_back = Add(*(term for term in _terms(model.cost) if term.has(*MEMORY)))
+        reason = "does not grow faster than the lie's rate |y - y_prev|/dt, so the lie would jump"
+        if not limit.has(v):
+            reason = f"no longer depends on the last lie once dt falls to 0, and {reason}"
+        return NoLimit(looking_back, reason)
+    for term in _terms(model.cost):
+        # A jump inside a sum is smoothed by the density, and one in y - y_prev is a jump in the rate.
+        own = with_kernel(term, model.kernel).replace(sum_j, lambda _: Dummy(real=True))
+        if any(not s.unfolded.guard.has(y_prev) and Facts().allow_jump(s) for s in switches(own, y)):
+            return NoLimit(term, "may jump as the lie passes some value, and stop it there whatever its rate")
+    return None

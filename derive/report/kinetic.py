@@ -12,6 +12,7 @@ from derive.algebra.indexed import to_sympy
 from derive.algebra.tidy import tidy
 from derive.kinetic import stationary
 from derive.kinetic.boltzmann import eta_L, f, lie_to, m, rho, sigma
+from derive.kinetic.continuum import NoLimit
 from derive.kinetic.interaction import (
     TWO_AGENTS,
     BinaryInteraction,
@@ -21,9 +22,11 @@ from derive.kinetic.interaction import (
     unsupported_symbol,
 )
 from derive.kinetic.limit import SCALING, UNSCALED, Limit, epsilon
+from derive.kinetic.mean_field import MeanFieldLimit
 from derive.language.limits import size
 from derive.language.switches import Larger
 from derive.language.symbols import D, N, nu, t, x, x_d, z
+from derive.report import mean_field
 from derive.report.document import Section, Sentence, equation
 from derive.report.lie import limit_lie, meeting_lie
 from derive.report.moments import boltzmann_section
@@ -110,13 +113,18 @@ def _limit(notation: Notation) -> Content:
         yield Sentence("Each further liar adds terms like those in {} to both.", rho)
 
 
-def _stationary(limit: Limit) -> Content:
+def _stationary(limit: Limit, is_coupled: bool = False) -> Content:
     if not limit.ignores_speaker:
         yield Sentence(
             "None is derived: the kernel depends on the speaker, so the drift depends on all of {}.", f(x)
         )
     elif limit.diffusion == 0:
         yield Sentence("There is none: without diffusion, opinions gather at points.")
+    elif is_coupled:
+        yield from _multiple()
+        yield Sentence(
+            "The mass is 1, and each mean in {} and in the lie must be that of this density.", _A(x)
+        )
     else:
         yield from _zero_flux(limit, stationary.closed_form(limit))
 
@@ -129,11 +137,15 @@ def _long_exponents(density: Expr) -> dict[Expr, Symbol]:
     return {exponent: Symbol(f"a_{k}") for k, exponent in enumerate(long, 1)}
 
 
-def _zero_flux(limit: Limit, closed: Expr | None) -> Content:
+def _multiple() -> Content:
     integrand, prefactor = stationary.zero_flux(_A(x), _B(x))
     s = Symbol("s")
     yield Sentence("The flux vanishes if {} is a multiple of", f(x))
     yield prefactor * sympy.exp(Integral(integrand.xreplace({x: s}), (s, 0, x)))
+
+
+def _zero_flux(limit: Limit, closed: Expr | None) -> Content:
+    yield from _multiple()
     model = limit.interaction.model
     if closed is not None:
         names = _long_exponents(closed)
@@ -149,14 +161,22 @@ def _zero_flux(limit: Limit, closed: Expr | None) -> Content:
     yield Sentence("For given numbers that may have several solutions, or none with an integrable density.")
 
 
-def sections(notation: Notation) -> Iterator[Section]:
-    if name := unsupported_symbol(notation.model):
-        reason = "A cost that uses {} has no meaning in one meeting, so no kinetic limit is derived."
-        yield Section("Meetings and densities", [Sentence(reason, Symbol(name))])
+def _from_agents(notation: Notation) -> Iterator[Section]:
+    """For a cost whose limit is not that of one meeting."""
+    limit = MeanFieldLimit.of(notation.model)
+    if isinstance(limit, NoLimit):
+        yield Section("No kinetic limit", list(mean_field.blame(limit)))
         return
-    yield Section("Binary interaction", list(_meeting(notation)))
-    if name := unsupported_symbol(notation.model, *UNSCALED):
-        yield Section("Densities", [Sentence("A cost that uses {} has no kinetic limit yet.", Symbol(name))])
+    yield from mean_field.sections(notation, limit)
+    if not (limit.limit.remembers or limit.limit.cost.has(t)):
+        yield Section("Stationary density", list(_stationary(limit.fokker_planck, limit.limit.is_coupled)))
+
+
+def sections(notation: Notation) -> Iterator[Section]:
+    if not unsupported_symbol(notation.model):
+        yield Section("Binary interaction", list(_meeting(notation)))
+    if unsupported_symbol(notation.model, *UNSCALED):
+        yield from _from_agents(notation)
         return
     yield boltzmann_section(notation)
     yield Section("Quasi-invariant limit", list(_limit(notation)))

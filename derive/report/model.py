@@ -19,8 +19,8 @@ from derive.report.notation import Content, Notation, shown
 
 _J, _T = Symbol("J"), Symbol("T")
 #: The names of the language, as the rest of the report writes them.
-_AS_MARKED = {y_prev: Entry.of("y_prev", ""), x_j_prev: Entry.of("x_prev", "j")}
-_AS_MARKED |= {x_j: Entry.of("x", "j"), y_j: Entry.of("y", "j")}
+AS_MARKED = {y_prev: Entry.of("y_prev", ""), x_j_prev: Entry.of("x_prev", "j")}
+AS_MARKED |= {x_j: Entry.of("x", "j"), y_j: Entry.of("y", "j")}
 
 
 def model_section(notation: Notation, assumptions: Assumptions) -> Section:
@@ -64,19 +64,19 @@ def _liar(notation: Notation) -> Content:
     )
     yield _motion(notation, x_i, notation.named_problem.rates[x_i])
     yield Sentence("The lie {} to the listener {} costs", y, x)
-    yield equation(notation.cost_name, shown(with_kernel(model.cost, model.kernel).xreplace(_AS_MARKED)))
+    yield equation(notation.cost_name, shown(with_kernel(model.cost, model.kernel).xreplace(AS_MARKED)))
     if model.cost.has(sum_j):
         yield Sentence(
             "The sum runs over all truth-tellers, whose opinions are {} and who hear {}.",
-            shown(_AS_MARKED[x_j]),
-            shown(_AS_MARKED[y_j]),
+            shown(AS_MARKED[x_j]),
+            shown(AS_MARKED[y_j]),
         )
     if model.remembers:
         first = shown(with_kernel(model.first_cost, model.kernel))
         words = (
             "A minus, as in {}, marks a value from the step before. The first step has no past, and costs {}."
         )
-        yield Sentence(words, _AS_MARKED[y_prev], first)
+        yield Sentence(words, AS_MARKED[y_prev], first)
     weighted = "With the weight {}, the" if model.cost != 0 else "The"
     yield Sentence(weighted + " liar minimises", nu)
     yield _objective(notation)

@@ -16,6 +16,7 @@ from derive.control.notation import problem_of
 from derive.control.problem import Problem
 from derive.control.thresholds import joints_of
 from derive.control.weights import only_minimiser
+from derive.kinetic.mean_field import with_cost
 from derive.language.limits import size
 from derive.language.model import Model, with_kernel
 from derive.language.symbols import D, Internal, P, sum_j, x, y, y_prev, z
@@ -71,10 +72,6 @@ def facts_for_agents(model: Model) -> Facts:
     return Facts(tuple(dict.fromkeys((*model.assumptions, *of_agent))))
 
 
-def _with_cost(model: Model, cost: Expr) -> Model:
-    return replace(model, formulas=tuple((dict(model.formulas) | {"cost": cost}).items()))
-
-
 @dataclass(frozen=True)
 class Notation:
     """One `model` with more and more of its formulas named. It takes the `supposed` parameters as positive."""
@@ -119,7 +116,7 @@ class Notation:
     def brief(self) -> Model:
         """With a long cost named too."""
         is_long = size(self.model.cost) > _LONGEST_COST and not self.model.cost.has(sum_j)
-        return _with_cost(self.named, self.cost_name) if is_long else self.named
+        return with_cost(self.named, self.cost_name) if is_long else self.named
 
     @cached_property
     def worked(self) -> Model:
@@ -127,7 +124,7 @@ class Notation:
         if not self.model.kernel.has(z):
             return self.named
         kept = self.model.cost.replace(P, lambda *at: (P if sympy.Tuple(*at).has(y) else _P_kept)(*at))
-        return _with_cost(self.model, kept)
+        return with_cost(self.model, kept)
 
     @cached_property
     def named_problem(self) -> Problem:

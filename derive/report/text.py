@@ -76,7 +76,7 @@ class TextPrinter(StrPrinter):
         return "-∞"
 
     def _print_ArgMin(self, expr: Expr) -> str:
-        return f"arg min over {self._print(expr.variable)} in [-1, 1] of [{self._print(expr.body)}]"
+        return f"arg min over {self._print(expr.variable)}{expr.domain} of [{self._print(expr.body)}]"
 
     def _print_Symbol(self, symbol: Symbol) -> str:
         stem, _, mark = symbol.name.rpartition("_")

@@ -6,7 +6,10 @@ from sympy import Expr
 
 from derive import derivation
 from derive.algebra.calculus import derivative
-from derive.language.symbols import N, dt, nu
+from derive.algebra.leading import leading
+from derive.kinetic.boltzmann import rho
+from derive.kinetic.limit import c_L
+from derive.language.symbols import N, dt, kappa, nu
 from liarnum.paper import rules
 from liarnum.paper.ledger.checks import (
     SIX_DECIMALS,
@@ -31,13 +34,27 @@ from liarnum.verification.findings import Finding
 _GOAL = 0.2
 _NU = 0.01
 _DT = 0.1
+#: The paper's two particles oscillate just where this is negative.
+_PAST_OSCILLATION = nu - 4 * dt**2 * (1 - dt / N)
 
 
 def _oscillation() -> Finding:
     reduction = derivation("constant", "time_consistent").two_particles
     assert reduction and reduction.oscillates is not None
     derived = reduction.oscillates.lhs - reduction.oscillates.rhs
-    return identity(derived - N * (nu - 4 * dt**2 * (1 - dt / N)))
+    return identity(derived - N * _PAST_OSCILLATION)
+
+
+def _oscillation_of_densities() -> Finding:
+    """The paper's condition to its leading order in Δt, at the derived κ, against that for the mean.
+
+    One liar among N agents has the influence ρ/c_L = 1/N.
+    """
+    steps = derivation("constant", "time_consistent")
+    assert steps.mean_oscillates is not None and steps.limit_weight is not None
+    derived = (steps.mean_oscillates.lhs - steps.mean_oscillates.rhs).xreplace({rho: 1, c_L: N})
+    weight = kappa * nu / steps.limit_weight.rhs
+    return identity(derived - N * leading(_PAST_OSCILLATION.xreplace({nu: weight}), dt).coefficient)
 
 
 def _gives_derived_condition(subtracted: Expr) -> Finding:
@@ -74,6 +91,15 @@ ENTRIES = [
         "oscillation",
         "§3.4",
         RecordedClaim("Two particles oscillate just when ν < 4Δt²(1 - Δt/N).", PROVED, _oscillation),
+    ),
+    LedgerEntry(
+        "oscillation-limit",
+        "§3.4",
+        RecordedClaim(
+            "As Δt → 0 that is κ < 4c_L/ρ, under which the mean of the density oscillates.",
+            PROVED,
+            _oscillation_of_densities,
+        ),
     ),
     *lie_entries("agent_like", "agent-like", "§3.5"),
     LedgerEntry(

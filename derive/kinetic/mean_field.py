@@ -1,0 +1,118 @@
+"""The liar's problem for many agents and short steps, with any cost that has a limit.
+
+A lie changes the state cost of its listener by an amount that vanishes with dt and with 1/N. Its leading
+term fixes the scaling: the weight ν must be κ times the same powers, or one of the two costs would have no
+say. If the cost remembers, the lie can only change by dt·v, which takes one more power of dt.
+
+What remains is a functional of the lie y(·), or for a cost that remembers a price of the rate v.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from sympy import Dummy, Expr, S
+
+from derive.algebra.calculus import derivative
+from derive.algebra.facts import Facts, at_most
+from derive.algebra.leading import leading
+from derive.control.instantaneous import InstantaneousControl, x_free
+from derive.control.liar import liar_problem, x_i
+from derive.kinetic import closure
+from derive.kinetic.boltzmann import V, m
+from derive.kinetic.continuum import LimitCost, NoLimit, limit_cost, v
+from derive.kinetic.interaction import BinaryInteraction
+from derive.kinetic.limit import Limit
+from derive.kinetic.means import in_moments, per_head, with_totals
+from derive.kinetic.rate import best_rate
+from derive.kinetic.variation import Functional
+from derive.language.model import Model
+from derive.language.symbols import N, dt, kappa, t, x, y
+
+
+class Gain(NamedTuple):
+    """What a lie adds to the state cost of its listener: `scale`·`shape`, to leading order."""
+
+    scale: Expr  # powers of dt and N, so that ν = κ·scale
+    shape: Expr
+
+
+def with_cost(model: Model, cost: Expr) -> Model:
+    """The same model, with another cost."""
+    return replace(model, formulas=tuple((dict(model.formulas) | {"cost": cost}).items()))
+
+
+def _gain(model: Model, remembers: bool) -> Gain:
+    change = InstantaneousControl(liar_problem(model, S.Zero)).state_cost_change
+    change = change.xreplace({x_i: x, x_free: x})  # the peers move the listener by O(dt)
+    if remembers:
+        change = derivative(change, y) * dt * v
+    per_agent = Dummy(positive=True)
+    in_dt = leading(change, dt)
+    in_agents = leading(in_dt.coefficient.xreplace({N: 1 / per_agent}), per_agent)
+    return Gain(dt**in_dt.order / N**in_agents.order, in_agents.coefficient)
+
+
+@dataclass(frozen=True)
+class MeanFieldLimit:
+    """The limit of a `model` whose cost tends to `limit`. Means are those of `derive.kinetic.means`."""
+
+    model: Model
+    limit: LimitCost
+    facts: Facts
+
+    @classmethod
+    def of(cls, model: Model, facts: Facts | None = None) -> "MeanFieldLimit | NoLimit":
+        limit = limit_cost(model)
+        return limit if isinstance(limit, NoLimit) else cls(model, limit, facts or Facts(model.assumptions))
+
+    @cached_property
+    def scale(self) -> Expr:
+        """ν/κ. It is the same for all kernels, so it is read off one under which a lie surely acts."""
+        return _gain(replace(self.model, kernel=S.One), self.limit.remembers).scale
+
+    @cached_property
+    def functional(self) -> Functional:
+        """What the lie minimises. If the cost remembers, its `price` is that of the rate v."""
+        state = _gain(self.model, self.limit.remembers).shape
+        return Functional(state, with_totals(self.limit.cost), self.facts.given(at_most(m**2, V)))
+
+    @cached_property
+    def fokker_planck(self) -> Limit:
+        """Its drift and diffusion hold for any lie. Its own `lie` holds if the cost is steady."""
+        cost = self.limit.cost if self.limit.is_steady else S.Zero
+        return Limit(BinaryInteraction(with_cost(self.model, cost)))
+
+    @cached_property
+    def lie(self) -> Expr | None:
+        """y(x), given the means. None if the cost remembers, or has no marginal price."""
+        problem = None if self.limit.remembers else self.functional.lie
+        return None if problem is None else problem.minimiser
+
+    @cached_property
+    def rate(self) -> Expr | None:
+        """dy/dt for the listener with the pair (x, y), if the cost remembers."""
+        if not self.limit.remembers:
+            return None
+        state, cost = self.functional.state, in_moments(self.functional.cost, (x, y, v))
+        return best_rate(state + kappa * cost, self.facts)
+
+    @cached_property
+    def start(self) -> "MeanFieldLimit | NoLimit":
+        """The limit for the first step's cost."""
+        return self.of(with_cost(self.model, self.model.first_cost.xreplace({t: S.Zero})), self.facts)
+
+    @cached_property
+    def mean_rates(self) -> dict[Expr, Expr] | None:
+        """dm/dt, and dm_y/dt if the cost remembers. None unless they close."""
+        drift = self.fokker_planck.drift(y)
+        if self.rate is not None:
+            return closure.with_rate(drift, self.rate)
+        problem = self.functional.lie
+        if problem is None or problem.unclipped is None:
+            return None
+        return closure.with_lie(drift, per_head(problem.unclipped))
+
+    @cached_property
+    def oscillator(self) -> closure.Oscillator | None:
+        return closure.oscillator(self.mean_rates) if self.mean_rates else None
