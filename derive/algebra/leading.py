@@ -61,11 +61,7 @@ def leading(expr: Expr, h: Symbol) -> Leading:
             return Leading(chosen, order)
         return parts[coefficients.index(S.Zero)]  # the part of higher order is the one that is taken
     if expr.is_Add:
-        coefficients, order = _at_least_order(parts, expr)
-        if tidy(Add(*coefficients)) != 0:
-            return Leading(Add(*coefficients), order)
-        rest = _by_taylor(multiplied_out(Add(*(term * h**-order for term in expr.args))), h, expr)
-        return Leading(rest.coefficient, rest.order + order)
+        return _of_sum(expr, parts, h)
     value = expr.func(*(_finite_value(part, expr) for part in parts))
     if value.has(nan, zoo, S.Infinity, S.NegativeInfinity):
         raise NoLeadingTermError(expr)
@@ -87,6 +83,25 @@ def _at_least_order(parts: list[Leading], whole: Expr) -> tuple[list[Expr], Expr
         if all(order == least or (order - least).is_positive for order in orders):
             return [part.coefficient if part.order == least else S.Zero for part in parts], least
     raise NoLeadingTermError(whole)
+
+
+def _of_sum(whole: Expr, parts: list[Leading], h: Symbol) -> Leading:
+    coefficients, order = _at_least_order(parts, whole)
+    if tidy(Add(*coefficients)) != 0:
+        return Leading(Add(*coefficients), order)
+
+    def by_taylor(terms: list[Expr]) -> Leading:
+        rest = _by_taylor(multiplied_out(Add(*(term * h**-order for term in terms))), h, whole)
+        return Leading(rest.coefficient, rest.order + order)
+
+    # The terms that cancel go first, as the others need not be smooth.
+    cancelled = by_taylor([term for term, part in zip(whole.args, parts, strict=True) if part.order == order])
+    coefficients, least = _at_least_order(
+        [cancelled, *(part for part in parts if part.order != order)], whole
+    )
+    return (
+        Leading(Add(*coefficients), least) if tidy(Add(*coefficients)) != 0 else by_taylor(list(whole.args))
+    )
 
 
 def _of_choice(choice: If, h: Symbol) -> Leading:

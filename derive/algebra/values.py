@@ -130,7 +130,7 @@ class Values:
         variable, *others = whole.variables
         inner = self.function(sympy.Derivative(whole.expr, *others) if others else whole.expr, variable)
         place = self(variable)
-        step = np.finfo(float).eps ** (1 / (2 + whole.derivative_count)) * np.maximum(np.abs(place), 1)
+        step = np.finfo(float).eps ** (1 / (2 + int(whole.derivative_count))) * np.maximum(np.abs(place), 1)
         return (inner(place + step) - inner(place - step)) / (2 * step)
 
     def _sum(self, whole: Expr) -> Any:

@@ -74,16 +74,23 @@ def two_particles(problem: Problem) -> Reduction | None:
     if sum(map(expanded_terms, matrix)) > _MOST_TERMS:
         return Reduction(matrix, rate=None, oscillates=None)
     eigenvalue = Internal("lambda")
-    # Berkowitz's method needs no division, and so no simplification.
-    determinant = (eigenvalue * sympy.eye(matrix.rows) - matrix).det(method="berkowitz")
-    polynomial = sympy.Poly(sympy.cancel(determinant), eigenvalue)
-    discriminant = tidy(polynomial.discriminant())
+    # In the field of fractions each step cancels. A whole determinant can take minutes to cancel at once.
+    polynomial = matrix.charpoly(eigenvalue, simplify=lambda coefficient: coefficient)
+    discriminant = tidy(_discriminant(polynomial))
     oscillates = sympy.Lt(sign_part(discriminant), 0, evaluate=False)
     if matrix.rows > 2:
         return Reduction(matrix, rate=None, oscillates=oscillates)
     real = (sympy.Abs(tidy(matrix.trace()), evaluate=False) + sympy.sqrt(discriminant)) / 2
     rate = Piecewise((sympy.sqrt(tidy(matrix.det(method="berkowitz"))), oscillates), (real, True))
     return Reduction(matrix, rate, oscillates)
+
+
+def _discriminant(polynomial: sympy.Poly) -> Expr:
+    """Coefficients that are no rational functions go in last, as SymPy would simplify them at each step."""
+    if not polynomial.domain.is_EX:
+        return polynomial.discriminant()
+    names = {sympy.Dummy(): coefficient for coefficient in polynomial.all_coeffs()}
+    return sympy.Poly(list(names), polynomial.gen).discriminant().xreplace(names)
 
 
 def sign_part(expr: Expr) -> Expr:

@@ -56,13 +56,13 @@ def stretched(place: Any) -> Any:
     return place / (1 - place**2)
 
 
-def minimiser_on_line(parts: Sequence[Sampled], indicators: Sequence[Sampled], _: Any) -> np.ndarray:
-    """The `global_minimiser` over all real numbers. Of equal prices the one nearest to 0 wins."""
+def minimiser_on_line(parts: Sequence[Sampled], indicators: Sequence[Sampled], truth: Any) -> np.ndarray:
+    """The `global_minimiser` over all real numbers. Ties go to the one nearest to where `truth` is stretched."""
 
     def on_interval(function: Sampled) -> Sampled:
         return lambda places: function(stretched(np.clip(places, -_LAST_PLACE, _LAST_PLACE)))
 
-    best = global_minimiser(list(map(on_interval, parts)), list(map(on_interval, indicators)), 0.0)
+    best = global_minimiser(list(map(on_interval, parts)), list(map(on_interval, indicators)), truth)
     with np.errstate(divide="ignore"):
         return np.where(np.abs(best) < _LAST_PLACE, stretched(best), np.sign(best) * np.inf)[()]
 

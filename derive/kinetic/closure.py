@@ -11,11 +11,11 @@ from sympy import Add, Basic, Expr, Integral
 
 from derive.algebra.calculus import coefficients, derivative
 from derive.algebra.indexed import Total
-from derive.algebra.tidy import tidy
+from derive.algebra.tidy import multiplied_out, tidy
 from derive.control.reduction import sign_part
 from derive.kinetic.boltzmann import m
 from derive.kinetic.means import in_moments, m_y, over_listeners
-from derive.language.symbols import Internal, t, y
+from derive.language.symbols import Internal, kappa, t, y
 
 
 class Oscillator(NamedTuple):
@@ -27,8 +27,12 @@ class Oscillator(NamedTuple):
 
     @property
     def oscillates(self) -> Basic:
-        """The condition for complex roots of the characteristic polynomial."""
-        discriminant = sign_part(tidy(self.damping**2 - 4 * self.stiffness))
+        """The condition for complex roots of the characteristic polynomial: a bound on κ, if it is one."""
+        discriminant = self.damping**2 - 4 * self.stiffness
+        line = coefficients(multiplied_out(kappa * discriminant), kappa) or ()
+        if len(line) == 2 and (slope := tidy(line[1])).is_positive:
+            return sympy.Lt(kappa, tidy(-line[0] / slope), evaluate=False)
+        discriminant = sign_part(tidy(discriminant))
         return sympy.Lt(discriminant, 0, evaluate=bool(discriminant.is_number))
 
 

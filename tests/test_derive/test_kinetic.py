@@ -113,6 +113,6 @@ def test_a_closed_form_stationary_density_has_no_flux(kernel, cost, diffusion):
 def test_a_step_that_does_not_apply_is_none_and_the_report_says_why():
     assert derivation("exp(-x**2)", "cosh(y - x_d)").stationary.has(Integral)
     assert (d := derivation("bounded_confidence")).stationary is None and "depends on the speaker" in str(d)
-    assert (d := derivation(cost="consistent")).binary_lie is None and "sum_j has no meaning" in str(d)
+    assert (d := derivation(cost="consistent")).binary_lie is None and "Binary interaction" not in str(d)
     d = derivation(cost="t*y**2")
-    assert d.binary_lie is not None and d.limit_lie is d.drift is None and "t has no kinetic limit" in str(d)
+    assert d.binary_lie is not None and d.limit_lie.has(t) and d.stationary is None
