@@ -16,12 +16,15 @@ from derive.algebra.convexity import nonnegative
 from derive.algebra.indexed import Entry
 from derive.algebra.tidy import expanded_terms, tidy
 from derive.control.problem import Problem
+from derive.language.literals import decimal
 from derive.language.records import symbolic
 from derive.language.switches import Piecewise
 from derive.language.symbols import Internal, N, n, t
 
 #: The characteristic polynomial of a matrix with more terms than this takes too long to find.
 _MOST_TERMS = 400
+#: With more operations than this in its coefficients, so does its discriminant in lowest terms.
+_LONGEST_COEFFICIENTS = 80
 
 
 @symbolic
@@ -75,19 +78,20 @@ def two_particles(problem: Problem) -> Reduction | None:
         return Reduction(matrix, rate=None, oscillates=None)
     eigenvalue = Internal("lambda")
     # In the field of fractions each step cancels. A whole determinant can take minutes to cancel at once.
-    polynomial = matrix.charpoly(eigenvalue, simplify=lambda coefficient: coefficient)
+    exact = matrix.xreplace({number: sympy.Rational(decimal(number)) for number in matrix.atoms(sympy.Float)})
+    polynomial = exact.charpoly(eigenvalue, simplify=lambda coefficient: coefficient)
     discriminant = tidy(_discriminant(polynomial))
     oscillates = sympy.Lt(sign_part(discriminant), 0, evaluate=False)
     if matrix.rows > 2:
         return Reduction(matrix, rate=None, oscillates=oscillates)
     real = (sympy.Abs(tidy(matrix.trace()), evaluate=False) + sympy.sqrt(discriminant)) / 2
-    rate = Piecewise((sympy.sqrt(tidy(matrix.det(method="berkowitz"))), oscillates), (real, True))
+    rate = Piecewise((sympy.sqrt(tidy(polynomial.all_coeffs()[-1])), oscillates), (real, True))
     return Reduction(matrix, rate, oscillates)
 
 
 def _discriminant(polynomial: sympy.Poly) -> Expr:
-    """Coefficients that are no rational functions go in last, as SymPy would simplify them at each step."""
-    if not polynomial.domain.is_EX:
+    """Coefficients that are long or not rational go in last, as SymPy would cancel them at each step."""
+    if not polynomial.domain.is_EX and sympy.count_ops(polynomial.all_coeffs()) <= _LONGEST_COEFFICIENTS:
         return polynomial.discriminant()
     names = {sympy.Dummy(): coefficient for coefficient in polynomial.all_coeffs()}
     return sympy.Poly(list(names), polynomial.gen).discriminant().xreplace(names)

@@ -79,7 +79,10 @@ class KineticSteps:
 
     @cached_property
     def lie_rate(self) -> Expr | None:
-        """If the cost remembers: dy/dt for a listener at x who was last told y, inside the interval."""
+        """If the cost remembers: dy/dt for a listener at x who was last told y, inside the interval.
+
+        It holds for those values of the parameters at which the cost grows faster than the rate.
+        """
         return self._shown(self._of_liar.rate) if self._of_liar else None
 
     @cached_property

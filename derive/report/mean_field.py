@@ -99,7 +99,9 @@ def _legend(*formulas: Expr) -> Content:
 
 def _lie(named: MeanFieldLimit, worked: MeanFieldLimit) -> Content:
     functional = named.functional
-    yield Sentence("At each time the lie is the function {}, between -1 and 1, that minimises", lie_to(x))
+    yield Sentence(
+        "At each time the lie is the function {}, between {} and {}, that minimises", lie_to(x), -S.One, S.One
+    )
     yield equation(_F, whole_functional(functional))
     if functional.marginal_price is None or worked.lie is None:
         yield Sentence("The cost may jump with a mean of the lies, so no first variation is derived.")
@@ -149,11 +151,13 @@ def _coupling(functional: Functional) -> Content:
         )
         return
     yield Sentence(
-        "That does not depend on the lies. So they sink until some are at -1 while {0} is positive, rise until "
-        "some are at 1 while it is negative, and jump when it changes sign. At {1} the shift is free. If the "
+        "That does not depend on the lies. So they sink until some are at {2} while {0} is positive, rise until "
+        "some are at {3} while it is negative, and jump when it changes sign. At {1} the shift is free. If the "
         "lies on both sides drive {0} back to 0, the lie slides: its shift is the one that keeps {1}.",
         name,
         equation(name, S.Zero),
+        -S.One,
+        S.One,
     )
 
 

@@ -184,6 +184,14 @@ def test_the_mean_oscillates_just_when_its_eigenvalues_are_complex(cost, pull):
     assert True in outcomes
 
 
+def test_the_agents_oscillate_at_a_short_step_when_the_mean_does():
+    steps = derived("constant", "((y - y_prev)/dt + y/4 - x_d/4)**2/2")
+    weights, agents, step = np.geomspace(0.1, 1e5, 30), 3, 1e-5
+    of_agents = to_numpy(steps.two_particles.oscillates, nu, dt, N)(weights * step**2 / agents, step, agents)
+    of_mean = to_numpy(steps.mean_oscillates, kappa, rho, c_L)(weights, 1, agents)
+    assert list(of_agents) == list(of_mean) and 0 < of_mean.sum() < len(weights)
+
+
 def test_the_mean_lie_is_eliminated_from_the_equation_of_a_coupled_cost():
     cost = "(y - mean_j(y_j))**2 + y**2"
     # The functional is a parabola, so its best constant lie is the mean of its minimiser.
