@@ -47,7 +47,7 @@ def fields_part(model: Model) -> Iterator[str]:
         TIMED=any(part.has(t) for part in (fields.lagrangian, *gaps)),
     )
     argmin = Argmin("field", Minimisation(fields.price), scope.numbers)
-    yield constants(SEARCHES_LIE=argmin.is_search)
+    yield constants(LIE_CASE=argmin.problem.case.name)
     yield from argmin.sources()
     lie = Function("lie_given_fields(x: float, numbers: tuple) -> float", "The lie to the opinion x.", scope)
     lie.line(f"return field_lie({argmin.situation(lie)}{', x' if argmin.is_search else ''})")

@@ -12,7 +12,7 @@ Given M and λ, the lie minimises ℓ at each x. That loses no global minimum, a
     λ_k = ∫ ∂(h + Σ_l λ_l g_l)/∂M_k f dx.
 
 Where that is a function of the moments, it takes the place of λ_k. Any other λ_k is a field of its own.
-A moment that enters linearly drops out.
+A moment that enters linearly drops out, and so does a term of the cost that no lie changes.
 """
 
 from dataclasses import dataclass, replace

@@ -235,7 +235,7 @@ class FieldModel(Module, Protocol):
     FREE_FIELDS: int
     NESTS: bool  # the fields can be solved for one inside another, the first outermost
     TIMED: bool  # the cost has `t`
-    SEARCHES_LIE: bool  # the lie has no closed form
+    LIE_CASE: str  # how the lie is found: the name of a `derive.control.minimise.Case`
 
     def lie_given_fields(self, x: float, numbers: Numbers) -> float: ...
 

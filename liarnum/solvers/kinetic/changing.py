@@ -23,8 +23,8 @@ from liarnum.solvers.kinetic.response import RESIDUALS, responder_address
 if TYPE_CHECKING:
     from liarnum.solvers.kinetic.fields import FieldLie
 
-#: The lies of a piece of the quadrature take about as long as so many elements' steps: in closed form, or searched.
-_WORK_A_PIECE, _WORK_A_SEARCHED_PIECE = 1.0, 8.0
+#: The lies of a piece of the quadrature take about as long as so many elements' steps, by how they are found.
+_WORK_A_PIECE = {"LINEAR": 1.0, "CONVEX": 6.0, "POLYNOMIAL": 6.0, "CONVEX_PIECES": 10.0, "SCAN": 30.0}
 #: A point mass is spread over this width, so that it can stand as an element.
 _POINT_WIDTH = 1e-10
 #: Against point masses: the seeds of the scan, and the tolerances that are tried. Points make residuals rough.
@@ -74,7 +74,7 @@ def _choice(lies: list[FieldLie], room: int, tolerance: float, seeds: int) -> Ch
         liar["lowest"], liar["highest"] = lie.reach
         liar["starts"][:, : lie.starts.shape[1]] = lie.starts
         turns = 1 + 2 * model.FREE_FIELDS
-        liar["work_a_piece"] = turns * (_WORK_A_SEARCHED_PIECE if model.SEARCHES_LIE else _WORK_A_PIECE)
+        liar["work_a_piece"] = turns * _WORK_A_PIECE[model.LIE_CASE]
         liar["nests"], liar["timed"] = model.NESTS, model.TIMED
         choice.numbers[k, :size] = lie.numbers
         choice.wells["last_share"][WELLS * k] = 1.0

@@ -16,7 +16,10 @@ from liarnum.numerics.compiling import inner
 from liarnum.solvers.kinetic.field_trials import MOST_SEARCHED, ROUNDING, WELLS, Choice, try_fields
 from liarnum.solvers.kinetic.response import RESIDUALS
 
+#: Enough to follow a curved valley from one end of the interval to the other.
 _MOST_ITERATIONS = 200
+#: The steps that are still taken once the residuals are as small as the error of the integrals.
+_MOST_POLISHING = 3
 #: The longest step, as a share of the fields' size if that is above 1. It keeps the flow in its well.
 _RADIUS = 0.2
 #: The Jacobian is found anew unless a step leaves less than this share of the residuals.
@@ -59,12 +62,30 @@ def _implicit_step(system: Array, jacobian: Array, size: int, shift: float) -> f
     return length if sign > 0.0 else np.inf
 
 
+@inner
+def _differentiate(elements: Array, choice: Choice, w: int) -> None:
+    """Set the well's Jacobian by central differences, as a lie that slides makes it nearly singular."""
+    liar, well = choice.liars[w // WELLS], choice.wells[w]
+    first, size = liar.explicit, liar.fields - liar.explicit
+    difference = max(_DIFFERENCE_PER_ACCURACY * liar.accuracy, _LEAST_DIFFERENCE)
+    for j in range(size):
+        middle = well.fields[first + j]
+        for upwards in range(2):
+            shift = difference if upwards else -difference
+            well.fields[first + j] = middle + shift
+            try_fields(elements, choice, w)
+            for i in range(size):
+                below = well.jacobian[i, j] if upwards else 0.0
+                well.jacobian[i, j] = below + well.integrals[RESIDUALS + first + i] / (2.0 * shift)
+        well.fields[first + j] = middle
+
+
 def _flow(elements: Array, choice: Choice, w: int) -> bool:
     """Solve for the searched fields of the well w, as `field_search.search` does."""
     liar, well, system = choice.liars[w // WELLS], choice.wells[w], choice.system
     first, size = liar.explicit, liar.fields - liar.explicit
-    difference = max(_DIFFERENCE_PER_ACCURACY * liar.accuracy, _LEAST_DIFFERENCE)
-    radius, length, before = _RADIUS, 0.0, np.inf
+    radius, length, before = _RADIUS, np.inf, np.inf
+    accurate = 0  # how many iterates were as accurate as the integrals
     for iteration in range(_MOST_ITERATIONS):
         try_fields(elements, choice, w)
         total, scale = 0.0, 1.0
@@ -72,16 +93,14 @@ def _flow(elements: Array, choice: Choice, w: int) -> bool:
             system[_RESIDUALS, i] = well.integrals[RESIDUALS + first + i]
             total += abs(system[_RESIDUALS, i])
             scale = max(scale, abs(well.fields[first + i]))
-        if not total > ROUNDING or (total <= liar.accuracy and iteration and length <= choice.tolerance):
+        if not total > ROUNDING:
             return np.isfinite(total)
+        # Along a flat valley, the noise of the quadrature keeps the steps from shrinking.
+        accurate += total <= liar.accuracy
+        if total <= liar.accuracy and (length <= choice.tolerance or accurate > _MOST_POLISHING):
+            return True
         if total > _CONTRACTION * before:
-            for j in range(size):
-                well.fields[first + j] += difference
-                try_fields(elements, choice, w)
-                well.fields[first + j] -= difference
-                for i in range(size):
-                    change = well.integrals[RESIDUALS + first + i] - system[_RESIDUALS, i]
-                    well.jacobian[i, j] = change / difference
+            _differentiate(elements, choice, w)
         shift = 0.0
         for _ in range(_MOST_DOUBLINGS):
             length = _implicit_step(system, well.jacobian, size, shift)

@@ -112,7 +112,7 @@ class FieldLie:
         return self.response(x, fields, time)[RESIDUALS:] + np.asarray(fields)[:, None]
 
     def functional(self, x: Array, masses: Array, fields: Array, time: float = 0.0) -> float:
-        """What the liar minimises, if the fields equal their integrals. The masses at x add up to 1."""
+        """What the liar minimises, up to a constant, if the fields equal their integrals. The masses add up to 1."""
         return float(self.response(x, fields, time)[LAGRANGIAN] @ masses)
 
     def best_fields(self, x: Array, masses: Array, time: float = 0.0) -> Array:

@@ -15,6 +15,8 @@ from liarnum.solvers.kinetic.response import LAGRANGIAN, RESIDUALS
 
 #: Seeds only bracket a well, so their integrals may be so many times less accurate.
 _ROUGHNESS = 30.0
+#: A flow may end where a flat valley still falls by about so many tolerances. That is no other well.
+_FLOW_MARGIN = 10.0
 
 
 @inner
@@ -78,7 +80,7 @@ def _from_starts(elements: Array, choice: Choice, spare: int, least: float) -> f
         for k in range(liar.explicit, liar.fields):
             well.fields[k] = liar.starts[start, k - liar.explicit]
         if flow(elements, choice, spare):
-            liar.has_rivals |= abs(well.integrals[LAGRANGIAN] - least) > 2.0 * choice.tolerance
+            liar.has_rivals |= abs(well.integrals[LAGRANGIAN] - least) > 2.0 * _FLOW_MARGIN * choice.tolerance
             least = _lower(well, least)
     return least
 
@@ -91,7 +93,8 @@ def scan(elements: Array, choice: Choice, leading: int, spare: int) -> bool:
     well.in_use, well.share, well.last_share, well.points = False, 0.0, 0.0, 0
     liar.has_rivals = False
     integrate(elements, choice, leading)
-    level = choice.wells[leading].integrals[LAGRANGIAN] - choice.tolerance
+    margin = choice.tolerance * (1.0 if liar.nests else _FLOW_MARGIN)
+    level = choice.wells[leading].integrals[LAGRANGIAN] - margin
     if liar.nests:
         well.in_use = _along_first(elements, choice, spare, level) < level
     else:

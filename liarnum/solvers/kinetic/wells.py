@@ -37,6 +37,8 @@ from liarnum.solvers.kinetic.well_scan import scan
 _MOST_ROUNDS = 30
 #: A well appears some time before it is the lowest. Until one does, a scan in so many steps is enough.
 _STEPS_TO_SCAN = 5
+#: Flows from several starts take far longer than a scan along one field.
+_STEPS_TO_FLOWS = 20
 #: A field that moves by more than this share of its range in a step has jumped.
 _JUMP = 0.1
 #: Wells whose fields agree within so many tolerances are one.
@@ -180,13 +182,13 @@ settle = inner(_settle, inline=False)
 @inner
 def _choose(elements: Array, choice: Choice) -> bool:
     """Settle the wells, and again if a scan finds a lower one. Says whether that went well."""
-    is_due = choice.step[0].accepted % _STEPS_TO_SCAN == 0
     for _ in range(WELLS):
         if not settle(elements, choice):
             return False
         is_found = False
         for number in range(len(choice.liars)):
             liar = choice.liars[number]
+            is_due = choice.step[0].accepted % (_STEPS_TO_SCAN if liar.nests else _STEPS_TO_FLOWS) == 0
             may_have_rivals = is_due or liar.has_rivals or liar.timed
             if liar.explicit == liar.fields:
                 continue
