@@ -10,6 +10,7 @@ GROUPS = (
     "costs",
     "kernels",
     "densities",
+    "changing_densities",
     "changing_particles",
     "confidence",
     "plans",
