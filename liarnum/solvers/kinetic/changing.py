@@ -71,6 +71,7 @@ def _choice(lies: list[FieldLie], room: int, tolerance: float, seeds: int) -> Ch
         )
         # A dear lie turns a small error of a moment into a large one of the price.
         liar["accuracy"] = tolerance / max(lie.kappa, 1)
+        liar["kappa"] = lie.kappa
         liar["lowest"], liar["highest"] = lie.reach
         liar["starts"][:, : lie.starts.shape[1]] = lie.starts
         turns = 1 + 2 * model.FREE_FIELDS

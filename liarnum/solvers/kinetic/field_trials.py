@@ -33,6 +33,7 @@ LIAR = np.dtype(
         ("first_field", "i8"),  # among its numbers
         ("fields", "i8"),
         ("explicit", "i8"),  # the first fields, which take no search
+        ("kappa", "f8"),
         ("accuracy", "f8"),  # of the integrals
         ("lowest", "f8"),  # the range of the first field that is searched for
         ("highest", "f8"),

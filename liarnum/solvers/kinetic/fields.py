@@ -103,8 +103,13 @@ class FieldLie:
     def lies_in_time(self, x: Array, fields: Array, times: Array) -> Array:
         """A row of lies for each time, whose row of `fields` may be longer than it has to be."""
         lies = np.empty((len(times), len(x)))
-        for row, time in enumerate(times):
-            lies[row] = self.lies(x, fields[row, : self.count], time)
+        numbers = np.tile(self.numbers, (len(times), 1))
+        numbers[:, POSITION.t] = times
+        numbers[:, len(self.numbers) - self.count :] = fields[:, : self.count]
+        response, respond = np.empty((RESIDUALS + self.count, len(x))), responder(self.model)
+        for row in range(len(times)):
+            respond(x, response, numbers[row])
+            lies[row] = response[LIE]
         return lies
 
     def integrands(self, x: Array, fields: Array, time: float = 0.0) -> Array:

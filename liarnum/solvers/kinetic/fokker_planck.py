@@ -56,6 +56,8 @@ _TABLE_SHARE = 0.01
 _TIGHTEST_START, _TIGHTEST_TABLES = 1e-6, 1e-10
 #: The work of a whole run, in elements times steps. That is a few seconds.
 _MOST_WORK = 3e7
+#: Lies that change take most of each step's work, so their runs may do so many times as much.
+_WORK_FOR_LIES = 3
 #: Detail is always resolved down to this width, so that few cells in the result do not blur the dynamics.
 _WIDEST_CELL = 2 / 500
 #: A mesh starts from no fewer elements at resolution 0.
@@ -208,7 +210,7 @@ def converged(equation: Equation, times: Array, flags: Array) -> tuple[Snapshots
     """The finest run that is needed or can be afforded, and its error. That is NaN after an early Ctrl-C."""
     best: Snapshots | None = None
     gaps: list[float] = []
-    work_left = _MOST_WORK
+    work_left = _MOST_WORK * (_WORK_FOR_LIES if equation.lies else 1)
     for resolution in itertools.count():
         run = equation.solve(times, resolution, work_left, flags)
         if run.ending != FINISHED:
@@ -268,6 +270,8 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
         "the limit on work was reached first. Sharp peaks cost most, as with a very small population.zeta, "
         "and so does a long stay near an unstable state"
     )
+    if equation.lies:
+        cause += ", or a lie with several wells or many moments"
     if monitor.stopped:
         cause = "the run was stopped"
     if (hidden := _out_of_reach(equation, saved.density)) > error:

@@ -15,6 +15,8 @@ from liarnum.solvers.kinetic.response import LAGRANGIAN, RESIDUALS
 
 #: Seeds only bracket a well, so their integrals may be so many times less accurate.
 _ROUGHNESS = 30.0
+#: Where the functional is rugged and low, seeds lie closer, down to this share of their spacing.
+_FINEST_SHARE = 1 / 16
 #: A flow may end where a flat valley still falls by about so many tolerances. That is no other well.
 _FLOW_MARGIN = 10.0
 
@@ -47,9 +49,12 @@ def _along_first(elements: Array, choice: Choice, spare: int, least: float) -> f
     spacing = (liar.highest - liar.lowest) / (choice.seeds - 1)
     rising = -np.inf  # the last seed whose residual was positive, or NaN once a negative one has followed
     before = np.inf
-    for k in range(choice.seeds + 1):
-        seed = well.fields[first] = liar.lowest + spacing * min(k, choice.seeds - 1)
-        if k == choice.seeds:  # beyond the range, every residual points back
+    is_rugged, liar.has_rivals = liar.has_rivals, False
+    seed, stride = -np.inf, spacing
+    while seed < np.inf:
+        is_beyond = seed >= liar.highest
+        seed = well.fields[first] = min(max(seed + stride, liar.lowest), liar.highest)
+        if is_beyond:  # there every residual points back
             residual, seed = -np.inf, np.inf
         else:
             liar.accuracy = _ROUGHNESS * accuracy
@@ -58,6 +63,9 @@ def _along_first(elements: Array, choice: Choice, spare: int, least: float) -> f
             if not is_solved:
                 continue
             residual = well.integrals[RESIDUALS + first]
+            # With a curvature like κ, no well within this stride is deep enough to be the lowest.
+            stride = 2.0 * np.sqrt(abs(well.integrals[LAGRANGIAN] - least) / liar.kappa)
+            stride = max(stride, _FINEST_SHARE * spacing) if is_rugged and stride < spacing else spacing
         # The residual of a convex functional only falls.
         liar.has_rivals |= residual > before + _ROUGHNESS * accuracy
         before = residual
@@ -65,7 +73,7 @@ def _along_first(elements: Array, choice: Choice, spare: int, least: float) -> f
             rising = seed
         elif residual < -accuracy and not np.isnan(rising):
             if not _is_followed(choice, spare // WELLS, rising, seed):
-                well.slopes[first], well.strides[first] = 0.0, 0.5 * spacing
+                well.slopes[first], well.strides[first] = 0.0, 0.5 * stride
                 if search(elements, choice, spare, first):
                     least = _lower(well, least)
             rising = np.nan
@@ -76,6 +84,7 @@ def _along_first(elements: Array, choice: Choice, spare: int, least: float) -> f
 def _from_starts(elements: Array, choice: Choice, spare: int, least: float) -> float:
     """The lowest of `least` and the wells that the liar's `starts` lead to."""
     liar, well = choice.liars[spare // WELLS], choice.wells[spare]
+    liar.has_rivals = False
     for start in range(STARTS):
         for k in range(liar.explicit, liar.fields):
             well.fields[k] = liar.starts[start, k - liar.explicit]
@@ -91,7 +100,6 @@ def scan(elements: Array, choice: Choice, leading: int, spare: int) -> bool:
     liar, well = choice.liars[leading // WELLS], choice.wells[spare]
     choice.wells[spare] = choice.wells[leading]
     well.in_use, well.share, well.last_share, well.points = False, 0.0, 0.0, 0
-    liar.has_rivals = False
     integrate(elements, choice, leading)
     margin = choice.tolerance * (1.0 if liar.nests else _FLOW_MARGIN)
     level = choice.wells[leading].integrals[LAGRANGIAN] - margin
