@@ -85,8 +85,8 @@ class FieldLie:
         fields = np.full(self.count, 0.5)
         for time in self.model.landmarks_in_time(self.numbers):
             before = time * (1 - _BEFORE)
-            responses = (self.response(_PROBES, fields, moment) for moment in (before, time))
-            yield time if np.allclose(*responses, atol=1e-6) else before
+            earlier, then = (self.response(_PROBES, fields, moment) for moment in (before, time))
+            yield time if np.allclose(earlier, then, atol=1e-6) else before
 
     def response(self, x: Array, fields: Array, time: float = 0.0) -> Array:
         """The rows `LIE`, `DRIFT`, `LAGRANGIAN` and those from `RESIDUALS` on, with a column for each opinion."""
