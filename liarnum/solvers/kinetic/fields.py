@@ -85,8 +85,8 @@ class FieldLie:
         fields = np.full(self.count, 0.5)
         for time in self.model.landmarks_in_time(self.numbers):
             before = time * (1 - _BEFORE)
-            responses = (self.response(_PROBES, fields, moment) for moment in (before, time))
-            yield time if np.allclose(*responses, atol=1e-6) else before
+            earlier, then = (self.response(_PROBES, fields, moment) for moment in (before, time))
+            yield time if np.allclose(earlier, then, atol=1e-6) else before
 
     def response(self, x: Array, fields: Array, time: float = 0.0) -> Array:
         """The rows `LIE`, `DRIFT`, `LAGRANGIAN` and those from `RESIDUALS` on, with a column for each opinion."""
@@ -103,8 +103,13 @@ class FieldLie:
     def lies_in_time(self, x: Array, fields: Array, times: Array) -> Array:
         """A row of lies for each time, whose row of `fields` may be longer than it has to be."""
         lies = np.empty((len(times), len(x)))
-        for row, time in enumerate(times):
-            lies[row] = self.lies(x, fields[row, : self.count], time)
+        numbers = np.tile(self.numbers, (len(times), 1))
+        numbers[:, POSITION.t] = times
+        numbers[:, len(self.numbers) - self.count :] = fields[:, : self.count]
+        response, respond = np.empty((RESIDUALS + self.count, len(x))), responder(self.model)
+        for row in range(len(times)):
+            respond(x, response, numbers[row])
+            lies[row] = response[LIE]
         return lies
 
     def integrands(self, x: Array, fields: Array, time: float = 0.0) -> Array:
