@@ -20,7 +20,7 @@ from derive.language.domain import SAMPLED
 from derive.language.model import with_kernel
 from derive.language.stable import HIGH_POWER, Bracket
 from derive.language.switches import If, IfLess, Larger, Sign, Smaller
-from derive.language.symbols import Internal, N, Prohibitive, dt, sum_j, t, x_d, y, y_j
+from derive.language.symbols import Internal, N, Prohibitive, dt, sum_j, t, u, x_d, x_j, y, y_j, z
 
 #: Stands for `oo`, so that a deliberate infinity can be told from an overflow by giving it a finite value.
 _FORBIDDEN = Internal("forbidden", positive=True)
@@ -62,11 +62,22 @@ def _subjects(roles: Mapping[str, Expr]) -> Iterator[tuple[str, str, Expr]]:
     for role, expr in roles.items():
         if role in _COSTS:
             expr = with_kernel(expr, roles["kernel"], role)
-        expr = expr.replace(sum_j, lambda summand: Bracket((N - 1) * summand))
+        expr = _without_sums(expr)
         expr = expr.xreplace({Prohibitive(): _FORBIDDEN})
         yield role, role, expr
         if expr.has(y_j):
             yield f"{role}_of_peers", role, expr.xreplace({y: y_j, y_j: y})
+
+
+def _without_sums(expr: Expr) -> Expr:
+    """With all peers alike; or of two kinds, if a divisor such as their variance might vanish for alike ones."""
+    bases = filter(None, map(singular_base, sympy.preorder_traversal(expr)))
+    may_cancel = any(sum(part.has(x_j, y_j) for part in base.atoms(sum_j)) > 1 for base in bases)
+    other_peer = {x_j: z, z: x_j, y_j: u, u: y_j} if may_cancel else {}
+    return expr.replace(
+        sum_j,
+        lambda term: Bracket((N - 1) * ((term + term.xreplace(other_peer)) / 2 if may_cancel else term)),
+    )
 
 
 def _may_overflow(expr: Basic) -> bool:

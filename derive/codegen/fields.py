@@ -8,14 +8,14 @@ from derive.algebra.pieces import edges, scan_seeds
 from derive.codegen.argmin import Argmin
 from derive.codegen.arrays import numpy_function
 from derive.codegen.function import Function, Scope
-from derive.codegen.part import constants, names, parameters
+from derive.codegen.part import blame, constants, mean_jump, names, parameters
 from derive.control.minimise import Minimisation
 from derive.kinetic.boltzmann import rho
+from derive.kinetic.continuum import LimitCost, limit_cost
 from derive.kinetic.fields import Fields, NoFields, fields_of, free_limit
 from derive.kinetic.limit import c_L
 from derive.language.model import Model
-from derive.language.symbols import COMMON_SCALARS, kappa, t, x, y
-from derive.report.text import one_line
+from derive.language.symbols import COMMON_SCALARS, Internal, kappa, t, x, y
 
 
 def _landmarks(fields: Fields, variable: Symbol) -> list[Expr]:
@@ -28,11 +28,23 @@ def _landmarks(fields: Fields, variable: Symbol) -> list[Expr]:
     return list(dict.fromkeys(places))
 
 
+def _guards_in_time(fields: Fields) -> list[Expr]:
+    """The comparisons in the time alone that have no formula for their edges."""
+    parts = (fields.lagrangian, *fields.explicit.values(), *fields.matched.values())
+    guards = [edge.expr for part in parts for edge in edges(part, t) if not edge.solved]
+    return [guard for guard in dict.fromkeys(guards) if not guard.has(x, y, *fields.symbols)]
+
+
 def fields_part(model: Model) -> Iterator[str]:
     """The blocks of source, for a cost that has a limit and no memory."""
+    limit = limit_cost(model)
+    assert isinstance(limit, LimitCost)
+    yield mean_jump(limit)
+    if limit.jump_in_a_mean is not None:
+        return
     fields = fields_of(model)
     if isinstance(fields, NoFields):
-        yield constants(NO_FIELDS=f"the term {one_line(fields.term)} {fields.reason}")
+        yield constants(NO_FIELDS=blame(fields.term, fields.reason))
         return
     own = parameters(model.kernel, model.cost)
     scope = Scope([*COMMON_SCALARS, kappa, rho, c_L, *own, *fields.symbols], "numbers")
@@ -62,5 +74,8 @@ def fields_part(model: Model) -> Iterator[str]:
     yield numpy_function("moment_integrands(x: Array, y: Array, numbers: tuple)", doc, scope.numbers, moments)
     doc = "The times at which the cost may jump or peak."
     yield numpy_function("landmarks_in_time(numbers: tuple)", doc, scope.numbers, _landmarks(fields, t))
+    doc = "The cost may jump too at the times at which one of these vanishes."
+    timeless = [Internal("_") if number == t else number for number in scope.numbers]
+    yield numpy_function("guards_in_time(t: Array, numbers: tuple)", doc, timeless, _guards_in_time(fields))
     doc = "The opinions at which the cost may jump."
     yield numpy_function("landmarks_in_opinion(numbers: tuple)", doc, scope.numbers, _landmarks(fields, x))

@@ -12,7 +12,7 @@ from derive.algebra.tidy import distributed
 from derive.codegen.argmin import Argmin
 from derive.codegen.arrays import numpy_function
 from derive.codegen.function import Function, Scope, array
-from derive.codegen.part import constants, names, parameters
+from derive.codegen.part import blame, constants, names, parameters
 from derive.codegen.sums import Windows, compute
 from derive.control.minimise import Minimisation
 from derive.kinetic.boltzmann import Boltzmann, rho, sigma
@@ -27,7 +27,6 @@ from derive.kinetic.limit import SCALING, UNSCALED, Limit, c_L, c_T, epsilon, ze
 from derive.kinetic.stationary import zero_flux
 from derive.language.model import Model
 from derive.language.symbols import COMMON_SCALARS, Internal, dt, kappa, nu, x, y, z
-from derive.report.text import one_line
 
 
 def _lie(argmin: Argmin, scope: Scope) -> Iterator[str]:
@@ -156,7 +155,7 @@ def _meeting(interaction: BinaryInteraction, scope: Scope) -> Iterator[str]:
 
 def _why_no_limit(model: Model) -> str | None:
     limit = limit_cost(model)
-    return f"the term {one_line(limit.term)} {limit.reason}" if isinstance(limit, NoLimit) else None
+    return blame(limit.term, limit.reason) if isinstance(limit, NoLimit) else None
 
 
 def kinetic_part(model: Model) -> Iterator[str]:

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from sympy import Expr, Symbol
 
 from derive.codegen.printer import identifier
+from derive.kinetic.continuum import LimitCost
 from derive.language.symbols import is_parameter
+from derive.report.text import one_line
 
 
 def parameters(*exprs: Expr) -> list[Symbol]:
@@ -19,3 +21,14 @@ def names(symbols: Iterable[Symbol]) -> tuple[str, ...]:
 
 def constants(**values: object) -> str:
     return "\n".join(f"{name} = {value!r}" for name, value in values.items())
+
+
+def blame(term: Expr, reason: str) -> str:
+    """Words for a solver's message, on a term of the user's cost."""
+    return f"the term {one_line(term)} {reason}"
+
+
+def mean_jump(limit: LimitCost) -> str:
+    """The constant `MEAN_JUMP`."""
+    jump = limit.jump_in_a_mean
+    return constants(MEAN_JUMP=None if jump is None else blame(jump, "jumps as a mean of the lies changes"))

@@ -19,7 +19,7 @@ from derive.algebra.pieces import is_continuous
 from derive.algebra.smooth import smooth_terms
 from derive.codegen.agents import AgentsPart
 from derive.codegen.arrays import numpy_function
-from derive.codegen.part import constants
+from derive.codegen.part import blame, constants, mean_jump
 from derive.codegen.plan import PlanPart
 from derive.control.instantaneous import field
 from derive.control.kinks import rounded
@@ -27,10 +27,10 @@ from derive.control.liar import liar_problem
 from derive.declared.problems import COST, LIAR_OF_PARTICLES
 from derive.kinetic.continuum import LimitCost, NoLimit, limit_cost, v
 from derive.language.model import Model
-from derive.language.symbols import Prohibitive, dt, mean_j, n, sum_j, t, x, y, y_j, y_prev
-from derive.report.text import one_line
+from derive.language.symbols import dt, mean_j, n, sum_j, t, x, y, y_j, y_prev
 
 _y_prev_j = Entry.of("y_prev", "j")
+_IDLE = "does not depend on the lie's rate, so it has no effect in the limit"
 
 
 def _cost_of_a_step(limit: LimitCost) -> Expr:
@@ -40,13 +40,8 @@ def _cost_of_a_step(limit: LimitCost) -> Expr:
 
 
 def _by_the_rate(term: Expr) -> Expr:
-    """A term of a cost that remembers. Only the rate is chosen, so y and y_j stand for the last lies.
-
-    But a term that forbids some lies must see the new one, or it could not keep it out.
-    """
-    if not term.has(Prohibitive):
-        term = term.xreplace({y: y_prev}) if term.has(v) else Add()
-    return term.xreplace({y_j: _y_prev_j, v: (y - y_prev) / dt})
+    """A term of a cost that remembers. Only the rate is chosen, so y and y_j stand for the last lies."""
+    return term.xreplace({y: y_prev, y_j: _y_prev_j, v: (y - y_prev) / dt}) if term.has(v) else Add()
 
 
 def _for_particles(model: Model, limit: LimitCost) -> Model:
@@ -73,8 +68,9 @@ def particles_part(model: Model) -> Iterator[str]:
     """The blocks of source. Of a cost without a limit, they only tell why."""
     limit = limit_cost(model)
     if isinstance(limit, NoLimit):
-        yield constants(NO_LIMIT=f"the term {one_line(limit.term)} {limit.reason}")
+        yield constants(NO_LIMIT=blame(limit.term, limit.reason))
         return
+    yield mean_jump(limit)
     part = AgentsPart(_for_particles(model, limit))
     if part.step.mean_field and not is_continuous(part.step.mean_field.price, field):
         # At a kink in the moment all lies jump together, and the field has no root. The joint descent finds them.
@@ -83,6 +79,8 @@ def particles_part(model: Model) -> Iterator[str]:
     yield from part.sources()
     if limit.remembers:
         yield constants(PULL_JUMPS=not is_continuous(model.pull(x, y), y))
+        idle = Add(*(term for term in Add.make_args(limit.cost) if term.has(y, y_j) and not term.has(v)))
+        yield constants(IDLE_TERM=blame(idle, _IDLE) if idle != 0 else None)
         yield _cost_of_rate(limit, part)
 
 

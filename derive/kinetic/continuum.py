@@ -18,7 +18,7 @@ from derive.algebra.facts import Facts
 from derive.algebra.growth import growth
 from derive.algebra.leading import NoLeadingTermError, leading
 from derive.language.model import Model, with_kernel
-from derive.language.switches import If, Larger, Smaller
+from derive.language.switches import If, Larger, Sign, Smaller
 from derive.language.symbols import (
     MEMORY,
     PEERS,
@@ -29,9 +29,11 @@ from derive.language.symbols import (
     mean_j,
     sum_j,
     t,
+    x,
     x_j,
     x_j_prev,
     y,
+    y_j,
     y_prev,
 )
 
@@ -66,6 +68,19 @@ class LimitCost:
     def is_steady(self) -> bool:
         """Whether the lie is one function of the opinion for all time."""
         return not (self.remembers or self.is_coupled or self.cost.has(t))
+
+    @property
+    def jump_in_a_mean(self) -> Expr | None:
+        """A part that jumps as a mean of the lies changes. The best lie may sit there, where no slope shows it.
+
+        A jump that each listener meets at another place evens out. If the cost remembers, the means are given.
+        """
+        for switch in () if self.remembers else sorted(self.cost.atoms(If, Sign), key=str):
+            guard = switch.unfolded.guard
+            of_lies = [mean for mean in guard.atoms(mean_j) if mean.has(y_j)]
+            if of_lies and not guard.has(x, y) and not has_peer(guard):
+                return switch
+        return None
 
 
 class _NoLimitError(Exception):

@@ -22,7 +22,6 @@ from sympy import Add, Expr, S, Symbol
 
 from derive.algebra.calculus import derivative, switches, terms
 from derive.algebra.indexed import Entry, factored
-from derive.algebra.pieces import is_continuous
 from derive.algebra.separation import separated
 from derive.algebra.tidy import distributed
 from derive.kinetic.continuum import LimitCost, limit_cost
@@ -128,18 +127,6 @@ def _products(summand: Expr, *outside: Symbol) -> list[tuple[Expr, Expr]] | None
     return [(own * constant, g.xreplace({_X_J: x, _Y_J: y})) for own, constant, g in pairs]
 
 
-def _require_no_jump(cost: Expr, moments: _Moments) -> None:
-    """A minimum may lie at a jump in a moment, where no slope shows it. The choice of a lie evens one out."""
-    means = {name: mean_j(g.xreplace({x: x_j, y: y_j})) for g, name in moments.names.items()}
-    for moment in moments.of_lies:
-        for part in (cost, *moments.names):
-            for switch in switches(part, moment):
-                if not switch.unfolded.guard.has(x, y) and not is_continuous(switch, moment):
-                    for name in reversed(means):
-                        switch = switch.xreplace({name: means[name]})
-                    raise _NoFieldsError(switch, "jumps as a mean of the lies changes")
-
-
 def free_limit(model: Model) -> Limit:
     """The limit with a name in place of the cost. It tells how listeners move, and how a cost is weighed."""
     formulas = tuple((role, _psi if role == "cost" else expr) for role, expr in model.formulas)
@@ -149,7 +136,6 @@ def free_limit(model: Model) -> Limit:
 def _fields(model: Model, cost: Expr) -> Fields:
     moments = _Moments()
     cost = moments.lowered(Add(*(term for term in Add.make_args(cost) if term.has(y, y_j))))
-    _require_no_jump(cost, moments)
     integrands = {name: g for g, name in moments.names.items()}
     price = free_limit(model).lie.price.xreplace({_psi: cost})
     values: dict[Symbol, Expr] = {}  # of each moment's multiplier

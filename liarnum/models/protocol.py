@@ -228,6 +228,7 @@ class KineticModel(Module, Protocol):
 class FieldModel(Module, Protocol):
     """The limit lie of a cost that is coupled or has `t`, given the numbers of `derive.kinetic.fields`."""
 
+    MEAN_JUMP: str | None  # words on a term that jumps in a mean of the lies; then there is no more
     NO_FIELDS: str | None  # why no few numbers decide the lie; then there is no more
     FIELD_NUMBERS: tuple[str, ...]
     FIELDS: tuple[str, ...]  # the last of those: the explicit fields, the free ones, and the matched ones
@@ -241,6 +242,9 @@ class FieldModel(Module, Protocol):
 
     def field_integrands(self, x: float, y: float, numbers: Numbers) -> tuple[float, ...]:
         """The drift from the lie y, the Lagrangian's integrand, and the g - M of each field that is not free."""
+
+    def guards_in_time(self, t: Array | float, numbers: Numbers) -> list[Array]:
+        """In NumPy: functions of the time alone, at whose zeros the cost may jump too."""
 
     def landmarks_in_time(self, numbers: Numbers) -> list[float]:
         """In NumPy: the times at which the cost may jump or peak."""

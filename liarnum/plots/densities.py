@@ -98,7 +98,15 @@ def changing_lie(axes: Axes, result: xr.Dataset, goals: list[float], liar: int =
         axes.set_title(literal(lie["liar"].item()))
     truth = float(np.clip(goals[liar], -_INSIDE, _INSIDE))
     times, x = lie["time"].values, lie["x"].values
-    heat_map(axes, times, x, lie.values, "lie $y(x, t)$", cmap="RdBu_r", norm=TwoSlopeNorm(truth, -1, 1))
+    heat_map(
+        axes,
+        times,
+        x,
+        lie.transpose("time", "x").values,
+        "lie $y(x, t)$",
+        cmap="RdBu_r",
+        norm=TwoSlopeNorm(truth, -1, 1),
+    )
     axes.set(xlabel="time $t$", ylabel="listener's opinion $x$", facecolor="0.8")  # grey where nobody listens
 
 

@@ -41,12 +41,13 @@ def stacked(axes: Mapping[str, list[Any]], points: Sequence[Solution], problem: 
 
 
 def _layout(points: Sequence[Solution]) -> dict[str, Dims]:
-    """For each variable, all the dimensions that it has at any point."""
+    """For each variable, all the dimensions that it has at any point, in the order of the point that has most."""
     layout: dict[str, Dims] = {}
     for point in points:
         for name, (dims, _) in point.variables.items():
             known = layout.get(name, ())
-            layout[name] = known + tuple(dim for dim in dims if dim not in known)
+            longer, shorter = (dims, known) if len(dims) > len(known) else (known, dims)
+            layout[name] = longer + tuple(dim for dim in shorter if dim not in longer)
     return layout
 
 

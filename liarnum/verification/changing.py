@@ -111,8 +111,8 @@ class ChangingLieChecks:
         prices = _value(price, listener, found["density"][-1] * 2 / cells)
         best = _RATES[np.nanargmin(np.broadcast_to(prices, (len(_RATES), cells)), axis=0)]
         # A cell in which the rate jumps holds a mixture, so one in ten may differ.
-        misses = abs(measured - best) > _RATE_ERROR * abs(best).max() + np.diff(_RATES).min()
-        return bool(misses.mean() <= 0.1)
+        agrees = abs(measured - best) <= _RATE_ERROR * abs(best).max() + np.diff(_RATES).min()
+        return bool(agrees.mean() >= 0.9)
 
     def findings(self) -> Iterator[Finding]:
         ranges = {"x_d": (-0.9, 0.9), "kappa": (0.3, 10.0)}

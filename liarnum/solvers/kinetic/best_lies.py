@@ -5,7 +5,7 @@ has g = dt/N, and his price is g times that of the kinetic limit, up to O(g), if
 
     ν = κ g,    or ν = κ g dt for a cost that remembers.
 
-Lies that are not coupled are found one by one. Those that are coupled through one moment take a `FieldSearch`,
+Lies that are not coupled are found one by one. Those that are coupled through one moment take a `MomentSearch`,
 and all others the agents' joint descent. Blocks have a fixed size and are added up in a fixed order, so the
 lies do not depend on the threads.
 """
@@ -32,7 +32,8 @@ from liarnum.solvers.instantaneous.coupled import joint_descent_solver
 from liarnum.solvers.instantaneous.grid import grid_for
 from liarnum.solvers.instantaneous.phases import LoopData, Variant, find_phase
 from liarnum.solvers.instantaneous.stepper import NO_SHIFT
-from liarnum.solvers.kinetic.moment_search import FieldSearch
+from liarnum.solvers.kinetic.moment_search import MomentSearch
+from liarnum.solvers.kinetic.terms import refuse_a_jump
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.record import Record
 from liarnum.solvers.reduced_objective import ReducedObjective
@@ -45,7 +46,9 @@ class ParticlesModel(AgentsModel, Protocol):
     """The agents' part for the limit of a cost, and for listeners who hear the liar alone."""
 
     NO_LIMIT: str | None  # why the cost has no limit; then there is no more
+    MEAN_JUMP: str | None  # words on a term that jumps in a mean of the lies
     ALL_PAIRS: bool  # some sum is sure to take the loop over pairs
+    IDLE_TERM: str | None  # only if it remembers: words on the terms that do not bear on the rate
     PULL_JUMPS: bool  # only if it remembers: the pull may jump as the lie changes
 
     def cost_of_rate(
@@ -149,9 +152,11 @@ class BestLies:
             raise ScenarioError(
                 f"{key}: it has no kinetic limit, as {self.model.NO_LIMIT}. Use the method agents."
             )
+        refuse_a_jump(self.model.MEAN_JUMP, key)
         self.variant = Variant(self.model)
         self.descends = self.model.COUPLED and not self.model.MEAN_FIELD
         self.unsettled = 0  # the steps in which coupled lies did not settle
+        self.has_rivals = False  # whether the functional was seen to have several wells
 
     def start(self, lies: Array) -> None:
         """Make room for as many listeners as there are `lies`, from which searches start."""
@@ -174,7 +179,7 @@ class BestLies:
         self.loop = LoopData(
             record, self.monitor.flags, tick_of(_INSTANT), self.totals, NO_SHIFT, 0, order, None
         )
-        self.search: FieldSearch | None = None
+        self.search: MomentSearch | None = None
         self.reduced: ReducedObjective | None = None
         if self.descends:
             plan = model_for(self.scenario, "particles_plan", self.values, self.keys, **self.texts)
@@ -182,7 +187,7 @@ class BestLies:
             self.descend: Callable[..., None] = joint_descent_solver(self.variant, self.reduced)
 
     def set_scale(self, gain: float, length: float = _INSTANT) -> None:
-        """For this gain g and, if the cost remembers, for steps of this length."""
+        """For this gain g and, if the cost remembers, for steps of this length. Then N is dt/g."""
         nu = self.kappa * gain * (length if self.model.REMEMBERS else 1.0)
         places = [POSITION.dt, POSITION.N, POSITION.nu]
         self.agents.numbers[places] = length, length / gain, nu
@@ -206,7 +211,7 @@ class BestLies:
             self.unsettled = self.loop.record.status[0]["unsolved"]
         elif self.model.COUPLED:
             if self.search is None:
-                self.search = FieldSearch(
+                self.search = MomentSearch(
                     self._trial, _field_of_lies(self.model)(self.agents), len(self.agents.y)
                 )
             self.unsettled += not self.search.settle()
@@ -218,6 +223,13 @@ class BestLies:
         self.share(partial(_find_in_field(self.variant), self.agents, field, self.totals), len(self.totals))
         residual, size = self.totals.sum(axis=0) / len(self.agents.y)
         return float(residual), float(size)
+
+    def look_for_rivals(self) -> None:
+        """Set `has_rivals`, if the lies are coupled through one moment. The lies stay as they are."""
+        if self.search and not self.has_rivals:
+            told = self.agents.y.copy()
+            self.has_rivals = self.search.has_other_roots()
+            self.agents.y[:] = told
 
     def require_finite_prices(self) -> None:
         """Stop the run if the cost has left some listener no lie at all."""

@@ -104,7 +104,7 @@ def changing_lies(
     choice = _choice(lies, room, tolerance, seeds)
     choice.step["reflects"] = reflects
     # A cost may be undefined after the end.
-    stops = sorted({stop for lie in lies for stop in lie.stops() if 0 < stop < end})
+    stops = sorted({stop for lie in lies for stop in lie.stops(end) if 0 < stop < end})
     return ChangingLies(*_addresses(), choice, np.array([*stops, end, np.inf]))
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy.optimize import brentq
 
 from liarnum.errors import ScenarioError
 from liarnum.models.binding import bind_numbers, model_for
@@ -16,8 +17,8 @@ from liarnum.numerics import Array
 from liarnum.scenario import Scenario
 from liarnum.solvers.kinetic import changing
 from liarnum.solvers.kinetic.field_trials import MOST_FIELDS, MOST_SEARCHED, STARTS
-from liarnum.solvers.kinetic.response import LAGRANGIAN, LIE, RESIDUALS, responder
-from liarnum.solvers.kinetic.terms import InteractionTerm
+from liarnum.solvers.kinetic.response import LIE, RESIDUALS, responder
+from liarnum.solvers.kinetic.terms import InteractionTerm, refuse_a_jump
 
 #: Opinions and lies at which a cost is probed.
 _PROBES = np.linspace(-1, 1, 17)
@@ -25,6 +26,10 @@ _PROBES = np.linspace(-1, 1, 17)
 _SIMPLE_LIES = np.vstack([np.linspace(-1, 1, STARTS - 2)[:, None] + 0 * _PROBES, _PROBES, -_PROBES])
 #: A step that is to end before a jump in time keeps this share of the time away from it.
 _BEFORE = 1e-9
+#: A scan could not stride through a narrower range, as a share of its size.
+_NARROWEST_REACH = 1e-6
+#: A switch in time that has no formula is bracketed between so many times of the run.
+_TIME_SAMPLES = 2**18
 
 
 def _obstacle(model: FieldModel) -> str | None:
@@ -46,6 +51,7 @@ class FieldLie:
         values = dict(zip(term.model.KINETIC_NUMBERS, term.numbers.tolist(), strict=True))
         texts = {"kernel": scenario.population.kernel, "cost": term.changing.liar.cost}
         self.model = model = model_for(scenario, "fields", values, {**KEYS, "cost": f"{key}.cost"}, **texts)
+        refuse_a_jump(model.MEAN_JUMP, f"{key}.cost")
         if obstacle := _obstacle(model):
             method = scenario.solver.method
             raise ScenarioError(
@@ -67,7 +73,9 @@ class FieldLie:
     def reach(self) -> tuple[float, float]:
         """About the range of the first field that is not explicit, over all densities and lies."""
         values = self._moment_integrands(_PROBES[:, None])[:1]
-        return (values.min(), values.max()) if values.size and np.ptp(values) else (-1.0, 1.0)
+        low, high = (values.min(), values.max()) if values.size else (0.0, 0.0)
+        is_wide = high - low > _NARROWEST_REACH * max(-low, high)
+        return (low, high) if is_wide else (low - 1.0, high + 1.0)
 
     @cached_property
     def starts(self) -> Array:
@@ -79,14 +87,28 @@ class FieldLie:
         """The opinions at which the cost may jump or peak, whatever the lie and the time."""
         return self.model.landmarks_in_opinion(self.numbers)
 
-    @np.errstate(all="ignore")
-    def stops(self) -> Iterator[float]:
+    def _switches(self, end: float) -> Iterator[float]:
+        """The times up to `end` at which a comparison such as sin(t) > 0.9 changes its outcome."""
+        if not self.model.guards_in_time(0.0, self.numbers):
+            return
+        times = np.linspace(0, end, _TIME_SAMPLES)
+        for k, guard in enumerate(self.model.guards_in_time(times, self.numbers)):
+            for i in np.flatnonzero(np.diff(guard > 0) & np.isfinite(guard[:-1] + guard[1:])):
+                yield brentq(self._guard, times[i], times[i + 1], (k,), xtol=1e-15)
+
+    def _guard(self, time: float, k: int) -> float:
+        return float(self.model.guards_in_time(time, self.numbers)[k])
+
+    def stops(self, end: float) -> list[float]:
         """The times at which the cost may jump or peak. For a jump, that is the last time before it."""
         fields = np.full(self.count, 0.5)
-        for time in self.model.landmarks_in_time(self.numbers):
-            before = time * (1 - _BEFORE)
-            earlier, then = (self.response(_PROBES, fields, moment) for moment in (before, time))
-            yield time if np.allclose(earlier, then, atol=1e-6) else before
+        stops = []
+        with np.errstate(all="ignore"):
+            for time in self.model.landmarks_in_time(self.numbers):
+                before = time * (1 - _BEFORE)
+                earlier, then = (self.response(_PROBES, fields, moment) for moment in (before, time))
+                stops.append(time if np.allclose(earlier, then, atol=1e-6) else before)
+            return stops + [time * (1 - _BEFORE) for time in self._switches(end)]
 
     def response(self, x: Array, fields: Array, time: float = 0.0) -> Array:
         """The rows `LIE`, `DRIFT`, `LAGRANGIAN` and those from `RESIDUALS` on, with a column for each opinion."""
@@ -111,14 +133,6 @@ class FieldLie:
             respond(x, response, numbers[row])
             lies[row] = response[LIE]
         return lies
-
-    def integrands(self, x: Array, fields: Array, time: float = 0.0) -> Array:
-        """A row for each field, whose integral against the density it has to equal."""
-        return self.response(x, fields, time)[RESIDUALS:] + np.asarray(fields)[:, None]
-
-    def functional(self, x: Array, masses: Array, fields: Array, time: float = 0.0) -> float:
-        """What the liar minimises, up to a constant, if the fields equal their integrals. The masses add up to 1."""
-        return float(self.response(x, fields, time)[LAGRANGIAN] @ masses)
 
     def best_fields(self, x: Array, masses: Array, time: float = 0.0) -> Array:
         """The fields that minimise the functional, for masses at x that add up to 1."""

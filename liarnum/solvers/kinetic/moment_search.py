@@ -29,9 +29,11 @@ _PROGRESS = 0.1
 _LARGEST_JUMP, _FEW_PARTICLES = 1e-2, 10
 #: Enough for the longest strides to cross any range of h.
 _MOST_TRIALS = 200
+#: Fields this far from the root drive the moment to the ends of its range, which is then cut by so many probes.
+_FAR, _PROBES = 1e3, 11
 
 
-class FieldSearch:
+class MomentSearch:
     """`trial(m)` sets `count` lies to y(m), and returns the residual and the mean of |h|."""
 
     def __init__(self, trial: Callable[[float], tuple[float, float]], field: float, count: int) -> None:
@@ -60,6 +62,16 @@ class FieldSearch:
                 return True
             if residual * last_residual < 0 and abs(residual) > _PROGRESS * abs(last_residual):
                 return self._close_in(last_field, tolerance * min(self.reach, 1))
+        return False
+
+    def has_other_roots(self) -> bool:
+        """Whether the residual points away from the root anywhere in the range of the moment. It sets other lies."""
+        ends = [far + self.trial(far)[0] for far in (self.field - _FAR, self.field + _FAR)]
+        first, last = np.nan_to_num(ends, nan=self.field)
+        for field in np.linspace(first, last, _PROBES)[1:-1]:
+            residual, size = self.trial(field)
+            if residual * np.sign(field - self.field) > self.largest_jump * size:
+                return True
         return False
 
     def _close_in(self, other_end: float, tolerance: float) -> bool:

@@ -34,6 +34,8 @@ _LEAST_GAIN = 1e-6
 _MOST_PAIRS = 1e12
 #: A search for a lie may take such a sum about so many times.
 _PASSES_A_SEARCH = 30
+#: A look for other wells takes a dozen passes. It is made at the saved times 0, 1, 2, 4, …, and once in so many.
+_SNAPSHOTS_TO_A_LOOK = 25
 #: The floats for each particle: the lies and their order, and a sorter beside its orders.
 _LIE_FLOATS, _SORTER_FLOATS = 4, 4
 
@@ -89,6 +91,7 @@ class ParticleLiar:
         self.count, epsilon = scenario.population.count, scenario.solver.epsilon or 0.0
         self.best = BestLies(scenario, monitor, liar, liar.cost, f"{key}.cost")
         self.remembers = changing.remembers
+        self.snapshots = 0
         self.cautions = check_growth(self.best) if self.remembers else []
         if self.remembers:
             first = BestLies(scenario, monitor, liar, liar.first_cost, f"{key}.first_cost")
@@ -146,13 +149,23 @@ class ParticleLiar:
         """The mean lie in equal cells, which hold so many particles. It is NaN in an empty one."""
         if not self.monitor.stopped:  # else they may be half chosen
             self.chosen_by.require_finite_prices()
+            if self.snapshots % _SNAPSHOTS_TO_A_LOOK == 0 or self.snapshots.bit_count() == 1:
+                self.chosen_by.look_for_rivals()
+        self.snapshots += 1
         totals = np.zeros(len(counts))
         add_to_cells(opinions, self.lies, totals)
         return np.divide(totals, counts, out=np.full(len(counts), np.nan), where=counts > 0).clip(-1, 1)
 
     def warnings(self) -> Iterator[str]:
         yield from self.cautions
+        if self.remembers and self.best.model.IDLE_TERM:
+            yield f"{self.best.key}: {self.best.model.IDLE_TERM}."
         for cost in self.costs:
+            if cost.has_rivals:
+                yield (
+                    f"{cost.key}: the coupled lies have several local minima. The particles follow one, which "
+                    "may not be the lowest, so the result may be wrong. fokker_planck looks for the lowest."
+                )
             if cost.unsettled:
                 yield f"{cost.key}: the coupled lies did not settle in {cost.unsettled} step(s)."
 
@@ -160,5 +173,8 @@ class ParticleLiar:
         """Where the error is not just the sampling error and a term of the order ε."""
         if self.afresh.interpolates:
             yield f"{self.afresh.best.key}: its lie was interpolated between {self.afresh.listeners} opinions."
+        for cost in self.costs:
+            if cost.descends:
+                yield f"{cost.key}: its coupled lies are a local minimum, which is the global one if it is convex."
         if self.remembers and self.best.model.PULL_JUMPS:
             yield f"{self.best.key}: lies cross the kernel's jumps, so the error falls only like √ε."

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from liarnum.errors import RunError, ScenarioError
+from liarnum.errors import ScenarioError
 from liarnum.numerics import Array
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
@@ -86,8 +86,8 @@ class SettledLies:
                 self._fields(guess)[k][lie.model.EXPLICIT_FIELDS] = seed
                 yield guess
 
-    def solved(self, late: Array) -> Array:
-        """The unknowns of the stationary state near the `late` density, given as the masses of equal cells."""
+    def solved(self, late: Array) -> Array | None:
+        """The unknowns of a stationary state near the `late` masses of equal cells, if one is found."""
 
         def distance(unknowns: Array) -> float:
             return float(abs(self._state(unknowns, len(late)).cell_masses - late).sum())
@@ -102,7 +102,4 @@ class SettledLies:
             )
             if abs(found.fun).max() <= _SOLVED and distance(found.x - 2) <= _NEAR:
                 return found.x - 2
-        raise RunError(
-            "solver.method: with these coupled lies, no stationary density was found where the start leads. The "
-            "population may keep moving, or gather at an end of the interval. Use fokker_planck."
-        )
+        return None

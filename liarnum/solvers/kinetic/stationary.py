@@ -54,6 +54,8 @@ _MOST_PIECES = 2**16
 _MOST_REFINEMENTS = 12
 #: The equation is solved for so many of the peers' relaxation times. It need only show which root is near.
 _EVOLUTION_LENGTH = 200
+#: A weak liar acts more slowly than the peers. So with coupled lies it is run for longer, until it has come to rest.
+_COUPLED_LENGTHS = (_EVOLUTION_LENGTH, 6e3, 2e5)
 _EVOLUTION_TOLERANCE, _COUPLED_TOLERANCE = 1e-4, 3e-3
 _EVOLUTION_CELLS = 501
 #: Opinions at which the model is compared with its mirror image.
@@ -87,14 +89,25 @@ class StationaryProblem:
         """Put steady lies in the place of the coupled ones, and return the mean that goes with them."""
 
         def family(liars: list[InteractionTerm]) -> ZeroFlux:
+            self._require_no_stop()
             tables = coefficients.tabulate(self.peers, liars, _TABLE_ACCURACY)
             faces = np.concatenate([self.faces(tables), np.linspace(-1, 1, _EVOLUTION_CELLS + 1)])
             return ZeroFlux(self.peers, liars, faces, coefficients.wall_powers(tables.diffusion))
 
         lies = SettledLies(self.scenario, self.liars, family)
-        unknowns = lies.solved(self._evolved(_COUPLED_TOLERANCE).density[-1] * 2 / _EVOLUTION_CELLS)
-        self.liars = lies.frozen(unknowns)
-        return float(unknowns[0])
+        for length in _COUPLED_LENGTHS:
+            late = self._evolved(length, _COUPLED_TOLERANCE).density[-1]
+            if (unknowns := lies.solved(late * 2 / _EVOLUTION_CELLS)) is not None:
+                self.liars = lies.frozen(unknowns)
+                return float(unknowns[0])
+        raise RunError(
+            "solver.method: with these coupled lies, no stationary density was found where the start leads. The "
+            "population may keep moving, or gather at an end of the interval. Use fokker_planck."
+        )
+
+    def _require_no_stop(self) -> None:
+        if self.flags[STOP]:
+            raise RunError("the run was stopped before it was known where the start leads.")
 
     def _from_peer(self, x: Array, z: float) -> Array:
         """The drift at each x from peers at z."""
@@ -133,13 +146,16 @@ class StationaryProblem:
     @cached_property
     def late_mean(self) -> float:
         """The mean once the density has lost its starting shape."""
-        return 0.0 if self.is_symmetric else float(self._evolved(_EVOLUTION_TOLERANCE).mean[-1])
+        return (
+            0.0
+            if self.is_symmetric
+            else float(self._evolved(_EVOLUTION_LENGTH, _EVOLUTION_TOLERANCE).mean[-1])
+        )
 
-    def _evolved(self, tolerance: float) -> Snapshots:
+    def _evolved(self, length: float, tolerance: float) -> Snapshots:
         equation = fokker_planck.Equation(self.scenario, self.peers, self.liars, _EVOLUTION_CELLS, tolerance)
-        saved, _ = fokker_planck.converged(equation, np.array([0, _EVOLUTION_LENGTH / self.rate]), self.flags)
-        if self.flags[STOP]:
-            raise RunError("the run was stopped before it was known where the start leads.")
+        saved, _ = fokker_planck.converged(equation, np.array([0, length / self.rate]), self.flags)
+        self._require_no_stop()
         return saved
 
 
@@ -194,7 +210,7 @@ def _attracting(mean: float, crossings: list[float], starts_positive: bool) -> f
 def _final_mean(problem: StationaryProblem, family: ZeroFlux) -> tuple[float, list[str]]:
     """The mean that the start leads to, and a warning if other starts lead elsewhere."""
     if problem.settled_mean is not None:
-        return problem.settled_mean, []
+        return problem.settled_mean, []  # it is the one that this start leads to; no others are sought
     if problem.keeps_mean:
         note = (
             "Every mean is stationary here, as nothing moves it. This is the density for the starting mean."

@@ -100,6 +100,15 @@ def interaction_terms(scenario: Scenario) -> tuple[InteractionTerm, list[Interac
     return liars[0] if liars else term("liar", None), liars
 
 
+def refuse_a_jump(words: str | None, key: str) -> None:
+    """`words` are a module's `MEAN_JUMP`."""
+    if words:
+        raise ScenarioError(
+            f"{key}: {words}, which no kinetic method can follow. Write a steep hinge in its place, "
+            "as in 100*Max(0, mean_j(y_j) - 0.3), or use the method agents."
+        )
+
+
 def _require_limit(model: KineticModel, key: str, method: str) -> None:
     if model.NO_LIMIT:
         raise ScenarioError(

@@ -9,6 +9,7 @@ from scipy.stats import beta
 import liarnum
 from liarnum.scenario.loading import load
 from liarnum.solvers.kinetic.fields import FieldLie
+from liarnum.solvers.kinetic.response import LAGRANGIAN, RESIDUALS
 from liarnum.solvers.kinetic.terms import interaction_terms
 
 from density_oracle import l1
@@ -154,8 +155,9 @@ def test_no_lies_found_by_descent_beat_those_of_the_best_fields(cost, typed):
         return ((x - 0.19) * (y - x) + 0.7 * typed(x, y, mass)) @ mass
 
     least = min(minimize(functional, start, bounds=[(-1, 1)] * len(x), tol=1e-12).fun for start in (x, -x))
-    assert lie.functional(x, mass, fields) == pytest.approx(least, abs=1e-4)
-    np.testing.assert_allclose(lie.integrands(x, fields) @ mass, fields, atol=1e-4)
+    integrals = lie.response(x, fields) @ mass
+    assert integrals[LAGRANGIAN] == pytest.approx(least, abs=1e-4)
+    np.testing.assert_allclose(integrals[RESIDUALS:], 0, atol=1e-4)
 
 
 def test_several_moments_of_the_lies_slide_together():
@@ -194,7 +196,6 @@ def test_agents_approach_the_limit(cost):
     ("cost", "cause"),
     [
         ("y**2 + mean_j(Abs(y - y_j))", r"y_j.* does not split"),
-        ("y**2 + Piecewise((1, mean_j(y_j) > 0), (0, True))", "jumps as a mean of the lies changes"),
     ],
 )
 def test_a_cost_that_no_fields_decide_is_sent_to_boltzmann(cost, cause):

@@ -10,7 +10,7 @@ import liarnum
 from liarnum.errors import ScenarioError
 from liarnum.running import solve
 from liarnum.scenario.loading import load
-from liarnum.solvers.kinetic.moment_search import FieldSearch
+from liarnum.solvers.kinetic.moment_search import MomentSearch
 from liarnum.solvers.kinetic.particle_lies import representatives
 from liarnum.solvers.monitor import DONE, STOP, Monitor
 
@@ -117,6 +117,7 @@ def test_rivals_of_all_three_kinds_each_follow_their_own_goal():
 
 
 @pytest.mark.parametrize("cost", ["time_consistent", "agent_like", TYPED_MEMORY])
+@pytest.mark.filterwarnings("ignore:.*does not depend on the lie's rate")
 def test_agents_approach_the_limit_as_they_grow_many_and_their_steps_short(cost):
     def gap(n, dt):
         opinions, kappa, N = np.linspace(-0.8, 0.9, n), 0.5, n + 1
@@ -179,13 +180,13 @@ def test_representatives_are_the_means_of_equal_shares():
     [lambda m: 1e-4 * (0.3 - m), lambda m: np.tanh(500 * (0.3 - m)), lambda m: min(1 - m, 0.01 * (0.3 - m))],
 )
 def test_the_field_is_found_whether_its_residual_is_flat_steep_or_kinked(residual):
-    search = FieldSearch(lambda m: (residual(m), 1.0), field=-0.9, count=10**6)
+    search = MomentSearch(lambda m: (residual(m), 1.0), field=-0.9, count=10**6)
     assert search.settle()
     assert search.field == pytest.approx(0.3, abs=1e-4)
 
 
 def test_a_residual_that_jumps_past_zero_has_not_settled():
-    assert not FieldSearch(lambda m: (0.5 if m < 0.3 else -0.5, 1.0), field=0.0, count=10**6).settle()
+    assert not MomentSearch(lambda m: (0.5 if m < 0.3 else -0.5, 1.0), field=0.0, count=10**6).settle()
 
 
 @pytest.mark.parametrize(
