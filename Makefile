@@ -14,6 +14,7 @@ test: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m compileall -q derive liarnum generated # for the tests that start a process
 	$(BIN)/pytest -n auto --dist worksteal
 
 wheel:

@@ -28,8 +28,7 @@ PYTHON
 env/bin/liarnum new > study.toml
 env/bin/liarnum run study.toml -o study.nc --plot study.png
 env/bin/liarnum sweep study.toml --vary liar.nu=0.001,0.01 -o sweep.nc
-env/bin/liarnum verify study.toml
-env/bin/liarnum verify --claim clipping
+env/bin/liarnum verify --claim clipping --claim never-repels --proofs proofs
 env/bin/liarnum paper 2 10 -o figures
 # Permissions do not stop root, so look for writes as well.
 test -z "$(find env -newer installed -type f)"
