@@ -24,6 +24,8 @@ from derive.language.symbols import Internal, N, Prohibitive, dt, sum_j, t, u, x
 
 #: Stands for `oo`, so that a deliberate infinity can be told from an overflow by giving it a finite value.
 _FORBIDDEN = Internal("forbidden", positive=True)
+#: A cost has no use for z and u, so they are sampled as the opinion and the lie of a second peer.
+_OTHER_PEER = {x_j: z, z: x_j, y_j: u, u: y_j}
 _COSTS = ("cost", "first_cost")
 _ARGUMENTS = "".join(f"{opinion}: Array, " for opinion in SAMPLED) + "numbers: tuple"
 
@@ -73,11 +75,13 @@ def _without_sums(expr: Expr) -> Expr:
     """With all peers alike; or of two kinds, if a divisor such as their variance might vanish for alike ones."""
     bases = filter(None, map(singular_base, sympy.preorder_traversal(expr)))
     may_cancel = any(sum(part.has(x_j, y_j) for part in base.atoms(sum_j)) > 1 for base in bases)
-    other_peer = {x_j: z, z: x_j, y_j: u, u: y_j} if may_cancel else {}
-    return expr.replace(
-        sum_j,
-        lambda term: Bracket((N - 1) * ((term + term.xreplace(other_peer)) / 2 if may_cancel else term)),
-    )
+
+    def summed(term: Expr) -> Expr:
+        if may_cancel:
+            term = (term + term.xreplace(_OTHER_PEER)) / 2
+        return Bracket((N - 1) * term)
+
+    return expr.replace(sum_j, summed)
 
 
 def _may_overflow(expr: Basic) -> bool:

@@ -20,18 +20,16 @@ from derive.language.symbols import COMMON_SCALARS, Internal, kappa, t, x, y
 
 def _landmarks(fields: Fields, variable: Symbol) -> list[Expr]:
     """The values of `variable` at which the cost may jump or peak, whatever else changes in a run."""
-    parts = (fields.lagrangian, *fields.explicit.values(), *fields.matched.values())
-    found = [edge for part in parts for edge in edges(part, variable)]
+    found = [edge for part in fields.parts for edge in edges(part, variable)]
     if variable == t:
-        found += [seed for part in parts for seed in scan_seeds(part, t)]
+        found += [seed for part in fields.parts for seed in scan_seeds(part, t)]
     places = [edge.expr for edge in found if edge.solved and not edge.expr.has(x, y, t, *fields.symbols)]
     return list(dict.fromkeys(places))
 
 
 def _guards_in_time(fields: Fields) -> list[Expr]:
     """The comparisons in the time alone that have no formula for their edges."""
-    parts = (fields.lagrangian, *fields.explicit.values(), *fields.matched.values())
-    guards = [edge.expr for part in parts for edge in edges(part, t) if not edge.solved]
+    guards = [edge.expr for part in fields.parts for edge in edges(part, t) if not edge.solved]
     return [guard for guard in dict.fromkeys(guards) if not guard.has(x, y, *fields.symbols)]
 
 
@@ -48,7 +46,6 @@ def fields_part(model: Model) -> Iterator[str]:
         return
     own = parameters(model.kernel, model.cost)
     scope = Scope([*COMMON_SCALARS, kappa, rho, c_L, *own, *fields.symbols], "numbers")
-    gaps = [*fields.explicit.values(), *fields.matched.values()]
     yield constants(
         NO_FIELDS=None,
         FIELD_NUMBERS=names(scope.numbers),
@@ -56,7 +53,7 @@ def fields_part(model: Model) -> Iterator[str]:
         EXPLICIT_FIELDS=len(fields.explicit),
         FREE_FIELDS=len(fields.free),
         NESTS=fields.nests,
-        TIMED=any(part.has(t) for part in (fields.lagrangian, *gaps)),
+        TIMED=any(part.has(t) for part in fields.parts),
     )
     argmin = Argmin("field", Minimisation(fields.price), scope.numbers)
     yield constants(LIE_CASE=argmin.problem.case.name)
@@ -66,7 +63,7 @@ def fields_part(model: Model) -> Iterator[str]:
     yield lie.source()
     doc = "The drift from the lie y, the Lagrangian's integrand, and each moment's integrand less the moment."
     integrands = Function("field_integrands(x: float, y: float, numbers: tuple) -> tuple", doc, scope)
-    values = integrands.values(free_limit(model).liar.drift, fields.lagrangian, *gaps)
+    values = integrands.values(free_limit(model).liar.drift, *fields.parts)
     integrands.line(f"return {', '.join(f'1.0 * ({value})' for value in values)}")
     yield integrands.source()
     doc = "The integrand of each field that is not explicit, or 0 for a multiplier."

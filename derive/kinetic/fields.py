@@ -70,6 +70,16 @@ class Fields:
         return [*self.explicit, *self.free, *self.matched]
 
     @property
+    def gaps(self) -> list[Expr]:
+        """The g - M of each field that is not free."""
+        return [*self.explicit.values(), *self.matched.values()]
+
+    @property
+    def parts(self) -> list[Expr]:
+        """All that a solver integrates, and in which it must look for jumps."""
+        return [self.lagrangian, *self.gaps]
+
+    @property
     def price(self) -> Expr:
         """What the lie to the opinion x minimises."""
         return Add(*terms(self.lagrangian, y))

@@ -38,7 +38,7 @@ _RIVAL_SHIFTS = np.outer([-1, 1], [0.03, 0.1, 0.3, 1.0]).ravel()
 _FUNCTIONAL_ERROR = 2e-3
 #: The rates among which the best is sought, and the time over which the particles' rate is measured.
 _RATES = np.sinh(np.linspace(-4, 4, 1601))
-_MOMENT = 2e-3
+_SHORT_TIME = 2e-3
 #: A measured rate may miss by this share of the largest, as lies and opinions move meanwhile.
 _RATE_ERROR = 0.05
 #: Under this first cost every lie starts as the truth, since κ outweighs any pull.
@@ -103,9 +103,9 @@ class ChangingLieChecks:
     def rate_is_best(self, example: Example) -> bool:
         """From the truth, in each cell."""
         cells = _CELLS // 3
-        solver = {"method": "boltzmann", "t_end": _MOMENT, "epsilon": _MOMENT / 4, "cells": cells}
+        solver = {"method": "boltzmann", "t_end": _SHORT_TIME, "epsilon": _SHORT_TIME / 4, "cells": cells}
         found = self._run(example, {"zeta": 0, "size": 100 * cells}, **solver)
-        measured = (found["lie"][-1] - example["x_d"]) / _MOMENT
+        measured = (found["lie"][-1] - example["x_d"]) / _SHORT_TIME
         price = derivative(self.state_term, y) * v + example["kappa"] * self.limit.cost
         listener = self._numbers(example, found) | {y: np.full(cells, example["x_d"]), v: _RATES[:, None]}
         prices = _value(price, listener, found["density"][-1] * 2 / cells)

@@ -17,7 +17,8 @@ from liarnum.errors import ScenarioError
 from liarnum.numerics import Array
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
-from liarnum.solvers.kinetic.fields import RESIDUALS, FieldLie
+from liarnum.solvers.kinetic.fields import FieldLie
+from liarnum.solvers.kinetic.response import RESIDUALS
 from liarnum.solvers.kinetic.terms import InteractionTerm
 from liarnum.solvers.kinetic.zero_flux import ZeroFlux
 
@@ -27,6 +28,8 @@ _SEEDS = np.linspace(-1, 1, 21)
 _ATTEMPTS, _MOST_TRIALS = 3, 40
 #: The step of the differences in its Jacobian lies well above the quadrature's error, and so does what counts as 0.
 _DIFFERENCE, _SOLVED = 1e-5, 1e-6
+#: SciPy takes its differences in proportion to the unknowns, so they are kept away from 0 by this shift.
+_SHIFT = 2.0
 #: A state is the one that the start leads to if its density is this near to the late one, in L¹.
 _NEAR = 0.05
 
@@ -93,13 +96,12 @@ class SettledLies:
             return float(abs(self._state(unknowns, len(late)).cell_masses - late).sum())
 
         def residuals(shifted: Array) -> Array:
-            return self._state(shifted - 2, len(late)).residuals
+            return self._state(shifted - _SHIFT, len(late)).residuals
 
         for guess in sorted(self._guesses(late), key=distance)[:_ATTEMPTS]:
-            # SciPy takes its differences in proportion to the unknowns, so they are kept away from 0.
             found = least_squares(
-                residuals, guess + 2, diff_step=_DIFFERENCE, xtol=1e-12, gtol=None, max_nfev=_MOST_TRIALS
+                residuals, guess + _SHIFT, diff_step=_DIFFERENCE, xtol=1e-12, gtol=None, max_nfev=_MOST_TRIALS
             )
-            if abs(found.fun).max() <= _SOLVED and distance(found.x - 2) <= _NEAR:
-                return found.x - 2
+            if abs(found.fun).max() <= _SOLVED and distance(found.x - _SHIFT) <= _NEAR:
+                return found.x - _SHIFT
         return None

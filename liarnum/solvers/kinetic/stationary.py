@@ -80,7 +80,7 @@ class StationaryProblem:
         self.start = start.density(scenario, _EVOLUTION_CELLS)
         #: How fast the peers draw an opinion towards their mean, at most.
         self.rate = float(abs(self._from_peer(_PROBES, 1.0) - self._from_peer(_PROBES, 0.0)).max()) or 1.0
-        #: That of the stationary state, if coupled lies have decided it.
+        #: The stationary mean, if coupled lies have decided it.
         self.settled_mean = self._settle() if any(liar.changing for liar in self.liars) else None
         self.tables = coefficients.tabulate(self.peers, self.liars, _TABLE_ACCURACY)
         self.keeps_mean = coefficients.keeps_mean(self.peers, self.tables)
@@ -146,11 +146,9 @@ class StationaryProblem:
     @cached_property
     def late_mean(self) -> float:
         """The mean once the density has lost its starting shape."""
-        return (
-            0.0
-            if self.is_symmetric
-            else float(self._evolved(_EVOLUTION_LENGTH, _EVOLUTION_TOLERANCE).mean[-1])
-        )
+        if self.is_symmetric:
+            return 0.0
+        return float(self._evolved(_EVOLUTION_LENGTH, _EVOLUTION_TOLERANCE).mean[-1])
 
     def _evolved(self, length: float, tolerance: float) -> Snapshots:
         equation = fokker_planck.Equation(self.scenario, self.peers, self.liars, _EVOLUTION_CELLS, tolerance)
