@@ -13,6 +13,7 @@ from liarnum.numerics import (
     AgentState,
     Array,
     Grid,
+    Network,
     Sorter,
     add,
     admissible,
@@ -496,7 +497,7 @@ def step_convexity(numbers: tuple) -> list:
 
 
 @formula
-def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, numbers: tuple) -> float:
+def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, numbers: tuple, network: Network | None = None) -> float:
     """One Euler step from `state` into `after`. Returns the stage cost L."""
     _, x_d, nu, dt, N, n, _, _, R_ = numbers
     count_n = int(n)
@@ -523,7 +524,7 @@ def step(state: Array, control: Array, after: Array, sums: Array, sorter: Sorter
 
 
 @formula
-def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, numbers: tuple) -> None:
+def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Array, numbers: tuple, network: Network | None = None) -> None:
     """The same step for many plans at once, one in each column. L goes into `cost`."""
     _, x_d, nu, dt, N, n, _, _, R_ = numbers
     count_n = int(n)
@@ -572,7 +573,7 @@ def step_lanes(state: Array, control: Array, after: Array, cost: Array, sums: Ar
 
 
 @formula
-def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, numbers: tuple) -> None:
+def costate(state: Array, control: Array, after: Array, later: Array, earlier: Array, up: Array, down: Array, sums: Array, sorter: Sorter, numbers: tuple, network: Network | None = None) -> None:
     """One step of the costate, from `later` back into `earlier`, and the gradients of J from above and
     from below by this step's controls. The state cost is first charged to `later`."""
     _, x_d, nu, dt, N, n, _, _, R_ = numbers

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import cache
 
-from sympy import Basic, Expr, Indexed, IndexedBase, Mul, Sum, Symbol, Tuple, sympify
+from sympy import Basic, Expr, Indexed, IndexedBase, Mul, S, Sum, Symbol, Tuple, sympify
 
 from derive.language.stable import split_product
 from derive.language.switches import switches_to_sympy
@@ -19,6 +19,8 @@ from derive.language.symbols import Internal, M, n
 #: The letters that index each group, by the size of the group.
 LETTERS = {n: "ijkhrsvgfdwqzyxut", M: "aeo"}
 SIZE = {letter: size for size, letters in LETTERS.items() for letter in letters}
+#: The families of a network's weights a_ij, which are mostly zero, and of N_i, all that an agent listens to.
+LINKS, HEARD = "a", "N"
 
 
 class Entry(Internal):
@@ -83,6 +85,13 @@ class Total(Expr):
     @property
     def index(self) -> str:
         return self.args[1].name
+
+    @property
+    def link(self) -> Entry | None:
+        """The weight of a network, as a_ij or a_ji, without which a term is zero. Then the sum is over edges."""
+        links = (entry for entry in outermost(self.summand, (Entry, Total)) if isinstance(entry, Entry))
+        links = (entry for entry in links if entry.family == LINKS and self.index in entry.indices)
+        return next((link for link in links if self.summand.xreplace({link: S.Zero}) == 0), None)
 
 
 def total(summand: Expr, indices: Iterable[str]) -> Expr:

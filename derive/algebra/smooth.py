@@ -31,7 +31,7 @@ def smooth_terms(whole: Total) -> list[SmoothTerm] | None:
     """The terms of a sum that has one free index. None if its summand has no such form."""
     summand, index = whole.summand, whole.index
     pairs = [arrays for part in curved_parts(summand) if _is_pair(arrays := _arrays(part), index)]
-    if not pairs or summand.has(Total):
+    if not pairs or summand.has(Total) or whole.link:
         return None
     hidden: dict[Expr, Expr] = {}
 

@@ -2,6 +2,7 @@
 
 - A summand made of terms f(i)·g(j) needs only the moments Σ g(j): O(n).
 - One that is piecewise polynomial in a difference takes a sort and running sums: O(n log n).
+- One with a network's weight as a factor runs over the edges: O(edges).
 - Any other is a sum over pairs: O(n²), unless it is smooth enough to be expanded (`derive.algebra.smooth`).
 """
 
@@ -42,6 +43,11 @@ class Statement:
         if not isinstance(self.target, Entry):
             return "moment"
         return "pairs" if isinstance(self.value, Total) else "weights"
+
+    @property
+    def link(self) -> Entry | None:
+        """The network's weight, if the pairs are its edges."""
+        return self.value.link if isinstance(self.value, Total) else None
 
 
 class Sums:
@@ -116,13 +122,14 @@ class Sums:
         def is_own(part: Expr) -> bool:
             return bool(free_indices(part) - {index}) or any(depends(part, symbol) for symbol in moving)
 
-        if terms := separated(summand, index, is_own):
+        is_over_edges = whole.link is not None
+        if not is_over_edges and (terms := separated(summand, index, is_own)):
             return front * Add(*(term.own * self._moment(term.other, index) for term in terms))
         free = free_indices(summand) - {index}
         if len(free) != 1 or summand.has(*moving):
             return front * Total(summand, index)
         (own,) = free
-        if self.windows and SIZE[own] == SIZE[index] == n:
+        if self.windows and not is_over_edges and SIZE[own] == SIZE[index] == n:
             windowed = self._windowed(summand, own, index, is_own)
             if windowed is not None:
                 return front * windowed

@@ -9,8 +9,9 @@ from derive.codegen.audit import audits
 from derive.codegen.function import Function, Scope
 from derive.codegen.part import constants, names, parameters
 from derive.codegen.printer import ArrayPrinter
+from derive.declared.parts import ControlProblem
 from derive.language.domain import SAMPLED, DomainViolation
-from derive.language.symbols import N, dt, sum_j, t, x, x_d
+from derive.language.symbols import N, PeerState, dt, state_symbols, sum_j, t, x, x_d
 from derive.report.text import one_line
 
 
@@ -22,7 +23,11 @@ def numpy_function(signature: str, doc: str, numbers: Sequence[Symbol], exprs: S
     return function.source()
 
 
-def checks(roles: dict[str, Expr], violations: Sequence[tuple[str, DomainViolation]]) -> Iterator[str]:
+def checks(
+    roles: dict[str, Expr],
+    violations: Sequence[tuple[str, DomainViolation]],
+    declared: ControlProblem | None = None,
+) -> Iterator[str]:
     """What the binder asks of a scenario's numbers before anything is run."""
     # With all peers alike, a sum is a multiple of its summand.
     where = [violation.where.replace(sum_j, lambda summand: (N - 1) * summand) for _, violation in violations]
@@ -37,7 +42,10 @@ def checks(roles: dict[str, Expr], violations: Sequence[tuple[str, DomainViolati
         arguments = "".join(f"{opinion}: Array, " for opinion in SAMPLED)
         doc = "Positive where an expression is not a real number."
         yield numpy_function(f"hazards({arguments}numbers: tuple)", doc, numbers, where)
-    yield from audits(roles)
+    symbols = state_symbols(declared) if declared else {}
+    yield from audits(
+        roles, {s: name[:-2] if isinstance(s, PeerState) else name for name, s in symbols.items()}
+    )
 
 
 def density_part(density: Expr) -> Iterator[str]:

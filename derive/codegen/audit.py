@@ -20,7 +20,22 @@ from derive.language.domain import SAMPLED
 from derive.language.model import with_kernel
 from derive.language.stable import HIGH_POWER, Bracket
 from derive.language.switches import If, IfLess, Larger, Sign, Smaller
-from derive.language.symbols import Internal, N, Prohibitive, dt, sum_j, t, u, x_d, x_j, y, y_j, z
+from derive.language.symbols import (
+    Internal,
+    N,
+    P,
+    Prohibitive,
+    dt,
+    parameter,
+    sum_j,
+    t,
+    u,
+    x_d,
+    x_j,
+    y,
+    y_j,
+    z,
+)
 
 #: Stands for `oo`, so that a deliberate infinity can be told from an overflow by giving it a finite value.
 _FORBIDDEN = Internal("forbidden", positive=True)
@@ -30,8 +45,11 @@ _COSTS = ("cost", "first_cost")
 _ARGUMENTS = "".join(f"{opinion}: Array, " for opinion in SAMPLED) + "numbers: tuple"
 
 
-def audits(roles: Mapping[str, Expr]) -> Iterator[str]:
+def audits(roles: Mapping[str, Expr], states: Mapping[Symbol, str]) -> Iterator[str]:
     """The functions for each expression that needs them, and `AUDITS`, which lists them."""
+    # A typed state counts as one more parameter, which the binder gives a value that the state starts from.
+    as_numbers = {symbol: parameter(name) for symbol, name in states.items()}
+    roles = {role: expr.xreplace(as_numbers) for role, expr in roles.items()}
     numbers = [t, x_d, dt, N, _FORBIDDEN, *parameters(*roles.values())]
     entries = []
     for name, role, expr in _subjects(roles):
@@ -62,9 +80,7 @@ def _functions(name: str, role: str, expr: Expr, numbers: list[Symbol], may_fall
 def _subjects(roles: Mapping[str, Expr]) -> Iterator[tuple[str, str, Expr]]:
     """A name, a role and an expression. A cost is tried along the lie, and along the peers' lies."""
     for role, expr in roles.items():
-        if role in _COSTS:
-            expr = with_kernel(expr, roles["kernel"], role)
-        expr = _without_sums(expr)
+        expr = _without_sums(with_kernel(expr, roles["kernel"], role) if expr.has(P) else expr)
         expr = expr.xreplace({Prohibitive(): _FORBIDDEN})
         yield role, role, expr
         if expr.has(y_j):

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 from sympy import Add, Expr, Mul, Pow, S, Symbol
 from sympy.simplify.cse_main import tree_cse
 
-from derive.algebra.indexed import SIZE, Entry, Total, free_indices, outermost, renamed, unused_index
+from derive.algebra.indexed import HEARD, SIZE, Entry, Total, free_indices, outermost, renamed, unused_index
 from derive.algebra.ties import with_ties
 from derive.codegen.printer import Reciprocal, ScalarPrinter, identifier
 from derive.language.symbols import Internal
@@ -146,6 +146,22 @@ class Function:
             yield
 
     @contextmanager
+    def terms_of(self, whole: Total, span: str = "") -> Iterator[None]:
+        """The loop over the terms of a sum: over a network's edges if it has a `link`, else over `span`."""
+        index, link = whole.index, whole.link
+        if link is None:
+            with self.block(f"for {index} in range({span or COUNT[SIZE[index]]}):", index):
+                yield
+            return
+        side = "network.rows" if link.indices.endswith(index) else "network.columns"
+        agent = link.indices.replace(index, "")
+        with self.block(f"for link in range({side}.starts[{agent}], {side}.starts[1:][{agent}]):", index):
+            self.line(f"{index} = {side}.others[link]")
+            self.line(f"{link} = {side}.weights[link]")
+            self.known.add(link)
+            yield
+
+    @contextmanager
     def lanes(self) -> Iterator[None]:
         """The loop over the independent copies, if the scope has any."""
         with self.block("for lane in range(lanes):") if self.scope.lanes else nullcontext():
@@ -155,6 +171,8 @@ class Function:
         """Where `entry` is stored. A matrix lies row by row in a flat array."""
         if entry.family == "delta":  # Kronecker's
             return f"1.0 * ({' == '.join(entry.indices)})"
+        if entry.family == HEARD:  # the same in all lanes
+            return f"network.heard[{entry.indices}]"
         position = "0"
         for index in entry.indices:
             position = index if position == "0" else f"{position} * {COUNT[SIZE[index]]} + {index}"
@@ -179,8 +197,8 @@ class Function:
         """Write the loops for the sums in `exprs`, and put the names of their results in."""
         sums = list(dict.fromkeys(part for expr in exprs for part in outermost(expr, Total)))
         names = {part: next(self._temporaries) for part in sums}
-        for index in dict.fromkeys(part.index for part in sums):
-            self.accumulate({names[part].name: part for part in sums if part.index == index})
+        for loop in dict.fromkeys((part.index, part.link) for part in sums):
+            self.accumulate({names[part].name: part for part in sums if (part.index, part.link) == loop})
         return tuple(expr.xreplace(names) for expr in exprs)
 
     def _read_entries(self, exprs: Sequence[Expr]) -> None:
@@ -191,18 +209,18 @@ class Function:
             self.known.add(entry)
 
     def accumulate(self, sums: Mapping[str, Total]) -> None:
-        """One loop that computes several sums over the same group."""
+        """One loop that computes several sums over the same group, or over the same edges."""
         index = unused_index(next(iter(sums.values())).index, self.open)
         summands = [renamed(whole.summand, {whole.index: index}) for whole in sums.values()]
-        span = COUNT[SIZE[index]]
+        first, span = Total(summands[0], index), ""
         # A sum within another loop is over pairs, where the divisions take most of the time.
-        is_lone_pair_sum = self.open and len(sums) == 1 and not summands[0].has(Total)
+        is_lone_pair_sum = self.open and len(sums) == 1 and not summands[0].has(Total) and not first.link
         if is_lone_pair_sum and (fraction := _as_fraction(summands[0], index)):
             self._add_fractions(next(iter(sums)), fraction, index)
-            span = f"done, {span}"
+            span = f"done, {COUNT[SIZE[index]]}"
         else:
             self.line(" = ".join([*sums, "0.0"]))
-        with self.block(f"for {index} in range({span}):", index):
+        with self.terms_of(first, span):
             for name, summand in zip(sums, self.values(*summands), strict=True):
                 self.line(f"{name} = add({name}, {summand})")
 

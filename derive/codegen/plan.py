@@ -29,6 +29,7 @@ from derive.language.symbols import COMMON_SCALARS, Internal
 _WIDTHS = (width_within, width_across)
 _cost = Entry.of("cost", "")
 _STEP = "state: Array, control: Array, after: Array"
+_GIVEN = "numbers: tuple, network: Network | None = None"
 
 
 def _numbers(problem: Problem) -> list[Symbol]:
@@ -42,7 +43,8 @@ def _numbers(problem: Problem) -> list[Symbol]:
 
 
 def _sizes(problem: Problem) -> list[Symbol]:
-    return list(dict.fromkeys(SIZE[index] for state in problem.states for index in state.indices))
+    arrays = [*problem.states, problem.control.entry]
+    return list(dict.fromkeys(SIZE[index] for entry in arrays for index in entry.indices))
 
 
 def _layout(entry: Entry) -> tuple[str, tuple[str, ...]]:
@@ -104,18 +106,19 @@ class PlanPart:
         return {entry: value.xreplace(stored) for entry, value in lowered.items()}
 
     def _step(self, function: Function, sums: Sums) -> Function:
-        self._assign(function, sums, {s.sibling("{}_next"): value for s, value in self.problem.step.items()})
+        step = {**self.problem.step, **{trait: trait for trait in self.problem.traits}}
+        self._assign(function, sums, {state.sibling("{}_next"): value for state, value in step.items()})
         return function
 
     def _steps(self) -> Iterator[str]:
         cost = {_cost: self.problem.stage_cost}
         doc = "One Euler step from `state` into `after`. Returns the stage cost L."
-        function = self._function(f"step({_STEP}, sums: Array, sorter: Sorter, numbers: tuple) -> float", doc)
+        function = self._function(f"step({_STEP}, sums: Array, sorter: Sorter, {_GIVEN}) -> float", doc)
         sums = Sums()
         yield self._step(function, sums).returns(*self._with_sums(function, sums, cost).values()).source()
         doc = "The same step for many plans at once, one in each column. L goes into `cost`."
         function = self._function(
-            f"step_lanes({_STEP}, cost: Array, sums: Array, numbers: tuple) -> None", doc, True
+            f"step_lanes({_STEP}, cost: Array, sums: Array, {_GIVEN}) -> None", doc, True
         )
         sums = Sums(windows=False)
         self._assign(self._step(function, sums), sums, cost)
@@ -125,14 +128,14 @@ class PlanPart:
         problem, control = self.problem, self.problem.control.entry
         function = self._function(
             f"costate({_STEP}, later: Array, earlier: Array, up: Array, down: Array, "
-            "sums: Array, sorter: Sorter, numbers: tuple) -> None",
+            f"sums: Array, sorter: Sorter, {_GIVEN}) -> None",
             "One step of the costate, from `later` back into `earlier`, and the gradients of J from above and "
             "from below by this step's controls. The state cost is first charged to `later`.",
         )
         sums, discrete = Sums(), problem.discrete_hamiltonian
         self._assign(function, sums, {p: p + charge for p, charge in problem.one_step_costate.items()})
         slope = -partial(discrete, control)
-        values = {problem.costate(s).sibling("{}_earlier"): partial(discrete, s) for s in problem.states}
+        values = {problem.costate(s).sibling("{}_earlier"): partial(discrete, s) for s in problem.step}
         values[control.sibling("up")] = one_sided(slope, control, EDGE_OFFSET)
         values[control.sibling("down")] = one_sided(slope, control, -EDGE_OFFSET)
         self._assign(function, sums, values)

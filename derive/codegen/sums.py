@@ -72,12 +72,13 @@ class _Loop(NamedTuple):
     method: str
     outer: str  # the index of the target
     inner: str  # the index of the sum
+    link: str  # the weight of the edges that it runs over, if it does
 
 
 def _loop_of(statement: Statement) -> _Loop:
     outer = statement.target.indices if isinstance(statement.target, Entry) else ""
     inner = statement.value.index if isinstance(statement.value, Total) else ""
-    return _Loop(statement.level, statement.method, outer, inner)
+    return _Loop(statement.level, statement.method, outer, inner, str(statement.link or ""))
 
 
 def compute(function: Function, statements: Sequence[Statement], windows: Windows, sorter: str) -> None:
@@ -109,5 +110,5 @@ def _in_lanes(function: Function, group: Mapping[Entry, Expr], outer: str) -> No
             return
         with function.lanes():
             function.store(dict.fromkeys(group, S.Zero))
-        with function.loops(first.index), function.lanes():
+        with function.terms_of(first), function.lanes():
             function.store({target: target + whole.summand for target, whole in group.items()})

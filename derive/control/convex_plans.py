@@ -34,11 +34,11 @@ _ROUNDING = Rational(1, 2**48)
 
 def plan_margins(problem: Problem) -> Margins:
     """What makes J convex in a plan of any length."""
-    families = {entry.family for entry in (*problem.states, problem.control.entry)}
+    families = {entry.family for entry in (*problem.rates, *problem.memory, problem.control.entry)}
     unknowns = _Unknowns(frozenset(families))
     if not all(map(unknowns.affine, problem.rates.values())):
         return None
-    return unknowns.margins(problem.state_cost + unrounded(problem.control_cost))
+    return unknowns.margins(unrounded(problem.state_cost + problem.control_cost))
 
 
 def step_margins(problem: Problem) -> Margins:
@@ -49,12 +49,14 @@ def step_margins(problem: Problem) -> Margins:
         return None
     # The state cost is charged to the states after the step, which are then affine in the controls.
     states = _Unknowns(frozenset(state.family for state in problem.rates))
-    return _all([states.margins(problem.state_cost), controls.margins(unrounded(problem.control_cost))])
+    return _all(
+        [states.margins(unrounded(problem.state_cost)), controls.margins(unrounded(problem.control_cost))]
+    )
 
 
 def jumps_with_the_state(problem: Problem) -> bool:
     """Whether the step or the cost may jump as a state changes."""
-    families = {state.family for state in problem.states}
+    families = {state.family for state in (*problem.rates, *problem.memory)}
     jumps = [switch for switch in unrounded(problem.hamiltonian).atoms(Switch) if not switch.continuous]
     return any(entry.family in families for jump in jumps for entry in jump.unfolded.guard.atoms(Entry))
 

@@ -13,31 +13,35 @@ from derive.algebra.calculus import derivative, switches
 from derive.algebra.indexed import Entry
 from derive.algebra.pieces import edges, line
 from derive.language.switches import If, IfEqual, IfLess, Magnitude, Sign, Switch
-from derive.language.symbols import OPINIONS, Internal, sum_j, t, y, y_j
+from derive.language.symbols import OPINIONS, Internal, StateSymbol, sum_j, t, y, y_j
 
 #: Widths of the rounding: of kinks between lies of one step, and of those that involve earlier steps.
 width_within, width_across = (Internal(name, nonnegative=True) for name in ("width_within", "width_across"))
 
 
-def rounded(cost: Expr) -> Expr:
-    """A cost of the language with each joining kink rounded off. At width 0 it is unchanged."""
+def rounded(cost: Expr, after_step: bool = False) -> Expr:
+    """A cost of the language with each joining kink rounded off. At width 0 it is unchanged.
+
+    If it is charged `after_step`, as a state cost is, its opinions depend on the lies of that step.
+    """
     if not cost.args or isinstance(cost, Sign):
         return cost
     if cost.is_Pow and cost.exp.is_Number and cost.exp >= 2 and isinstance(cost.base, Magnitude):
         return cost
     if isinstance(cost, If):
-        then, otherwise = map(rounded, cost.branches)
+        then, otherwise = (rounded(branch, after_step) for branch in cost.branches)
         result = cost.between(then, otherwise)  # the comparison stays exact
     else:
-        result = cost.func(*map(rounded, cost.args))
+        result = cost.func(*(rounded(arg, after_step) for arg in cost.args))
     if not isinstance(cost, Switch) or isinstance(cost, IfEqual):
         return result
     guard = cost.unfolded.guard
     unknowns = [symbol for symbol in OPINIONS if guard.has(symbol)]
+    unknowns += sorted(guard.atoms(StateSymbol), key=str)
     fixed = unknowns in ([y], [y_j]) and not guard.has(sum_j, t)
     if fixed or not unknowns or (slope_jump := _slope_jump(cost, unknowns)) == 0:
         return result
-    width = width_within if guard.has(y_j) else width_across
+    width = width_within if after_step or guard.has(y_j) else width_across
     near = Magnitude(guard)
     return result + IfLess(near, width, slope_jump * (width - near) ** 2 / (4 * width), 0)
 

@@ -11,13 +11,21 @@ from functools import partial
 from sympy import Expr, Function, Mul, S
 from sympy.core.function import AppliedUndef
 
-from derive.algebra.indexed import SIZE, Entry, free_indices, outermost, total
+from derive.algebra.indexed import HEARD, LINKS, SIZE, Entry, free_indices, outermost, total
 from derive.control.problem import ControlVariable, Problem
 from derive.declared.parts import AGENT_INDICES, GROUP_INDICES, Formula, size_of, words
 from derive.language.errors import ExpressionError
 from derive.language.model import Model, with_kernel
 from derive.language.parser import UNKNOWN_NAME_ADVICE, parse
-from derive.language.symbols import COMMON_SCALARS, Internal, M, argument_symbols, sum_j
+from derive.language.symbols import (
+    COMMON_SCALARS,
+    Internal,
+    M,
+    PeerState,
+    argument_symbols,
+    state_symbols,
+    sum_j,
+)
 
 _INDICES = f"[{AGENT_INDICES}{GROUP_INDICES}]+"
 _REMEMBERED = "{}_prev"
@@ -31,6 +39,7 @@ def problem_of(model: Model, **replaced: Expr) -> Problem:
     rates = {
         entry: notation.read(state.rate, state.over)
         for entry, state in zip(states, declared.states, strict=True)
+        if state.rate is not None
     }
     control = ControlVariable(
         Entry.of(player.control.name, player.control.over),
@@ -48,7 +57,8 @@ def problem_of(model: Model, **replaced: Expr) -> Problem:
     used = {entry.family for expr in (*rates.values(), control_cost) for entry in expr.atoms(Entry)}
     rememberable = {entry.sibling(_REMEMBERED): entry for entry in (*states, control.entry)}
     memory = {kept: source for kept, source in rememberable.items() if kept.family in used}
-    return Problem(rates, control, state_cost, control_cost, memory)
+    traits = tuple(state for state in states if state not in rates)
+    return Problem(rates, control, state_cost, control_cost, memory, traits)
 
 
 class _Notation:
@@ -66,6 +76,16 @@ class _Notation:
         self.arrays[declared.player.control.name] = declared.player.control.over
         self.arrays |= {_REMEMBERED.format(name): over for name, over in self.arrays.items()}
         self.arrays["delta"] = "ij"
+        if declared.has_network:
+            self.arrays |= {LINKS: "ij", HEARD: "i"}
+
+        #: The listener in users' expressions is the agent i.
+        self.typed_states = {
+            symbol: Entry.of(symbol.name[:-2], "j")
+            if isinstance(symbol, PeerState)
+            else Entry.of(symbol.name, "i")
+            for symbol in state_symbols(declared).values()
+        }
 
         self.functions: dict[str, Callable[..., Expr]] = {"phi": model.pull, "P": model.kernel_at}
         self.functions |= {formula.name: partial(self._typed, formula) for formula in declared.formulas}
@@ -113,7 +133,7 @@ class _Notation:
             cause = f"{call.name} does not take {len(arguments)} argument(s)."
             raise ExpressionError(cause, self.model.declared.table)
         if call.name in self.functions:
-            return self.functions[call.name](*arguments)
+            return self.functions[call.name](*arguments).xreplace(self.typed_states)
         kind, indices = call.name.split("_")
         (summand,) = arguments
         count = Mul(*(SIZE[index] for index in indices)) if kind == "mean" else S.One
@@ -122,5 +142,6 @@ class _Notation:
     def _typed(self, formula: Formula, *arguments: Expr) -> Expr:
         """The user's expression at these arguments."""
         expr = with_kernel(self.formulas[formula.name], self.model.kernel)
-        expr = expr.xreplace(dict(zip(argument_symbols(formula).values(), arguments, strict=True)))
+        values = dict(zip(argument_symbols(formula).values(), arguments, strict=True))
+        expr = expr.xreplace(values | self.typed_states)
         return expr.replace(sum_j, lambda summand: total(summand, "j"))

@@ -17,7 +17,7 @@ from sympy import Add, Expr, S
 
 from derive.algebra.calculus import partial
 from derive.algebra.indexed import Entry, total
-from derive.language.symbols import dt
+from derive.language.symbols import dt, t
 
 
 class ControlVariable(NamedTuple):
@@ -35,10 +35,12 @@ class Problem:
     control_cost: Expr
     #: States that only hold what another entry was one step earlier.
     memory: Mapping[Entry, Entry] = field(default_factory=dict)
+    #: States that never change, and so need no costate.
+    traits: tuple[Entry, ...] = ()
 
     @property
     def states(self) -> list[Entry]:
-        return [*self.rates, *self.memory]
+        return [*self.rates, *self.traits, *self.memory]
 
     def costate(self, state: Entry) -> Entry:
         """p for the first state, and p_l for a further state l."""
@@ -72,13 +74,14 @@ class Problem:
 
     @cached_property
     def step(self) -> dict[Entry, Expr]:
-        """Each state after one Euler step."""
+        """Each state but the traits after one Euler step."""
         return {**{state: state + dt * rate for state, rate in self.rates.items()}, **self.memory}
 
     def after_step(self, expr: Expr) -> Expr:
-        """`expr`, in the states after the step."""
+        """`expr`, in the states and the time after the step."""
         families = {state.family for state in self.rates}
-        return expr.xreplace({e: e.sibling("{}_next") for e in expr.atoms(Entry) if e.family in families})
+        later = {entry: entry.sibling("{}_next") for entry in expr.atoms(Entry) if entry.family in families}
+        return expr.xreplace({**later, t: t + dt})
 
     @cached_property
     def stage_cost(self) -> Expr:

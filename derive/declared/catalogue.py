@@ -1,4 +1,4 @@
-"""The kernels and costs that have names. A name is only short for its expression."""
+"""The kernels, costs and state costs that have names. A name is only short for its expression."""
 
 from typing import NamedTuple
 
@@ -42,6 +42,17 @@ COSTS = (
     Named("sparse", "Abs(y - x_d)", "Even a small lie has its price, so few are told."),
 )
 
+STATE_COSTS = (
+    Named("tracking", "(x - x_d)**2/2", "The liar wants all opinions at his goal."),
+    Named("dispersal", "-(x - mean_j(x_j))**2/2", "The liar wants to prevent consensus."),
+)
+
 #: The entries that each formula may name.
-CATALOGUE = {"kernel": KERNELS, "cost": COSTS, "first_cost": COSTS}
+CATALOGUE = {
+    "kernel": KERNELS,
+    "liar_kernel": KERNELS,
+    "cost": COSTS,
+    "first_cost": COSTS,
+    "state_cost": STATE_COSTS,
+}
 NAMES = frozenset(entry.name for entry in (*KERNELS, *COSTS))

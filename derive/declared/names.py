@@ -11,6 +11,7 @@ from derive.declared.problems import LIAR
 KERNEL = Formula("kernel", arguments=("x", "z"), default="parabolic")
 DIFFUSION = Formula("diffusion", arguments=("x",), default="1 - x**2")
 DENSITY = Formula("density", arguments=("x",), default="1")
+START = Formula("start", arguments=("x",), default="0")  # of a typed state
 
 RESERVED = frozenset(
     name for formula in (KERNEL, *LIAR.formulas) for name in (*formula.arguments, *formula.may_use)

@@ -11,6 +11,7 @@ Formulas are text, in the language of costs, with indices written out:
     sum_j(…), mean_j(…)     over one index, or over several, as in sum_ij(…)
     P(x, z), phi(x, z)      the kernel, and the pull P(x, z)·(z - x)
     delta_ij                Kronecker's delta
+    a_ij, N_i               in a problem with a network: its weights, and all that agent i listens to
     t, x_d, nu, dt, N, n    the common scalars, beside M and the problem's own parameters
 
 A declaration is checked as it is made. Among other things it may not use `TAKEN_NAMES`.
@@ -27,17 +28,20 @@ from typing import NamedTuple
 AGENT_INDICES, GROUP_INDICES = "ijk", "ae"
 #: The `start` of the opinions, which the scenario's `[population]` gives.
 POPULATION = "population"
+#: The `start` of a state that has a table `[state.NAME]`. Users' expressions know it by its label's variable.
+TYPED = "[state]"
 
 #: What no state, control or parameter may be called, as the derivation or the generated code uses it.
 TAKEN_NAMES = frozenset(
     {*"ijkhaeo", "t", "x_d", "nu", "dt", "N", "n", "M", "p", "d", "P", "phi", "delta", "at", "source"}
     | {"state", "control", "after", "later", "earlier", "up", "down", "cost", "sums", "sorter", "numbers"}
     | {"lane", "lanes", "group", "place", "done", "fraction", "fractions", "quotients", "undefined"}
+    | {"network", "link", "gain", "shift", "field"}
     | {"np", "libm", "special", "add", "select", "abs", "int", "max", "min", "range"}
 )
 #: Nor may it look like a temporary, a costate, a sum, an element or a neighbour in time.
 _TAKEN_FORMS = re.compile(
-    rf"[cMS]\d+|(p|sum|mean|count|width)_.*|.*_(prev|next|earlier|all|[{AGENT_INDICES}{GROUP_INDICES}]*)"
+    rf"[cMS]\d+|(p|sum|mean|count|width)_.*|.*_(prev|next|earlier|free|all|[{AGENT_INDICES}{GROUP_INDICES}]*)"
 )
 #: Keys that every scenario has, or that `derivation` takes.
 _TAKEN_KEYS = frozenset({"kind", "goal", "kernel", "diffusion", "density", "parameters", "declared"})
@@ -46,6 +50,16 @@ _TAKEN_KEYS = frozenset({"kind", "goal", "kernel", "diffusion", "density", "para
 def size_of(index: str) -> str:
     """The name of the number of values that `index` takes."""
     return "n" if index in AGENT_INDICES else "M"
+
+
+def is_free_name(name: str) -> bool:
+    """Whether a state, a control or a parameter may be called so."""
+    is_taken = name in TAKEN_NAMES or name in _TAKEN_KEYS or _TAKEN_FORMS.fullmatch(name)
+    return _is_name(name) and not is_taken
+
+
+def _is_name(name: str) -> bool:
+    return bool(re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII)) and not keyword.iskeyword(name)
 
 
 def words(formula: str) -> list[str]:
@@ -78,8 +92,8 @@ class Bounds(NamedTuple):
 class State:
     name: str
     over: str  # its indices
-    rate: str
-    start: str | float  # POPULATION, the name of a parameter, or a number
+    rate: str | None  # None for a trait, which never changes
+    start: str | float  # POPULATION, TYPED, the name of a parameter, or a number
     label: Label
     is_opinion: bool = False  # then it is drawn among the agents' opinions
     diagonal: float | None = None  # of a matrix at the start, whatever `start` holds there
@@ -114,6 +128,8 @@ class Formula:
     arguments: tuple[str, ...]  # as the user writes them; each is taken to lie in [-1, 1]
     default: str
     may_use: tuple[str, ...] = ()  # further names of the language
+    barred: tuple[tuple[str, str], ...] = ()  # those of its names that are refused here, and why
+    key: str = ""  # in the scenario, if that is not its name in the problem's table
 
 
 @dataclass(frozen=True)
@@ -144,6 +160,7 @@ class ControlProblem:
     group: Label | None = None  # the result's dimension for the second group
     consensus: str = "x_d"  # the number near which all opinions must lie for there to be consensus
     confines_opinions: bool = False  # if so, an opinion that leaves [-1, 1] is an error, else a warning
+    has_network: bool = False
     table: str = "control"  # of the scenario, which holds the problem's keys
 
     def __post_init__(self) -> None:
@@ -170,13 +187,11 @@ class ControlProblem:
             symbols + [formula.name for formula in self.formulas] + [option.name for option in self.options]
         )
         for name in names:
-            if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) or keyword.iskeyword(name):
+            if not _is_name(name):
                 return f"{name!r} is no name; use a letter, then letters, digits or underscores"
             if names.count(name) > 1:
                 return f"the name {name} is used twice"
-            if name in _TAKEN_KEYS or (
-                name in symbols and (name in TAKEN_NAMES or _TAKEN_FORMS.fullmatch(name))
-            ):
+            if name in _TAKEN_KEYS or (name in symbols and not is_free_name(name)):
                 return f"the name {name} is taken; choose another"
         if "y" in symbols and (control.name, control.bounds) != ("y", (-1, 1)):
             return "the name y is for a control that lies in [-1, 1]; choose another"
@@ -202,7 +217,7 @@ class ControlProblem:
         """Whether the starts and the point of consensus name what exists."""
         parameters = {parameter.name: parameter.over for parameter in self.parameters}
         for state in self.states:
-            overs = parameters | {POPULATION: "i"}
+            overs = parameters | {POPULATION: "i", TYPED: "i"}
             if isinstance(state.start, str) and overs.get(state.start) not in ("", state.over):
                 return f"{state.name} starts from {state.start}, which is no parameter with its indices"
         if self.consensus != "x_d" and parameters.get(self.consensus) != "":
@@ -213,7 +228,18 @@ class ControlProblem:
         return [*self.states, self.player.control, *self.parameters]
 
     def _has_group(self) -> bool:
-        return bool(self.group) and any(p.over == "a" and p.default is None for p in self.parameters)
+        has_size = self.is_liar or any(p.over == "a" and p.default is None for p in self.parameters)
+        return bool(self.group) and has_size
+
+    @property
+    def is_liar(self) -> bool:
+        """Whether the control is a lie, in whichever setting."""
+        return self.table == "liar"
+
+    @property
+    def typed_states(self) -> dict[str, State]:
+        """The states that users' expressions may name, by those names."""
+        return {state.label.variable: state for state in self.states if state.start == TYPED}
 
     @property
     def keys(self) -> list[str]:
@@ -231,7 +257,7 @@ class ControlProblem:
     def acts_at_once(self) -> bool:
         """Whether the control moves a state that the state cost sees. If not, one step has no use for it."""
         control = self.player.control
-        moved = [state for state in self.states if _holds(state.rate, control)]
+        moved = [state for state in self.states if _holds(state.rate or "", control)]
         return any(_holds(self.player.state_cost, state) for state in moved)
 
     def with_option(self, option: Option) -> ControlProblem:

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy
-from sympy import Expr, S
+from sympy import Expr, S, Symbol
 
 from derive.language.advice import advice
 from derive.language.numeric import evaluate
 from derive.language.special import log1p
 from derive.language.switches import If, IfLess, Magnitude, switches_to_sympy
-from derive.language.symbols import OPINIONS, UNDEFINED, N, dt, is_parameter, t, u, x_d
+from derive.language.symbols import OPINIONS, UNDEFINED, N, StateSymbol, dt, is_parameter, t, u, x_d
 from derive.language.text import to_text
 
 #: An argument may leave its domain by so much through rounding, as 1 - x² does at an end.
@@ -88,18 +88,22 @@ def _outside(expr: Expr) -> Expr | None:
 
 def certain(violation: DomainViolation) -> bool:
     """Whether the violation occurs whatever the scenario's numbers are. The others are tried at run time."""
-    if any(map(is_parameter, violation.where.free_symbols)) and not violation.cause.startswith("Piecewise"):
+    if _open_numbers(violation.where) and not violation.cause.startswith("Piecewise"):
         return False
     return bool(_occurs(violation.where).all())
 
 
 def _may_occur(where: Expr) -> bool:
-    return any(map(is_parameter, where.free_symbols)) or bool(_occurs(where).any())
+    return bool(_open_numbers(where)) or bool(_occurs(where).any())
+
+
+def _open_numbers(where: Expr) -> list[Symbol]:
+    """The parameters and the typed states, which may have any value."""
+    return sorted((s for s in where.free_symbols if is_parameter(s) or isinstance(s, StateSymbol)), key=str)
 
 
 def _occurs(where: Expr) -> np.ndarray:
     """For each of some random scenarios, whether `where` is positive for any opinions."""
-    parameters = sorted(filter(is_parameter, where.free_symbols), key=str)
     random = np.random.default_rng(0)
     # Half of the opinions lie on a lattice, where they meet each other and round numbers exactly.
     values = {
@@ -112,7 +116,9 @@ def _occurs(where: Expr) -> np.ndarray:
     values[N] = np.round(10 ** random.uniform(0.3, 6, shape))
     for number in (dt, t):
         values[number] = 10 ** random.uniform(-4, 2, shape)
-    for parameter in parameters:
-        values[parameter] = random.choice([-1, 1, 1], shape) * 10 ** random.uniform(-3, 3, shape)
+    for number in _open_numbers(where):
+        # A state differs from listener to listener, as an opinion does.
+        size = 2 * _SAMPLES if isinstance(number, StateSymbol) else shape
+        values[number] = random.choice([-1, 1, 1], size) * 10 ** random.uniform(-3, 3, size)
     is_violated = np.broadcast_to(evaluate(where, values) > 0, (_SCENARIOS, 2 * _SAMPLES))
     return np.asarray(is_violated.any(axis=1))

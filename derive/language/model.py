@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from sympy import Expr, S, Symbol
+from sympy import Basic, Expr, S, Symbol
 from sympy.core.function import AppliedUndef
 
 from derive.declared.catalogue import CATALOGUE
+from derive.declared.liars import LIAR_KERNEL, STATE_COST
 from derive.declared.names import DIFFUSION, KERNEL
 from derive.declared.parts import ControlProblem, Formula
 from derive.declared.problems import LIAR
@@ -19,11 +20,25 @@ from derive.language.domain import DomainViolation, certain, domain_violations
 from derive.language.errors import ExpressionError, quoted
 from derive.language.parser import parse
 from derive.language.switches import IfAtMost
-from derive.language.symbols import MEMORY, UNDEFINED, D, P, declare, is_parameter, t, vocabulary, x, z
+from derive.language.symbols import (
+    MEMORY,
+    UNDEFINED,
+    D,
+    P,
+    StateSymbol,
+    declare,
+    is_parameter,
+    state_symbols,
+    t,
+    vocabulary,
+    x,
+    z,
+)
 from derive.language.text import to_text
 
 #: What stands for any kernel, or any diffusion, by role and by its text without spaces.
 _GENERAL = {"kernel": {"P(x)": P(x), "P(x,z)": P(x, z)}, "diffusion": {"D(x)": D(x)}}
+_NO_STATES: Mapping[str, Symbol] = {}
 
 
 class General(NamedTuple):
@@ -39,11 +54,24 @@ def maybe_general(source: object, role: str) -> object:
     return source if function is None else General(function)
 
 
-def read(source: object, formula: Formula, parameters: Mapping[str, Symbol]) -> Expr:
+def read(
+    source: object,
+    formula: Formula,
+    parameters: Mapping[str, Symbol],
+    states: Mapping[str, Symbol] = _NO_STATES,
+) -> Expr:
     """The expression for a name of the catalogue, text or a SymPy expression."""
     if isinstance(source, General):
         return source.function
-    role, names = formula.name, vocabulary(formula)
+    names = vocabulary(formula) | states
+    expr = _parsed(source, formula.name, parameters, names)
+    for name, reason in formula.barred:
+        if expr.has(names[name]):
+            raise ExpressionError(f"{reason}.", formula.name)
+    return expr
+
+
+def _parsed(source: object, role: str, parameters: Mapping[str, Symbol], names: Mapping[str, Basic]) -> Expr:
     try:
         text = to_text(source)
     except ExpressionError as error:
@@ -54,7 +82,7 @@ def read(source: object, formula: Formula, parameters: Mapping[str, Symbol]) -> 
         )
         raise ExpressionError(f"{cause} Give a formula, such as 1 - x**2.", role)
     catalogue = {entry.name: entry for entry in CATALOGUE.get(role, ())}
-    if text in catalogue and text not in parameters:
+    if text in catalogue and text not in parameters and text not in names:
         return parse(catalogue[text].expression, role, declare(catalogue[text].parameters), names)
     try:
         return parse(text, role, parameters, names)
@@ -82,12 +110,15 @@ def with_kernel(expr: Expr, kernel: Expr, role: str = "cost") -> Expr:
 
 
 def pending_violations(expr: Expr, role: str) -> list[tuple[str, DomainViolation]]:
-    """Refuse `expr` if it cannot be real; return what is left to check once the numbers are known."""
+    """Refuse `expr` if it cannot be real; return what is left to check once the numbers are known.
+
+    Where a typed state decides, only the run can tell.
+    """
     found = list(dict.fromkeys(domain_violations(expr)))
     for violation in found:
         if certain(violation):
             raise ExpressionError(violation.cause, role)
-    return [(role, violation) for violation in found]
+    return [(role, violation) for violation in found if not violation.where.has(StateSymbol)]
 
 
 @dataclass(frozen=True)
@@ -126,7 +157,8 @@ class Model:
         pending = []
         for formula in (KERNEL, *declared.formulas, DIFFUSION):
             role = formula.name
-            expr = read(sources.get(role, formula.default), formula, symbols)
+            states = _NO_STATES if formula == DIFFUSION else state_symbols(declared)
+            expr = read(sources.get(role, formula.default), formula, symbols, states)
             pending += pending_violations(with_kernel(expr, expressions.get("kernel"), role), role)
             expressions[role] = expr.xreplace({UNDEFINED: S.Zero})
         own = tuple((formula.name, expressions[formula.name]) for formula in declared.formulas)
@@ -142,6 +174,16 @@ class Model:
         return dict(self.formulas).get("first_cost", S.Zero)
 
     @property
+    def state_cost(self) -> Expr | None:
+        """What the liar minimises beside the cost of lying, if that is typed."""
+        return dict(self.formulas).get(STATE_COST.name)
+
+    @property
+    def liar_kernel(self) -> Expr:
+        """How far a listener x gives way to the lie z, with P written out."""
+        return with_kernel(dict(self.formulas).get(LIAR_KERNEL.name, P(x, z)), self.kernel, LIAR_KERNEL.name)
+
+    @property
     def parameters(self) -> list[Symbol]:
         """Those that the expressions use, by name."""
         expressions = (self.kernel, self.diffusion, *dict(self.formulas).values())
@@ -149,7 +191,7 @@ class Model:
 
     @property
     def has_liar(self) -> bool:
-        return self.is_steered and self.declared == LIAR
+        return self.is_steered and self.declared.is_liar
 
     @property
     def is_general(self) -> bool:

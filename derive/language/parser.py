@@ -31,7 +31,7 @@ from derive.language.functions import (
 )
 from derive.language.literals import refolded
 from derive.language.switches import Magnitude
-from derive.language.symbols import PEERS, UNDEFINED, VOCABULARY, P, mean_j, sum_j
+from derive.language.symbols import PEERS, UNDEFINED, VOCABULARY, P, PeerState, mean_j, sum_j, x_j
 from derive.language.tokens import Token, tokens
 
 Value: TypeAlias = Expr | Condition
@@ -69,6 +69,11 @@ def parse_conditions(
 ) -> list[Expr]:
     """The indicator of each condition in `text`, between which stand commas."""
     return _Parser(text, role, parameters, vocabulary).conditions()
+
+
+def _subject(role: str) -> str:
+    """What a message calls an expression in this role."""
+    return role.partition("_of_")[0].replace("liar_", "liar's ")
 
 
 def _number(value: Value) -> Expr:
@@ -245,7 +250,7 @@ class _Parser:
     def named(self, token: Token) -> Value:
         name, meaning = token.text, self.names.get(token.text)
         if isinstance(meaning, Symbol):
-            if meaning in PEERS and not self.open_sums:
+            if (meaning in PEERS or isinstance(meaning, PeerState)) and not self.open_sums:
                 self.fail(f"'{name}' outside sum_j(...)", at=token)
             return meaning
         if name in CONSTANTS:
@@ -276,9 +281,8 @@ class _Parser:
             "where": lambda test, then, otherwise: self.condition(test, token).choose(then, otherwise),
             **dict.fromkeys(("pow", "power"), lambda base, exponent: self.power(base, exponent, token)),
         }
-        if (
-            self.vocabulary.get(name) is mean_j and self.role in VOCABULARY
-        ):  # a declared problem has sums of its own
+        # A declared problem has sums of its own, and its x_j is an element of an array.
+        if self.vocabulary.get(name) is mean_j and self.vocabulary.get("x_j") == x_j:
             own[name] = lambda summand: sum_j(summand) / sum_j(1)
         function: Any = {**FUNCTIONS, **CONNECTIVES, **self.vocabulary, **own}[name]
         try:
@@ -316,7 +320,7 @@ class _Parser:
         name = token.text
         if name in RESERVED:
             allowed = ", ".join(self.vocabulary)
-            subject = "An assumption" if self.role == "assume" else f"A {self.role}"
+            subject = "An assumption" if self.role == "assume" else f"A {_subject(self.role)}"
             self.fail(f"'{name}' has no meaning", f"{subject} may use {allowed} and parameters.", token)
         if name in _HINTS:
             self.fail(f"unknown name '{name}'", _HINTS[name], token)

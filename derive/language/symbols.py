@@ -6,13 +6,21 @@ from sympy import AtomicExpr, Basic, Function, S, Symbol, symbols
 from sympy.printing.printer import Printer
 
 from derive.declared.names import DENSITY, DIFFUSION, KERNEL, RESERVED, CommonScalars, name_fault
-from derive.declared.parts import Formula
+from derive.declared.parts import ControlProblem, Formula
 from derive.declared.problems import LIAR
 from derive.language.errors import ExpressionError
 
 
 class Internal(Symbol):
     """A symbol of the derivation. It never equals a user's parameter of the same name."""
+
+
+class StateSymbol(Internal):
+    """A typed state of the listener, under the name that its declaration gives it."""
+
+
+class PeerState(StateSymbol):
+    """The same state of the peer j, inside a sum. Its name ends in `_j`."""
 
 
 x, z, y, x_d, y_prev, x_j, y_j, x_j_prev = symbols("x z y x_d y_prev x_j y_j x_j_prev", real=True)
@@ -84,6 +92,13 @@ def vocabulary(formula: Formula) -> dict[str, Basic]:
     names = argument_symbols(formula) | {name: _NAMED[name] for name in formula.may_use}
     # Unlike the other names, mean_j gives way to a parameter.
     return names | {"mean_j": mean_j} if "sum_j" in names else names
+
+
+def state_symbols(declared: ControlProblem) -> dict[str, StateSymbol]:
+    """What users write for the problem's typed states: NAME, and NAME_j in a sum."""
+    states = declared.typed_states.items()
+    peers = {f"{name}_j": PeerState(f"{state.name}_j", real=True) for name, state in states}
+    return peers | {name: StateSymbol(state.name, real=True) for name, state in states}
 
 
 #: That of each role in a liar's scenario.

@@ -8,7 +8,8 @@ from typing import Any, Literal, cast, overload
 
 import numpy as np
 
-from derive.declared.parts import POPULATION, State
+from derive.declared.parts import POPULATION, TYPED, State
+from derive.declared.problems import LIAR
 from liarnum.errors import ScenarioError, warn
 from liarnum.models import samples
 from liarnum.models.audit import Audit, AuditNumbers
@@ -24,14 +25,19 @@ from liarnum.models.protocol import (
     PlanModel,
 )
 from liarnum.models.unbounded import unbounded_below
-from liarnum.numerics import Array
+from liarnum.numerics import Array, Network
+from liarnum.numerics.arrays import Links
 from liarnum.scenario import Scenario
 
 Values = Mapping[str, float]
 Keys = Mapping[str, str] | None
 
+#: The parts for a function of the opinion alone, which is the same in any problem.
+_PROFILES = ("density", "start")
 #: An audit can take longer than a short run, and the points of a sweep mostly share their numbers.
 _REMEMBERED_AUDITS = 1024
+#: No expression is likely to have a pole here.
+_SOME_OPINION = 1 / np.pi
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
@@ -68,6 +74,8 @@ def bind_states(
 def _start(state: State, shape: tuple[int, ...], scenario: Scenario, opinions: Array) -> Array:
     if state.start == POPULATION:
         return opinions
+    if state.start == TYPED:
+        return typed_start(scenario, state.label.variable, opinions)
     value: Any = state.start
     if isinstance(state.start, str):
         defaults = {parameter.name: parameter.default for parameter in scenario.problem.parameters}
@@ -80,12 +88,37 @@ def _start(state: State, shape: tuple[int, ...], scenario: Scenario, opinions: A
     return start
 
 
+def typed_start(scenario: Scenario, name: str, opinions: Array) -> Array:
+    """The start of the state `[state.NAME]`, for agents with these starting opinions."""
+    start, key = scenario.state[name].start, f"state.{name}.start"
+    if not isinstance(start, str):
+        return np.full(opinions.shape, start, float)
+    model = model_for(scenario, "start", {}, {"start": key}, start=start)
+    with np.errstate(all="ignore"):
+        (values,) = model.density(opinions, tuple(bind_numbers(model.DENSITY_NUMBERS, scenario)))
+    values = np.full(opinions.shape, values, float)
+    if not np.isfinite(values).all():
+        raise ScenarioError(f"{key}: it is not finite at x = {opinions[~np.isfinite(values)][0]:.6g}.")
+    return values
+
+
+def bind_network(scenario: Scenario) -> Network | None:
+    """The scenario's network, as generated code reads it."""
+    adjacency = scenario.population.adjacency()
+    if adjacency is None:
+        return None
+    rows = Links.of(adjacency)
+    columns = Links.of(adjacency.T.tocsr()) if scenario.population.directed else rows
+    return Network(rows, columns, heard=1 + adjacency.sum(axis=1) + scenario.weight_of_liars)
+
+
 @overload
 def model_for(
     scenario: Scenario,
-    part: Literal["agents", "particles"],
+    part: Literal["agents", "rival", "particles"],
     values: Values,
     keys: Keys = None,
+    liar: int = 0,
     /,
     **texts: str,
 ) -> AgentsModel: ...
@@ -95,29 +128,56 @@ def model_for(
     part: Literal["plan", "particles_plan"],
     values: Values,
     keys: Keys = None,
+    liar: int = 0,
     /,
     **texts: str,
 ) -> PlanModel: ...
 @overload
 def model_for(
-    scenario: Scenario, part: Literal["kinetic"], values: Values, keys: Keys = None, /, **texts: str
+    scenario: Scenario,
+    part: Literal["kinetic"],
+    values: Values,
+    keys: Keys = None,
+    liar: int = 0,
+    /,
+    **texts: str,
 ) -> KineticModel: ...
 @overload
 def model_for(
-    scenario: Scenario, part: Literal["fields"], values: Values, keys: Keys = None, /, **texts: str
+    scenario: Scenario,
+    part: Literal["fields"],
+    values: Values,
+    keys: Keys = None,
+    liar: int = 0,
+    /,
+    **texts: str,
 ) -> FieldModel: ...
 @overload
 def model_for(
-    scenario: Scenario, part: Literal["density"], values: Values, keys: Keys = None, /, **texts: str
+    scenario: Scenario,
+    part: Literal["density", "start"],
+    values: Values,
+    keys: Keys = None,
+    liar: int = 0,
+    /,
+    **texts: str,
 ) -> DensityModel: ...
-def model_for(scenario: Scenario, part: str, values: Values, keys: Keys = None, /, **texts: str) -> Module:
-    """That part of the module for `texts`.
+def model_for(
+    scenario: Scenario, part: str, values: Values, keys: Keys = None, liar: int = 0, /, **texts: str
+) -> Module:
+    """That part of the module for `texts`, in the setting of the scenario's liar with this number.
 
     `values` are the goal and the like, which decide where a cost is real. `keys` are the scenario's for the
-    texts, for messages.
+    texts, for messages, where they are not the usual ones.
     """
-    problem = scenario.problem
-    keys = keys or keys_of(problem)
+    if part in _PROFILES:
+        problem = LIAR
+    else:
+        problem, texts = scenario.problem_of(liar), scenario.setting_formulas(liar) | texts
+    keys = {
+        role: key.replace("liar.", f"{scenario.liar_key(liar)}.", 1) if key.startswith("liar.") else key
+        for role, key in (keys_of(problem) | dict(keys or {})).items()
+    }
     model = load(Request.of(problem, part, scenario.parameters, texts), scenario.parameters, keys)
     for name, role in model.PARAMETERS.items():
         if name not in scenario.parameters:
@@ -156,7 +216,8 @@ def _audit(
     model: AuditedModule, scenario: Scenario, values: Mapping[str, float], keys: Mapping[str, str]
 ) -> None:
     """Refuse a cost that is unbounded below, and warn of an expression that floats spoil."""
-    parameters = tuple(scenario.parameters[name[:-1]] for name in model.AUDIT_NUMBERS if name.endswith("_"))
+    names = [name[:-1] for name in model.AUDIT_NUMBERS if name.endswith("_")]
+    parameters = tuple(_some_value(scenario, name) for name in names)
     # A method with no step refuses a cost that uses dt, in words of its own.
     dt = values.get("dt") or 1.0
     for audit in map(Audit._make, model.AUDITS):
@@ -171,6 +232,17 @@ def _audit(
             )
         if overflowing:
             _warn(f"{key}: {overflowing}. The result may be wrong: make it less steep, or rescale that part.")
+
+
+def _some_value(scenario: Scenario, name: str) -> float:
+    """A parameter's value, or a typed state's at the start, for the first agent."""
+    if name in scenario.parameters:
+        return scenario.parameters[name]
+    start = scenario.state[name].start
+    if isinstance(start, list):
+        return start[0]
+    opinion = scenario.population.opinions[0] if scenario.population.opinions else _SOME_OPINION
+    return float(typed_start(scenario, name, np.array([opinion]))[0])
 
 
 @lru_cache(maxsize=_REMEMBERED_AUDITS)

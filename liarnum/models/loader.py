@@ -34,7 +34,9 @@ _LOCK = threading.RLock()
 def keys_of(problem: ControlProblem) -> dict[str, str]:
     """The key of a scenario that holds the expression of each role."""
     keys = {formula.name: f"population.{formula.name}" for formula in (KERNEL, DIFFUSION, DENSITY)}
-    return keys | {formula.name: f"{problem.table}.{formula.name}" for formula in problem.formulas}
+    return keys | {
+        formula.name: formula.key or f"{problem.table}.{formula.name}" for formula in problem.formulas
+    }
 
 
 KEYS = keys_of(LIAR)

@@ -10,7 +10,7 @@ from collections.abc import Hashable
 from typing import Any, Protocol
 
 from derive.declared.names import CommonScalars
-from liarnum.numerics import AgentState, Array, Grid, Sorter
+from liarnum.numerics import AgentState, Array, Grid, Network, Sorter
 from liarnum.numerics.intervals import Interval
 
 #: Compiled functions need a tuple. Those in NumPy take an array too.
@@ -137,12 +137,26 @@ class PlanModel(Module, Protocol):
         """Likewise for the stage cost, in the controls of one step."""
 
     def step(
-        self, state: Array, control: Array, after: Array, sums: Array, sorter: Sorter, numbers: Numbers
+        self,
+        state: Array,
+        control: Array,
+        after: Array,
+        sums: Array,
+        sorter: Sorter,
+        numbers: Numbers,
+        network: Network | None = None,
     ) -> float:
         """Fill `after`, and return the stage cost."""
 
     def step_lanes(
-        self, state: Array, control: Array, after: Array, cost: Array, sums: Array, numbers: Numbers
+        self,
+        state: Array,
+        control: Array,
+        after: Array,
+        cost: Array,
+        sums: Array,
+        numbers: Numbers,
+        network: Network | None = None,
     ) -> None:
         """`step` for many plans, along a last axis of every array."""
 
@@ -158,6 +172,7 @@ class PlanModel(Module, Protocol):
         sums: Array,
         sorter: Sorter,
         numbers: Numbers,
+        network: Network | None = None,
     ) -> None:
         """Carry the costate from `later` to `earlier`; fill in the gradients of J from above and below."""
 
@@ -257,7 +272,7 @@ class FieldModel(Module, Protocol):
 
 
 class DensityModel(Module, Protocol):
-    """A starting density, in NumPy."""
+    """A starting density, or the start of a typed state, in NumPy."""
 
     DENSITY_NUMBERS: tuple[str, ...]
 

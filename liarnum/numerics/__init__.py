@@ -1,7 +1,7 @@
 """Compiled building blocks that know no model. Generated modules import the names below."""
 
 from liarnum.numerics import fractions, libm
-from liarnum.numerics.arrays import AgentState, Array, Sorter
+from liarnum.numerics.arrays import AgentState, Array, Network, Sorter
 from liarnum.numerics.candidates import (
     EDGE_OFFSET,
     admissible,
@@ -34,6 +34,7 @@ __all__ = [
     "AgentState",
     "Array",
     "Grid",
+    "Network",
     "Sorter",
     "Wide",
     "add",

@@ -64,6 +64,29 @@ class Sorter(NamedTuple):
         )
 
 
+class Links(NamedTuple):
+    """A sparse matrix, compressed by rows. Indices are unsigned, so numba does not test for negative ones."""
+
+    starts: Array  # row i holds the entries from starts[i] up to starts[i + 1]
+    others: Array  # the column of each entry
+    weights: Array
+
+    @classmethod
+    def of(cls, matrix: Any) -> "Links":
+        """From a SciPy matrix that is compressed so."""
+        return cls(
+            matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32), matrix.data.astype(float)
+        )
+
+
+class Network(NamedTuple):
+    """The weights a_ij with which i listens to j. Hearing oneself moves nobody, so the diagonal is left out."""
+
+    rows: Links
+    columns: Links  # those of the transpose, along which a costate flows
+    heard: Array  # N_i: the weight of all that agent i listens to
+
+
 class AgentState(NamedTuple):
     """The truth-tellers during one step."""
 
@@ -75,3 +98,6 @@ class AgentState(NamedTuple):
     sums: Array  # a row for each sum that differs from agent to agent
     sorter: Sorter
     numbers: Array  # the values of the model's AGENT_NUMBERS
+    state: Array | None = None  # `x`, and then each typed state, in one flat array
+    after: Array | None = None  # likewise after the step, from `x_next` on
+    network: Network | None = None

@@ -3,7 +3,7 @@
 import re
 import reprlib
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -29,10 +29,11 @@ def listed(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _text(value: Any) -> str:
+def text(value: Any, names: Container[str] = catalogue.NAMES) -> str:
+    """An expression as text, or one of the `names` however it was typed."""
     if isinstance(value, str):
         name = re.sub(r"[- ]", "_", unicodedata.normalize("NFKC", value).strip(" .").casefold())
-        return name if name in catalogue.NAMES else value.strip()
+        return name if name in names else value.strip()
     from derive.language.text import to_text
 
     return to_text(value)
@@ -48,13 +49,19 @@ Numbers = Annotated[
     Field(min_length=1, fail_fast=True),
     BeforeValidator(listed),
 ]
-Expression = Annotated[str, BeforeValidator(_text)]
+Expression = Annotated[str, BeforeValidator(lambda value: text(value))]
 
 
 class Table(BaseModel):
     """A table of a scenario. It cannot be changed, and a key that it does not know is an error."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The pickles of an earlier release lack the keys that came later."""
+        fields = type(self).model_fields.items()
+        defaults = {key: f.get_default(call_default_factory=True) for key, f in fields if not f.is_required()}
+        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
 
     @classmethod
     def key_names(cls) -> list[str]:

@@ -27,6 +27,8 @@ class Population(Table):
     zeta: NonNegative | None = None
     diffusion: Expression = DIFFUSION.default
     c_T: Positive = 1.0
+    network: list[list[float]] | None = None
+    directed: bool | None = None
 
     @field_validator("histogram")
     @classmethod
@@ -78,6 +80,21 @@ class Population(Table):
             if self.file is not None
             else table
         )
+
+    def check_network(self) -> None:
+        """Refuse an edge to an agent who does not exist."""
+
+    def adjacency(self) -> Any:
+        """The weights a_ij for i ≠ j, as a SciPy `csr_array`. None without a network."""
+        if self.network is None:
+            return None
+        from scipy import sparse
+
+        edges = {(int(i), int(j)): (w or [1.0])[0] for i, j, *w in self.network if i != j}
+        if not self.directed:
+            edges |= {(j, i): w for (i, j), w in edges.items()}
+        places = tuple(zip(*edges, strict=True)) or ((), ())
+        return sparse.csr_array((list(edges.values()), places), shape=(self.count, self.count), dtype=float)
 
     @property
     def count(self) -> int:

@@ -4,48 +4,41 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
+from derive.declared.liars import (
+    LIAR_KERNEL,
+    STATE_COST,
+    Setting,
+    TypedState,
+    barred_in_rates,
+    liar_declaration,
+)
 from derive.declared.names import name_fault
 from derive.declared.parts import ControlProblem
-from derive.declared.problems import COST, FIRST_COST, LIAR
 from liarnum.clock import step_count
 from liarnum.errors import ScenarioError, suggestion, warn
+from liarnum.scenario.combinations import check_combination
 from liarnum.scenario.fields import (
     Expression,
-    NonNegative,
     Number,
-    Opinion,
     Positive,
     Table,
     Whole,
     complaint,
     folded,
 )
+from liarnum.scenario.liar import Liar
 from liarnum.scenario.methods import METHODS, REQUIRED
 from liarnum.scenario.population import Population
+from liarnum.scenario.states import StateTable, check_states
 from liarnum.scenario.steering import ControlTable
 
 MOST_STEPS = 10**9
 MOST_CELLS = 10**6
-
-
-class Liar(Table):
-    goal: Opinion
-    cost: Expression = COST.default
-    nu: NonNegative | None = None
-    first_cost: Expression = FIRST_COST.default
-    max_lies: Annotated[Whole, Field(ge=0)] | None = None
-    kappa: NonNegative | None = None
-    rho: NonNegative | None = None
-    c_L: Positive = 1.0
-    name: str | None = None
-
-    @property
-    def lies_freely(self) -> bool:
-        return self.cost in ("none", "0")
 
 
 class Solver(Table):
@@ -116,7 +109,7 @@ class Scenario(Table):
 
     Args:
         tables: the tables of a scenario file, as keyword arguments: `population`, `solver`, and where
-            needed `liar`, `control`, `parameters` and `claim`. Each becomes an attribute.
+            needed `liar`, `control`, `state`, `parameters` and `claim`. Each becomes an attribute.
 
     Raises:
         ScenarioError: naming the first key that is missing, unknown or out of its range.
@@ -134,6 +127,7 @@ class Scenario(Table):
     population: Population
     liar: list[Liar] = Field(default_factory=list)
     control: ControlTable | None = None
+    state: dict[str, StateTable] = Field(default_factory=dict)
     parameters: dict[str, Number] = Field(default_factory=dict)
     solver: Solver
     claim: list[Claim] = Field(default_factory=list)
@@ -168,8 +162,9 @@ class Scenario(Table):
             self.control.check(name, self.solver.horizon, self.population.count)
         if method.counted and not self.population.count:
             raise ScenarioError("population: give a size, or opinions.")
-        if len(self.liar) > 1 and not method.kinetic:
-            raise ScenarioError(f"liar: the method {name} takes one liar, not {len(self.liar)}.")
+        check_combination(self)
+        check_states(self.state, self.parameters, self.population.count)
+        self.population.check_network()
         if len(set(self.liar_names)) < len(self.liar):
             raise ScenarioError("liar.name: two liars have the same name.")
         needed = {"population.zeta": self.population.zeta} if method.kinetic else {}
@@ -180,31 +175,68 @@ class Scenario(Table):
             if not liar.lies_freely:
                 weight = "kappa" if method.kinetic else "nu"
                 needed[f"{key}.{weight}"] = getattr(liar, weight)
-            if liar.max_lies is not None and name != "agents":
-                raise ScenarioError(f"{key}.max_lies: only the method agents can keep to it, not {name}.")
         for key, value in needed.items():
             if value is None:
                 raise ScenarioError(f"{key}: is missing; the method {name} needs it.")
 
     @property
     def problem(self) -> ControlProblem:
-        """The declaration of the way in which the population is steered."""
-        return self.control.problem if self.control else LIAR
+        """The declaration of the way in which the population is steered. With several liars, the first one's."""
+        return self.problem_of(0)
 
-    def formulas(self) -> dict[str, str]:
-        """The text for each of that problem's formulas. With several liars, the first one's."""
-        table = dict(self.control or self.liar[0])
-        return {formula.name: table[formula.name] for formula in self.problem.formulas}
+    def problem_of(self, number: int) -> ControlProblem:
+        """The same, as the liar with this number sees it."""
+        return self.control.problem if self.control else liar_declaration(self.setting(number))
 
-    def step_numbers(self) -> dict[str, float]:
-        """The numbers that a model of agents starts with, beside the user's parameters."""
+    def setting(self, number: int = 0) -> Setting:
+        """What the scenario adds to the paper's problem, for the liar with this number."""
+        states = tuple(TypedState(name, table.rate is not None) for name, table in self.state.items())
+        barred = barred_in_rates(len(self.liar), sum(liar.speakers for liar in self.liar))
+        setting = Setting(
+            network=self.population.network is not None,
+            states=states,
+            barred_in_rates=barred if any(state.has_rate for state in states) else (),
+        )
+        if not self.liar:
+            return setting
+        liar = self.liar[number]
+        return replace(
+            setting,
+            state_cost=liar.state_cost not in (None, STATE_COST.default),
+            kernel=liar.kernel is not None,
+            weight=liar.weight not in (None, 1),
+            broadcast=liar.broadcast is not None,
+        )
+
+    def setting_formulas(self, number: int = 0) -> dict[str, str]:
+        """The text for each formula that the `setting` adds: the state cost, the liar's kernel and the rates."""
+        texts = {f"state.{name}.rate": table.rate for name, table in self.state.items()}
+        if self.liar:
+            liar = self.liar[number]
+            texts |= {STATE_COST.name: liar.state_cost, LIAR_KERNEL.key: liar.kernel}
+        formulas = () if self.control else self.problem_of(number).formulas
+        return {f.name: text for f in formulas if (text := texts.get(f.key or f.name)) is not None}
+
+    def formulas(self, number: int = 0) -> dict[str, str]:
+        """The text for each formula of `problem_of(number)`."""
+        table, added = dict(self.control or self.liar[number]), self.setting_formulas(number)
+        return {f.name: added.get(f.name) or table[f.name] for f in self.problem_of(number).formulas}
+
+    @property
+    def weight_of_liars(self) -> float:
+        """W: as how many agents all liars and their speakers count."""
+        return sum(liar.speakers * liar.weight_or_one for liar in self.liar)
+
+    def step_numbers(self, number: int = 0) -> dict[str, float]:
+        """The numbers that a model of agents starts with for that liar, beside the user's parameters."""
         size = self.population.count
-        values = {"t": 0.0, "dt": self.solver.dt or 0.0, "n": size, "N": size + len(self.liar)}
+        values = {"t": 0.0, "dt": self.solver.dt or 0.0, "n": size, "N": size + self.weight_of_liars}
         if self.control:
             return values | self.control.scalars()
-        if self.liar:
-            return values | {"x_d": self.liar[0].goal, "nu": self.liar[0].nu or 0.0}
-        return values | {"x_d": 0.0, "nu": 0.0}  # nobody lies, so they have no effect
+        if not self.liar:
+            return values | {"x_d": 0.0, "nu": 0.0}  # nobody lies, so they have no effect
+        liar = self.liar[number]
+        return values | {"x_d": liar.goal, "nu": liar.nu or 0.0, "w": liar.weight_or_one, "M": liar.speakers}
 
     def liar_key(self, number: int) -> str:
         """How messages name a liar's table."""
@@ -216,7 +248,7 @@ class Scenario(Table):
 
     def tables(self) -> dict[str, Any]:
         """The scenario as a dict, with its defaults filled in."""
-        return self.model_dump(exclude_none=True)
+        return self.model_dump(exclude_none=True, exclude=None if self.state else {"state"})
 
     def to_json(self) -> str:
         return json.dumps(self.tables())

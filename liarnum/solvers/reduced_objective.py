@@ -25,9 +25,9 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.clock import Tick, tick_of, time_at
 from liarnum.errors import ScenarioError
-from liarnum.models.binding import bind_numbers
+from liarnum.models.binding import bind_network, bind_numbers
 from liarnum.models.protocol import POSITION, Numbers, PlanModel
-from liarnum.numerics import Array, Sorter
+from liarnum.numerics import Array, Network, Sorter
 from liarnum.numerics.arrays import aligned, flat_places
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import is_set
@@ -48,6 +48,7 @@ class Trajectory(NamedTuple):
     flags: Array  # the monitor's
     first_step: Array  # one number: the step of the run at which the plan starts
     tick: Tick
+    network: Network | None
 
 
 class BatchScratch(NamedTuple):
@@ -81,7 +82,15 @@ def _forward_pass(model: PlanModel) -> Compiled:
                 return np.nan
             now = _numbers_at(trajectory, numbers, k)
             controls = plan[k * control_size :]
-            cost = model.step(states[k], controls, states[k + 1], trajectory.sums, trajectory.sorter, now)
+            cost = model.step(
+                states[k],
+                controls,
+                states[k + 1],
+                trajectory.sums,
+                trajectory.sorter,
+                now,
+                trajectory.network,
+            )
             trajectory.costs[k] = numbers[POSITION.dt] * cost
             objective += trajectory.costs[k]
         return objective
@@ -111,7 +120,7 @@ def _backward_pass(model: PlanModel) -> Compiled:
             first = k * control_size
             model.costate(
                 states[k], plan[first:], states[k + 1], later, costates[k],
-                up[first:], down[first:], trajectory.sums, trajectory.sorter, now,
+                up[first:], down[first:], trajectory.sums, trajectory.sorter, now, trajectory.network,
             )  # fmt: skip
 
     return inner(backward, model, inline=False)
@@ -147,7 +156,13 @@ def _batched_forward_pass(model: PlanModel) -> Compiled:
                 controls = plans[k * control_size :]
             now = _numbers_at(trajectory, numbers, k)
             model.step_lanes(
-                states[k % 2], controls, states[1 - k % 2], scratch.stage_cost, scratch.sums, now
+                states[k % 2],
+                controls,
+                states[1 - k % 2],
+                scratch.stage_cost,
+                scratch.sums,
+                now,
+                trajectory.network,
             )
             for lane in range(lanes):
                 objectives[lane] += numbers[POSITION.dt] * scratch.stage_cost[0, lane]
@@ -198,7 +213,7 @@ class ReducedObjective:
         self.size = self.work = steps * self.control_size
 
         state_size = sum(prod(shape) for shape in self.shapes.values())
-        longest_axis = max(max(shape, default=1) for shape in self.shapes.values())
+        longest_axis = max(max(shape, default=1) for shape in (*self.shapes.values(), self.control_shape))
         self.trajectory = self.data = Trajectory(
             states=np.zeros((steps + 1, state_size)),
             costates=np.zeros((steps + 2, state_size)),
@@ -209,6 +224,7 @@ class ReducedObjective:
             flags=flags,
             first_step=np.zeros(1, np.int64),
             tick=tick_of(values["dt"]),
+            network=bind_network(scenario),
         )
 
         with np.errstate(all="ignore"):

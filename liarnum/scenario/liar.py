@@ -1,0 +1,43 @@
+"""The table `[[liar]]`."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from derive.declared.catalogue import STATE_COSTS
+from derive.declared.problems import COST, FIRST_COST
+from liarnum.scenario.fields import Expression, NonNegative, Opinion, Positive, Table, Whole, text
+
+MOST_SPEAKERS = 1000
+MOST_WEIGHT = 1e12
+
+_StateCost = Annotated[str, BeforeValidator(lambda value: text(value, {cost.name for cost in STATE_COSTS}))]
+
+
+class Liar(Table):
+    goal: Opinion
+    cost: Expression = COST.default
+    nu: NonNegative | None = None
+    first_cost: Expression = FIRST_COST.default
+    max_lies: Annotated[Whole, Field(ge=0)] | None = None
+    kappa: NonNegative | None = None
+    rho: NonNegative | None = None
+    c_L: Positive = 1.0
+    name: str | None = None
+    state_cost: _StateCost | None = None
+    kernel: Expression | None = None
+    weight: Annotated[NonNegative, Field(le=MOST_WEIGHT)] | None = None
+    broadcast: Annotated[Whole, Field(ge=1, le=MOST_SPEAKERS)] | None = None
+
+    @property
+    def lies_freely(self) -> bool:
+        return self.cost in ("none", "0")
+
+    @property
+    def speakers(self) -> int:
+        """How many of his lies each listener hears."""
+        return self.broadcast or 1
+
+    @property
+    def weight_or_one(self) -> float:
+        return 1.0 if self.weight is None else self.weight
