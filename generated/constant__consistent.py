@@ -30,6 +30,9 @@ AGENT_SUMS = 0
 AGENT_TOTALS = 3
 AGENT_SORTS = 0
 PAIRWISE = False
+SPARSE = False
+STAGED = False
+BROADCAST = False
 COUPLED = True
 MEAN_FIELD = True
 CLOSED_FORM = True
@@ -53,7 +56,7 @@ def prepare(afresh: bool, agents: AgentState, numbers: tuple) -> None:
 
 
 def bias_per_costate(numbers: tuple) -> list:
-    """The shift that has the same effect on a lie as a costate of 1 after the step."""
+    """A costate p after the step adds -p·x' to dt times the stage cost. This is the shift for p = 1."""
     _, _, _, dt, N, _, _, _, _, _ = numbers
     return [-N / dt]
 
@@ -154,6 +157,11 @@ def refresh(agents: AgentState, numbers: tuple) -> None:
         M3 = add(M3, y_i)
     agents.numbers[8] = M2
     agents.numbers[9] = M3
+
+
+def joint_convexity(numbers: tuple) -> list:
+    """The stage cost is convex in the controls if all of these are at least zero."""
+    return []
 
 
 @formula

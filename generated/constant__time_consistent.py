@@ -32,6 +32,9 @@ AGENT_SUMS = 0
 AGENT_TOTALS = 3
 AGENT_SORTS = 0
 PAIRWISE = False
+SPARSE = False
+STAGED = False
+BROADCAST = False
 COUPLED = False
 MEAN_FIELD = False
 CLOSED_FORM = True
@@ -55,7 +58,7 @@ def prepare(afresh: bool, agents: AgentState, numbers: tuple) -> None:
 
 
 def bias_per_costate(numbers: tuple) -> list:
-    """The shift that has the same effect on a lie as a costate of 1 after the step."""
+    """A costate p after the step adds -p·x' to dt times the stage cost. This is the shift for p = 1."""
     _, _, _, dt, N, _, _, _ = numbers
     return [-N / dt]
 

@@ -35,6 +35,9 @@ AGENT_SUMS = 1
 AGENT_TOTALS = 2
 AGENT_SORTS = 1
 PAIRWISE = False
+SPARSE = False
+STAGED = False
+BROADCAST = False
 COUPLED = True
 MEAN_FIELD = True
 CLOSED_FORM = False
@@ -93,7 +96,7 @@ def prepare(afresh: bool, agents: AgentState, numbers: tuple) -> None:
 
 
 def bias_per_costate(numbers: tuple) -> list:
-    """The shift that has the same effect on a lie as a costate of 1 after the step."""
+    """A costate p after the step adds -p·x' to dt times the stage cost. This is the shift for p = 1."""
     _, _, _, dt, N, _, _, _, _, _, _ = numbers
     return [-N / dt]
 
@@ -267,6 +270,11 @@ def refresh(agents: AgentState, numbers: tuple) -> None:
         M2 = add(M2, y_i)
     agents.numbers[9] = M1
     agents.numbers[10] = M2
+
+
+def joint_convexity(numbers: tuple) -> list:
+    """The stage cost is convex in the controls if all of these are at least zero."""
+    return [-1.0]
 
 
 @formula

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from derive.declared.liars import SPEAKER
 from derive.declared.parts import ControlProblem
 from derive.declared.problems import LIAR, WAYS_TO_STEER
 from liarnum.errors import ScenarioError
@@ -20,6 +21,10 @@ LABELS = {
     "agent": ("agent", "The truth-tellers, in the order given."),
     "x": ("opinion", "The centres of equal cells."),
     "liar": ("liar", "The liars, in the order given."),
+    "broadcast_lie": (
+        "broadcast lie",
+        "What each speaker tells everyone, where other liars do not broadcast.",
+    ),
     "density": ("density", "The truth-tellers' density, averaged over each cell. Its mass is 1."),
     "density_error": ("error of the density", "An estimate of its largest L1 error at a saved time."),
     "plan": ("time", "When each plan was made."),
@@ -57,7 +62,7 @@ def labelled(name: str, problem: ControlProblem) -> dict[str, str]:
         long_name, description = LABELS[name]
     else:
         declared = (label for each in (problem, LIAR, *WAYS_TO_STEER.values()) for label in each.labels)
-        _, long_name, description = next(label for label in declared if label.variable == name)
+        _, long_name, description = next(label for label in (*declared, SPEAKER) if label.variable == name)
     return {"long_name": long_name, "description": description}
 
 

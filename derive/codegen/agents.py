@@ -4,48 +4,76 @@ from collections.abc import Container, Iterator
 
 from sympy import Add, Expr, Symbol, Tuple
 
-from derive.algebra.calculus import derivative
-from derive.algebra.indexed import Entry, Total, substituted
+from derive.algebra.indexed import Entry, Total, free_indices, substituted
 from derive.algebra.pieces import edges
 from derive.algebra.sums import Statement
 from derive.codegen.argmin import Argmin
 from derive.codegen.arrays import numpy_function
 from derive.codegen.expansions import where_missing
-from derive.codegen.function import Function, Scope, array, tuple_source
+from derive.codegen.function import HEARD_BINDING, Function, Scope, array, tuple_source
 from derive.codegen.grid import grid_functions
-from derive.codegen.lowering import gain, lowered_step, step_totals, x_next
+from derive.codegen.lowering import Stages, gain, lowered_step, step_totals
 from derive.codegen.part import constants, names, parameters
+from derive.codegen.plan import step_convexity
+from derive.codegen.sum_of_pieces import SumOfPieces
 from derive.codegen.sums import Windows, compute
-from derive.control.instantaneous import InstantaneousControl, MeanField, field, x_free
+from derive.control.broadcast import OWN_LIES, BroadcastControl, exact_control
+from derive.control.instantaneous import MeanField, field, x_free, x_next
 from derive.control.liar import liar_problem, y_i
 from derive.control.minimise import Minimisation
+from derive.declared.problems import FIRST_COST
 from derive.language.model import Model
-from derive.language.symbols import COMMON_SCALARS, Internal, t, y
+from derive.language.symbols import COMMON_SCALARS, Internal, M, N, dt, t, y
 
 _AGENTS = "agents: AgentState, numbers: tuple"
+
+
+def _name_the_speaker(function: Function, needed: Container[Expr]) -> None:
+    """In a broadcast, i counts the speakers. Give names to that speaker's lies, where they are `needed`."""
+    for entry, name in OWN_LIES.items():
+        if name in needed:
+            function.line(f"{name} = {function.element(entry)}")
+
+
+def _own_numbers(model: Model) -> list[Symbol]:
+    """The problem's numbers beside the common ones, and the user's parameters."""
+    declared = [Internal(parameter.name, real=True) for parameter in model.declared.parameters]
+    formulas = [expr for role, expr in model.formulas if role != FIRST_COST.name]
+    return [*declared, *([M] if model.declared.group else []), *parameters(model.kernel, *formulas)]
 
 
 class AgentsPart:
     """Each method prints one function of the protocol, or a few that belong together."""
 
-    def __init__(self, model: Model) -> None:
-        self.instantaneous = InstantaneousControl(liar_problem(model, model.cost))
-        self.step = lowered_step(self.instantaneous)
+    def __init__(self, model: Model, has_rivals: bool = False) -> None:
+        problem = liar_problem(model, model.cost)
+        self.control = exact_control(problem)
+        self.is_broadcast = isinstance(self.control, BroadcastControl)
+        #: The problem of one lie to one agent.
+        self.instantaneous = (
+            self.control.listener if isinstance(self.control, BroadcastControl) else self.control
+        )
+        self.step = lowered_step(self.control, has_rivals)
         self.totals = step_totals(self.step)
         #: The sums that are one number, and those that differ from agent to agent.
         self.moments = [s.target for s in self.step.statements if s.method == "moment"]
         self.rows = [s.target for s in self.step.statements if isinstance(s.target, Entry)]
-        self.numbers = [*COMMON_SCALARS, field, *parameters(model.kernel, model.cost), *self.moments]
+        self.numbers = [*COMMON_SCALARS, field, *_own_numbers(model), *self.moments]
         #: Those of the numbers that change from step to step.
         self.changing = {t, field, *self.moments}
-        self.lie = Argmin("agent", self.step.lie, self.numbers, on_grid=not self.instantaneous.coupled)
+        self.lie = Argmin("agent", self.step.lie, self.numbers, on_grid=not self.control.coupled)
+        self.by_pieces = SumOfPieces.of(self.lie) if self.is_broadcast else None
         self.windows = Windows("agents")
 
     def _function(self, signature: str, doc: str) -> Function:
-        bindings = {"count_n": "len(agents.x)"}
-        bindings |= {f"{name}_all": f"agents.{name}" for name in ("x", "y", "x_prev", "y_prev")}
+        bindings = {"count_n": "len(agents.x)", "count_M": "len(agents.y)", "network": "agents.network"}
+        bindings |= {f"{name}_all": f"agents.{name}" for name in ("x", "y", "x_prev", "y_prev", "x_next")}
+        problem = self.control.problem
+        for row, state in enumerate([*problem.rates, *problem.traits][1:], start=1):
+            views = {state: "state", state.sibling("{}_next"): "after"}
+            bindings |= {array(entry): f"agents.{flat}[{row} * count_n:]" for entry, flat in views.items()}
         bindings |= {array(target): f"agents.sums[{row}]" for row, target in enumerate(self.rows)}
-        return Function(signature, doc, Scope(self.numbers, "numbers", bindings))
+        return Function(signature, doc, Scope(self.numbers, "numbers", bindings | HEARD_BINDING))
 
     def _for_agent(self, signature: str, doc: str) -> Function:
         function = self._function(signature, doc)
@@ -65,6 +93,7 @@ class AgentsPart:
         """Give names to the gain and to the free step of agent i, where they are `needed`."""
         values = {gain: self.step.gain, x_free: self.step.free_step}
         values = {name: value for name, value in values.items() if name in needed}
+        shifted = shifted and self.instantaneous.shifts_the_opinion
         for name, source in zip(values, function.values(*values.values()), strict=True):
             function.line(
                 f"{name} = {source} + shift" if shifted and name == x_free else f"{name} = {source}"
@@ -75,6 +104,7 @@ class AgentsPart:
         """A function that gathers the arguments `s` of `argmin` for agent i, and returns `call`."""
         function = self._for_agent(signature, doc)
         self._compute_step(function, argmin.scalars, shifted=True)
+        _name_the_speaker(function, argmin.scalars)
         function.line(f"s = {argmin.situation(function)}")
         function.line(f"return {call}")
         return function.source()
@@ -83,6 +113,8 @@ class AgentsPart:
         """The function that returns a lie. A search starts from the one that agent i was told last."""
         signature = f"{name}(shift: float, i: int, {_AGENTS}, grid: Grid | None = None) -> float"
         arguments = "s, agents.y[i], grid" if argmin.is_search else "s"
+        if self.by_pieces:
+            arguments = f"s, agents.sums[{len(self.rows)}:, :count_n]"
         return self._calling(signature, doc, argmin, f"{argmin.name}_lie({arguments})")
 
     def _prepare(self, statements: list[Statement], per_agent: list[Statement]) -> str:
@@ -101,16 +133,40 @@ class AgentsPart:
             function.store({s.target: s.value for s in statements})
         return function.source()
 
-    def _refresh(self, statements: list[Statement]) -> str:
+    def _late_sums(self, *exprs: Expr) -> list[Statement]:
+        """The sums in `exprs` that are known only once the lies are."""
+        sums = self.step.sums
+        return [s for s in sums.needed_by(exprs) if self.instantaneous.follows_the_lies(sums, s.target)]
+
+    def _refresh(self) -> str:
         function = self._function(f"refresh({_AGENTS}) -> None", "The sums that depend on the lies.")
-        self._compute_sums(function, statements)
+        if self.step.stages:
+            function.line("advance(agents, numbers)")
+        self._compute_sums(function, self._late_sums(self.step.lie.price, self.step.stage_costs))
         return function.source()
+
+    def _stages(self, stages: Stages) -> Iterator[str]:
+        for name, doc, values in [
+            ("advance", "The states after the step.", stages.next_states),
+            (
+                "add_push",
+                "What the lies add to a step that a rival has begun.",
+                {x_next: x_next + stages.push},
+            ),
+        ]:
+            function = self._function(f"{name}({_AGENTS}) -> None", doc)
+            with function.loops("i"):
+                function.store(values)
+            yield function.source()
+        function = self._function(f"stage_cost({_AGENTS}) -> float", "N times the stage cost.")
+        self._compute_sums(function, self._late_sums(stages.stage_cost))
+        yield function.returns(stages.stage_cost).source()
 
     def _lie(self) -> Iterator[str]:
         argmin = self.lie
         if argmin.on_grid:
             yield from grid_functions(argmin, self.instantaneous, self.numbers, self.changing)
-        yield from argmin.sources()
+        yield from (self.by_pieces or argmin).sources()
         yield self._minimiser("lie", "The best lie to agent i.", argmin)
         doc = "N times the stage cost if agent i is told y, up to a constant."
         signature = f"price(y: float, shift: float, i: int, {_AGENTS}) -> float"
@@ -125,18 +181,28 @@ class AgentsPart:
         term = self._for_agent(
             f"field_term(y: float, i: int, {_AGENTS}) -> float", "What y adds to that moment."
         )
+        self._compute_step(term, mean_field.term.free_symbols)
         yield term.returns(mean_field.term).source()
 
     def _piece(self) -> str:
-        solved = [edge.expr for edge in edges(self.step.lie.price, y) if edge.solved and not edge.over]
-        places = [place for place in solved if not self.step.sums.uses(place, "y")]
+        solved = [edge for edge in edges(self.step.lie.price, y) if edge.solved]
+        fixed = [
+            edge for edge in solved if not self.instantaneous.follows_the_lies(self.step.sums, edge.expr)
+        ]
+        places = [edge.expr for edge in fixed if not edge.over]
         doc = "The smooth piece that holds agent i's lie."
         function = self._for_agent(f"piece(i: int, {_AGENTS}) -> tuple", doc)
-        self._compute_step(function, Tuple(*places).free_symbols)
+        needed = Tuple(*(edge.expr for edge in fixed)).free_symbols
+        self._compute_step(function, needed)
+        _name_the_speaker(function, needed)
         function.line("ends = (-1.0, 1.0)")
         _, *sources = function.values(y_i, *places)
         for place in sources:
             function.line(f"ends = narrowed(ends, {place}, y_i)")
+        for edge in fixed:
+            if self.is_broadcast and edge.over:  # each listener has edges, and a speaker meets them all
+                with function.loops("".join(sorted(free_indices(edge.expr)))):
+                    function.line(f"ends = narrowed(ends, {function.values(edge.expr)[0]}, y_i)")
         function.line("return ends")
         return function.source()
 
@@ -162,47 +228,53 @@ class AgentsPart:
         ).source()
 
     def _shift_per_costate(self) -> str:
-        (costate,) = self.instantaneous.problem.one_step_costate.values()
-        doc = "The shift that has the same effect on a lie as a costate of 1 after the step."
-        shift = 1 / derivative(costate, x_next)
-        return numpy_function("bias_per_costate(numbers: tuple)", doc, self.numbers, [shift])
+        doc = "A costate p after the step adds -p·x' to dt times the stage cost. This is the shift for p = 1."
+        return numpy_function("bias_per_costate(numbers: tuple)", doc, self.numbers, [-N / dt])
 
     def _functions(self) -> Iterator[str]:
-        sums, statements, coupled = self.step.sums, self.step.statements, self.instantaneous.coupled
-        of_lies = [s for s in statements if sums.uses(s.target, "y")]
+        step, coupled = self.step, self.control.coupled
+        sums, statements = step.sums, step.statements
+        of_lies = self._late_sums(*(s.target for s in statements))
         # A pair sum that no other sum needs can be left to the thread that moves its agent.
         inputs = sums.needed_by([s.value for s in statements])
-        per_agent = [s for s in statements if s.method == "pairs" and s not in inputs and not coupled]
+        lone = [s for s in statements if s.method == "pairs" and s not in inputs + of_lies]
+        per_agent = [] if coupled else lone
 
         early = [s for s in statements if s not in of_lies + per_agent]
-        uses = [self.step.free_step, self.step.lie.price, *self.step.stage_costs]
+        uses = [step.free_step, step.lie.price, *step.stage_costs]
+        if step.stages:
+            uses += step.stages.next_states.values()
         yield self._prepare(sums.with_added(early, uses), sums.with_added(per_agent, uses))
         yield self._shift_per_costate()
         yield self._pair_sums(per_agent)
         yield from self._lie()
-        yield self._outcome()
-        yield self._conclude()
+        yield from self._stages(step.stages) if step.stages else (self._outcome(), self._conclude())
         if coupled:
-            yield self._refresh(of_lies)
-            yield from self._lie_in_field(self.step.mean_field) if self.step.mean_field else [self._piece()]
+            yield self._refresh()
+            yield step_convexity(self.control.problem, self.numbers, "joint_convexity")
+            yield from self._lie_in_field(step.mean_field) if step.mean_field else [self._piece()]
 
     def sources(self) -> Iterator[str]:
         functions = list(self._functions())  # printing them tells which windows there are
         step = self.step
         has_loops = step.lie.price.has(Total) or step.stage_costs.has(Total)
+        pairs = [s for s in step.statements if s.method == "pairs"]
         yield constants(
             AGENT_NUMBERS=names(self.numbers),
             AGENT_COMPUTED=names([field, *self.moments]),
-            AGENT_SUMS=len(self.rows),
+            AGENT_SUMS=len(self.rows) + (SumOfPieces.ROWS if self.by_pieces else 0),
             AGENT_TOTALS=len(self.totals.terms),
             AGENT_SORTS=len(self.windows.sorted),
-            PAIRWISE=has_loops or any(s.method == "pairs" for s in step.statements),
-            COUPLED=self.instantaneous.coupled,
+            PAIRWISE=has_loops or bool(pairs),
+            SPARSE=bool(pairs) and not has_loops and all(s.link for s in pairs),
+            STAGED=step.stages is not None,
+            BROADCAST=self.is_broadcast,
+            COUPLED=self.control.coupled,
             MEAN_FIELD=step.mean_field is not None,
             CLOSED_FORM=not self.lie.is_search,
             IN_LANES=self.lie.in_lanes,
             ON_GRID=self.lie.on_grid,
-            SINGLE_WELL=self.instantaneous.single_well,
+            SINGLE_WELL=self.control.single_well,
         )
         yield from self.windows.sources()
         yield from functions

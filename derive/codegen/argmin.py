@@ -76,12 +76,15 @@ class Argmin:
         function.printer.steady = {*self.steady, EDGE_OFFSET}
         return function
 
+    def price_source(self) -> str:
+        price = self.function("price(y: float, s: tuple) -> float", one_line(self.problem.price))
+        return price.returns(_nested(self.problem.price)).source()
+
     def sources(self) -> Iterator[str]:
         """The blocks of source that define the price and the lie."""
         problem = self.problem
         name = self.name
-        price = self.function("price(y: float, s: tuple) -> float", one_line(problem.price))
-        yield price.returns(_nested(problem.price)).source()
+        yield self.price_source()
         if not self.is_search:
             yield self._closed_form(problem.pieces or []).source()
             return

@@ -25,6 +25,8 @@ from derive.language.symbols import Internal
 
 #: The name of each group's size as an integer. As a float it is one of the numbers.
 COUNT = {size: f"count_{size}" for size in SIZE.values()}
+#: The binding of N_i, in a function that has a `network`.
+HEARD_BINDING = {f"{HEARD}_all": "network.heard"}
 _WIDTH = 110
 _DOCSTRING_WIDTH = 100
 #: A factor between this and its reciprocal cannot carry a sum out of the range of floats.
@@ -172,7 +174,7 @@ class Function:
         if entry.family == "delta":  # Kronecker's
             return f"1.0 * ({' == '.join(entry.indices)})"
         if entry.family == HEARD:  # the same in all lanes
-            return f"network.heard[{entry.indices}]"
+            return f"{array(entry)}[{entry.indices}]"
         position = "0"
         for index in entry.indices:
             position = index if position == "0" else f"{position} * {COUNT[SIZE[index]]} + {index}"

@@ -12,7 +12,7 @@ from derive.codegen.arrays import numpy_function
 from derive.codegen.function import Function, Scope
 from derive.codegen.part import constants
 from derive.codegen.printer import ArrayPrinter, ScalarPrinter
-from derive.control.instantaneous import InstantaneousControl, x_free
+from derive.control.instantaneous import InstantaneousControl, shift, x_free
 from derive.control.liar import x_i
 from derive.language.symbols import Internal, t, x, y
 
@@ -66,23 +66,24 @@ def _at_point(argmin: Argmin, numbers: list[Symbol], fixed: set[Symbol]) -> Iter
 
 def _curvature(instantaneous: InstantaneousControl, numbers: list[Symbol]) -> str:
     """`curvature`, for interval arithmetic. There a sum is n times the range of its terms."""
-    shift = Internal("shift", real=True)
-    second = derivative(derivative(instantaneous.lie.price, y), y)
-    second = second.xreplace({x_free: instantaneous.free_step + shift})
-    # Each sum gets opinions of its own, or SymPy might cancel the terms of two sums.
-    fresh = (Entry.of("source", str(k)) for k in count())
+    price = instantaneous.lie.price + instantaneous.costate_term(instantaneous.increment)
+    moved = instantaneous.free_step + (shift if instantaneous.shifts_the_opinion else 0)
+    second = derivative(derivative(price, y), y).xreplace({x_free: moved})
+    # Each sum gets entries of its own, or SymPy might cancel the terms of two sums.
+    fresh = map(str, count())
 
     def like_one_term(summand: Expr, index: Symbol) -> Expr:
-        entries = sorted((e for e in summand.atoms(Entry) if e.indices == index.name), key=str)
-        return SIZE[index.name] * summand.xreplace(dict(zip(entries, fresh, strict=False)))
+        entries = sorted((e for e in summand.atoms(Entry) if index.name in e.indices), key=str)
+        apart = {e: Entry.of("source" if e.lies_in_interval else "state", next(fresh)) for e in entries}
+        return SIZE[index.name] * summand.xreplace(apart)
 
     second = second.replace(Total, like_one_term).xreplace({x_i: x})
     others = sorted(second.atoms(Entry), key=str)
     run_numbers = [Internal("_") if number == t else number for number in numbers]
     function = Function(
-        "curvature(y: Array, x: Array, others: Array, t: Array, shift: Array, numbers: tuple) -> list",
+        "curvature(y: Array, x: Array, others: Array, states: Array, t: Array, shift: Array, numbers: tuple) -> list",
         "The price's second derivative, on intervals.",
-        Scope(run_numbers, "numbers", {entry.name: "others" for entry in others}),
+        Scope(run_numbers, "numbers", {e.name: "others" if e.lies_in_interval else "states" for e in others}),
         decorator="",
     )
     function.printer = ArrayPrinter()

@@ -1,8 +1,11 @@
 """One step of the instantaneous liar, brought into the form that code is printed from.
 
-1. Each sum over agents gets a name, and a way to compute it (`derive.algebra.sums`).
-2. The stage cost is split into terms that can be added up while the agents move.
-3. So are the moments that the next step needs, which saves that step a pass over the agents.
+Each sum over agents gets a name, and a way to compute it (`derive.algebra.sums`). Then the step takes one of
+two forms. A *staged* step finds all lies, then all new states, and then the stage cost. Where the opinions alone
+move, and each agent's cost is their own, the step is *fused* into one pass:
+
+- the stage cost is split into terms that can be added up while the agents move;
+- so are the moments that the next step needs, which saves that step a pass over the agents.
 """
 
 from typing import NamedTuple
@@ -10,19 +13,27 @@ from typing import NamedTuple
 from sympy import Add, Expr, Mul, Tuple
 
 from derive.algebra.convexity import nonnegative
-from derive.algebra.indexed import factored
+from derive.algebra.indexed import Entry, factored
 from derive.algebra.sums import Statement, Sums
-from derive.control.instantaneous import InstantaneousControl, MeanField, per_agent
+from derive.control.broadcast import BroadcastControl
+from derive.control.instantaneous import InstantaneousControl, MeanField, per_agent, x_next
 from derive.control.liar import x_i, y_i
 from derive.control.minimise import Minimisation
 from derive.language.stable import split_product
-from derive.language.symbols import t, y
+from derive.language.symbols import N, t, y
 
 #: The factor of a lie's increment that no lie changes. It has a name, so that it is computed once.
 gain = x_i.sibling("gain")
-x_next = x_i.sibling("{}_next")
 #: What each array will hold in the next step.
 _NEXT = {x_i: x_next, x_i.sibling("{}_prev"): x_i, y_i.sibling("{}_prev"): y_i}
+
+
+class Stages(NamedTuple):
+    """A staged step, once the lies are known."""
+
+    push: Expr  # what they add to the opinion of agent i
+    next_states: dict[Entry, Expr]
+    stage_cost: Expr  # times N
 
 
 class LoweredStep(NamedTuple):
@@ -35,7 +46,8 @@ class LoweredStep(NamedTuple):
     increment: Expr  # in terms of the symbol `gain`
     lie: Minimisation
     mean_field: MeanField | None
-    stage_costs: Tuple  # agent i's state cost and control cost, times N
+    stage_costs: Tuple  # in a fused step: agent i's state cost and control cost, times N
+    stages: Stages | None
 
 
 class StepTotals(NamedTuple):
@@ -46,32 +58,66 @@ class StepTotals(NamedTuple):
     moments: dict[Statement, Expr]  # those of the next step, each with its term
 
 
-def lowered_step(instantaneous: InstantaneousControl) -> LoweredStep:
-    problem, sums = instantaneous.problem, Sums()
-    free_step = sums.lowered(instantaneous.free_step)
+def lowered_step(control: InstantaneousControl | BroadcastControl, has_rivals: bool = False) -> LoweredStep:
+    is_broadcast = isinstance(control, BroadcastControl)
+    listener = control.listener if isinstance(control, BroadcastControl) else control
+    sums = Sums()
+    free_step = sums.lowered(listener.free_step)
 
-    fixed = [factor for factor in Mul.make_args(instantaneous.increment) if not factor.has(y)]
-    gain_value, varying = split_product(instantaneous.increment, fixed)
+    fixed = [factor for factor in Mul.make_args(listener.increment) if not factor.has(y)]
+    gain_value, varying = split_product(listener.increment, fixed)
     increment = gain * varying
-    lie = instantaneous.lowered_lie(sums, increment)
 
-    if instantaneous.coupled:
-        mean_field = instantaneous.mean_field(sums)
-        control_cost = sums.lowered(per_agent(problem.control_cost))
+    mean_field = None
+    if isinstance(control, BroadcastControl):
+        lie = control.lowered_lie(sums)
     else:
-        mean_field = None
-        control_cost = sums.lowered(instantaneous.control_cost, moving=(y,))
-    stage_costs = Tuple(per_agent(problem.state_cost).xreplace({x_i: x_next}), control_cost)
+        lie = Minimisation(control.lowered_lie(sums, increment).price + control.costate_term(increment))
+        if control.coupled and (found := control.mean_field(sums)):
+            mean_field = MeanField(found.price + control.costate_term(control.increment), found.term)
+
+    stages, stage_costs = None, Tuple()
+    if has_rivals or is_broadcast or listener.couples_states or len(listener.next_states) > 1:
+        stages = _stages(control, listener, sums, free_step)
+    else:
+        stage_costs = Tuple(sums.lowered(listener.state_share, moving=(x_next,)), _own_cost(listener, sums))
 
     used = [free_step, lie.price, stage_costs]
     if mean_field:
         used += [mean_field.price, mean_field.term]
+    if stages:
+        used += [*stages.next_states.values(), stages.stage_cost]
+    statements = sums.needed_by(used)
     return LoweredStep(
-        sums, sums.needed_by(used), free_step, gain_value, increment, lie, mean_field, stage_costs
+        sums, statements, free_step, gain_value, increment, lie, mean_field, stage_costs, stages
     )
 
 
+def _own_cost(listener: InstantaneousControl, sums: Sums) -> Expr:
+    """Agent i's term of N times the control cost."""
+    if listener.coupled:
+        return sums.lowered(per_agent(listener.problem.control_cost))
+    return sums.lowered(listener.control_cost, moving=(y,))
+
+
+def _stages(
+    control: InstantaneousControl | BroadcastControl,
+    listener: InstantaneousControl,
+    sums: Sums,
+    free_step: Expr,
+) -> Stages:
+    push = control.over_lies(listener.increment)
+    told = {y: control.over_lies(y)}
+    next_states = {entry: value.xreplace(told) for entry, value in listener.lowered_next_states(sums).items()}
+    next_states[x_next] = free_step + push
+    problem = control.problem
+    costs = (problem.after_step(problem.state_cost), problem.control_cost)
+    return Stages(push, next_states, Add(*(sums.lowered(N * cost) for cost in costs)))
+
+
 def step_totals(step: LoweredStep) -> StepTotals:
+    if step.stages:
+        return StepTotals([], [], {})
     stage_cost = [part for cost in step.stage_costs for part in _weighted(cost.xreplace({y: y_i}))]
     moments = {s: s.value.summand.xreplace(_NEXT) for s in step.statements if _is_plain_moment(s)}
     terms = [*(term for _, term in stage_cost), *moments.values()]

@@ -17,10 +17,10 @@ from derive.algebra.indexed import SIZE, Entry, Total
 from derive.algebra.sums import Sums
 from derive.codegen.argmin import EDGE_OFFSET
 from derive.codegen.arrays import numpy_function
-from derive.codegen.function import COUNT, Function, Scope, array, tuple_source
+from derive.codegen.function import COUNT, HEARD_BINDING, Function, Scope, array, tuple_source
 from derive.codegen.part import constants, names, parameters
 from derive.codegen.sums import Windows, compute
-from derive.control.convex_plans import jumps_with_the_state, plan_margins, step_margins
+from derive.control.convex_plans import Margins, jumps_with_the_state, plan_margins, step_margins
 from derive.control.kinks import fixed_kinks, one_sided, width_across, width_within
 from derive.control.problem import Problem
 from derive.language.switches import Switch
@@ -52,6 +52,15 @@ def _layout(entry: Entry) -> tuple[str, tuple[str, ...]]:
     return entry.family, tuple(SIZE[index].name for index in entry.indices)
 
 
+def convexity_test(name: str, claim: str, margins: Margins, numbers: list[Symbol]) -> str:
+    doc = f"{claim} if all of these are at least zero."
+    return numpy_function(f"{name}(numbers: tuple)", doc, numbers, [-S.One] if margins is None else margins)
+
+
+def step_convexity(problem: Problem, numbers: list[Symbol], name: str = "step_convexity") -> str:
+    return convexity_test(name, "The stage cost is convex in the controls", step_margins(problem), numbers)
+
+
 class PlanPart:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -72,7 +81,7 @@ class PlanPart:
             bindings |= {array(entry): flat + offset for entry, flat in views.items()}
             lengths.append(" * ".join(COUNT[SIZE[index]] for index in state.indices) or "1")
         bindings |= {array(problem.control.entry): "control", "up_all": "up", "down_all": "down"}
-        bindings["cost_all"] = "cost"
+        bindings |= {"cost_all": "cost", **HEARD_BINDING}
         return Function(signature, doc, Scope(self.numbers, "numbers", bindings, lanes))
 
     def _assign(self, function: Function, sums: Sums, values: Mapping[Entry, Expr]) -> None:
@@ -157,15 +166,10 @@ class PlanPart:
         return function.source()
 
     def _convexity(self) -> Iterator[str]:
-        proofs = [
-            ("plan_convexity", "J is convex in a whole plan", plan_margins(self.problem)),
-            ("step_convexity", "The stage cost is convex in the controls", step_margins(self.problem)),
-        ]
-        for name, claim, margins in proofs:
-            doc = f"{claim} if all of these are at least zero."
-            yield numpy_function(
-                f"{name}(numbers: tuple)", doc, self.numbers, [-S.One] if margins is None else margins
-            )
+        yield convexity_test(
+            "plan_convexity", "J is convex in a whole plan", plan_margins(self.problem), self.numbers
+        )
+        yield step_convexity(self.problem, self.numbers)
 
     def sources(self) -> Iterator[str]:
         functions = [self._range(), *self._convexity(), *self._steps(), self._costate()]

@@ -5,14 +5,16 @@ cost is then
 
     price(y) = state_cost_change(y) + control_cost(y),
 
-a function of one variable whose global minimum can be found. This is the fast path beside the general
-optimisers, and `why_inexact` says where it does not apply.
+a function of one variable whose global minimum can be found. If a cost has sums over the other agents' lies
+or new states, the lies are *coupled*, and the price holds for given lies to all others. This is the fast path
+beside the general optimisers, and `why_inexact` says where it does not apply.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from sympy import Add, Expr, S
+from sympy import Add, Expr, S, Symbol
 
 from derive.algebra.calculus import coefficients, depends, derivative, terms
 from derive.algebra.convexity import convex
@@ -23,11 +25,13 @@ from derive.control.liar import x_i, y_i
 from derive.control.minimise import Minimisation
 from derive.control.problem import Problem
 from derive.language.errors import ExpressionError
-from derive.language.switches import Switch
 from derive.language.symbols import Internal, N, n, x_d, y
 
 #: Where agent i would end the step if the liar had no effect.
 x_free = x_i.sibling("{}_free")
+x_next = x_i.sibling("{}_next")
+#: What a costate adds to the slope of the price by the increment.
+shift = Internal("shift", real=True)
 #: A trial value of the one moment through which the lies are coupled.
 field = Internal("field", real=True)
 
@@ -40,20 +44,26 @@ def per_agent(whole: Expr) -> Expr:
 
 def why_inexact(problem: Problem) -> str | None:
     """What keeps a problem from splitting into one minimisation for each lie. None if nothing does."""
-    if list(problem.rates) != [x_i] or problem.control != (y_i, x_d, -1, 1):
-        return "its state and control are not the opinions and a lie in [-1, 1] to each agent"
-    rate = problem.rates[x_i]
-    heard_by_others = any(entry.family == y_i.family and entry != y_i for entry in rate.atoms(Entry))
-    if heard_by_others or any(part.has(y_i) for part in outermost(rate, Total)):
+    if any(state.indices != "i" for state in problem.states) or problem.control != (y_i, x_d, -1, 1):
+        return "its states and its control are not numbers of each agent and a lie in [-1, 1] to each"
+    heard_by_others = any(map(_has_other_lies, problem.rates.values()))
+    if heard_by_others or any(part.has(y_i) for part in outermost(problem.rates[x_i], Total)):
         return "a lie does not act on its listener alone, and apart from the others' pull"
     sums = outermost(problem.state_cost, Total)
     name = Internal("sum", real=True)
     by_sum = coefficients(problem.state_cost.xreplace(dict.fromkeys(sums, name)), name)
-    if len(sums) != 1 or sums[0].index != "i" or sums[0].summand.has(Total) or len(by_sum or ()) != 2:
+    if len(sums) != 1 or sums[0].index != "i" or len(by_sum or ()) != 2:
         return "its state cost is not one sum of a term for each agent"
-    if coefficients(sums[0].summand, x_i) is None or sums[0].has(Switch):
-        return "its state cost is not a polynomial in the opinions"
     return None
+
+
+def _has_other_lies(expr: Expr) -> bool:
+    return any(entry.family == y_i.family and entry != y_i for entry in expr.atoms(Entry))
+
+
+def _trial(entry: Entry) -> Symbol:
+    """The value of a new state of agent i, or of the lie to that agent, while it is being varied."""
+    return y if entry == y_i else Internal(f"{entry.family}_trial", real=True)
 
 
 @dataclass(frozen=True)
@@ -86,28 +96,88 @@ class InstantaneousControl:
         """The value of `x_free`: hearing one's own opinion moves nobody."""
         return self.problem.step[x_i].xreplace({y_i: x_i})
 
-    def _state_cost_change(self, increment: Expr) -> Expr:
-        """What `increment` adds to N times the state cost, by Taylor's series: a difference would lose digits."""
-        series = coefficients(per_agent(self.problem.state_cost), x_i, x_free)
-        assert series is not None
-        return Add(*(c * increment**k for k, c in enumerate(series[1:], start=1)))
+    @cached_property
+    def next_states(self) -> dict[Entry, Expr]:
+        """Each state of agent i after the step, if the lie is y."""
+        steps = {state.sibling("{}_next"): self.problem.step[state] for state in self.problem.rates}
+        return {entry: step.xreplace({y_i: y}) for entry, step in steps.items()} | {
+            x_next: x_free + self.increment
+        }
+
+    @staticmethod
+    def over_lies(term: Expr) -> Expr:
+        """`term`, a function of y, summed over the lies that agent i hears. Here that is one."""
+        return term.xreplace({y: y_i})
+
+    def lowered_next_states(self, sums: Sums) -> dict[Entry, Expr]:
+        return {entry: sums.lowered(value, moving=(y,)) for entry, value in self.next_states.items()}
+
+    def follows_the_lies(self, sums: Sums, expr: Expr) -> bool:
+        """Whether `expr` depends on the lies of this step or on the new states, directly or through a sum."""
+        return any(sums.uses(expr, entry.family) for entry in (y_i, *self.next_states))
 
     @cached_property
-    def state_cost_change(self) -> Expr:
-        return self._state_cost_change(self.increment)
+    def state_share(self) -> Expr:
+        """Agent i's term of N times the state cost, in the states after the step."""
+        return per_agent(self.problem.after_step(self.problem.state_cost))
+
+    @cached_property
+    def couples_states(self) -> bool:
+        """Whether that term depends on the new states of other agents."""
+        families = {entry.family for entry in self.next_states}
+        return any(e.family in families and e.indices != "i" for e in self.state_share.atoms(Entry))
 
     @cached_property
     def coupled(self) -> bool:
-        """Whether the cost of one lie depends on the others."""
-        return any(e.family == "y" and e != y_i for e in self.problem.control_cost.atoms(Entry))
+        """Whether the price of one lie depends on the others."""
+        return self.couples_states or _has_other_lies(self.problem.control_cost)
+
+    def _as_varied(self, share: Expr, entries: list[Entry], is_coupled: bool) -> Expr:
+        """Σ share, up to a constant, with trial values for these `entries` of agent i."""
+        trials = {entry: _trial(entry) for entry in entries}
+        return (
+            _varied(Total(renamed(share, {"i": "k"}), "k"), trials) if is_coupled else share.xreplace(trials)
+        )
+
+    @cached_property
+    def _varied_state_cost(self) -> Expr:
+        return self._as_varied(self.state_share, list(self.next_states), self.couples_states)
+
+    def _change(self, varied: Expr, increment: Expr, next_states: Mapping[Entry, Expr]) -> Expr:
+        """What the lie y adds to `varied`, which is in trial states.
+
+        A polynomial in the opinion is taken as Taylor's series in the increment, as a difference would lose digits.
+        """
+        opinion = _trial(x_next)
+        series = coefficients(varied, opinion, x_free) or (varied.xreplace({opinion: x_free + increment}),)
+        further = {_trial(entry): value for entry, value in next_states.items()}
+        first, *higher = (coefficient.xreplace(further) for coefficient in series)
+        return Add(*terms(first, y), *(c * increment**k for k, c in enumerate(higher, start=1)))
+
+    @cached_property
+    def state_cost_change(self) -> Expr:
+        """What the lie y to agent i adds to N times the state cost."""
+        return self._change(self._varied_state_cost, self.increment, self.next_states)
+
+    def _lowered_change(self, sums: Sums, increment: Expr) -> Expr:
+        varied = sums.lowered(self._varied_state_cost, moving=tuple(map(_trial, self.next_states)))
+        return self._change(varied, increment, self.lowered_next_states(sums))
+
+    @cached_property
+    def shifts_the_opinion(self) -> bool:
+        """Whether adding `shift` to `x_free` adds shift·increment to the price, as under a quadratic state cost."""
+        rest = derivative(self.state_share, x_next) - x_next
+        return not self.couples_states and not rest.has(*self.next_states)
+
+    def costate_term(self, increment: Expr) -> Expr:
+        """What the price needs to answer to a costate, unless a shift of `x_free` does that."""
+        return S.Zero if self.shifts_the_opinion else shift * increment
 
     @cached_property
     def control_cost(self) -> Expr:
         """N times the control cost, up to a constant, when agent i is told y and all others what they were."""
-        own = per_agent(self.problem.control_cost)
-        if not self.coupled:
-            return own.xreplace({y_i: y})
-        return _varied(Total(renamed(own, {"i": "k"}), "k"))
+        whole = self.problem.control_cost
+        return self._as_varied(per_agent(whole), [y_i], _has_other_lies(whole))
 
     @cached_property
     def lie(self) -> Minimisation:
@@ -120,42 +190,58 @@ class InstantaneousControl:
     @cached_property
     def single_well(self) -> bool:
         """Whether each agent's share of the stage cost is shown to be convex in each lie."""
+        if self.couples_states:
+            return False
         share = self.state_cost_change + per_agent(self.problem.control_cost).xreplace({y_i: y})
         return convex(share, y) and convex(share, y_i.at("j"))
 
     def lowered_lie(self, sums: Sums, increment: Expr | None = None) -> Minimisation:
         """With names for the sums. `increment` may stand for the increment in a shorter form."""
         control_cost = sums.lowered(self.control_cost, moving=(y,))
-        if self.coupled:
+        if _has_other_lies(self.problem.control_cost):
             control_cost = _without_constant(control_cost)
-        return Minimisation(self._state_cost_change(increment or self.increment) + control_cost)
+        return Minimisation(self._lowered_change(sums, increment or self.increment) + control_cost)
 
-    def mean_field(self, sums: Sums) -> MeanField | None:
-        """The control cost linearised in the moments of the lies, if one of them decides the slopes."""
-        own = sums.lowered(per_agent(self.problem.control_cost))
-        inner = [s for s in sums.needed_by([own]) if sums.uses(s.target, "y")]
+    def in_moments(self, share: Expr, sums: Sums) -> Expr | None:
+        """Σ share, as a function of moments that do not need each other. None if it is not one."""
+        own = sums.lowered(share)
+        inner = [s for s in sums.needed_by([own]) if self.follows_the_lies(sums, s.target)]
         if any(s.method != "moment" for s in inner):
             return None
         whole = sums.lowered(Total(own, "i"), moving=tuple(s.target for s in inner))
-        moments = [s for s in sums.needed_by([whole]) if sums.uses(s.target, "y")]
-        targets = [s.target for s in moments]
-        slopes = [derivative(whole, target) for target in targets]
-        deciding = [s for s in moments if any(depends(slope, s.target) for slope in slopes)]
-        if whole.has(Total) or len(deciding) != 1 or any(s.value.has(*targets) for s in moments):
+        moments = [s for s in sums.needed_by([whole]) if self.follows_the_lies(sums, s.target)]
+        is_nested = any(s.value.has(other.target) for s in moments for other in moments)
+        return None if whole.has(Total) or is_nested else whole
+
+    def mean_field(self, sums: Sums) -> MeanField | None:
+        """The coupled costs linearised in their moments, if one of those decides the slopes."""
+        share = per_agent(self.problem.control_cost) + (self.state_share if self.couples_states else 0)
+        if (whole := self.in_moments(share, sums)) is None:
             return None
-        control_cost = Add(*(slope * s.value.summand for slope, s in zip(slopes, moments, strict=True)))
-        names = {y_i: y, deciding[0].target: field}
-        price = self.state_cost_change + control_cost.xreplace(names)
-        return MeanField(price, deciding[0].value.summand.xreplace(names))
+        moments = [s for s in sums.needed_by([whole]) if self.follows_the_lies(sums, s.target)]
+        slopes = [derivative(whole, s.target) for s in moments]
+        deciding = [s for s in moments if any(depends(slope, s.target) for slope in slopes)]
+        if len(deciding) != 1:
+            return None
+        (moment,) = deciding
+        linearised = Add(*(slope * s.value.summand for slope, s in zip(slopes, moments, strict=True)))
+        linearised = linearised.xreplace({y_i: y, moment.target: field})
+        next_states = self.lowered_next_states(sums)
+        if self.couples_states:
+            trials = {entry: _trial(entry) for entry in next_states}
+            price = self._change(linearised.xreplace(trials), self.increment, next_states)
+        else:
+            price = self._lowered_change(sums, self.increment) + linearised
+        return MeanField(price, moment.value.summand.xreplace({y_i: y, **next_states}))
 
 
-def _varied(expr: Expr) -> Expr:
-    """`expr` with y for the lie to agent i: each sum gives back its i-th term and takes a new one."""
+def _varied(expr: Expr, trials: Mapping[Entry, Symbol]) -> Expr:
+    """`expr` with trial values for entries of agent i: each sum gives back its i-th term and takes a new one."""
 
     def vary(whole: Total) -> Expr:
-        lie, to_i = y_i.at(whole.index), {whole.index: "i"}
-        summand = _varied(whole.summand)
-        old, new = renamed(summand, to_i), renamed(substituted(summand, {lie: y}), to_i)
+        values = {entry.at(whole.index): trial for entry, trial in trials.items()}
+        summand, to_i = _varied(whole.summand, trials), {whole.index: "i"}
+        old, new = renamed(summand, to_i), renamed(substituted(summand, values), to_i)
         return Total(summand, whole.index) + (new - old)
 
     return expr.xreplace({whole: vary(whole) for whole in outermost(expr, Total)})

@@ -63,7 +63,7 @@ def read(
     """The expression for a name of the catalogue, text or a SymPy expression."""
     if isinstance(source, General):
         return source.function
-    names = vocabulary(formula) | states
+    names = {**vocabulary(formula), **states}
     expr = _parsed(source, formula.name, parameters, names)
     for name, reason in formula.barred:
         if expr.has(names[name]):

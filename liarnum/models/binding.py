@@ -8,7 +8,7 @@ from typing import Any, Literal, cast, overload
 
 import numpy as np
 
-from derive.declared.parts import POPULATION, TYPED, State
+from derive.declared.parts import POPULATION, TYPED, State, size_of
 from derive.declared.problems import LIAR
 from liarnum.errors import ScenarioError, warn
 from liarnum.models import samples
@@ -54,17 +54,27 @@ def bind_numbers(
     return np.array([0.0 if name in computed else known[name] for name in names], float)
 
 
+def bind_start(scenario: Scenario, opinions: Array) -> dict[str, Array]:
+    """The start of each state, as the problem declares it."""
+    sizes = scenario.step_numbers()
+    return {
+        state.name: _start(
+            state, tuple(int(sizes[size_of(index)]) for index in state.over), scenario, opinions
+        )
+        for state in scenario.problem.states
+    }
+
+
 def bind_states(
     shapes: Mapping[str, tuple[int, ...]], scenario: Scenario, opinions: Array, reference: float
 ) -> dict[str, Array]:
-    """The start of each state of a module's layout, as the problem declares it.
+    """The start of each state of a module's layout.
 
     What is remembered of the step before starts as the state itself, or as the `reference` control.
     """
-    problem = scenario.problem
-    starts = {state.name: _start(state, shapes[state.name], scenario, opinions) for state in problem.states}
+    starts = bind_start(scenario, opinions)
     earlier: dict[str, Array | float] = {f"{name}_prev": start for name, start in starts.items()}
-    earlier[f"{problem.player.control.name}_prev"] = reference
+    earlier[f"{scenario.problem.player.control.name}_prev"] = reference
     known = earlier | starts
     if missing := shapes.keys() - known.keys():
         raise LookupError(f"The module has the state {min(missing)}, and nothing gives that a start.")

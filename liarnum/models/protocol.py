@@ -50,6 +50,9 @@ class AgentsModel(Module, Protocol):
     AGENT_TOTALS: int  # numbers that are added up over the agents as they move
     AGENT_SORTS: int  # arrays that `AgentState.sorter` keeps in order
     PAIRWISE: bool  # moving one agent reads all others
+    SPARSE: bool  # ...but only along the edges of a network
+    STAGED: bool  # the module is a `StagedModel`, and has no `outcome` or `conclude`
+    BROADCAST: bool  # i counts speakers in `lie`, `price` and `piece`, and so does `agents.y`
     COUPLED: bool  # the cost of one lie depends on the others; then `refresh` exists
     MEAN_FIELD: bool  # ...through one moment; then `lie_in_field` and `field_term` exist, else `piece`
     CLOSED_FORM: bool  # a lie takes no search
@@ -87,6 +90,9 @@ class AgentsModel(Module, Protocol):
     def refresh(self, agents: AgentState, numbers: Numbers) -> None:
         """Compute the sums that depend on the lies."""
 
+    def joint_convexity(self, numbers: Numbers) -> list[float]:
+        """In NumPy: the stage cost is shown to be convex in all coupled lies if all of these are at least zero."""
+
     def lie_in_field(self, shift: float, i: int, agents: AgentState, numbers: Numbers) -> float:
         """The best lie if the coupling moment were `numbers[FIELD]`."""
 
@@ -95,6 +101,19 @@ class AgentsModel(Module, Protocol):
 
     def piece(self, i: int, agents: AgentState, numbers: Numbers) -> tuple[float, float]:
         """The interval around `agents.y[i]` on which the price is smooth."""
+
+
+class StagedModel(AgentsModel, Protocol):
+    """One whose agents move only once all lies are known. That serves any states, state costs and rivals."""
+
+    def advance(self, agents: AgentState, numbers: Numbers) -> None:
+        """Fill `agents.after`, under this liar's lies."""
+
+    def add_push(self, agents: AgentState, numbers: Numbers) -> None:
+        """Add to `agents.x_next`, which a rival has filled, what this liar's lies add."""
+
+    def stage_cost(self, agents: AgentState, numbers: Numbers) -> float:
+        """N times the stage cost of the step to `agents.after`."""
 
 
 class GridModel(AgentsModel, Protocol):
@@ -109,9 +128,19 @@ class GridModel(AgentsModel, Protocol):
         """The parts of the price and of its slope that depend on the lie alone."""
 
     def curvature(
-        self, y: Interval, x: Interval, others: Interval, t: Interval, shift: Interval, numbers: Numbers
+        self,
+        y: Interval,
+        x: Interval,
+        others: Interval,
+        states: Interval,
+        t: Interval,
+        shift: Interval,
+        numbers: Numbers,
     ) -> list[Interval]:
-        """Bounds on the price's second derivative. `others` holds all opinions and lies but x and y."""
+        """Bounds on the price's second derivative.
+
+        `others` holds all opinions and lies but x and y, and `states` all else that differs among agents.
+        """
 
 
 class PlanModel(Module, Protocol):

@@ -25,6 +25,7 @@ from liarnum.numerics.search import (
     scan_search,
     zero_search,
 )
+from liarnum.numerics.sums_of_pieces import sum_search
 from liarnum.numerics.wide import Wide
 from liarnum.numerics.windows import TIE_WIDTH, window_sum
 
@@ -54,6 +55,7 @@ __all__ = [
     "running_minimum",
     "scan_search",
     "select",
+    "sum_search",
     "vertex",
     "window_sum",
     "zero_search",

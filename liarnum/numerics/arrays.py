@@ -87,6 +87,10 @@ class Network(NamedTuple):
     heard: Array  # N_i: the weight of all that agent i listens to
 
 
+#: The default of the fields that only a run of agents fills.
+_UNUSED = np.empty(0)
+
+
 class AgentState(NamedTuple):
     """The truth-tellers during one step."""
 
@@ -98,6 +102,6 @@ class AgentState(NamedTuple):
     sums: Array  # a row for each sum that differs from agent to agent
     sorter: Sorter
     numbers: Array  # the values of the model's AGENT_NUMBERS
-    state: Array | None = None  # `x`, and then each typed state, in one flat array
-    after: Array | None = None  # likewise after the step, from `x_next` on
+    state: Array = _UNUSED  # `x`, and then each typed state, in one flat array
+    after: Array = _UNUSED  # likewise after the step, from `x_next` on
     network: Network | None = None

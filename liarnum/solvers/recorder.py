@@ -50,10 +50,15 @@ def _record_plan(
 class Recorder:
     """A run's `record`. Compiled loops write to it themselves, and planners hand their steps to `add_plan`."""
 
-    def __init__(self, scenario: Scenario, floats_per_agent: float = 0) -> None:
-        """Refuses a run whose record does not fit in memory beside the solver's `floats_per_agent`."""
-        solver, problem = scenario.solver, scenario.problem
-        self.problem, self.numbers = problem, scenario.step_numbers()
+    def __init__(self, scenario: Scenario, floats_per_agent: float = 0, liar: int = 0) -> None:
+        """Refuses a run whose record does not fit in memory beside the solver's `floats_per_agent`.
+
+        Each of several liars has a recorder, and that of the first holds the states.
+        """
+        solver, problem = scenario.solver, scenario.problem_of(liar)
+        self.problem, self.numbers = problem, scenario.step_numbers(liar)
+        self.table = scenario.liar_key(liar) if problem.is_liar else problem.table
+        self.holds_states = liar == 0
         self.size = scenario.population.count
         self.is_steered = bool(scenario.liar or scenario.control)
 
@@ -64,12 +69,20 @@ class Recorder:
         controls = prod(self._shape(problem.player.control)) if self.is_steered else 0
 
         each = states + controls
+        if len(scenario.liar) > 1:  # their lies are copied once, to be joined
+            each = states + 2 * len(scenario.liar) * max(self.size, *(one.speakers for one in scenario.liar))
         rows = snapshot_count(solver.steps, solver.snapshots, each)
         least = self.size * floats_per_agent + 2 * each
         require_memory({"population.size": least, "solver.snapshots": (rows - 2) * (each + _SUMMARIES)})
         point = float(self.numbers[problem.consensus]) if self.is_steered else np.nan
         opinion_limit = 1 + SLACK if problem.confines_opinions else np.inf
-        self.record = Record.of(saved_steps(solver.steps, rows), states, controls, point, opinion_limit)
+        self.record = Record.of(
+            saved_steps(solver.steps, rows),
+            states if self.holds_states else 0,
+            controls,
+            point,
+            opinion_limit,
+        )
 
         self.left_the_interval = False
         self.breached: list[Bounds] = []
@@ -95,12 +108,12 @@ class Recorder:
                     self.breached.append(bounds)
         done, furthest = _record_plan(self.record, first, states, controls, costs, self.size)
         if done < len(costs):
-            raise self._failure(states[done + 1, : self.size], first + done)
+            raise self._failure(states[done + 1], first + done)
         self.left_the_interval |= furthest > 1 + SLACK
 
-    def _failure(self, opinions: Array, step: int) -> RunError:
-        """Why the step that led to `opinions` cannot stand."""
-        dt, table = self.numbers["dt"], self.problem.table
+    def _failure(self, state: Array, step: int) -> RunError:
+        """Why the step that led to `state` cannot stand."""
+        dt, table, opinions = self.numbers["dt"], self.table, state[: self.size]
         time = f"t = {step_times(np.array(step), dt):g}"
         when = f"in the step from {time}"
         if self.breached:
@@ -108,18 +121,26 @@ class Recorder:
             return RunError(f"{table}.{key}: {breach}, and opinions left [-1, 1] at {time}. {advice}")
         if not self.problem.confines_opinions:
             return RunError(f"solver.dt: opinions overflow {when}. Lower dt, or bound the kernel.")
+        for name, typed in self.problem.typed_states.items():
+            if not np.isfinite(state[self.places[typed.name]]).all():
+                return RunError(
+                    f"state.{name}.rate: it is infinite or undefined {when}, or dt is too long for it."
+                )
+        roles = {formula.name for formula in self.problem.formulas}
+        kernel = f"population.kernel or {table}.kernel" if "liar_kernel" in roles else "population.kernel"
+        cost = f"{table}.cost or {table}.state_cost" if "state_cost" in roles else f"{table}.cost"
         if not np.isfinite(opinions).all():
-            return RunError(f"population.kernel: it is infinite or undefined for opinions that met {when}.")
+            return RunError(f"{kernel}: it is infinite or undefined for opinions that met {when}.")
         agent = int(np.abs(opinions).argmax())
         if abs(opinions[agent]) <= 1 + SLACK:
             if table == "control":
                 return RunError(f"control: a state or the cost is infinite or undefined {when}.")
-            return RunError(f"liar.cost: it is infinite or undefined for the best lie to some agent {when}.")
+            return RunError(f"{cost}: it is infinite or undefined for the best lie to some agent {when}.")
         left = f"agent {agent} left [-1, 1] {when}, reaching {opinions[agent]:.6g}"
         if dt > 1:
             return RunError(f"solver.dt: {left}, as dt = {dt:g} overshoots. Keep dt at or below 1.")
         return RunError(
-            f"population.kernel: {left}, as the kernel is negative or above 1/dt there. Keep it within [0, 1]."
+            f"{kernel}: {left}, as the kernel is negative or above 1/dt there. Keep it within [0, 1]."
         )
 
     def solution(self, step: int, state: Array) -> Solution:
@@ -127,20 +148,15 @@ class Recorder:
         record, dt = self.record, self.numbers["dt"]
         (status,) = record.status
         if status["failed"]:
-            raise self._failure(state[: self.size], step)
+            raise self._failure(state, step)
         rows = int(np.searchsorted(record.saved, step)) + 1
         states, controls = record.states[:rows], record.controls[:rows]
         states[-1] = state[: states.shape[1]]
         controls[-1] = np.nan
 
         solution = Solution({"time": (("time",), step_times(np.append(record.saved[: rows - 1], step), dt))})
-        first, *further = self.problem.states
-        opinions = np.ascontiguousarray(states[:, self.places[first.name]])
-        self._add(solution, first, opinions)
-        solution.variables["mean_opinion"] = (("time",), opinions.mean(axis=1))
-        solution.variables["variance"] = (("time",), _variances(opinions))
-        for declared in further:
-            self._add(solution, declared, states[:, self.places[declared.name]])
+        if self.holds_states:
+            self._add_states(solution, states)
         if self.is_steered:
             self._add(solution, self.problem.player.control, controls)
             solution.variables["objective"] = ((), status["objective"])
@@ -150,6 +166,15 @@ class Recorder:
             solution.warnings.append("The control pushed opinions out of [-1, 1].")
         solution.warnings += [f"Some {bounds.breach}. {bounds.advice}" for bounds in self.breached]
         return solution
+
+    def _add_states(self, solution: Solution, states: Array) -> None:
+        first, *further = self.problem.states
+        opinions = np.ascontiguousarray(states[:, self.places[first.name]])
+        self._add(solution, first, opinions)
+        solution.variables["mean_opinion"] = (("time",), opinions.mean(axis=1))
+        solution.variables["variance"] = (("time",), _variances(opinions))
+        for declared in further:
+            self._add(solution, declared, states[:, self.places[declared.name]])
 
     def _add(self, solution: Solution, array: State | Control, rows: Array) -> None:
         """A state or the control as a variable over time, with a coordinate for each of its indices."""

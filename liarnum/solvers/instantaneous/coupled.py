@@ -17,11 +17,13 @@ a secant method solves, safeguarded by bisection.
 The joint descent applies otherwise. It is L-BFGS on all lies at once, with each kept to the piece of the
 interval on which its cost is smooth.
 
+The speakers of a broadcast are coupled in the same way, and i then counts them. A lone speaker needs none of this.
+
 Source for coordinate descent and when it ends in a minimum: Tseng, Convergence of a block coordinate descent
 method for nondifferentiable minimization, J. Optim. Theory Appl. 109 (2001).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 
 import numpy as np
@@ -189,6 +191,18 @@ def mean_field_solver(variant: Variant) -> Callable[..., None]:
     return _alternation(_root_search(variant), sweep, _LIE_TOLERANCE)
 
 
+def lone_speaker(variant: Variant) -> Callable[..., None]:
+    """The phase that finds the one lie of a broadcast. The caller compiles it."""
+    model = variant.model
+    number_count = len(model.AGENT_NUMBERS)
+
+    def speak(agents: AgentState, loop: LoopData, step: int) -> None:
+        model.refresh(agents, to_fixed_tuple(agents.numbers, number_count))
+        agents.y[0] = model.lie(0.0, 0, agents, to_fixed_tuple(agents.numbers, number_count))
+
+    return speak
+
+
 @cache
 def _compiled_sweep(variant: Variant) -> Compiled:
     return entry(_sweep(variant), variant.tag)
@@ -221,6 +235,14 @@ def _compiled_pieces(variant: Variant) -> Compiled:
     return entry(find_pieces, variant.tag)
 
 
+def named_states(agents: AgentState, places: Mapping[str, slice]) -> dict[str, Array]:
+    """The array of each state that a plan has, given its `places` there. Typed states lie alike in both."""
+    arrays = agents._asdict()
+    return {
+        name: arrays[name] if name in arrays else arrays["state"][place] for name, place in places.items()
+    }
+
+
 def joint_descent_solver(variant: Variant, reduced: ReducedObjective) -> Callable[..., None]:
     """The phase that solves for the lies by joint descents and sweeps. It runs in Python.
 
@@ -232,8 +254,10 @@ def joint_descent_solver(variant: Variant, reduced: ReducedObjective) -> Callabl
     descent = Continuation(reduced, width_names)
 
     def descend(agents: AgentState, loop: LoopData, step: int, iteration: int) -> None:
-        find_pieces(agents, loop, step, iteration == 0, descent.lbfgs.low, descent.lbfgs.high)
-        reduced.restart(step, agents._asdict())
+        # In a Jacobi step all speakers would rush to the same listeners.
+        jacobi = iteration == 0 and not variant.model.BROADCAST
+        find_pieces(agents, loop, step, jacobi, descent.lbfgs.low, descent.lbfgs.high)
+        reduced.restart(step, named_states(agents, reduced.places))
         descent.minimise(agents.y, ONE_STEP_TOLERANCE)
 
     tolerance = _ROUNDED_LIE_TOLERANCE if width_names else _LIE_TOLERANCE

@@ -98,6 +98,7 @@ def _curvature_signs(
         y=Interval(lows + EDGE_OFFSET, highs - EDGE_OFFSET),  # as a search keeps clear of an edge
         x=Interval(opinions[:-1], opinions[1:]),
         others=Interval(-1.0, 1.0),
+        states=Interval(-np.inf, np.inf),
         t=Interval(0.0, np.inf),
         shift=Interval(-reach, reach),
         numbers=numbers,

@@ -7,6 +7,7 @@
     move             for each block of agents: find the lies if that is still to do, move, and add up totals
     commit           add up the blocks, and record the step
 
+The last two are for a fused step, and `stages.py` has those of a staged one.
 Each phase is a closure over a generated module, so that the module's functions are inlined. Blocks have
 a fixed size and are added up in a fixed order, so results do not depend on the threads.
 """
@@ -42,10 +43,15 @@ class Variant(NamedTuple):
     remembers: bool = False  # some cost of the run looks back a step
     limited: bool = False  # by max_lies
     shifted: bool = False  # the lies answer to a costate
+    alone: bool = False  # a broadcast has one speaker, whose best lie is the best broadcast
+
+    @property
+    def takes_all_pairs(self) -> bool:
+        return self.model.PAIRWISE and not self.model.SPARSE
 
     @property
     def block_size(self) -> int:
-        is_quick = (self.model.CLOSED_FORM or self.model.IN_LANES) and not self.model.PAIRWISE
+        is_quick = (self.model.CLOSED_FORM or self.model.IN_LANES) and not self.takes_all_pairs
         return _QUICK_BLOCK if is_quick else _SLOW_BLOCK
 
     @property
@@ -56,12 +62,14 @@ class Variant(NamedTuple):
     @property
     def finds_first(self) -> bool:
         """Whether the lies are found in a pass of their own. Coupled lies start from those of the last step."""
-        return self.limited or (self.lies and not (self.model.CLOSED_FORM or self.model.COUPLED))
+        if self.model.COUPLED:
+            return False
+        return self.limited or self.model.STAGED or (self.lies and not self.model.CLOSED_FORM)
 
     @property
     def tag(self) -> str:
         """What tells its machine code from that of other variants."""
-        flags = (self.lies, self.remembers, self.limited, self.shifted)
+        flags = (self.lies, self.remembers, self.limited, self.shifted, self.alone)
         return self.model.__name__ + "".join(str(int(flag)) for flag in flags)
 
 
@@ -101,7 +109,7 @@ def shift_of(variant: Variant) -> Compiled:
 def begin(agents: AgentState, loop: LoopData, step: int) -> bool:
     """False if the run is to stop."""
     agents.numbers[POSITION.t] = _time_at(step, loop.tick)
-    _begin_step(loop.record, step, agents.x)
+    _begin_step(loop.record, step, agents.state)
     return not is_set(loop.flags)
 
 
@@ -127,6 +135,7 @@ def find_phase(variant: Variant) -> Callable[..., None]:
     """Put each agent's best lie into `agents.y`."""
     model, block_size, shift_at = variant.model, variant.block_size, shift_of(variant)
     length, is_slow, in_lanes = len(model.AGENT_NUMBERS), model.PAIRWISE, model.IN_LANES
+    has_liar = variant.lies
 
     def find(agents: AgentState, loop: LoopData, step: int, first_block: int, last_block: int) -> None:
         numbers = to_fixed_tuple(agents.numbers, length)
@@ -135,7 +144,7 @@ def find_phase(variant: Variant) -> Callable[..., None]:
                 return
             start = block * block_size
             end = min(start + block_size, len(agents.x))
-            if in_lanes:
+            if in_lanes and has_liar:
                 for i in loop.order[start:end]:
                     model.pair_sums(i, agents, numbers)
                 for first in range(start, end, lanes.WIDTH):
@@ -146,7 +155,10 @@ def find_phase(variant: Variant) -> Callable[..., None]:
             else:
                 for i in range(np.uint64(start), np.uint64(end)):
                     model.pair_sums(i, agents, numbers)
-                    agents.y[i] = model.lie(shift_at(loop, step, i), i, agents, numbers)
+                for i in range(np.uint64(start), np.uint64(end)):
+                    agents.y[i] = (
+                        model.lie(shift_at(loop, step, i), i, agents, numbers) if has_liar else agents.x[i]
+                    )
 
     return find
 
@@ -174,11 +186,14 @@ def move_phase(variant: Variant) -> Callable[..., None]:
             # Lies that nobody will read go to one block, over and over, and stay in the cache.
             back = np.uint64(0 if is_saved else (block - first_block) * block_size)
 
+            if finds_lies:  # in a loop of their own, so that the next one vectorises
+                for i in range(start, end):
+                    model.pair_sums(i, agents, numbers)
+
             totals = no_totals
             lowest, highest = 1.0, -1.0
             for i in range(start, end):
                 if finds_lies:
-                    model.pair_sums(i, agents, numbers)
                     y = model.lie(shift_at(loop, step, i), i, agents, numbers) if has_liar else x[i]
                 else:
                     y = agents.y[i]
@@ -236,25 +251,36 @@ def commit_phase(variant: Variant) -> Callable[..., bool]:
     return commit
 
 
-def time_loop(variant: Variant, phases: Phases) -> Callable[..., int]:
-    """The loop over steps. It is compiled whole, or run by Python when phases are shared among threads."""
-    begin, prepare, find, choose_jointly, move, commit = phases
+def choice_of(variant: Variant, phases: Phases) -> Callable[..., bool]:
+    """The phases of a step up to the lies."""
+    begin, prepare, find, choose_jointly, _, _ = phases
     finds_first, chooses_jointly = variant.finds_first, variant.chooses_jointly
+
+    def choose(agents: AgentState, loop: LoopData, step: int, is_first: bool) -> bool:
+        """False if the run is to stop."""
+        if not begin(agents, loop, step):
+            return False
+        prepare(agents, loop, is_first)
+        if finds_first:
+            find(agents, loop, step, 0, len(loop.block_totals))
+        if chooses_jointly:
+            choose_jointly(agents, loop, step)
+            return not loop.flags[STOP]
+        return True
+
+    return choose
+
+
+def time_loop(choose: Callable[..., bool], phases: Phases) -> Callable[..., int]:
+    """The loop over steps. It is compiled whole, or run by Python when phases are shared among threads."""
+    move, commit = phases.move, phases.commit
 
     def steps(agents: AgentState, loop: LoopData, first: int, last: int) -> int:
         """Returns the step that it got to."""
-        blocks = len(loop.block_totals)
         for step in range(first, last):
-            if not begin(agents, loop, step):
+            if not choose(agents, loop, step, step == first):
                 return step
-            prepare(agents, loop, step == first)
-            if finds_first:
-                find(agents, loop, step, 0, blocks)
-            if chooses_jointly:
-                choose_jointly(agents, loop, step)
-                if loop.flags[STOP]:
-                    return step
-            move(agents, loop, step, 0, blocks)
+            move(agents, loop, step, 0, len(loop.block_totals))
             if not commit(agents, loop, step):
                 return step
         return last

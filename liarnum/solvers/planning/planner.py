@@ -66,6 +66,11 @@ class Planner:
         else:
             self.greedy = GreedyGuess(scenario, reduced)
         self.may_jump = not model.SMOOTH and (model.STATE_JUMPS or not self.greedy.gradient_suffices)
+        self.is_symmetric = not (
+            scenario.problem.has_network or any(liar.broadcast for liar in scenario.liar)
+        )
+        #: A swarm's work in one step is in proportion to this.
+        self.pairs = (scenario.population.count if scenario.liar else reduced.control_size) ** 2
         #: Whether some plan counts as converged only because its descent could go no further.
         self.stalled = False
 
@@ -107,6 +112,9 @@ class Planner:
         return sorted(guesses, key=lambda guess: guess.objective)
 
     def _agents_agree(self) -> bool:
+        """Whether they are alike, so that one control serves them all."""
+        if not self.is_symmetric:
+            return False
         initial_state = self.reduced.trajectory.states[0]
         return all(np.ptp(initial_state[place]) < AGREEMENT for place in self.reduced.places.values())
 
@@ -121,7 +129,7 @@ class Planner:
     def _swarm_is_worthwhile(self) -> bool:
         reduced = self.reduced
         unknowns = reduced.steps if self._agents_agree() else reduced.size
-        return unknowns <= _SWARM_UNKNOWNS and reduced.steps * reduced.control_size**2 <= _SWARM_PAIRS
+        return unknowns <= _SWARM_UNKNOWNS and reduced.steps * self.pairs <= _SWARM_PAIRS
 
     def _descend(self, start: Array, iterations: int | None = None) -> Incumbent:
         assert self.descent

@@ -5,8 +5,9 @@ This is the method of successive approximations (Krylov and Chernous'ko, 1962), 
 1. Run the costate p backwards along the present plan.
 2. Run the opinions forwards, each lie maximising the Hamiltonian for that p over the whole interval.
 
-As the state cost is quadratic, a costate acts on a lie as a shift of the listener's opinion does. So step 2
-is a run of the instantaneous liar, and with no shift it is that liar himself.
+The opinion's costate adds a multiple of the increment to each lie's price, the *shift*. So step 2 is a run of the
+instantaneous liar, and with no shift it is that liar himself. The costates of typed states are left out, and a
+broadcast takes no shift: these plans are only starts for a descent.
 """
 
 import numpy as np
@@ -14,7 +15,8 @@ import numpy as np
 from liarnum.models.protocol import POSITION
 from liarnum.numerics import Array
 from liarnum.scenario import Scenario
-from liarnum.solvers.instantaneous.stepper import NO_SHIFT, Stepper
+from liarnum.solvers.instantaneous.coupled import named_states
+from liarnum.solvers.instantaneous.stepper import NO_SHIFT, Shared, Stepper
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.record import Record
 from liarnum.solvers.reduced_objective import ReducedObjective
@@ -31,16 +33,19 @@ class SuccessiveApproximations:
         self.reduced = reduced
         self.nu = reduced.trajectory.numbers[POSITION.nu]
         self.stepper = Stepper(scenario, monitor)
-        self.stepper.start(np.zeros(reduced.control_size), reduced.reference)
+        state = np.zeros(scenario.population.count * len(scenario.problem.states))
+        self.stepper.start(Shared.of(scenario, state, self.stepper.model.REMEMBERS))
         self.record = Record.of(np.arange(reduced.steps + 1), states=0, controls=reduced.control_size)
         self.gradient_suffices = all(cost.model.SINGLE_WELL for cost in self.stepper.costs)
 
     def plan(self, step: int, nu_divisor: float = 1.0, shift: Array = NO_SHIFT) -> Array:
         """The instantaneous liar's plan from the objective's start, with ν divided by `nu_divisor`."""
         reduced, stepper, record = self.reduced, self.stepper, self.record
-        for name, place in reduced.places.items():
-            stepper.arrays[name][:] = reduced.trajectory.states[0, place]
-        stepper.arrays["y"][:] = reduced.reference
+        agents = stepper.later.agents
+        agents.after[:] = reduced.trajectory.states[0, : len(agents.after)]  # for the traits
+        for name, array in named_states(agents, reduced.places).items():
+            array[:] = reduced.trajectory.states[0, reduced.places[name]]
+        agents.y[:] = reduced.reference
         stepper.set_weight(self.nu / nu_divisor)
 
         record.status[:] = 0
@@ -59,6 +64,8 @@ class SuccessiveApproximations:
 
     def improved(self, step: int, plan: Array, objective: float) -> tuple[Array, int]:
         """The best plan that the iteration meets from `plan`, whose J is `objective`, and the rounds it took."""
+        if self.stepper.model.BROADCAST:
+            return plan, 0
         shift = self._shift_under(plan)
         rounds = failures = 0
         while rounds < _MOST_ROUNDS and failures < _MOST_FAILURES:
