@@ -130,7 +130,7 @@ class Derivation(KineticSteps):
         if self._has_liar:
             yield from lie_sections(notation)
             yield control.reduction_section(self.two_particles)
-        if self._model.declared == LIAR:
+        if self._model.declared.is_liar:
             yield from kinetic.sections(notation)
         if self._has_liar and not self._model.is_general:
             yield computation_section(self._as_typed)

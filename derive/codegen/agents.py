@@ -21,6 +21,7 @@ from derive.control.broadcast import OWN_LIES, BroadcastControl, exact_control
 from derive.control.instantaneous import MeanField, field, x_free, x_next
 from derive.control.liar import liar_problem, y_i
 from derive.control.minimise import Minimisation
+from derive.control.problem import Problem
 from derive.declared.problems import FIRST_COST
 from derive.language.model import Model
 from derive.language.symbols import COMMON_SCALARS, Internal, M, N, dt, t, y
@@ -45,8 +46,8 @@ def _own_numbers(model: Model) -> list[Symbol]:
 class AgentsPart:
     """Each method prints one function of the protocol, or a few that belong together."""
 
-    def __init__(self, model: Model, has_rivals: bool = False) -> None:
-        problem = liar_problem(model, model.cost)
+    def __init__(self, model: Model, has_rivals: bool = False, problem: Problem | None = None) -> None:
+        problem = problem or liar_problem(model, model.cost)
         self.control = exact_control(problem)
         self.is_broadcast = isinstance(self.control, BroadcastControl)
         #: The problem of one lie to one agent.

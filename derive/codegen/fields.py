@@ -8,14 +8,16 @@ from derive.algebra.pieces import edges, scan_seeds
 from derive.codegen.argmin import Argmin
 from derive.codegen.arrays import numpy_function
 from derive.codegen.function import Function, Scope
-from derive.codegen.part import blame, constants, mean_jump, names, parameters
+from derive.codegen.part import blame, constants, mean_jump, model_parameters, names
 from derive.control.minimise import Minimisation
+from derive.declared.liars import STATE_COST
+from derive.declared.problems import COST
 from derive.kinetic.boltzmann import rho
 from derive.kinetic.continuum import LimitCost, limit_cost
 from derive.kinetic.fields import Fields, NoFields, fields_of, free_limit
 from derive.kinetic.limit import c_L
 from derive.language.model import Model
-from derive.language.symbols import COMMON_SCALARS, Internal, kappa, t, x, y
+from derive.language.symbols import COMMON_SCALARS, Internal, kappa, mean_j, t, x, y
 
 
 def _landmarks(fields: Fields, variable: Symbol) -> list[Expr]:
@@ -33,6 +35,12 @@ def _guards_in_time(fields: Fields) -> list[Expr]:
     return [guard for guard in dict.fromkeys(guards) if not guard.has(x, y, *fields.symbols)]
 
 
+def _why_it_changes(limit: LimitCost) -> str:
+    """The role of the cost that has t, or else means."""
+    reason = t if limit.has(t) else mean_j
+    return STATE_COST.name if limit.has(reason) and not limit.cost.has(reason) else COST.name
+
+
 def fields_part(model: Model) -> Iterator[str]:
     """The blocks of source, for a cost that has a limit and no memory."""
     limit = limit_cost(model)
@@ -42,12 +50,13 @@ def fields_part(model: Model) -> Iterator[str]:
         return
     fields = fields_of(model)
     if isinstance(fields, NoFields):
-        yield constants(NO_FIELDS=blame(fields.term, fields.reason))
+        yield constants(NO_FIELDS=blame(fields.term, fields.reason), BLAMED=fields.role)
         return
-    own = parameters(model.kernel, model.cost)
+    own = model_parameters(model)
     scope = Scope([*COMMON_SCALARS, kappa, rho, c_L, *own, *fields.symbols], "numbers")
     yield constants(
         NO_FIELDS=None,
+        BLAMED=_why_it_changes(limit),
         FIELD_NUMBERS=names(scope.numbers),
         FIELDS=names(fields.symbols),
         EXPLICIT_FIELDS=len(fields.explicit),

@@ -12,18 +12,20 @@ from derive.algebra.tidy import distributed
 from derive.codegen.argmin import Argmin
 from derive.codegen.arrays import numpy_function
 from derive.codegen.function import Function, Scope, array
-from derive.codegen.part import blame, constants, names, parameters
+from derive.codegen.part import blame, constants, model_parameters, names, parameters
 from derive.codegen.sums import Windows, compute
 from derive.control.minimise import Minimisation
 from derive.kinetic.boltzmann import Boltzmann, rho, sigma
-from derive.kinetic.continuum import NoLimit, limit_cost
+from derive.kinetic.continuum import NoLimit, bar_to_steady_lie, limit_cost
 from derive.kinetic.interaction import (
     BinaryInteraction,
+    beyond_meetings,
+    has_own_kernel,
     in_terms_of_alpha,
     in_terms_of_dt,
-    unsupported_symbol,
+    unsupported,
 )
-from derive.kinetic.limit import SCALING, UNSCALED, Limit, c_L, c_T, epsilon, zeta
+from derive.kinetic.limit import SCALING, Limit, c_L, c_T, epsilon, zeta
 from derive.kinetic.stationary import zero_flux
 from derive.language.model import Model
 from derive.language.symbols import COMMON_SCALARS, Internal, dt, kappa, nu, x, y, z
@@ -80,9 +82,12 @@ def _depends_on_difference_alone(drift: Expr) -> bool:
 
 
 def _fixed_edges(limit: Limit) -> list[Expr]:
-    """The opinions where the kernel or the diffusion may jump, whatever the other opinion is."""
+    """The opinions where a kernel, the diffusion or the state cost's slope may jump, whatever the other is."""
     model = limit.interaction.model
     found = [*edges(model.kernel, x), *edges(model.kernel, z), *edges(model.diffusion, x)]
+    found += edges(model.liar_kernel, x)
+    if model.state_cost is not None:
+        found += edges(model.state_cost, x)
     return list(dict.fromkeys(edge.expr for edge in found if edge.solved and not edge.expr.has(x, z)))
 
 
@@ -146,6 +151,10 @@ def _meeting(interaction: BinaryInteraction, scope: Scope) -> Iterator[str]:
     doc = "The opinion x after hearing z."
     function = Function("moved(x: float, z: float, numbers: tuple) -> float", doc, scope)
     yield function.returns(in_terms_of_dt(interaction.moved)).source()
+    if has_own_kernel(interaction.model):
+        doc = "The opinion x after hearing the lie z."
+        function = Function("moved_by_lie(x: float, z: float, numbers: tuple) -> float", doc, scope)
+        yield function.returns(in_terms_of_dt(interaction.moved_by_lie)).source()
     price = in_terms_of_dt(interaction.lie.price)
     argmin = Argmin("meeting", Minimisation(price), scope.numbers)
     yield from _lie(argmin, scope)
@@ -153,24 +162,31 @@ def _meeting(interaction: BinaryInteraction, scope: Scope) -> Iterator[str]:
     yield constants(SEARCHES_LIE=argmin.is_search, PLAIN_LIE=is_plain)
 
 
-def _why_no_limit(model: Model) -> str | None:
+def _bars(model: Model) -> Iterator[str]:
+    """The constants that tell which methods cannot take the lie from this part, and why."""
+    to_meeting, to_limit = unsupported(model), bar_to_steady_lie(model)
+    yield constants(BARS_MEETING=to_meeting and to_meeting[1], BARS_LIMIT=to_limit and to_limit[1])
+    if not to_limit:
+        return
     limit = limit_cost(model)
-    return blame(limit.term, limit.reason) if isinstance(limit, NoLimit) else None
+    yield constants(NO_LIMIT=blame(limit.term, limit.reason) if isinstance(limit, NoLimit) else None)
+    if model.state_cost is not None:
+        roles = {"BARS_MEETING": to_meeting[0]} if to_meeting else {}
+        yield constants(ROLES=roles | ({"NO_LIMIT": limit.role} if isinstance(limit, NoLimit) else {}))
 
 
 def kinetic_part(model: Model) -> Iterator[str]:
     """The blocks of source, as far as the cost has a meaning in one meeting and in the limit."""
-    bars_meeting = unsupported_symbol(model)
-    bars_limit = unsupported_symbol(model, *UNSCALED)
-    yield constants(BARS_MEETING=bars_meeting, BARS_LIMIT=bars_limit)
-    if bars_limit:
-        yield constants(NO_LIMIT=_why_no_limit(model))
-    if bars_meeting:
+    if reason := beyond_meetings(model):
+        yield constants(BARS_MEETING=reason, BARS_LIMIT=reason, NO_LIMIT=reason)
         return
-    own = parameters(model.kernel, model.cost, model.diffusion)
+    yield from _bars(model)
+    if unsupported(model):
+        return
+    own = parameters(model.diffusion, *model_parameters(model))
     scope = Scope([*COMMON_SCALARS, epsilon, kappa, rho, zeta, c_T, c_L, *own], "numbers")
     yield constants(KINETIC_NUMBERS=names(scope.numbers))
     interaction = BinaryInteraction(model)
     yield from _meeting(interaction, scope)
-    if not bars_limit:
+    if not bar_to_steady_lie(model):
         yield from _limit(Limit(interaction), scope)

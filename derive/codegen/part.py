@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from sympy import Expr, Symbol
 
 from derive.codegen.printer import identifier
+from derive.declared.problems import FIRST_COST
 from derive.kinetic.continuum import LimitCost
+from derive.language.model import Model
 from derive.language.symbols import is_parameter
 from derive.report.text import one_line
 
@@ -13,6 +15,11 @@ from derive.report.text import one_line
 def parameters(*exprs: Expr) -> list[Symbol]:
     """The user's parameters in `exprs`, in alphabetical order."""
     return sorted({s for expr in exprs for s in expr.free_symbols if is_parameter(s)}, key=str)
+
+
+def model_parameters(model: Model) -> list[Symbol]:
+    """Those of the kernels, and of the costs after the first step."""
+    return parameters(model.kernel, *(expr for role, expr in model.formulas if role != FIRST_COST.name))
 
 
 def names(symbols: Iterable[Symbol]) -> tuple[str, ...]:

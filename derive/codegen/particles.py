@@ -6,6 +6,10 @@ Particles are agents who hear the liar alone, and whose cost is the limit of the
     mean_j(g) = sum_j(g)/n,    v = (y - y_prev)/dt.
 
 What vanishes in the limit is gone, and no opinion of the step before is left, so noise cannot enter as a rate.
+A state cost with means would couple all lies, by a term that vanishes in the limit. So for a move δ from x it gives
+way to U(x)·δ + |U'(x)|·δ²/2, whose means are those before the move. The square vanishes in the limit too. It keeps
+a sliding lie from chatter, and being convex, it adds no well.
+
 `liarnum.solvers.kinetic.best_lies.ParticlesModel` says what they add to the agents' part.
 """
 
@@ -14,7 +18,8 @@ from dataclasses import replace
 
 from sympy import Add, Expr
 
-from derive.algebra.indexed import Entry, Total
+from derive.algebra.calculus import derivative
+from derive.algebra.indexed import Entry, Total, outermost, total
 from derive.algebra.pieces import is_continuous
 from derive.algebra.smooth import smooth_terms
 from derive.codegen.agents import AgentsPart
@@ -23,19 +28,28 @@ from derive.codegen.part import blame, constants, mean_jump
 from derive.codegen.plan import PlanPart
 from derive.control.instantaneous import field
 from derive.control.kinks import rounded
-from derive.control.liar import liar_problem
-from derive.declared.problems import COST, LIAR_OF_PARTICLES
+from derive.control.liar import liar_problem, x_i
+from derive.control.problem import Problem
+from derive.declared.liars import among_particles
 from derive.kinetic.continuum import LimitCost, NoLimit, limit_cost, v
+from derive.kinetic.means import per_head
+from derive.kinetic.state_cost import moments_written_out, with_formulas
 from derive.language.model import Model
-from derive.language.symbols import dt, mean_j, n, sum_j, t, x, y, y_j, y_prev
+from derive.language.switches import Magnitude
+from derive.language.symbols import N, dt, mean_j, n, sum_j, t, x, y, y_j, y_prev, z
 
 _y_prev_j = Entry.of("y_prev", "j")
+_x_before = x_i.sibling("{}_prev")
 _IDLE = "does not depend on the lie's rate, so it has no effect in the limit"
+
+
+def _with_sums(expr: Expr) -> Expr:
+    return expr.replace(mean_j, lambda summand: sum_j(summand) / n)
 
 
 def _cost_of_a_step(limit: LimitCost) -> Expr:
     """The limit, as a cost for agents."""
-    cost = limit.cost.replace(mean_j, lambda summand: sum_j(summand) / n)
+    cost = _with_sums(limit.cost)
     return Add(*map(_by_the_rate, Add.make_args(cost))) if limit.remembers else cost
 
 
@@ -45,7 +59,28 @@ def _by_the_rate(term: Expr) -> Expr:
 
 
 def _for_particles(model: Model, limit: LimitCost) -> Model:
-    return replace(model, declared=LIAR_OF_PARTICLES, formulas=((COST.name, _cost_of_a_step(limit)),))
+    particles = replace(model, declared=among_particles(model.declared))
+    state_cost = None if limit.state_cost is None else _with_sums(limit.state_cost)
+    return with_formulas(particles, cost=_cost_of_a_step(limit), state_cost=state_cost)
+
+
+def _before_the_move(expr: Expr) -> Expr:
+    """A function of x and of means, in the opinions that particle i and its peers have before the step."""
+    parts = outermost(expr, (Entry, Total))
+    sums = {p: total(_before_the_move(p.summand), p.index) / n for p in parts if isinstance(p, Total)}
+    peers = {p: _x_before.at(p.indices) for p in parts if isinstance(p, Entry)}
+    return expr.xreplace({x: _x_before, **peers, **sums})
+
+
+def _problem(particles: Model, limit: LimitCost, cost: Expr) -> Problem:
+    problem = liar_problem(particles, cost)
+    if limit.state_cost is None or not limit.state_cost.has(mean_j):
+        return problem
+    slope = moments_written_out(limit.slope)
+    move = x_i - _x_before
+    damping = Magnitude(_before_the_move(per_head(derivative(slope, x))))
+    share = _before_the_move(slope) * move + damping * move**2 / 2
+    return replace(problem, state_cost=Total(share, "i") / N, memory={**problem.memory, _x_before: x_i})
 
 
 def _takes_all_pairs(part: AgentsPart) -> bool:
@@ -71,14 +106,15 @@ def particles_part(model: Model) -> Iterator[str]:
         yield constants(NO_LIMIT=blame(limit.term, limit.reason))
         return
     yield mean_jump(limit)
-    part = AgentsPart(_for_particles(model, limit))
+    particles = _for_particles(model, limit)
+    part = AgentsPart(particles, problem=_problem(particles, limit, particles.cost))
     if part.step.mean_field and not is_continuous(part.step.mean_field.price, field):
         # At a kink in the moment all lies jump together, and the field has no root. The joint descent finds them.
         part.step = part.step._replace(mean_field=None)
     yield constants(NO_LIMIT=None, ALL_PAIRS=_takes_all_pairs(part))
     yield from part.sources()
     if limit.remembers:
-        yield constants(PULL_JUMPS=not is_continuous(model.pull(x, y), y))
+        yield constants(PULL_JUMPS=not is_continuous(model.liar_kernel.xreplace({z: y}) * (y - x), y))
         idle = Add(*(term for term in Add.make_args(limit.cost) if term.has(y, y_j) and not term.has(v)))
         yield constants(IDLE_TERM=blame(idle, _IDLE) if idle != 0 else None)
         yield _cost_of_rate(limit, part)
@@ -89,7 +125,7 @@ def particles_plan_part(model: Model) -> Iterator[str]:
     limit = limit_cost(model)
     assert isinstance(limit, LimitCost)
     particles = _for_particles(model, limit)
-    return PlanPart(liar_problem(particles, rounded(particles.cost))).sources()
+    return PlanPart(_problem(particles, limit, rounded(particles.cost))).sources()
 
 
 PARTICLE_PARTS: dict[str, Callable[[Model], Iterable[str]]] = {

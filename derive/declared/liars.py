@@ -94,6 +94,12 @@ def pull_of_lies(setting: Setting) -> str:
     return f"w*{pull}" if setting.weight else pull
 
 
+def among_particles(declared: ControlProblem) -> ControlProblem:
+    """The same liar among particles, whose meetings with their peers take place apart from his."""
+    pull = pull_of_lies(Setting(kernel=LIAR_KERNEL in declared.formulas))
+    return replace(declared, name="liar_of_particles", states=(opinions(f"{pull}/N"),))
+
+
 def _rate_of_opinions(setting: Setting) -> str:
     if setting.network:
         return f"({pull_of_lies(setting)} + sum_j(a_ij*phi(x_i, x_j)))/N_i"

@@ -73,11 +73,6 @@ LIAR = ControlProblem(
     table="liar",
 )
 
-#: The same liar among particles, whose meetings with their peers take place apart from his.
-LIAR_OF_PARTICLES = replace(
-    LIAR, name="liar_of_particles", states=(opinions("phi(x_i, y_i)/N"),), formulas=(COST,)
-)
-
 #: A push on all opinions alike, or on each its own. A bare `u` is the control at its own indices.
 MEDIA = register(
     ControlProblem(

@@ -86,9 +86,9 @@ class Boltzmann:
 
     def collisions(self, lie: Expr) -> Collisions:
         """The two kinds of meeting, if the liar tells `lie`."""
-        jump = self.interaction.jump
+        by_peer, by_lie = self.interaction.jump, self.interaction.jump_by_lie
         with_liar = rho * eta_L if self.interaction.model.is_steered else S.Zero
-        return Collisions(Collision(eta_T, jump), Collision(with_liar, jump.xreplace({z: lie})))
+        return Collisions(Collision(eta_T, by_peer), Collision(with_liar, by_lie.xreplace({z: lie})))
 
     @property
     def weak_form(self) -> Expr:

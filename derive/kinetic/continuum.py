@@ -4,7 +4,7 @@
 - As dt → 0, the lie is the last one plus dt·v, where v is its rate. Both are then called y.
 
 A cost has a limit if it stays finite. One that looks back must also grow faster than |v|, or the lie would jump,
-and must not jump itself as the lie passes some value.
+and must not jump itself as the lie passes some value. A state cost must not jump as an opinion does.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,12 @@ from derive.algebra.convexity import nonnegative
 from derive.algebra.facts import Facts
 from derive.algebra.growth import growth
 from derive.algebra.leading import NoLeadingTermError, leading
+from derive.algebra.tidy import tidy
+from derive.declared.liars import STATE_COST
+from derive.declared.problems import COST
+from derive.kinetic.interaction import unsupported
+from derive.kinetic.limit import UNSCALED
+from derive.kinetic.state_cost import jump_in, slope_of
 from derive.language.model import Model, with_kernel
 from derive.language.switches import If, Larger, Sign, Smaller
 from derive.language.symbols import (
@@ -46,10 +52,11 @@ _slowness = Internal("slowness", positive=True)  # 1/|v|
 
 @dataclass(frozen=True)
 class NoLimit:
-    """The `term` of the cost that is to blame, and words that go on from "this term"."""
+    """The `term` that is to blame, words that go on from "this term", and the cost that it is in."""
 
     term: Expr
     reason: str
+    role: str = COST.name
 
 
 @dataclass(frozen=True)
@@ -58,16 +65,23 @@ class LimitCost:
 
     cost: Expr
     remembers: bool
+    #: The limit of a typed state cost, and its `slope_of`.
+    state_cost: Expr | None = None
+    slope: Expr | None = None
+
+    def has(self, name: Expr) -> bool:
+        """Whether either of the two costs uses it."""
+        return self.cost.has(name) or (self.state_cost is not None and self.state_cost.has(name))
 
     @property
     def is_coupled(self) -> bool:
-        """Whether it depends on the density, or on the lies to others."""
-        return self.cost.has(mean_j)
+        """Whether the lie depends on the density, or on the lies to others."""
+        return self.has(mean_j)
 
     @property
     def is_steady(self) -> bool:
         """Whether the lie is one function of the opinion for all time."""
-        return not (self.remembers or self.is_coupled or self.cost.has(t))
+        return not (self.remembers or self.is_coupled or self.has(t))
 
     @property
     def jump_in_a_mean(self) -> Expr | None:
@@ -142,25 +156,50 @@ def _terms(cost: Expr) -> tuple[Expr, ...]:
     return tuple(number * term for term in Add.make_args(rest))
 
 
-@cache
-def limit_cost(model: Model) -> LimitCost | NoLimit:
-    """The limit of the model's cost, or the term that stands in its way."""
-
+def _limit_or_blame(model: Model, typed: Expr, role: str) -> Expr | NoLimit:
     def limit_of(part: Expr) -> Expr:
         return _limit_of(with_kernel(part, model.kernel))
 
     try:
-        cost = limit_of(model.cost)
+        return limit_of(typed)
     except _NoLimitError as whole:
-        for term in _terms(model.cost):
+        for term in _terms(typed):
             try:
                 limit_of(term)
             except _NoLimitError as error:
-                return NoLimit(term, error.args[0])
-        return NoLimit(model.cost, whole.args[0])
+                return NoLimit(term, error.args[0], role)
+        return NoLimit(typed, whole.args[0], role)
+
+
+@cache
+def limit_cost(model: Model) -> LimitCost | NoLimit:
+    """The limit of the model's costs, or the term that stands in its way."""
+    cost = _limit_or_blame(model, model.cost, COST.name)
+    if isinstance(cost, NoLimit):
+        return cost
     if model.remembers and (obstacle := _obstacle_to_rate(model, cost)):
         return obstacle
-    return LimitCost(cost, model.remembers)
+    if model.state_cost is None:
+        return LimitCost(cost, model.remembers)
+    state_cost = _limit_or_blame(model, model.state_cost, STATE_COST.name)
+    if isinstance(state_cost, NoLimit):
+        return state_cost
+    if (jump := jump_in(state_cost)) is not None:
+        reason = "may jump as an opinion passes some value, and ever smaller moves feel only its slope"
+        return NoLimit(jump, reason, STATE_COST.name)
+    slope = slope_of(state_cost)
+    if tidy(slope) == 0:
+        reason = "no longer changes with an opinion once the agents are many, so no lie gains anything"
+        return NoLimit(model.state_cost, reason, STATE_COST.name)
+    return LimitCost(cost, model.remembers, state_cost, slope)
+
+
+def bar_to_steady_lie(model: Model) -> tuple[str, str] | None:
+    """The role of a cost, and what it uses, that keeps the limit lie from being that of one meeting."""
+    if found := unsupported(model, *UNSCALED):
+        return found
+    jumps = model.state_cost is not None and jump_in(model.state_cost) is not None
+    return (STATE_COST.name, "a jump") if jumps else None
 
 
 def _obstacle_to_rate(model: Model, limit: Expr) -> NoLimit | None:

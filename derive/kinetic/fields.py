@@ -12,10 +12,12 @@ Given M and λ, the lie minimises ℓ at each x. That loses no global minimum, a
     λ_k = ∫ ∂(h + Σ_l λ_l g_l)/∂M_k f dx.
 
 Where that is a function of the moments, it takes the place of λ_k. Any other λ_k is a field of its own.
-A moment that enters linearly drops out, and so does a term of the cost that no lie changes.
+A moment that enters linearly drops out, and so does a term of the cost that no lie changes. The means in the
+slope U of a state cost are moments of the opinions alone.
 """
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache
 
 from sympy import Add, Expr, S, Symbol
@@ -24,22 +26,27 @@ from derive.algebra.calculus import derivative, switches, terms
 from derive.algebra.indexed import Entry, factored
 from derive.algebra.separation import separated
 from derive.algebra.tidy import distributed
+from derive.declared.liars import STATE_COST
+from derive.declared.problems import COST
 from derive.kinetic.continuum import LimitCost, limit_cost
 from derive.kinetic.interaction import BinaryInteraction
 from derive.kinetic.limit import Limit
+from derive.kinetic.state_cost import U, with_formulas, with_mean_j, with_named_slope
 from derive.language.model import Model
 from derive.language.symbols import Internal, mean_j, x, x_j, y, y_j
 
 _X_J, _Y_J = Entry.of("x", "j"), Entry.of("y", "j")
 _psi = Internal("psi", real=True)  # stands for the cost
+_DOES_NOT_SPLIT = "does not split into a few moments"
 
 
 @dataclass(frozen=True)
 class NoFields:
-    """The `term` of the cost that is to blame, and words that go on from "this term"."""
+    """The `term` that is to blame, words that go on from "this term", and the cost that it is in."""
 
     term: Expr
     reason: str
+    role: str = COST.name
 
 
 @dataclass(frozen=True)
@@ -117,7 +124,7 @@ class _Moments:
             return expr.func(*args)
         products = _products(args[0].xreplace({x_j: _X_J, y_j: _Y_J}), x, y)
         if products is None:
-            raise _NoFieldsError(expr, "does not split into a few moments")
+            raise _NoFieldsError(expr, _DOES_NOT_SPLIT)
         return Add(*(factor * self.named(integrand) for factor, integrand in products))
 
     def integral(self, integrand: Expr, *outside: Symbol) -> Expr | None:
@@ -138,16 +145,25 @@ def _products(summand: Expr, *outside: Symbol) -> list[tuple[Expr, Expr]] | None
 
 
 def free_limit(model: Model) -> Limit:
-    """The limit with a name in place of the cost. It tells how listeners move, and how a cost is weighed."""
-    formulas = tuple((role, _psi if role == "cost" else expr) for role, expr in model.formulas)
-    return Limit(BinaryInteraction(replace(model, formulas=formulas)))
+    """The limit with names in place of the costs. It tells how listeners move, and how a cost is weighed."""
+    return Limit(BinaryInteraction(with_formulas(with_named_slope(model), cost=_psi)))
 
 
-def _fields(model: Model, cost: Expr) -> Fields:
+def _slope_in_moments(model: Model, limit: LimitCost, moments: _Moments) -> Expr:
+    if limit.slope is None:
+        return U
+    with suppress(_NoFieldsError):
+        if (slope := with_mean_j(limit.slope)) is not None:
+            return moments.lowered(slope)
+    raise _NoFieldsError(model.state_cost, _DOES_NOT_SPLIT, STATE_COST.name)
+
+
+def _fields(model: Model, limit: LimitCost) -> Fields:
     moments = _Moments()
-    cost = moments.lowered(Add(*(term for term in Add.make_args(cost) if term.has(y, y_j))))
+    state_slope = _slope_in_moments(model, limit, moments)
+    cost = moments.lowered(Add(*(term for term in Add.make_args(limit.cost) if term.has(y, y_j))))
     integrands = {name: g for g, name in moments.names.items()}
-    price = free_limit(model).lie.price.xreplace({_psi: cost})
+    price = free_limit(model).lie.price.xreplace({_psi: cost, U: state_slope})
     values: dict[Symbol, Expr] = {}  # of each moment's multiplier
     multipliers: dict[Symbol, Symbol] = {}  # those that are fields
     linear: dict[Symbol, Expr] = {}  # the Lagrangian is the same for any value of these, so they get 0
@@ -183,6 +199,6 @@ def fields_of(model: Model) -> Fields | NoFields:
     limit = limit_cost(model)
     assert isinstance(limit, LimitCost) and not limit.remembers
     try:
-        return _fields(model, limit.cost)
+        return _fields(model, limit)
     except _NoFieldsError as error:
         return NoFields(*error.args)

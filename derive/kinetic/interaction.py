@@ -5,10 +5,11 @@ With N = 2 the agents' step takes a listener at x, who hears z, to
     x' = x + α·P(x, z)·(z - x) + Θ·D(x).
 
 The strength α is read off that step. The noise Θ has mean 0 and variance σ², and D is the model's
-diffusion. The liar says the y that minimises the stage cost of this one step.
+diffusion. The liar says the y that minimises the stage cost of this one step. If he has a kernel of his own,
+that takes the place of P in his meetings.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import sympy
@@ -21,6 +22,8 @@ from derive.control.instantaneous import InstantaneousControl, x_free
 from derive.control.liar import liar_problem, x_i
 from derive.control.minimise import Case, Minimisation
 from derive.control.thresholds import parabola, vertex
+from derive.declared.liars import LIAR_KERNEL, STATE_COST, WEIGHT
+from derive.declared.problems import COST, LIAR
 from derive.language.model import Model
 from derive.language.symbols import Internal, N, dt, n, nu, sum_j, x, y, y_prev, z
 
@@ -31,9 +34,40 @@ Theta = Internal("Theta", real=True)  # the noise
 TWO_AGENTS = {N: S(2), n: S.One, x_i: x, x_free: x}
 
 
+#: The one reason that leaves the liar a limit: that of the weight 1.
+WEIGHTED = "the liar has a weight, and a meeting is one of equals"
+
+
+def beyond_meetings(model: Model) -> str | None:
+    """Why the liar's setting has no meetings and no densities, if it has none."""
+    declared = model.declared
+    if declared.has_network:
+        return "in a network it matters who meets whom, and a density knows an agent by the opinion alone"
+    if declared.typed_states:
+        return "agents have states, and a density knows an agent by the opinion alone"
+    if declared.group:
+        return "a broadcast reaches everyone at once, and a meeting has one listener"
+    return WEIGHTED if WEIGHT in declared.parameters else None
+
+
+def unsupported(model: Model, *names: Expr) -> tuple[str, str] | None:
+    """The role of a cost that uses one of `names`, or one that has no meaning in any meeting; and that name."""
+    costs = dict(model.formulas)
+    for name in (y_prev, sum_j, *names):
+        for role in (COST.name, STATE_COST.name):
+            if role in costs and costs[role].has(name):
+                return role, str(name)
+    return None
+
+
 def unsupported_symbol(model: Model, *names: Expr) -> str | None:
-    """The first of `names` that the cost uses, beside those that have no meaning in any meeting."""
-    return next((str(name) for name in (y_prev, sum_j, *names) if model.cost.has(name)), None)
+    """That name alone, or else the reason why the model is `beyond_meetings`."""
+    found = unsupported(model, *names)
+    return found[1] if found else beyond_meetings(model)
+
+
+def has_own_kernel(model: Model) -> bool:
+    return LIAR_KERNEL in model.declared.formulas
 
 
 def _instantaneous(model: Model) -> InstantaneousControl:
@@ -73,13 +107,25 @@ class BinaryInteraction:
 
     @cached_property
     def moved(self) -> Expr:
-        """The listener's opinion after hearing z, before any noise."""
+        """The listener's opinion after hearing a peer at z, before any noise."""
+        if not has_own_kernel(self.model):
+            return self.moved_by_lie
+        like_a_peer = replace(self.model, declared=LIAR, formulas=())
+        return BinaryInteraction(like_a_peer).moved_by_lie
+
+    @cached_property
+    def moved_by_lie(self) -> Expr:
+        """The same after hearing the lie z."""
         return x + _for_two_agents(self._control.increment).xreplace({y: z})
 
     @cached_property
     def jump(self) -> Expr:
         """How far the listener moves, noise and all."""
         return self.moved - x + Theta * self.model.diffusion
+
+    @cached_property
+    def jump_by_lie(self) -> Expr:
+        return self.moved_by_lie - x + Theta * self.model.diffusion
 
     @cached_property
     def lie(self) -> Minimisation:
@@ -107,5 +153,5 @@ class BinaryInteraction:
         return tidy(weighted), tidy(-free)
 
     def noise_bound(self, heard: Expr, end: int) -> Expr:
-        """The Θ that carries a listener who hears `heard` just to this end."""
+        """The Θ that carries a listener who hears a peer at `heard` just to this end."""
         return end / self.model.diffusion * (1 - end * self.moved.xreplace({z: heard}))

@@ -132,5 +132,5 @@ class Limit:
 
     @property
     def ignores_speaker(self) -> bool:
-        """Whether the kernel does. Then the peers' drift depends on f through its mean alone."""
+        """Whether the peers' kernel does. Then their drift depends on f through its mean alone."""
         return not self.interaction.model.kernel.has(z)

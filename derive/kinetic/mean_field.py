@@ -16,7 +16,7 @@ from sympy import Dummy, Expr, S
 from derive.algebra.calculus import derivative
 from derive.algebra.facts import Facts, at_most
 from derive.algebra.leading import leading
-from derive.control.instantaneous import InstantaneousControl, x_free
+from derive.control.instantaneous import InstantaneousControl, x_free, x_next
 from derive.control.liar import liar_problem, x_i
 from derive.kinetic import closure
 from derive.kinetic.boltzmann import V, m
@@ -25,6 +25,7 @@ from derive.kinetic.interaction import BinaryInteraction
 from derive.kinetic.limit import Limit
 from derive.kinetic.means import in_moments, per_head, with_totals
 from derive.kinetic.rate import best_rate
+from derive.kinetic.state_cost import U, with_formulas, with_named_slope
 from derive.kinetic.variation import Functional
 from derive.language.model import Model
 from derive.language.symbols import N, dt, kappa, t, x, y
@@ -43,7 +44,8 @@ def with_cost(model: Model, cost: Expr) -> Model:
 
 
 def _gain(model: Model, remembers: bool) -> Gain:
-    change = InstantaneousControl(liar_problem(model, S.Zero)).state_cost_change
+    """Its shape holds U, if the state cost is typed."""
+    change = InstantaneousControl(liar_problem(with_named_slope(model), S.Zero)).state_cost_change
     change = change.xreplace({x_i: x, x_free: x})  # the peers move the listener by O(dt)
     if remembers:
         change = derivative(change, y) * dt * v
@@ -69,19 +71,30 @@ class MeanFieldLimit:
     @cached_property
     def scale(self) -> Expr:
         """ν/κ. It is the same for all kernels, so it is read off one under which a lie surely acts."""
-        return _gain(replace(self.model, kernel=S.One), self.limit.remembers).scale
+        heeded = with_formulas(replace(self.model, kernel=S.One), liar_kernel=S.One)
+        return _gain(heeded, self.limit.remembers).scale
+
+    @cached_property
+    def slope(self) -> Expr:
+        """U, also of the state cost that the declaration itself gives."""
+        if self.limit.slope is not None:
+            return self.limit.slope
+        share = InstantaneousControl(liar_problem(self.model, S.Zero)).state_share
+        return derivative(share, x_next).xreplace({x_next: x})
 
     @cached_property
     def functional(self) -> Functional:
         """What the lie minimises. If the cost remembers, its `price` is that of the rate v."""
-        state = _gain(self.model, self.limit.remembers).shape
+        state = _gain(self.model, self.limit.remembers).shape.xreplace({U: self.slope})
         return Functional(state, with_totals(self.limit.cost), self.facts.given(at_most(m**2, V)))
 
     @cached_property
     def fokker_planck(self) -> Limit:
         """Its drift and diffusion hold for any lie. Its own `lie` holds if the cost is steady."""
-        cost = self.limit.cost if self.limit.is_steady else S.Zero
-        return Limit(BinaryInteraction(with_cost(self.model, cost)))
+        if not self.limit.is_steady:
+            return Limit(BinaryInteraction(with_cost(with_named_slope(self.model), S.Zero)))
+        steady = with_formulas(self.model, cost=self.limit.cost, state_cost=self.limit.state_cost)
+        return Limit(BinaryInteraction(steady))
 
     @cached_property
     def lie(self) -> Expr | None:
@@ -100,7 +113,9 @@ class MeanFieldLimit:
     @cached_property
     def start(self) -> "MeanFieldLimit | NoLimit":
         """The limit for the first step's cost."""
-        return self.of(with_cost(self.model, self.model.first_cost.xreplace({t: S.Zero})), self.facts)
+        first = with_cost(self.model, self.model.first_cost)
+        at_start = {role: expr.xreplace({t: S.Zero}) for role, expr in first.formulas}
+        return self.of(with_formulas(first, **at_start), self.facts)
 
     @cached_property
     def mean_rates(self) -> dict[Expr, Expr] | None:

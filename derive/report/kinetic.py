@@ -12,20 +12,24 @@ from derive.algebra.indexed import to_sympy
 from derive.algebra.tidy import tidy
 from derive.kinetic import stationary
 from derive.kinetic.boltzmann import eta_L, f, lie_to, m, rho, sigma
-from derive.kinetic.continuum import NoLimit
+from derive.kinetic.continuum import NoLimit, bar_to_steady_lie, limit_cost
 from derive.kinetic.interaction import (
     TWO_AGENTS,
+    WEIGHTED,
     BinaryInteraction,
     Theta,
     alpha,
+    beyond_meetings,
+    has_own_kernel,
     in_terms_of_dt,
     unsupported_symbol,
 )
-from derive.kinetic.limit import SCALING, UNSCALED, Limit, epsilon
+from derive.kinetic.limit import SCALING, Limit, epsilon
 from derive.kinetic.mean_field import MeanFieldLimit
 from derive.language.limits import size
+from derive.language.model import Model
 from derive.language.switches import Larger
-from derive.language.symbols import D, N, nu, t, x, x_d, z
+from derive.language.symbols import D, N, nu, t, x, x_d, y, z
 from derive.report import mean_field
 from derive.report.document import Section, Sentence, equation
 from derive.report.lie import limit_lie, meeting_lie
@@ -60,6 +64,9 @@ def _meeting(notation: Notation) -> Content:
         yield Ge(Theta, low, evaluate=False)
         yield Le(Theta, high, evaluate=False)
     if notation.has_liar:
+        if has_own_kernel(notation.model):
+            yield Sentence("The liar has a kernel of his own, so his lie {} moves the listener to", y)
+            yield equation(x_after, shown(x + interaction.jump_by_lie.xreplace({z: y})))
         yield from meeting_lie(notation)
         yield from _unclipped(interaction, notation.facts)
 
@@ -74,7 +81,9 @@ def _unclipped(interaction: BinaryInteraction, facts: Facts) -> Content:
         yield Sentence(f"For a goal inside the interval, it needs no clipping if{for_every}", x)
         yield from bounds
     yield Sentence("Unclipped, and without noise, it takes the listener to")
-    yield equation(x_after, shown(x + tidy(interaction.moved.xreplace({z: interaction.unclipped}) - x)))
+    yield equation(
+        x_after, shown(x + tidy(interaction.moved_by_lie.xreplace({z: interaction.unclipped}) - x))
+    )
 
 
 def _least_weight(factor: Expr, bound: Expr, facts: Facts) -> Iterator[Ge]:
@@ -100,6 +109,8 @@ def _limit(notation: Notation) -> Content:
     listed = ", ".join("{}" for _ in scaling[:-1])
     yield Sentence(f"Put {listed} and {{}}, and let {{}} tend to 0.", *scaling, epsilon)
     if notation.has_liar:
+        if isinstance(of_agents := MeanFieldLimit.of(notation.model), MeanFieldLimit):
+            yield from mean_field.state_slope(of_agents)
         yield from limit_lie(notation)
     yield Sentence(
         "In the weak form only the first two moments of each jump survive, which leaves the Fokker-Planck equation"
@@ -168,14 +179,25 @@ def _from_agents(notation: Notation) -> Iterator[Section]:
         yield Section("No kinetic limit", list(mean_field.blame(limit)))
         return
     yield from mean_field.sections(notation, limit)
-    if not (limit.limit.remembers or limit.limit.cost.has(t)):
+    if not (limit.limit.remembers or limit.limit.has(t)):
         yield Section("Stationary density", list(_stationary(limit.fokker_planck, limit.limit.is_coupled)))
 
 
+def _without_meetings(model: Model, reason: str) -> Section:
+    if reason != WEIGHTED:
+        return Section("No kinetic limit", [Sentence(f"None is derived: {reason}.")])
+    if isinstance(limit := limit_cost(model), NoLimit):
+        return Section("No kinetic limit", list(mean_field.blame(limit)))
+    return Section("Many agents and short steps", [mean_field.of_weight_one(model.remembers)])
+
+
 def sections(notation: Notation) -> Iterator[Section]:
+    if reason := beyond_meetings(notation.model):
+        yield _without_meetings(notation.model, reason)
+        return
     if not unsupported_symbol(notation.model):
         yield Section("Binary interaction", list(_meeting(notation)))
-    if unsupported_symbol(notation.model, *UNSCALED):
+    if bar_to_steady_lie(notation.model):
         yield from _from_agents(notation)
         return
     yield boltzmann_section(notation)

@@ -1,13 +1,14 @@
 """The steps of a `Derivation` in the kinetic limit, as SymPy's own objects."""
 
+from dataclasses import replace
 from functools import cached_property
 
 from sympy import Basic, Derivative, Eq, Expr, S
 
 from derive.algebra.indexed import Total, to_sympy
-from derive.declared.problems import LIAR
 from derive.kinetic.boltzmann import lie_to
 from derive.kinetic.continuum import NoLimit
+from derive.kinetic.interaction import beyond_meetings
 from derive.kinetic.mean_field import MeanFieldLimit
 from derive.kinetic.stationary import closed_form, quadrature
 from derive.kinetic.variation import Functional
@@ -19,7 +20,7 @@ from derive.report.notation import with_derivatives
 
 
 class KineticSteps:
-    """Each step is None where it does not apply, as for a cost without a limit.
+    """Each step is None where it does not apply, as for a cost without a limit, or in a network.
 
     `m` is the mean of the density f, `V` its second moment, and `m_y` the mean lie. Other means are
     integrals against f, in which y(z) is the lie to the opinion z.
@@ -29,7 +30,8 @@ class KineticSteps:
 
     @cached_property
     def _outcome(self) -> MeanFieldLimit | NoLimit | None:
-        return MeanFieldLimit.of(self._model) if self._model.declared == LIAR else None
+        has_meetings = self._model.declared.is_liar and not beyond_meetings(self._model)
+        return MeanFieldLimit.of(self._model) if has_meetings else None
 
     @property
     def _limit(self) -> MeanFieldLimit | None:
@@ -48,15 +50,20 @@ class KineticSteps:
 
     @cached_property
     def no_limit(self) -> NoLimit | None:
-        """If the cost has no kinetic limit: the `term` that is to blame, and the `reason`."""
+        """If a cost has no kinetic limit: the `term` that is to blame, the `reason`, and that cost's `role`."""
         if not isinstance(self._outcome, NoLimit):
             return None
-        return NoLimit(to_sympy(self._outcome.term), self._outcome.reason)
+        return replace(self._outcome, term=to_sympy(self._outcome.term))
 
     @cached_property
     def limit_weight(self) -> Eq | None:
         """κ in terms of the agents' nu, N and dt."""
         return Eq(kappa, nu / self._of_liar.scale, evaluate=False) if self._of_liar else None
+
+    @cached_property
+    def state_slope(self) -> Expr | None:
+        """U(x), the slope in x of the first variation of ∫ (state cost) f. The lie sees no more of that cost."""
+        return self._shown(self._of_liar.slope) if self._of_liar else None
 
     @cached_property
     def functional(self) -> Expr | None:

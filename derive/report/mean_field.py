@@ -10,6 +10,7 @@ from derive.algebra.calculus import HIGHEST_DEGREE, switches
 from derive.algebra.indexed import Total, to_sympy
 from derive.algebra.tidy import tidy
 from derive.control.argmin import ArgMin, RealArgMin
+from derive.declared.liars import STATE_COST, WEIGHT
 from derive.kinetic.boltzmann import f, lie_to, m, moment, rho
 from derive.kinetic.continuum import NoLimit, v
 from derive.kinetic.limit import c_L, c_T, zeta
@@ -22,7 +23,7 @@ from derive.report.document import Section, Sentence, equation
 from derive.report.model import AS_MARKED
 from derive.report.notation import Content, Notation, shown
 
-_A, _B, _v = (Function(name, real=True) for name in "ABv")
+_A, _B, _U, _v = (Function(name, real=True) for name in "ABUv")
 _F, _psi = Internal("F"), Internal("psi")
 
 
@@ -41,6 +42,8 @@ def whole_functional(functional: Functional) -> Expr:
 
 
 def blame(cause: NoLimit, whose: str = "The cost") -> Content:
+    if cause.role == STATE_COST.name:
+        whose = "The state cost"
     yield Sentence(f"{whose} has no limit for many agents and short steps. The term")
     yield shown(cause.term.xreplace(AS_MARKED))
     yield Sentence(f"{cause.reason}.")
@@ -76,14 +79,37 @@ def _scaling(limit: MeanFieldLimit) -> Content:
         yield Sentence("Write {}, so that {} is the rate of the lie.", step, v)
     yield Sentence("The cost tends to")
     yield equation(_psi, against_f(limit.functional.cost, remembers))
+    yield from state_slope(limit)
     cause = "the change of the lie" if remembers else "the lie"
-    yield Sentence(
-        f"To leading order, {cause} adds {{}} times the following to half the squared distance from the goal:",
-        limit.scale,
-    )
+    aim = "half the squared distance from the goal" if limit.model.state_cost is None else "the state cost"
+    yield Sentence(f"To leading order, {cause} adds {{}} times the following to {aim}:", limit.scale)
     yield against_f(limit.functional.state)
     yield Sentence("So the two costs balance if this weight is kept fixed:")
     yield equation(kappa, nu / limit.scale)
+
+
+def state_slope(limit: MeanFieldLimit) -> Content:
+    """U, if the state cost is typed."""
+    if limit.model.state_cost is None:
+        return
+    yield Sentence(
+        "A small move of the listener {} changes the state cost of all by the slope of its first variation,",
+        x,
+    )
+    yield equation(_U(x), against_f(limit.slope))
+    yield from _legend(limit.slope)
+
+
+def of_weight_one(remembers: bool) -> Sentence:
+    """How the numbers of a weighted liar's agents give those of the density."""
+    w = Internal(WEIGHT.name)
+    return Sentence(
+        "The limit is that of the weight 1. These agents are its density at {}, {}, {} and {}.",
+        equation(zeta, S.Zero),
+        equation(c_T, N / n),
+        equation(rho / c_L, w / N),
+        equation(kappa, nu * N / (w * dt ** (2 if remembers else 1))),
+    )
 
 
 def _legend(*formulas: Expr) -> Content:
@@ -171,7 +197,7 @@ def _rate(named: MeanFieldLimit, worked: MeanFieldLimit) -> Content:
         yield from _legend(worked.rate)
     yield Sentence("This needs a cost that grows faster than {}.", sympy.Abs(v))
     yield Sentence("At an end of the interval, only the rates that keep the lie inside compete.")
-    if any(not switch.continuous for switch in switches(worked.model.kernel, z)):
+    if any(not switch.continuous for switch in switches(worked.model.liar_kernel, z)):
         yield Sentence(
             "If the kernel jumps, the rate holds between its jumps. A jump against the liar stops the lie."
         )

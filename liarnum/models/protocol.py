@@ -212,6 +212,7 @@ class KineticModel(Module, Protocol):
     BARS_MEETING: str | None  # a name in the cost that has no meaning in one meeting; then there is no more
     BARS_LIMIT: str | None  # likewise for a limit lie that is one function of the opinion for all time
     NO_LIMIT: str | None  # only if that is barred: why the cost has no limit of another kind, if it has none
+    ROLES: dict[str, str]  # only beside that, under a typed state cost: which cost each of these words blames
     KINETIC_NUMBERS: tuple[str, ...]
     SEARCHES_LIE: bool  # the lie in a meeting has no closed form
     PLAIN_LIE: bool  # it is the vertex of one parabola, whose coefficients are polynomials in the opinion
@@ -224,6 +225,9 @@ class KineticModel(Module, Protocol):
 
     def moved(self, x: float, z: float, numbers: Numbers) -> float:
         """The opinion x after hearing z."""
+
+    def moved_by_lie(self, x: float, z: float, numbers: Numbers) -> float:
+        """Only if the liar has a kernel of his own. It then takes the place of `moved` for the lie z."""
 
     def lie_in_meeting(self, x: float, numbers: Numbers) -> float: ...
 
@@ -266,7 +270,7 @@ class KineticModel(Module, Protocol):
         """In NumPy: the speakers' opinions at which the kernel may jump."""
 
     def fixed_edges(self, numbers: Numbers) -> list[float]:
-        """In NumPy: the opinions at which the kernel or the diffusion may jump, whatever the other is."""
+        """In NumPy: the opinions at which a kernel, the diffusion or the state cost's slope may jump."""
 
 
 class FieldModel(Module, Protocol):
@@ -274,6 +278,7 @@ class FieldModel(Module, Protocol):
 
     MEAN_JUMP: str | None  # words on a term that jumps in a mean of the lies; then there is no more
     NO_FIELDS: str | None  # why no few numbers decide the lie; then there is no more
+    BLAMED: str  # the role of the cost to blame for that, or else for the lie's changing
     FIELD_NUMBERS: tuple[str, ...]
     FIELDS: tuple[str, ...]  # the last of those: the explicit fields, the free ones, and the matched ones
     EXPLICIT_FIELDS: int

@@ -1,7 +1,9 @@
 """Checks of a lie that changes at the kinetic scale, against the limit of its cost in SymPy.
 
-- If the cost is coupled or has t, the lie of `fokker_planck` must minimise ∫ [V φ + κ ψ] f over all functions y(·).
-- If it remembers, the particles' lies in `boltzmann` must move at the rate v that minimises V ∂φ/∂y v + κ ψ.
+- If the cost is coupled or has t, the lie of `fokker_planck` must minimise ∫ [U φ + κ ψ] f over all functions y(·).
+- If it remembers, the particles' lies in `boltzmann` must move at the rate v that minimises U ∂φ/∂y v + κ ψ.
+
+A typed state cost's slope U is not taken from the derivation, but measured by moving a small mass.
 """
 
 from collections.abc import Iterator, Mapping
@@ -16,6 +18,7 @@ from derive.algebra.indexed import outermost
 from derive.kinetic.continuum import LimitCost, v
 from derive.kinetic.interaction import BinaryInteraction
 from derive.kinetic.limit import Limit
+from derive.kinetic.state_cost import U, with_named_slope
 from derive.language.model import Model
 from derive.language.numeric import evaluate
 from derive.language.symbols import Internal, parameter, t, x, x_d, x_j, y, y_j
@@ -41,6 +44,8 @@ _RATES = np.sinh(np.linspace(-4, 4, 1601))
 _SHORT_TIME = 2e-3
 #: A measured rate may miss by this share of the largest, as lies and opinions move meanwhile.
 _RATE_ERROR = 0.05
+#: The mass that measures a state cost's slope, and how far it moves either way: well within a cell.
+_PROBE_MASS, _PROBE_MOVE = 1e-5, 1e-3
 #: Under this first cost every lie starts as the truth, since κ outweighs any pull.
 _TRUTHFUL = "100*Abs(y - x_d)"
 
@@ -62,20 +67,39 @@ def _value(expr: Expr, listener: Values, masses: Array) -> Array:
     return at(expr, listener, {})
 
 
+def _measured_slope(state_cost: Expr, numbers: Values, places: Array, masses: Array) -> Array:
+    """U at each of the `places`: how ∫ g f changes as a small further mass moves past, for each unit of both."""
+    with_probe = np.append(masses * (1 - _PROBE_MASS), _PROBE_MASS)
+
+    def whole(probe: float) -> float:
+        opinions = np.append(places, probe)
+        return float(
+            np.sum(_value(state_cost, {**numbers, x: opinions, y: opinions}, with_probe) * with_probe)
+        )
+
+    changes = [whole(place + _PROBE_MOVE) - whole(place - _PROBE_MOVE) for place in places]
+    return np.array(changes) / (2 * _PROBE_MOVE * _PROBE_MASS)
+
+
 class ChangingLieChecks:
     """Examples vary the goal and κ. Parameters keep the scenario's values."""
 
     def __init__(self, scenario: Scenario, liar: Liar, limit: LimitCost) -> None:
         self.scenario, self.liar, self.limit = scenario, liar, limit
-        free = Model.read(scenario.population.kernel, "none", scenario.parameters)
-        #: V φ, which is all that a free lie is chosen by.
-        self.state_term = Limit(BinaryInteraction(free)).lie.price
+        alone = scenario.model_copy(update={"liar": [liar]})
+        texts = alone.setting_formulas()
+        free = Model.read(
+            scenario.population.kernel, "none", scenario.parameters, declared=alone.problem, **texts
+        )
+        #: U φ, which is all that a free lie is chosen by.
+        self.state_term = Limit(BinaryInteraction(with_named_slope(free))).lie.price
 
     def _run(self, example: Example, population: dict[str, Any], **solver: Any) -> dict[str, Array]:
         own = {"goal": example["x_d"], "kappa": example["kappa"], "rho": 0.5}
+        formulas = self.liar.model_dump(include={"cost", "state_cost", "kernel"})
         scenario = Scenario(
             population={"kernel": self.scenario.population.kernel, **population},
-            liar={"cost": self.liar.cost, "first_cost": _TRUTHFUL, **own},
+            liar={**formulas, "first_cost": _TRUTHFUL, **own},
             parameters=self.scenario.parameters,
             solver={"snapshots": 2, **solver},
         )
@@ -83,7 +107,11 @@ class ChangingLieChecks:
 
     def _numbers(self, example: Example, found: dict[str, Array]) -> dict[Symbol, Any]:
         parameters = {parameter(name): value for name, value in self.scenario.parameters.items()}
-        return {x: found["x"], x_d: example["x_d"], t: found["time"][-1], **parameters}
+        numbers = {x_d: example["x_d"], t: found["time"][-1], **parameters}
+        if self.limit.state_cost is not None:
+            masses = found["density"][-1] / found["density"][-1].sum()
+            numbers[U] = _measured_slope(self.limit.state_cost, numbers, found["x"], masses)
+        return numbers | {x: found["x"]}
 
     def lie_is_best(self, example: Example) -> bool:
         """No rival lowers the functional, at the density and the time where a short run ends."""

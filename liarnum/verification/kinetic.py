@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
-from derive.kinetic.continuum import NoLimit, limit_cost
+from derive.kinetic.continuum import NoLimit, bar_to_steady_lie, limit_cost
 from derive.kinetic.interaction import (
     BinaryInteraction,
+    beyond_meetings,
     in_terms_of_alpha,
     in_terms_of_dt,
     unsupported_symbol,
 )
-from derive.kinetic.limit import UNSCALED, Limit
+from derive.kinetic.limit import Limit
 from derive.language.model import Model
 from derive.language.symbols import dt
 from derive.report.text import one_line
@@ -64,7 +65,7 @@ def generated_lie(scenario: Scenario, liar: Liar, values: dict[str, float], in_l
         "diffusion": scenario.population.diffusion,
     }
     values = _BESIDE_THE_LIE | values
-    model = model_for(scenario, "kinetic", values, **texts)
+    model = model_for(scenario.model_copy(update={"liar": [liar]}), "kinetic", values, **texts)
     term = InteractionTerm(model, bind_numbers(model.KINETIC_NUMBERS, scenario, **values))
     (lie,) = term.lies(np.array([values["x"]]), in_limit)
     return float(lie)
@@ -135,7 +136,7 @@ class KineticChecks:
                 "zeta": example["zeta"],
             },
             liar={
-                "cost": self.liar.cost,
+                **self.liar.model_dump(include={"cost", "state_cost", "kernel"}),
                 "goal": example["x_d"],
                 "kappa": example["kappa"],
                 "rho": example["rho"],
@@ -208,11 +209,15 @@ class KineticChecks:
         return found
 
     def findings(self) -> Iterator[Finding]:
+        if reason := beyond_meetings(self.model):
+            yield skipped(f"There are none: {reason}.").about("Binary lies, limit lies and densities.")
+            return
         yield self._binary_finding().about("No point of a fine grid beats a binary lie.")
-        if not unsupported_symbol(self.model, *UNSCALED):
+        if not bar_to_steady_lie(self.model):
             yield from self._steady_findings()
         elif isinstance(limit := limit_cost(self.model), NoLimit):
-            reason = f"The cost has no kinetic limit: the term {one_line(limit.term)} {limit.reason}."
+            whose = limit.role.replace("_", " ")
+            reason = f"The {whose} has no kinetic limit: the term {one_line(limit.term)} {limit.reason}."
             yield skipped(reason).about("Limit lies and densities.")
         else:
             yield from ChangingLieChecks(self.scenario, self.liar, limit).findings()

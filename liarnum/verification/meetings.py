@@ -7,10 +7,10 @@ y, the opinion x_next after it, and the lie y_limit of the kinetic limit.
 from dataclasses import replace
 
 import numpy as np
-from sympy import Expr, Symbol
+from sympy import Expr, S, Symbol
 
-from derive.kinetic.interaction import BinaryInteraction, in_terms_of_dt, unsupported_symbol
-from derive.kinetic.limit import UNSCALED
+from derive.kinetic.continuum import bar_to_steady_lie
+from derive.kinetic.interaction import BinaryInteraction, beyond_meetings, in_terms_of_dt, unsupported
 from derive.language.model import Model, with_kernel
 from derive.language.numeric import evaluate
 from derive.language.parser import parse
@@ -47,6 +47,8 @@ class MeetingClaim:
     """One claim for one liar. Making it raises ScenarioError, under `key`, if it cannot be checked."""
 
     def __init__(self, claim: Claim, key: str, scenario: Scenario, liar: Liar, model: Model) -> None:
+        if reason := beyond_meetings(model):
+            raise ScenarioError(f"{key}: it speaks of one meeting, and there is none: {reason}.")
         self.claim = claim
         self.key = key
         self.scenario = scenario
@@ -91,13 +93,16 @@ class MeetingClaim:
         return ranges | self.claim.for_all
 
     def _check_lies_exist(self) -> None:
-        name = None
+        bar = None
         if self.uses_limit_lie:
-            name = unsupported_symbol(self.model, *UNSCALED)
+            bar = bar_to_steady_lie(self.model)
         elif self.uses_binary_lie:
-            name = unsupported_symbol(self.model)
-        if name:
-            raise ScenarioError(f"{self.key}: a cost that uses {name} has no lie for this claim to speak of.")
+            bar = unsupported(self.model)
+        if bar:
+            role, name = bar
+            raise ScenarioError(
+                f"{self.key}: a {role.replace('_', ' ')} that uses {name} has no lie for this claim to speak of."
+            )
 
     def _needed_names(self) -> set[str]:
         needed = {symbol.name for symbol in self.used - set(COMPUTED)}
@@ -116,7 +121,13 @@ class MeetingClaim:
 
     def _names_that_may_range(self) -> set[str]:
         needed = self._needed_names()
-        in_model = {symbol.name for symbol in self.model.kernel.free_symbols | self.model.cost.free_symbols}
+        formulas = (
+            self.model.kernel,
+            self.model.liar_kernel,
+            self.model.cost,
+            self.model.state_cost or S.Zero,
+        )
+        in_model = {symbol.name for formula in formulas for symbol in formula.free_symbols}
         names = {*needed, *in_model, *_DOMAINS} - {"N", *map(str, COMPUTED)}
         if "kappa" not in needed:
             names.remove("kappa")
@@ -140,14 +151,16 @@ class MeetingClaim:
         scenario = self.scenario.model_copy(update={"parameters": parameters})
         numbers = self.fixed | {name: value for name, value in example.items() if name not in parameters}
         values = {}
-        for symbol in (self.used | self.interaction.moved.free_symbols | {dt}) - set(COMPUTED):
+        for symbol in (self.used | self.interaction.moved_by_lie.free_symbols | {dt}) - set(COMPUTED):
             if is_parameter(symbol) and symbol.name in parameters:
                 values[symbol] = parameters[symbol.name]
             else:
                 values[symbol] = numbers.get(symbol.name, np.nan)
         if self.uses_binary_lie:
             values[y] = generated_lie(scenario, self.liar, numbers, in_limit=False)
-            values[x_next] = float(evaluate(in_terms_of_dt(self.interaction.moved), values | {z: values[y]}))
+            values[x_next] = float(
+                evaluate(in_terms_of_dt(self.interaction.moved_by_lie), values | {z: values[y]})
+            )
         if self.uses_limit_lie:
             values[y_limit] = generated_lie(scenario, self.liar, numbers, in_limit=True)
         return values

@@ -61,8 +61,15 @@ def symbolic_model(scenario: Scenario, liar: Liar, key: str) -> Model:
         "dt": scenario.solver.dt or 1.0,
         "N": max(population.count, 1) + 1,
     }
-    model_for(scenario, "agents", values, keys, kernel=population.kernel, cost=liar.cost)
+    number = scenario.liar.index(liar) if liar in scenario.liar else 0
+    model_for(scenario, "agents", values, keys, number, kernel=population.kernel, cost=liar.cost)
+    setting = {"declared": scenario.problem_of(number), **scenario.setting_formulas(number)}
     with naming_keys(keys):
         return Model.read(
-            population.kernel, liar.cost, scenario.parameters, liar.first_cost, population.diffusion
+            population.kernel,
+            liar.cost,
+            scenario.parameters,
+            liar.first_cost,
+            population.diffusion,
+            **setting,
         )

@@ -22,12 +22,11 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from liarnum.clock import tick_of
 from liarnum.errors import RunError, ScenarioError
 from liarnum.models.binding import bind_numbers, model_for
-from liarnum.models.loader import KEYS
 from liarnum.models.protocol import FIELD, POSITION, AgentsModel, GridModel, Numbers
 from liarnum.numerics import AgentState, Array, Sorter, add, lanes
 from liarnum.numerics.compiling import Compiled, entry
 from liarnum.numerics.threads import Share
-from liarnum.scenario import Liar, Scenario
+from liarnum.scenario import Scenario
 from liarnum.solvers.instantaneous.coupled import joint_descent_solver
 from liarnum.solvers.instantaneous.grid import grid_for
 from liarnum.solvers.instantaneous.phases import LoopData, Variant, find_phase
@@ -132,21 +131,22 @@ def _first_unaffordable(model: AgentsModel) -> Compiled:
 
 
 class BestLies:
-    """The lies under one cost of a liar, whose `key` in the scenario it has: `start`, and then `choose`."""
+    """The lies under one cost of the liar with this `number`, under its `key`: `start`, and then `choose`."""
 
     #: So many listeners, spread over all, are looked at for a lie without a finite price.
     _CHECKED = 1024
 
-    def __init__(self, scenario: Scenario, monitor: Monitor, liar: Liar, cost: str, key: str) -> None:
-        self.scenario, self.monitor, self.key = scenario, monitor, key
+    def __init__(self, scenario: Scenario, monitor: Monitor, number: int, cost: str, key: str) -> None:
+        self.scenario, self.monitor, self.number, self.key = scenario, monitor, number, key
+        liar = scenario.liar[number]
         self.kappa = liar.kappa or 0.0
         count = scenario.population.count
         #: The numbers at which the user's cost is checked.
         self.values = {"t": 0.0, "x_d": liar.goal, "nu": 0.0, "dt": 1.0, "N": count + 1, "n": count}
         self.texts = {"kernel": scenario.population.kernel, "cost": cost}
-        self.keys = {**KEYS, "cost": key}
+        self.keys = {"cost": key}
         self.model = cast(
-            ParticlesModel, model_for(scenario, "particles", self.values, self.keys, **self.texts)
+            ParticlesModel, model_for(scenario, "particles", self.values, self.keys, number, **self.texts)
         )
         if self.model.NO_LIMIT:
             raise ScenarioError(
@@ -182,7 +182,9 @@ class BestLies:
         self.search: MomentSearch | None = None
         self.reduced: ReducedObjective | None = None
         if self.descends:
-            plan = model_for(self.scenario, "particles_plan", self.values, self.keys, **self.texts)
+            plan = model_for(
+                self.scenario, "particles_plan", self.values, self.keys, self.number, **self.texts
+            )
             self.reduced = ReducedObjective(plan, self.scenario, values, steps=1, flags=self.monitor.flags)
             self.descend: Callable[..., None] = joint_descent_solver(self.variant, self.reduced)
 
@@ -198,7 +200,7 @@ class BestLies:
 
     def prepare(self, opinions: Array, time: float) -> None:
         """Begin a step, and compute the sums that are known before the lies."""
-        agents = self.agents._replace(x=opinions)
+        agents = self.agents._replace(x=opinions, x_prev=opinions)
         self.agents = agents._replace(y=agents.y_prev, y_prev=agents.y) if self.model.REMEMBERS else agents
         self.agents.numbers[POSITION.t] = time
         _prepare(self.model)(self.agents)

@@ -2,8 +2,8 @@
 
     x' = x + α φ(x, z),
 
-where z is the partner's opinion, or the lie if the partner is the liar. The pairs are neighbours in a
-random permutation, drawn by Fisher and Yates's shuffle.
+where z is the partner's opinion, or the lie if the partner is the liar, who may have a φ of his own. The
+pairs are neighbours in a random permutation, drawn by Fisher and Yates's shuffle.
 """
 
 from functools import cache
@@ -18,7 +18,7 @@ from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import is_set
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
-from liarnum.solvers.kinetic.terms import interaction_terms
+from liarnum.solvers.kinetic.terms import interaction_terms, moved_by_lie
 from liarnum.solvers.monitor import DONE, Monitor
 from liarnum.solvers.record import SLACK, Record, begin_step, finish_step
 from liarnum.solvers.recorder import Recorder
@@ -36,7 +36,7 @@ def _shuffle(order: Array, stream: np.uint64) -> None:
 
 @cache
 def _loop(model: KineticModel) -> Compiled:
-    length = len(model.KINETIC_NUMBERS)
+    length, after_lie = len(model.KINETIC_NUMBERS), moved_by_lie(model)
 
     def steps(
         x: Array,
@@ -66,7 +66,7 @@ def _loop(model: KineticModel) -> Compiled:
                 if j == liar:
                     listener = i
                     y[i] = model.lie_in_meeting(x[i], numbers)
-                    x[i] = model.moved(x[i], y[i], numbers)
+                    x[i] = after_lie(x[i], y[i], numbers)
                 else:
                     x[i], x[j] = model.moved(x[i], x[j], numbers), model.moved(x[j], x[i], numbers)
 

@@ -119,7 +119,9 @@ def best_fields(lie: FieldLie, x: Array, masses: Array, time: float) -> Array:
         wells.step_with_lies(elements, choice, np.zeros(HISTORY), float(time), 0.0)
         if np.isfinite(elements["density"]).all():
             return choice.wells["fields"][choice.wells["share"].argmax(), : lie.count]
-    raise RunError(f"{lie.key}.cost: the best lie cannot be found, as where the cost is undefined.")
+    raise RunError(
+        f"{lie.key}.{lie.model.BLAMED}: the best lie cannot be found, as where the cost is undefined."
+    )
 
 
 def alternating(lies: list[FieldLie], times: Array, shares: Array) -> list[str]:

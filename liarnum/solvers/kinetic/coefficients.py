@@ -51,9 +51,9 @@ def with_faces(faces: Array, places: list[float]) -> Array:
 
 
 @np.errstate(all="ignore")
-def fixed_edges(peers: InteractionTerm) -> list[float]:
-    """The opinions at which the kernel or the diffusion may jump, whoever else is in the meeting."""
-    return peers.model.fixed_edges(peers.numbers)
+def fixed_edges(*terms: InteractionTerm) -> list[float]:
+    """The opinions at which a drift or the diffusion may jump, whoever else is in the meeting."""
+    return list(dict.fromkeys(edge for term in terms for edge in term.model.fixed_edges(term.numbers)))
 
 
 def diffusion_table(peers: InteractionTerm, liars: list[InteractionTerm], accuracy: float) -> PiecewiseCubic:
@@ -110,7 +110,7 @@ def tabulate(peers: InteractionTerm, liars: list[InteractionTerm], accuracy: flo
         return accuracy * np.maximum(spread, least) / widths
 
     steady = [liar for liar in liars if not liar.changing]
-    faces = with_faces(_first_drift_faces(steady), fixed_edges(peers))
+    faces = with_faces(_first_drift_faces(steady), fixed_edges(peers, *steady))
     drift = tabulated(lambda x: liar_drift(steady, x), faces, allowed)
     return CoefficientTables(drift, diffusion, reflecting_walls(diffusion))
 

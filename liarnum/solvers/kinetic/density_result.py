@@ -65,11 +65,12 @@ def density_solution(
 
 
 @np.errstate(all="ignore")
-def held_at_an_end(scenario: Scenario, peers: InteractionTerm) -> list[str]:
+def held_at_an_end(scenario: Scenario, peers: InteractionTerm, liars: list[InteractionTerm]) -> list[str]:
     """A warning if listed opinions lie at an end where nothing would ever move them."""
     for end in {-1.0, 1.0}.intersection(scenario.population.opinions or ()):
         drift, diffusion = peers.model.from_peer(np.array([end]), _SPEAKERS, peers.numbers)
-        if not (np.any(drift) or np.any(diffusion)):
+        lies = (liar.model.from_liar(np.array([end]), _SPEAKERS, liar.numbers)[0] for liar in liars)
+        if not any(map(np.any, (drift, diffusion, *lies))):
             return [
                 f"Opinions at exactly {end:g} would never move, as kernel and diffusion vanish there. "
                 f"In a density they start {start.INSIDE:g} inside, and may leave in time."

@@ -11,7 +11,6 @@ from scipy.optimize import brentq
 
 from liarnum.errors import ScenarioError
 from liarnum.models.binding import bind_numbers, model_for
-from liarnum.models.loader import KEYS
 from liarnum.models.protocol import POSITION, FieldModel
 from liarnum.numerics import Array
 from liarnum.scenario import Scenario
@@ -50,12 +49,12 @@ class FieldLie:
         self.key = key = term.changing.key
         values = dict(zip(term.model.KINETIC_NUMBERS, term.numbers.tolist(), strict=True))
         texts = {"kernel": scenario.population.kernel, "cost": term.changing.liar.cost}
-        self.model = model = model_for(scenario, "fields", values, {**KEYS, "cost": f"{key}.cost"}, **texts)
+        self.model = model = model_for(scenario, "fields", values, None, term.changing.number, **texts)
         refuse_a_jump(model.MEAN_JUMP, f"{key}.cost")
         if obstacle := _obstacle(model):
             method = scenario.solver.method
             raise ScenarioError(
-                f"{key}.cost: {obstacle}, so the method {method} cannot run it. Use boltzmann."
+                f"{key}.{model.BLAMED}: {obstacle}, so the method {method} cannot run it. Use boltzmann."
             )
         self.count = len(model.FIELDS)
         self.numbers = bind_numbers(model.FIELD_NUMBERS, scenario, model.FIELDS, **values)

@@ -103,7 +103,7 @@ class Equation:
         self.tolerance = tolerance
         self.longest_step = scenario.solver.dt or math.inf
         self.start = start.density(scenario, cells)
-        self.edges = coefficients.fixed_edges(peers)
+        self.edges = coefficients.fixed_edges(peers, *liars)
         self.table_error = max(_TABLE_SHARE * tolerance, _TIGHTEST_TABLES)
         self.coefficients = coefficients.tabulate(peers, liars, self.table_error)
         self.jumps = cubics.jumps(self.coefficients.liar_drift)
@@ -230,7 +230,7 @@ def converged(equation: Equation, times: Array, flags: Array) -> tuple[Snapshots
         if equation.tolerance * _REFINEMENT ** (-4 * resolution) > _USELESS_ERROR:
             cause = "solver.t_end: even on the coarsest mesh, the density changes too fast to get there."
             if equation.lies:
-                keys = " or ".join(f"{lie.key}.cost" for lie in equation.lies)
+                keys = " or ".join(f"{lie.key}.{lie.model.BLAMED}" for lie in equation.lies)
                 cause += f" Or the best lie cannot be found, as where {keys} is undefined. Try boltzmann."
             raise RunError(cause)
         run = equation.solve(times, resolution, _STAND_IN_SHARE * _MOST_WORK, flags)
@@ -283,7 +283,7 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     lies = [next(in_time) if liar.changing else liar.lies(x) for liar in liars]
     solution = density_solution(scenario, lies, saved.density, (saved.mean, saved.variance), saved.times)
     solution.variables["density_error"] = ((), np.float64(error))
-    solution.warnings += held_at_an_end(scenario, peers)
+    solution.warnings += held_at_an_end(scenario, peers, liars)
     solution.warnings += changing.alternating(equation.lies, saved.times, saved.shares)
     if error > tolerance:
         solution.warnings.append(

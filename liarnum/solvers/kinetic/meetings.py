@@ -24,6 +24,7 @@ from liarnum.numerics.arrays import aligned_empty
 from liarnum.numerics.cell_tree import cubic_at, descend, fetch_first_cells
 from liarnum.numerics.compiling import Compiled, entry, inner
 from liarnum.numerics.intrinsics import largest, prefetch
+from liarnum.solvers.kinetic.terms import moved_by_lie
 
 #: Particles are moved in blocks that stay in the fastest cache.
 BLOCK = 256
@@ -96,6 +97,8 @@ def meetings(model: KineticModel, source: LieSource) -> Compiled:
     """
     size = len(model.KINETIC_NUMBERS)
     reads_table, reads_array = source == "table", source == "array"
+    after_lie = moved_by_lie(model)
+    has_own_kernel = after_lie is not model.moved
 
     def _move(
         x: Array, centres: Array, words: Array, law: MeetingLaw, numbers: Numbers, after: Array
@@ -212,6 +215,10 @@ def meetings(model: KineticModel, source: LieSource) -> Compiled:
                     centres[i] = select(hears_liar, pushed, model.moved(opinion, peer, numbers))
                     deeper[i] = is_deeper = hears_liar & (not abs(pushed) < np.inf)
                     deeper_count += is_deeper
+                elif has_own_kernel:
+                    lie = told[i] if reads_array else model.lie_in_meeting(opinion, numbers)
+                    by_lie, by_peer = after_lie(opinion, lie, numbers), model.moved(opinion, peer, numbers)
+                    centres[i] = select(hears_liar, by_lie, by_peer)
                 elif reads_array:
                     centres[i] = model.moved(opinion, select(hears_liar, told[i], peer), numbers)
                 else:
@@ -223,7 +230,7 @@ def meetings(model: KineticModel, source: LieSource) -> Compiled:
                 for k in range(unknown):
                     j = deeper[k]
                     if answered:
-                        centres[j] = model.moved(x[j], questions[asked + k], numbers)
+                        centres[j] = after_lie(x[j], questions[asked + k], numbers)
                     else:
                         questions[asked + k] = x[j]
                 asked += unknown

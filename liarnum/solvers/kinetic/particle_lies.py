@@ -89,12 +89,12 @@ class ParticleLiar:
         liar, key = changing.liar, changing.key
         self.monitor, self.truth = monitor, liar.goal
         self.count, epsilon = scenario.population.count, scenario.solver.epsilon or 0.0
-        self.best = BestLies(scenario, monitor, liar, liar.cost, f"{key}.cost")
+        self.best = BestLies(scenario, monitor, changing.number, liar.cost, f"{key}.cost")
         self.remembers = changing.remembers
         self.snapshots = 0
         self.cautions = check_growth(self.best) if self.remembers else []
         if self.remembers:
-            first = BestLies(scenario, monitor, liar, liar.first_cost, f"{key}.first_cost")
+            first = BestLies(scenario, monitor, changing.number, liar.first_cost, f"{key}.first_cost")
             if first.model.REMEMBERS:
                 raise ScenarioError(f"{first.key}: the first step has no past, so no y_prev or x_j_prev.")
             self.afresh = LiesWithoutMemory(

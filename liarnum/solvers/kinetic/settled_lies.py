@@ -53,7 +53,8 @@ class SettledLies:
         for lie in self.lies.values():
             if lie.model.TIMED:
                 raise ScenarioError(
-                    f"{lie.key}.cost: it changes with t, so no density is stationary. Use fokker_planck."
+                    f"{lie.key}.{lie.model.BLAMED}: it changes with t, so no density is stationary. "
+                    "Use fokker_planck."
                 )
 
     def _fields(self, unknowns: Array) -> dict[int, Array]:

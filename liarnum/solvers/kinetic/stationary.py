@@ -273,5 +273,5 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     variance = masses @ (family.places - mean) ** 2
     lies = [liar.lies(start.centres(cells)) for liar in problem.liars]
     solution = density_solution(scenario, lies, density, (np.array(mean), np.array(variance)))
-    solution.warnings += warnings + held_at_an_end(scenario, problem.peers)
+    solution.warnings += warnings + held_at_an_end(scenario, problem.peers, problem.liars)
     return solution

@@ -9,7 +9,6 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.errors import RunError, ScenarioError
 from liarnum.models.binding import bind_numbers, model_for
-from liarnum.models.loader import KEYS
 from liarnum.models.protocol import KineticModel
 from liarnum.numerics import Array, lanes
 from liarnum.numerics.compiling import Compiled, entry
@@ -38,10 +37,16 @@ def _lies(model: KineticModel, in_limit: bool) -> Compiled:
     return entry(lies, lie)
 
 
+def moved_by_lie(model: KineticModel) -> Callable[..., float]:
+    """The module's function for the opinion after a lie."""
+    return getattr(model, "moved_by_lie", model.moved)
+
+
 class ChangingLie(NamedTuple):
     """A liar whose lie depends on more than the opinion: on the time, on the population, or on the last lie."""
 
-    key: str  # of the liar in the scenario
+    number: int  # of the liar in the scenario
+    key: str
     liar: Liar
     remembers: bool
 
@@ -55,6 +60,7 @@ class InteractionTerm(NamedTuple):
     changing: ChangingLie | None = None
     #: In its place, the limit lie that it has once the population is at rest.
     frozen: Callable[[Array], Array] | None = None
+    kernel_key: str = "population.kernel"
 
     def lies(self, x: Array, in_limit: bool = True) -> Array:
         """The lie to each opinion in x: in the limit ε → 0, or else in one meeting."""
@@ -68,36 +74,51 @@ class InteractionTerm(NamedTuple):
 
 
 def interaction_terms(scenario: Scenario) -> tuple[InteractionTerm, list[InteractionTerm]]:
-    """The peers and the liars. The peers borrow the first liar's model, which is compiled anyway."""
+    """The peers and the liars. The peers borrow the first liar's model, which is compiled anyway.
+
+    What it says of peers does not depend on that liar's costs or kernel.
+    """
     population, solver = scenario.population, scenario.solver
     in_limit = METHODS[solver.method].kinetic
     common = {"N": 2, "dt": solver.dt, "epsilon": solver.epsilon, "n": solver.cells}
     common |= {"zeta": population.zeta, "c_T": population.c_T, "c_L": 1}
     common |= {"t": 0, "x_d": 0, "nu": 0, "kappa": 0, "rho": 0}  # as they are without a liar
 
-    def term(key: str, liar: Liar | None) -> InteractionTerm:
-        own = {}
+    def term(number: int, liar: Liar | None) -> InteractionTerm:
+        key, own = scenario.liar_key(number), {}
         if liar:
             own = {"x_d": liar.goal, "nu": liar.nu, "kappa": liar.kappa, "rho": liar.rho, "c_L": liar.c_L}
         values = {name: value or 0.0 for name, value in (common | own).items()}
 
-        def model_of(cost: str) -> KineticModel:
+        def model_of(study: Scenario, cost: str) -> KineticModel:
             texts = {"kernel": population.kernel, "cost": cost, "diffusion": population.diffusion}
-            return model_for(scenario, "kinetic", values, {**KEYS, "cost": f"{key}.cost"}, **texts)
+            return model_for(study, "kinetic", values, None, number, **texts)
 
-        model, changing = model_of(liar.cost if liar else "none"), None
+        model, changing = model_of(scenario, liar.cost if liar else "none"), None
         if not in_limit and model.BARS_MEETING:
             raise ScenarioError(
-                f"{key}.cost: a cost that uses {model.BARS_MEETING} has no meaning in one meeting, "
-                f"so the method {solver.method} cannot run it."
+                f"{key}.{_blamed(model, 'BARS_MEETING')}: a cost that uses {model.BARS_MEETING} has no "
+                f"meaning in one meeting, so the method {solver.method} cannot run it."
             )
         if liar and in_limit and model.BARS_LIMIT:
             _require_limit(model, key, solver.method)
-            model, changing = model_of("none"), ChangingLie(key, liar, model.REMEMBERS)
-        return InteractionTerm(model, bind_numbers(model.KINETIC_NUMBERS, scenario, **values), changing)
+            changing = ChangingLie(number, key, liar, model.REMEMBERS)
+            model = model_of(_without_state_costs(scenario), "none")
+        found = InteractionTerm(model, bind_numbers(model.KINETIC_NUMBERS, scenario, **values), changing)
+        return found._replace(kernel_key=f"{key}.kernel") if liar and liar.kernel else found
 
-    liars = [term(scenario.liar_key(k), liar) for k, liar in enumerate(scenario.liar)]
-    return liars[0] if liars else term("liar", None), liars
+    liars = [term(number, liar) for number, liar in enumerate(scenario.liar)]
+    return liars[0] if liars else term(0, None), liars
+
+
+def _without_state_costs(scenario: Scenario) -> Scenario:
+    liars = [liar.model_copy(update={"state_cost": None}) for liar in scenario.liar]
+    return scenario.model_copy(update={"liar": liars})
+
+
+def _blamed(model: KineticModel, words: str) -> str:
+    """The role of the cost that the module's constant of this name speaks of."""
+    return model.ROLES[words] if hasattr(model, "ROLES") else "cost"
 
 
 def refuse_a_jump(words: str | None, key: str) -> None:
@@ -112,7 +133,8 @@ def refuse_a_jump(words: str | None, key: str) -> None:
 def _require_limit(model: KineticModel, key: str, method: str) -> None:
     if model.NO_LIMIT:
         raise ScenarioError(
-            f"{key}.cost: it has no kinetic limit, as {model.NO_LIMIT}. Use the method agents."
+            f"{key}.{_blamed(model, 'NO_LIMIT')}: it has no kinetic limit, as {model.NO_LIMIT}. "
+            "Use the method agents."
         )
     if model.REMEMBERS and method != "boltzmann":
         raise ScenarioError(
@@ -123,7 +145,7 @@ def _require_limit(model: KineticModel, key: str, method: str) -> None:
 
 def _finite(key: str, x: Array, values: Array) -> Array:
     if not (finite := np.isfinite(values)).all():
-        raise RunError(f"population.{key}: it is infinite or undefined at x = {x[~finite][0]:.4g}.")
+        raise RunError(f"{key}: it is infinite or undefined at x = {x[~finite][0]:.4g}.")
     return values
 
 
@@ -134,7 +156,8 @@ def liar_drift(liars: list[InteractionTerm], x: Array) -> Array:
     for liar in liars:
         drift, _ = liar.model.from_liar(x, liar.lies(x), liar.numbers)
         total += drift
-    return _finite("kernel", x, total)
+        _finite(liar.kernel_key, x, total)
+    return total
 
 
 @np.errstate(all="ignore")
@@ -146,4 +169,4 @@ def whole_diffusion(peers: InteractionTerm, liars: list[InteractionTerm], x: Arr
     for liar in liars:
         _, diffusion = liar.model.from_liar(x, x, liar.numbers)
         total += diffusion
-    return _finite("diffusion", x, total)
+    return _finite("population.diffusion", x, total)

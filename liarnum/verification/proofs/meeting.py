@@ -21,6 +21,8 @@ from liarnum.verification.proofs.decimals import with_fractions
 from liarnum.verification.proofs.prover import Statement
 from liarnum.verification.proofs.script import NoProof
 
+_LABELS = {"state_cost": "State cost", "liar_kernel": "The liar's kernel"}
+
 
 def _poles(*exprs: Expr) -> set[Expr]:
     """What must not vanish, or not be negative, for the expressions to be defined."""
@@ -40,8 +42,11 @@ def statement_of(
     parameters = declare({*scenario.parameters, *(ranges.keys() - vocabulary.keys())})
     texts = (scenario.population.kernel, liar.cost, claim.holds, claim.given)
     kernel, cost, *conditions = (with_fractions(to_text(text), parameters) for text in texts)
+    alone = scenario.model_copy(update={"liar": [liar]})
+    added = alone.setting_formulas()
+    exact = {role: with_fractions(to_text(text), parameters) for role, text in added.items()}
     try:
-        model = Model.read(kernel, cost, scenario.parameters)
+        model = Model.read(kernel, cost, scenario.parameters, declared=alone.problem, **exact)
         holds, given = (with_kernel(parse(text, "claim", parameters), model.kernel) for text in conditions)
     except ExpressionError:
         raise NoProof("with its decimals as fractions, it is beyond the limits of the language") from None
@@ -55,7 +60,7 @@ def statement_of(
     prices: dict[Expr, Expr] = {}
     if used & {y, x_next}:
         prices[y] = in_terms_of_dt(meeting.lie.price)
-        after_lie = {x_next: in_terms_of_dt(meeting.moved).xreplace({z: y})}
+        after_lie = {x_next: in_terms_of_dt(meeting.moved_by_lie).xreplace({z: y})}
         holds, given = holds.xreplace(after_lie), given.xreplace(after_lie)
     if y_limit in used:
         prices[y_limit] = Limit(meeting).lie.price
@@ -69,7 +74,9 @@ def statement_of(
         for symbol in sorted(inputs - {y, y_limit, *ranging}, key=str)
     }
     labels = ("Kernel", "Cost", "Claim", "Given")
-    words = tuple(f"{label}: {to_text(text)}" for label, text in zip(labels, texts, strict=True))
+    stated = [*zip(labels, texts, strict=True)]
+    stated[2:2] = [(_LABELS[role], text) for role, text in added.items()]
+    words = tuple(f"{label}: {to_text(text)}" for label, text in stated)
     return Statement(holds, ranging, given, fixed, prices, words)
 
 
