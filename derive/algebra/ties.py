@@ -112,8 +112,7 @@ def _scale(variable: Symbol) -> Expr:
     """The size that the rounding of `variable` is in proportion to. That of a sum grows with the sum."""
     if variable == t:
         return t
-    holds_opinion = isinstance(variable, Entry) and variable.lies_in_interval
-    if holds_opinion or variable in (*OPINIONS, x_d, d):
+    if getattr(variable, "lies_in_interval", False) or variable in (*OPINIONS, x_d, d):
         return S.One
     return 1 + Magnitude(variable)
 

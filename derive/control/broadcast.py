@@ -19,12 +19,12 @@ from derive.control.instantaneous import InstantaneousControl, x_free, x_next
 from derive.control.liar import y_i
 from derive.control.minimise import Minimisation
 from derive.control.problem import Problem
-from derive.language.symbols import Internal, y
+from derive.language.symbols import Internal, Opinion, y
 
 y_a = y_i.at("a")
-y_told = Internal("y_told", real=True)
+y_told = Opinion("y_told", real=True)
 #: The names for what the speaker in question says now, and said a step ago.
-OWN_LIES = {y_i: y_told, y_i.sibling("{}_prev"): Internal("y_before", real=True)}
+OWN_LIES = {y_i: y_told, y_i.sibling("{}_prev"): Opinion("y_before", real=True)}
 
 
 def _one_speaker(expr: Expr) -> Expr:

@@ -15,6 +15,12 @@ class Internal(Symbol):
     """A symbol of the derivation. It never equals a user's parameter of the same name."""
 
 
+class Opinion(Internal):
+    """One that is known to lie in [-1, 1]."""
+
+    lies_in_interval = True
+
+
 class StateSymbol(Internal):
     """A typed state of the listener, under the name that its declaration gives it."""
 

@@ -5,6 +5,21 @@ import math
 import xarray as xr
 
 
+def _rows_of_liars(result: xr.Dataset) -> list[tuple[str, str]]:
+    """Consensus and J, for each of several liars under his name."""
+    if "liar" in result.dims:
+        rivals = (result.isel(liar=number) for number in range(result.sizes["liar"]))
+        return [
+            (label, f"{value}  ({own['liar'].item()})")
+            for own in rivals
+            for label, value in _rows_of_liars(own)
+        ]
+    reached, end = result["consensus_time"].item(), result["time"].values[-1]
+    consensus = f"not reached by t = {end:g}" if math.isnan(reached) else f"at t = {reached:g}"
+    objective = [("objective J", f"{result['objective'].item():.8g}")] if "objective" in result else []
+    return [("consensus", consensus), *objective]
+
+
 def summary(result: xr.Dataset) -> list[tuple[str, str]]:
     """A label and a value for each line."""
     last = {name: variable.values.flat[-1] for name, variable in result.variables.items() if variable.size}
@@ -18,12 +33,7 @@ def summary(result: xr.Dataset) -> list[tuple[str, str]]:
     if "density_error" in last:
         rows.append(("density error", f"{last['density_error']:.2g} (estimated, in L1)"))
     if "consensus_time" in last:
-        if math.isnan(last["consensus_time"]):
-            rows.append(("consensus", f"not reached by t = {last['time']:g}"))
-        else:
-            rows.append(("consensus", f"at t = {last['consensus_time']:g}"))
-    if "objective" in last:
-        rows.append(("objective J", f"{last['objective']:.8g}"))
+        rows += _rows_of_liars(result)
     if "converged" in last:
         converged = result["converged"].values
         iterations = result["iterations"].values.sum()

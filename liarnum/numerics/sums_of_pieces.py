@@ -33,7 +33,8 @@ _SMALLEST_JUMP = 1e-10
 def _sift(rows: Array, place: int, edge: float, agent: float) -> None:
     """Put an agent's edge into the heap, from `place` downwards."""
     size = rows.shape[1]
-    while (child := 2 * place + 1) < size:
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
         if child + 1 < size and rows[_EDGES, child + 1] < rows[_EDGES, child]:
             child += 1
         if not rows[_EDGES, child] < edge:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 from liarnum.io.netcdf import open_result, scenario_in
 from liarnum.plots import agents, animation, densities, steering, sweeps
 from liarnum.plots.agents import View
-from liarnum.plots.style import panels, save
+from liarnum.plots.style import panel_grid, save
 from liarnum.scenario.loading import located
 
 
@@ -55,7 +56,7 @@ def plot(result: xr.Dataset | str | os.PathLike[str]) -> Figure:
             [name for name, values in result.data_vars.items() if values.isnull().all()]
         )
     views = _views(result)
-    figure, axes = panels(len(views))
+    figure, axes = panel_grid(len(views))
     for view, panel in zip(views, axes, strict=True):
         view(panel, result, goals)
     return figure
@@ -80,12 +81,8 @@ def _views(result: xr.Dataset) -> list[View]:
         if "lie" in result:
             views += densities.lie_views(result)
         return views
-    views.append(agents.opinions)
-    if "lie" in result:
-        views.append(agents.lies)
-        if "plan" in result.dims:
-            views.append(agents.lie_sizes)
-    return views
+    states = [name for name in scenario_in(result).get("state", ()) if name in result]
+    return [agents.opinions, *agents.lie_views(result), *(partial(agents.state, name) for name in states)]
 
 
 def save_picture(result: xr.Dataset, path: Path) -> None:

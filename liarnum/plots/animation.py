@@ -74,11 +74,17 @@ def _distribution(axes: Axes, result: xr.Dataset, goals: list[float]) -> Callabl
 def _lies(axes: Axes, result: xr.Dataset, goals: list[float]) -> Callable[[int], None]:
     """As `_distribution`, for the panel of each agent's lie against their opinion."""
     shown = result.isel(agent=thinned(result.sizes["agent"], _MOST_DOTS))
-    (dots,) = axes.plot([], [], "o", color=COLOURS[0], markersize=3)
+    told = [shown[name] for name in ("lie", "broadcast_lie") if name in shown]
+    # A row for each liar and each speaker, with the lie that every agent hears from that one.
+    heard = [lie.broadcast_like(shown["opinion"]).transpose(..., "time", "agent").values for lie in told]
+    rows = [row for lies in heard for row in lies.reshape(-1, *shown["opinion"].shape)]
+    axes.set_prop_cycle(color=COLOURS)
+    series = [axes.plot([], [], "o", markersize=3)[0] for _ in rows]
     axes.set(xlabel="opinion $x_i$", ylabel="lie $y_i$", xlim=(-1, 1), ylim=(-1.05, 1.05))
     mark_goals(axes, goals)
 
     def update(frame: int) -> None:
-        dots.set_data(shown["opinion"].values[frame], shown["lie"].values[frame])
+        for dots, lies in zip(series, rows, strict=True):
+            dots.set_data(shown["opinion"].values[frame], lies[frame])
 
     return update

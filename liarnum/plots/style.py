@@ -1,5 +1,6 @@
 """What all pictures share: colours, the goal's line, heat maps and saving."""
 
+import math
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ COLOURS = ("#0072B2", "#009E73", "#CC79A7", "#56B4E9", "#E69F00", "#000000")
 GOAL = "#D55E00"
 #: The top of the colour scale for a heat map of zeros, which must lie above its bottom.
 _SMALLEST_RANGE = 1e-12
+_MOST_COLUMNS = 3
 
 
 class Picture(Figure):
@@ -37,6 +39,15 @@ def panels(columns: int, rows: int = 1, width: float = 4.4, height: float = 3.3)
     for panel in axes:
         panel.locator_params(nbins=5)
     return figure, axes
+
+
+def panel_grid(count: int) -> tuple[Figure, list[Axes]]:
+    """A figure with so many panels, in as few rows as a page allows."""
+    rows = math.ceil(count / _MOST_COLUMNS)
+    figure, axes = panels(math.ceil(count / rows), rows)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
 
 
 def literal(text: object) -> str:

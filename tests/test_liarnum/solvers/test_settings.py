@@ -1,0 +1,186 @@
+"""State costs, weights, liars' kernels, broadcasts, rivals, typed states and networks, among agents."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import liarnum
+from liarnum.scenario.loading import load
+from liarnum.solvers.monitor import Monitor
+from liarnum.solvers.planning.solver import reduced_objective_for
+
+from oracle import TABLE_1
+from setting_oracle import RATES, Oracle
+
+SPENT, SHARED = RATES
+RING = [[i, (i + 1) % 10] for i in range(10)]
+TRUST = {
+    "liar": {"kernel": "trust*P(x, z)"},
+    "state": {"trust": {"start": 1, "rate": "r*(1 - trust) - trust*(y - x_d)**2"}},
+    "parameters": {"r": 0.1},
+}
+
+
+def from_table_1(population=(), liar=(), solver=(), **tables):
+    return {
+        "population": {"kernel": "parabolic", "opinions": TABLE_1, **dict(population)},
+        "liar": {"goal": 0.2, "nu": 0.001, **dict(liar)},
+        "solver": {"dt": 0.1, "t_end": 10, **dict(solver)},
+        **tables,
+    }
+
+
+BOUNDED = {"population": {"kernel": "bounded_confidence"}, "parameters": {"R": 0.3}}
+
+
+@pytest.mark.parametrize(
+    ("changes", "mean", "objective"),
+    [
+        ({"liar": {"weight": 3, "state_cost": "(x - x_d)**4"}}, 0.187659, 0.260236),
+        ({"liar": {"weight": 5, "state_cost": "dispersal", "nu": 0.01}}, 0.141660, -0.390405),
+        ({"liar": {"broadcast": 1}}, 0.199605, 0.331688),
+        ({"liar": {"broadcast": 1, "nu": 1e-4}, **BOUNDED}, -0.151961, 2.293399),
+        ({"population": {"network": RING}, "liar": {"nu": 0.01}}, 0.199962, 0.347320),
+        ({**TRUST, "solver": {"dt": 0.5}}, None, 0.525527),
+        ({**TRUST, "solver": {"dt": 0.5, "method": "optimal"}}, None, 0.415174),
+    ],
+)
+def test_values_found_by_brute_force_are_reproduced(changes, mean, objective):
+    result = liarnum.run(from_table_1(**changes))
+    assert result.objective.item() == pytest.approx(objective, abs=2e-6)
+    if mean is not None:
+        assert result.mean_opinion[-1].item() == pytest.approx(mean, abs=2e-6)
+
+
+def model(kernel, *liars, network=False, rate=None):
+    """What decides the generated code. `scenarios` draws all numbers."""
+    return {"kernel": kernel, "liars": liars, "network": network, "rate": rate}
+
+
+MODELS = {
+    "everything": model(
+        "open*(1 - x**2)",
+        {
+            "cost": "time_consistent",
+            "kernel": "trust*P(x, z)",
+            "state_cost": "(x - x_d)**2 - trust/5",
+            "weight": 2,
+        },
+        network=True,
+        rate=SPENT,
+    ),
+    "dispersal": model("parabolic", {"cost": "classic", "state_cost": "dispersal", "weight": 2}),
+    "scan": model(
+        "Abs(z - x) <= R*open", {"cost": "1 - exp(-9*open*(y - x)**2)", "state_cost": "cosh(2*(x - x_d*t))"}
+    ),
+    "speaker": model("bounded_confidence", {"cost": "classic", "broadcast": 1}),
+    "speakers": model("bounded_confidence", {"cost": "classic", "broadcast": 3}),
+    "rivals": model(
+        "smooth_confidence",
+        {"cost": "sparse", "kernel": "trust*P(x, z)", "weight": 2},
+        {"cost": "time_consistent", "state_cost": "dispersal", "broadcast": 1},
+        network=True,
+        rate=SHARED,
+    ),
+}
+
+# On a lattice, opinions meet each other and the edges of windows exactly.
+opinions = st.one_of(st.integers(-10, 10).map(lambda k: k / 10), st.floats(-1, 1).map(lambda x: round(x, 6)))
+
+
+@st.composite
+def scenarios(draw, model, method="agents"):
+    n = draw(st.integers(1, 6))
+    population = {"kernel": model["kernel"], "opinions": draw(st.lists(opinions, min_size=n, max_size=n))}
+    if model["network"]:
+        pairs = [(i, j) for i in range(n) for j in range(i)]
+        edges = [[*draw(st.permutations(pair)), draw(st.sampled_from([0, 0.3, 1, 4]))] for pair in pairs]
+        population |= {"network": edges, "directed": draw(st.booleans())}
+    liars = [
+        liar | {"goal": draw(opinions), "nu": 10.0 ** draw(st.integers(-5, 0))} for liar in model["liars"]
+    ]
+    for liar in liars:
+        if "weight" in liar:
+            liar["weight"] = draw(st.sampled_from([0.5, 2, 7]))
+    shares = st.lists(st.sampled_from([0.2, 0.5, 0.9, 1.0]), min_size=n, max_size=n)
+    states = {}
+    if "open" in str(model):
+        states["open"] = {"start": draw(shares)}
+    if model["rate"]:
+        states["trust"] = {"start": draw(shares), "rate": model["rate"]}
+    R, dt = draw(st.sampled_from([0.1, 0.3, 0.77])), draw(st.sampled_from([0.1, 0.5]))
+    return {
+        "population": population,
+        "liar": liars,
+        "state": states,
+        "parameters": {"R": R, "r1": R / 2, "r2": R},
+        "solver": {"method": method, "dt": dt, "t_end": 3 * dt},
+    }
+
+
+def lies_of(result, number, liar):
+    own = result.isel(liar=number) if "liar" in result.dims else result
+    if "broadcast" not in liar:
+        return own.lie.values
+    return own.get("broadcast_lie", own.lie).values[:, : liar["broadcast"]]
+
+
+def trial_lies(oracle, state, liar):
+    """A fine grid, the truth, and the places where some listener's kernel may jump."""
+    R = oracle.scenario["parameters"]["R"]
+    edges = [state["x"] + side * R * reach for side in (-1, 0, 1) for reach in (1, state.get("open", 1))]
+    return np.concatenate([np.linspace(-1, 1, 801), [liar["goal"]], *edges]).clip(-1, 1)
+
+
+def check_run(scenario):
+    """Each step is the oracle's, no single lie can be changed for the better, and each J is the oracle's."""
+    result, oracle = liarnum.run(scenario), Oracle(scenario)
+    lies = [lies_of(result, number, liar) for number, liar in enumerate(oracle.liars)]
+    objectives = np.zeros(len(lies))
+    for k, t in enumerate(result.time.values[:-1]):
+        state = {name: result["opinion" if name == "x" else name].values[k] for name in oracle.start}
+        after = oracle.step(
+            state, t, [(liar, told[k]) for liar, told in zip(oracle.liars, lies, strict=True)]
+        )
+        for name, values in after.items():
+            assert result["opinion" if name == "x" else name].values[k + 1] == pytest.approx(
+                values, abs=1e-12
+            )
+        for number, liar in enumerate(oracle.liars):
+            told, earlier = lies[number][k], lies[number][max(k - 1, 0)]
+            objectives[number] += oracle.dt * oracle.stage_cost(state, after, t, liar, told, earlier)
+            trials = trial_lies(oracle, state, liar)
+            for place in range(len(told)):
+                changed = np.tile(told, (len(trials), 1))
+                changed[:, place] = trials
+                best = oracle.alone(state, t, liar, changed, earlier).min()
+                assert oracle.alone(state, t, liar, told, earlier) <= best + 1e-10
+    if lies:
+        assert np.atleast_1d(result.objective) == pytest.approx(objectives, rel=1e-10, abs=1e-12)
+
+
+def check_gradient(scenario, seed):
+    """Where J is smooth, its differences from above and from below agree, and the gradient with them."""
+    reduced, oracle = reduced_objective_for(load(scenario), Monitor()), Oracle(scenario)
+    random = np.random.default_rng(seed)
+    plan, direction = random.uniform(-0.9, 0.9, (2, reduced.steps, reduced.control_size))
+    below, here, above = (oracle.objective(plan + h * direction) for h in (-1e-6, 0, 1e-6))
+    assert reduced.value(plan.ravel()) == pytest.approx(here, rel=1e-11, abs=1e-13)
+    if abs(above - 2 * here + below) < 1e-9:
+        up, _ = reduced.gradients(plan.ravel())
+        assert up @ direction.ravel() == pytest.approx((above - below) / 2e-6, rel=1e-5, abs=1e-8)
+
+
+@pytest.mark.parametrize("name", MODELS)
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(data=st.data())
+def test_brute_force_beats_no_lie(name, data):
+    check_run(data.draw(scenarios(MODELS[name])))
+
+
+@pytest.mark.parametrize("name", ["everything", "dispersal", "speakers"])
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(data=st.data(), seed=st.integers(0, 1000))
+def test_finite_differences_confirm_the_gradient(name, data, seed):
+    check_gradient(data.draw(scenarios(MODELS[name], "optimal")), seed)
