@@ -9,6 +9,7 @@ GROUPS = (
     "agents",
     "costs",
     "kernels",
+    "settings",
     "densities",
     "changing_densities",
     "changing_particles",

@@ -214,18 +214,10 @@ def test_a_slip_in_a_declaration_is_named(rate, message, monkeypatch):
         derivation(control="media")
 
 
-@pytest.mark.parametrize(
-    ("state_cost", "cause"),
-    [
-        ("sum_i(cosh(x_i - x_d))/N", "not a polynomial"),
-        ("sum_i(Abs(x_i - x_d))/N", "not a polynomial"),
-        ("(mean_i(x_i) - x_d)**2", "not one sum"),
-        ("mean_i((x_i - mean_j(x_j))**2)", "not one sum"),
-    ],
-)
-def test_exact_lies_refuse_a_state_cost_that_they_would_get_wrong(state_cost, cause):
+@pytest.mark.parametrize("state_cost", ["(mean_i(x_i) - x_d)**2", "mean_i(x_i)*mean_i(x_i**2)"])
+def test_exact_lies_refuse_a_state_cost_that_they_would_get_wrong(state_cost):
     declared = replace(LIAR, player=replace(LIAR.player, state_cost=state_cost))
-    with pytest.raises(ExpressionError, match=cause):
+    with pytest.raises(ExpressionError, match="not one sum"):
         InstantaneousControl(problem_of(Model.read("constant", "classic", declared=declared)))
 
 

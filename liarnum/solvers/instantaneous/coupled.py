@@ -51,6 +51,8 @@ _ROUNDED_LIE_TOLERANCE = 1e-6
 _LEAST_GAIN = 1e-14
 #: A move within the tolerance must gain this share, which shows that it crosses a jump.
 _LEAST_JUMP = 1e-9
+#: At consensus all prices are squares of rounding errors, and no share of them means anything.
+_NO_GAIN = 1e-26
 #: Best lies keep EDGE_OFFSET from a jump, so two that are this close may lie on either side of one.
 _ACROSS_A_JUMP = 4 * EDGE_OFFSET
 
@@ -93,7 +95,7 @@ def _sweep(variant: Variant) -> Callable[..., bool]:
             cost = model.price(agents.y[i], shift, i, agents, numbers)
             best_cost = model.price(best, shift, i, agents, numbers)
             # Written with `not`, so that a lie whose cost is NaN is replaced.
-            if abs(best_cost) < np.inf and not cost <= best_cost + least_gain * abs(best_cost):
+            if abs(best_cost) < np.inf and not cost <= best_cost + least_gain * abs(best_cost) + _NO_GAIN:
                 return i, best
         return -1, np.nan
 

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import liarnum
+from liarnum.plots import save_picture
 from liarnum.scenario.loading import load
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.planning.solver import reduced_objective_for
@@ -184,3 +185,76 @@ def test_brute_force_beats_no_lie(name, data):
 @given(data=st.data(), seed=st.integers(0, 1000))
 def test_finite_differences_confirm_the_gradient(name, data, seed):
     check_gradient(data.draw(scenarios(MODELS[name], "optimal")), seed)
+
+
+def one_broadcast(kernel, opinions, liar, **parameters):
+    return {
+        "population": {"kernel": kernel, "opinions": list(opinions)},
+        "liar": [{"cost": "classic", "broadcast": 1, "nu": 1e-9, **liar}],
+        "parameters": parameters,
+        "solver": {"dt": 0.1, "t_end": 0.1},
+    }
+
+
+def test_a_broadcast_finds_the_one_lie_that_reaches_two_groups():
+    """Only y = 0.1 is within R of both -0.2 and 0.4, and it draws both towards the goal."""
+    scenario = one_broadcast("bounded_confidence", [-0.2, 0.4], {"goal": 0.1001}, R=0.3)
+    assert liarnum.run(scenario).lie[0].item() == pytest.approx(0.1, abs=1e-15)
+
+
+def test_a_broadcast_to_many_is_the_best_of_all_edges():
+    start = np.random.default_rng(0).uniform(-1, 1, 300)
+    check_run(one_broadcast("bounded_confidence", start, {"goal": 0.3}, R=0.01))
+
+
+def test_speakers_settle_at_consensus():
+    scenario = one_broadcast(
+        "bounded_confidence", np.linspace(-1, 1, 20), {"goal": 0.2, "broadcast": 3}, R=0.15
+    )
+    scenario["liar"][0]["nu"], scenario["solver"] = 1e-6, {"dt": 0.5, "t_end": 120}
+    result = liarnum.run(scenario)
+    assert "warnings" not in result.attrs
+    assert "no single lie" in result.attrs["search"]
+    assert result.opinion[-1].values == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(("weight", "spread"), [(9, 0), (11, 11 / 51)])
+def test_dispersal_wins_once_the_weight_passes_its_threshold(weight, spread):
+    """That is at w/N = √(ν/dt) = 1/5. Beyond it, two halves hear ±1 and settle at ±w/N."""
+    liar = {"goal": 0, "nu": 0.004, "state_cost": "dispersal", "weight": weight}
+    population = {"kernel": "constant", "opinions": np.linspace(-1, 1, 40)}
+    result = liarnum.run({"population": population, "liar": liar, "solver": {"dt": 0.1, "t_end": 200}})
+    assert result.variance[-1].item() ** 0.5 == pytest.approx(spread, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"liar": {"broadcast": 2, "cost": "consistent"}}, r"liar\.cost: under `broadcast`.*y_j"),
+        ({**TRUST, "liar": {"broadcast": 2}}, r"state\.trust\.rate: each listener hears several lies"),
+        ({**TRUST, "liar": {"cost": "trust_j*y**2"}}, "'trust_j' outside sum_j"),
+        (
+            {"liar": {"state_cost": "dispersal", "weight": 5, "max_lies": 2}},
+            "max_lies: it cannot be met exactly",
+        ),
+        ({"liar": {"state_cost": "y**2"}}, r"liar\.state_cost: 'y' has no meaning"),
+        ({**TRUST, "parameters": {"r": 1e300}}, r"state\.trust\.rate: it is infinite or undefined"),
+    ],
+)
+def test_what_cannot_be_served_is_refused_with_its_cause(changes, message):
+    with pytest.raises(liarnum.ScenarioError, match=message):
+        liarnum.run(from_table_1(**changes))
+
+
+def test_each_liar_and_each_state_gets_a_panel(tmp_path):
+    scenario = one_broadcast("smooth_confidence", TABLE_1, {}, r1=0.1, r2=0.2) | {
+        "liar": [liar | {"goal": 0.5, "nu": 0.01} for liar in MODELS["rivals"]["liars"]],
+        "state": {"trust": {"start": "1 - x**2", "rate": SHARED}},
+    }
+    scenario["population"]["network"] = RING
+    result = liarnum.run(scenario)
+    assert result.trust[0].values == pytest.approx(1 - np.square(TABLE_1))
+    labels = [axes.get_ylabel() for axes in liarnum.plot(result).axes]
+    assert labels == ["opinion $x_i$", "lie $y_i$", "broadcast lie $y_a$", "trust"]
+    save_picture(result, tmp_path / "rivals.gif")
+    assert (tmp_path / "rivals.gif").stat().st_size > 0
