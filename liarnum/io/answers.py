@@ -3,7 +3,7 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from liarnum.errors import ScenarioError, suggestion, warn
@@ -35,7 +35,7 @@ _MISSING = {
 }
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]{1,3})?")
 #: As 1,500, whose mark may part thousands or decimals.
-_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?P<mark>[.,])[0-9]{3}")
+GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?P<mark>[.,])[0-9]{3}")
 #: As 0.5x, (3), inf or a spreadsheet's #DIV/0!.
 _MISTYPED = re.compile(r"[-+(~<>]?[0-9.,]*[0-9]\S{0,2}|[-+]?inf(inity)?|#\S+[!?]")
 #: As "opinion 0.5", which may be a header or an answer with a label.
@@ -49,10 +49,11 @@ class NoSuchColumn(ScenarioError):
 
 
 class Answers(NamedTuple):
-    """The numbers in a column, and how many of its cells were blank or NA."""
+    """The numbers in a column, with None for a cell that is blank or NA."""
 
-    values: list[float]
-    missing: int
+    values: list[float | None]
+    #: For each value, the number of its row and that row's cells in the other columns that were asked for.
+    beside: list[Row]
 
 
 def tidied(cell: str) -> str:
@@ -85,7 +86,7 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("#") and _filled_count(cells) == 1 and not _is_answer(cells[0])
 
 
-def _excerpt(cell: str) -> str:
+def excerpt(cell: str) -> str:
     return cell.strip()[:_QUOTED_LETTERS]
 
 
@@ -100,7 +101,7 @@ def _advice_on_names(head: list[Row], name: str) -> str:
     for _, cells in head:
         if any(map(is_number, cells)):
             break
-        names += [_excerpt(cell) for cell in cells if cell.strip()]
+        names += [excerpt(cell) for cell in cells if cell.strip()]
     if not names:
         return "It has no header."
     return suggestion(name, names[-_LISTED_NAMES:])
@@ -137,7 +138,7 @@ def _find_by_number(head: list[Row], number: int | None) -> tuple[int, int]:
     if place >= 0:
         row, header = head[place]
         if len(header) == 1 and _ENDS_IN_ANSWER.search(tidied(header[0])):
-            warn(f"Row {row}, {_excerpt(header[0])!r}, is taken for a header.")
+            warn(f"Row {row}, {excerpt(header[0])!r}, is taken for a header.")
     if number is not None:
         if number > max(map(len, rows)):
             raise NoSuchColumn(f"it has no column number {number}.")
@@ -145,21 +146,23 @@ def _find_by_number(head: list[Row], number: int | None) -> tuple[int, int]:
     numeric = {j for cells in rows for j, cell in enumerate(cells) if is_number(cell)}
     if len(numeric) > 1:
         message = f"it has {len(numeric)} columns of numbers. Set column to a name or a number"
-        names = [_excerpt(cell) for cell in header[:_LISTED_NAMES] if cell.strip()]
+        names = [excerpt(cell) for cell in header[:_LISTED_NAMES] if cell.strip()]
         if names:
             message += ": " + ", ".join(names)
         raise ScenarioError(f"{message}.")
     return place, min(numeric, default=0)
 
 
-def _cells(rows: Iterable[Row], column: Column, aligned: bool) -> Iterator[tuple[int, str]]:
-    """The row's number and the column's cell, for each row of answers."""
+def _find(head: list[Row], column: Column) -> tuple[int, int]:
+    return _find_by_name(head, column) if isinstance(column, str) else _find_by_number(head, column)
+
+
+def _cells(rows: Iterable[Row], column: Column, beside: Sequence[Column], aligned: bool) -> Iterator[Row]:
+    """Each row of answers, with the cell of `column` and then those of the columns `beside` it."""
     rows = itertools.dropwhile(lambda row: not any(row[1]), rows)
     head = list(itertools.islice(rows, HEAD))
-    if isinstance(column, str):
-        place, position = _find_by_name(head, column)
-    else:
-        place, position = _find_by_number(head, column)
+    place, position = _find(head, column)
+    positions = [position, *(_find(head, other)[1] for other in beside)]
     header: list[str] = []
     if place >= 0:
         _, header = head[place]
@@ -188,41 +191,38 @@ def _cells(rows: Iterable[Row], column: Column, aligned: bool) -> Iterator[tuple
             )
         cell = cells[position] if position < len(cells) else ""
         if not started and width > 1 and cell.strip() and not any(map(_is_answer, cells)):
-            warn(f"Row {number} holds only words ({_excerpt(cell)!r}), and is skipped as a header.")
+            warn(f"Row {number} holds only words ({excerpt(cell)!r}), and is skipped as a header.")
             continue
         for gap in gaps:
-            yield gap, ""
+            yield gap, [""] * len(positions)
         gaps.clear()
-        yield number, cell
+        yield number, [cells[k] if k < len(cells) else "" for k in positions]
         started = True
 
 
-def answers(
-    rows: Iterable[Row], column: Column, scale: tuple[float, float], aligned: bool = False
-) -> Answers:
-    """The column's numbers, all on the scale. Cells that are `aligned` by spaces cannot be blank."""
+def numbers(cells: Iterable[tuple[int, str]], scale: tuple[float, float]) -> list[float | None]:
+    """The number in each cell, which comes with its row. It is on the scale, or None if it is missing."""
     low, high = sorted(scale)
-    values = []
-    missing = 0
+    values: list[float | None] = []
     decimal_marks = set()
     doubtful: dict[str, tuple[int, str]] = {}  # for each mark, the first row where it may part thousands
-    for row, cell in _cells(rows, column, aligned):
+    for row, cell in cells:
         text = tidied(cell)
         if text in _MISSING:
-            missing += 1
+            values.append(None)
             continue
         if not _NUMBER.fullmatch(text):
             raise ScenarioError(
-                f"row {row}: {_excerpt(cell)!r} is not a number. Leave a missing answer blank, or NA."
+                f"row {row}: {excerpt(cell)!r} is not a number. Leave a missing answer blank, or NA."
             )
         value = float(text.replace(",", "."))
         if not low <= value <= high:
             raise ScenarioError(
-                f"row {row}: {_excerpt(text)} is off the scale from {low:g} to {high:g}. "
+                f"row {row}: {excerpt(text)} is off the scale from {low:g} to {high:g}. "
                 "If it codes a missing answer, leave it blank; or set population.scale."
             )
         values.append(value)
-        grouped = _GROUPED.fullmatch(text)
+        grouped = GROUPED.fullmatch(text)
         if grouped and low <= value * 1000 <= high:
             doubtful.setdefault(grouped["mark"], (row, text))
         else:
@@ -232,6 +232,26 @@ def answers(
             raise ScenarioError(
                 f"row {row}: in {text}, {mark!r} may mark thousands or decimals. Save numbers without grouping."
             )
-    if not values:
+    return values
+
+
+def answers(
+    rows: Iterable[Row],
+    column: Column,
+    scale: tuple[float, float],
+    beside: Sequence[Column] = (),
+    aligned: bool = False,
+) -> Answers:
+    """The column's numbers, all on the scale. Cells that are `aligned` by spaces cannot be blank."""
+    others = []
+
+    def own_cells() -> Iterator[tuple[int, str]]:
+        for row, cells in _cells(rows, column, beside, aligned):
+            if beside:
+                others.append((row, cells[1:]))
+            yield row, cells[0]
+
+    values = numbers(own_cells(), scale)
+    if all(value is None for value in values):
         raise NoSuchColumn("the column holds no answers.")
-    return Answers(values, missing)
+    return Answers(values, others)

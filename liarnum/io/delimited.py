@@ -6,7 +6,7 @@ import itertools
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from liarnum.errors import ScenarioError
@@ -15,12 +15,12 @@ from liarnum.io.text import readings
 
 _WHOLE_LINE = "\x1f"  # a separator that no export holds
 #: In the order in which they are tried.
-_SEPARATORS = "\t;|,"
+SEPARATORS = "\t;|,"
 #: Excel's first line, as in `sep=;`.
 _DECLARATION = re.compile(r'\s*"?sep=(?P<separator>.)"?[\t;,]*\n', re.IGNORECASE)
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
+def rows_of(text: str, separator: str) -> Iterator[Row]:
     """Each row's cells, with the number of the line on which it starts."""
     lines: Iterator[str] = io.StringIO(text)
     if separator == " ":
@@ -39,9 +39,18 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         raise ScenarioError(f"row {number}: a quote is never closed, or a cell is huge ({error}).") from None
 
 
-def _first_rows(text: str, separator: str) -> Iterator[list[str]]:
+def declared_separator(text: str) -> tuple[str, str | None]:
+    """The text without the line that declares a separator, and that separator if there is one."""
+    declared = _DECLARATION.match(text)
+    if not declared:
+        return text, None
+    separator = "," if declared["separator"] == '"' else declared["separator"]
+    return "\n" + text[declared.end() :], separator  # a blank line keeps the numbers of the rows
+
+
+def first_rows(text: str, separator: str) -> Iterator[list[str]]:
     """The cells of those of the first rows that are not empty."""
-    for _, cells in itertools.islice(_rows(text, separator), HEAD):
+    for _, cells in itertools.islice(rows_of(text, separator), HEAD):
         if any(cells):
             yield cells
 
@@ -50,13 +59,13 @@ def _splits(text: str, separator: str) -> bool:
     """Whether most rows have several cells."""
     widths: Counter[int] = Counter()
     with suppress(ScenarioError):  # under the wrong separator, quotes need not match
-        widths.update(map(len, _first_rows(text, separator)))
+        widths.update(map(len, first_rows(text, separator)))
     return 2 * widths[1] < widths.total()
 
 
 def _could_be_two_columns(text: str, scale: tuple[float, float]) -> bool:
     """As `1,2` on a scale from 1 to 7 could."""
-    rows = list(_first_rows(text, ","))
+    rows = list(first_rows(text, ","))
     words = list(itertools.takewhile(lambda cells: not any(map(is_number, cells)), rows))
     numbers = rows[len(words) :]
     if any(len(cells) != 2 for cells in numbers):
@@ -71,7 +80,7 @@ def _could_be_two_columns(text: str, scale: tuple[float, float]) -> bool:
 def _as_one_column(text: str, column: Column, scale: tuple[float, float]) -> Answers | None:
     """The reading in which all commas are decimal ones, if that is the one to take."""
     try:
-        single = answers(_rows(text, _WHOLE_LINE), column, scale)
+        single = answers(rows_of(text, _WHOLE_LINE), column, scale)
     except ScenarioError:
         return None
     if column == 1 and _could_be_two_columns(text, (-math.inf, math.inf)):
@@ -86,21 +95,20 @@ def _as_one_column(text: str, column: Column, scale: tuple[float, float]) -> Ans
     return single
 
 
-def _from_text(text: str, column: Column, scale: tuple[float, float]) -> Answers:
+def _from_text(text: str, column: Column, scale: tuple[float, float], beside: Sequence[Column]) -> Answers:
     """By the separator that the text declares, or else the first under which it has the column."""
 
     def read(separator: str) -> Answers:
-        return answers(_rows(text, separator), column, scale, aligned=separator == " ")
+        return answers(rows_of(text, separator), column, scale, beside, aligned=separator == " ")
 
-    if declared := _DECLARATION.match(text):
-        text = "\n" + text[declared.end() :]  # a blank line keeps the numbers of the rows
-        separator = declared["separator"]
-        return read("," if separator == '"' else separator)
-    separators = [separator for separator in _SEPARATORS if _splits(text, separator)]
+    text, declared = declared_separator(text)
+    if declared:
+        return read(declared)
+    separators = [separator for separator in SEPARATORS if _splits(text, separator)]
     if not separators:
         separators = [_WHOLE_LINE, " "]
     only_commas = separators == [","]
-    if only_commas and (single := _as_one_column(text, column, scale)):
+    if only_commas and not beside and (single := _as_one_column(text, column, scale)):
         return single
     errors: list[ScenarioError] = []
     for separator in separators:
@@ -117,12 +125,12 @@ def _from_text(text: str, column: Column, scale: tuple[float, float]) -> Answers
     raise errors[0]
 
 
-def from_text(data: bytes, column: Column, scale: tuple[float, float]) -> Answers:
+def from_text(data: bytes, column: Column, scale: tuple[float, float], beside: Sequence[Column]) -> Answers:
     """Of the readings of a legacy code page, the first that has the column."""
     errors = []
     for text in readings(data):
         try:
-            return _from_text(text, column, scale)
+            return _from_text(text, column, scale, beside)
         except NoSuchColumn as error:
             errors.append(error)
     raise errors[0]

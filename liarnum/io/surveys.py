@@ -1,65 +1,45 @@
 """Starting opinions from a file: a table, a workbook, a NumPy array or an earlier result."""
 
 import io
-import warnings
-import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import math
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from liarnum.errors import ScenarioError, warn
-from liarnum.io.answers import Answers, Column, NoSuchColumn, Row, answers
+from liarnum.io.answers import Answers, Column, NoSuchColumn, Row, answers, numbers
 from liarnum.io.delimited import from_text
-from liarnum.io.text import is_result, read_bytes
+from liarnum.io.roster import Roster
+from liarnum.io.text import LARGEST_FILE, is_result, read_bytes
+from liarnum.io.workbooks import is_workbook, opening, sheet_rows, workbook
 
-LARGEST_FILE = 100 * 10**6  # bytes
 #: The answers that stand for the opinions -1 and 1.
 Scale = tuple[float, float]
 
-#: How each kind of file starts.
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_ZIP = b"PK\x03\x04"
-_NUMPY = b"\x93NUMPY"
+_NUMPY = b"\x93NUMPY"  # how its files start
 
 
-@contextmanager
-def _opening(kind: str) -> Iterator[None]:
-    """A damaged file makes libraries raise anything."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except ScenarioError:
-        raise
-    except Exception:
-        raise ScenarioError(f"it does not open as {kind}; it may be damaged.") from None
+class Survey(NamedTuple):
+    """What a file tells of the respondents who gave every answer that is needed."""
+
+    start: dict[str, Any]  # the keys of `[population]` that take the file's place
+    traits: dict[Column, list[float]]
+    roster: Roster
 
 
-def _sheet_rows(page: Any) -> Iterator[list[str]]:
-    page.reset_dimensions()  # some programs store a wrong size
-    for row in page.iter_rows(values_only=True):
-        yield ["" if cell is None else str(cell) for cell in row]
-
-
-def _from_workbook(data: bytes, column: Column, scale: Scale, sheet: str | None) -> Answers:
+def _from_workbook(
+    data: bytes, column: Column, scale: Scale, sheet: str | None, beside: Sequence[Column]
+) -> Answers:
     """From the named sheet, or else from the only one that has the column."""
-    from openpyxl import load_workbook
-
     found = {}
     errors = []
-    with _opening("an .xlsx workbook, the one kind of archive that is read"):
-        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
-        if sum(member.file_size for member in members) > LARGEST_FILE:
-            raise ScenarioError(
-                f"unpacked, it is larger than the limit of {LARGEST_FILE // 10**6} MB. Save it as CSV."
-            )
-        book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    with workbook(data) as book:
         pages = book.worksheets
         if sheet is not None:
             pages = [page for page in pages if page.title.casefold() == sheet.casefold()]
         for page in pages:
             try:
-                found[page.title] = answers(enumerate(_sheet_rows(page), 1), column, scale)
+                found[page.title] = answers(sheet_rows(page), column, scale, beside)
             except NoSuchColumn as error:
                 errors.append(error)
             except ScenarioError as error:
@@ -84,27 +64,27 @@ def _array_rows(table: Any) -> Iterator[Row]:
         yield number, [str(cell) for cell in row.tolist()]
 
 
-def _from_array(data: bytes, column: Column, scale: Scale) -> Answers:
+def _from_array(data: bytes, column: Column, scale: Scale, beside: Sequence[Column]) -> Answers:
     import numpy as np
 
-    with _opening("a NumPy array of numbers"):
+    with opening("a NumPy array of numbers"):
         array = np.load(io.BytesIO(data), allow_pickle=False)
         is_vector = not array.dtype.names and sum(length > 1 for length in array.shape) <= 1
         table = array.reshape(-1, 1) if is_vector else array
         if table.ndim > 2 or table.size > LARGEST_FILE:
             raise ScenarioError(f"its shape is {array.shape}, and opinions are one column.")
-        return answers(_array_rows(table), column, scale)
+        return answers(_array_rows(table), column, scale, beside)
 
 
-def _from_bytes(data: bytes, column: Column, scale: Scale, sheet: str | None) -> Answers:
+def _from_bytes(
+    data: bytes, column: Column, scale: Scale, sheet: str | None, beside: Sequence[Column]
+) -> Answers:
     """The kind of a file is told by its content, whatever its name."""
-    if data.startswith(_OLD_EXCEL):
-        raise ScenarioError("it is an old or a protected Excel file. Save it as .xlsx or CSV.")
-    if data.startswith(_ZIP):
-        return _from_workbook(data, column, scale, sheet)
+    if is_workbook(data):
+        return _from_workbook(data, column, scale, sheet, beside)
     if data.startswith(_NUMPY):
-        return _from_array(data, column, scale)
-    return from_text(data, column, scale)
+        return _from_array(data, column, scale, beside)
+    return from_text(data, column, scale, beside)
 
 
 def _last_state(path: Path) -> dict[str, Any]:
@@ -124,20 +104,48 @@ def _as_opinion(answer: float, scale: Scale) -> float:
     return min(max(opinion, -1.0), 1.0)
 
 
-def start_from(file: str, column: Column, scale: Scale | None, sheet: str | None) -> dict[str, Any]:
-    """The keys of `[population]` that take the file's place."""
-    path = Path(file)
+def _trait(found: Answers, position: int, column: Column) -> list[float | None]:
+    """The numbers, as they stand, in one of the columns beside the answers."""
     try:
-        if is_result(path):
-            if column or scale:
-                raise ScenarioError("an earlier result takes no column and no scale.")
-            return _last_state(path)
-        found = _from_bytes(read_bytes(path, LARGEST_FILE), column, scale or (-1.0, 1.0), sheet)
+        values = numbers(((row, cells[position]) for row, cells in found.beside), (-math.inf, math.inf))
+        for (row, _), value in zip(found.beside, values, strict=True):
+            if value is not None and math.isinf(value):
+                raise ScenarioError(f"row {row}: the number is too large.")
     except ScenarioError as error:
-        raise ScenarioError(f"population.file: {file}: {error}") from None
-    if found.missing:
-        noun = "answer" if found.missing == 1 else "answers"
-        warn(f"{path.name}: {found.missing} blank or NA {noun} left out; {len(found.values)} remain.")
-    if not scale:
-        return {"opinions": found.values}
-    return {"opinions": [_as_opinion(answer, scale) for answer in found.values]}
+        raise ScenarioError(f"column {column!r}: {error}") from None
+    return values
+
+
+def read_survey(
+    path: Path,
+    column: Column,
+    scale: Scale | None,
+    sheet: str | None,
+    traits: Sequence[Column] = (),
+    id_column: Column = None,
+) -> Survey:
+    """The opinions, and row for row the `traits` and the ids. A row that lacks a number is left out."""
+    beside = [*traits] if id_column is None else [*traits, id_column]
+    if is_result(path):
+        if column or scale or beside:
+            raise ScenarioError("an earlier result has no columns, and takes no scale.")
+        start = _last_state(path)
+        return Survey(start, {}, Roster(len(start.get("opinions", ()))))
+    found = _from_bytes(read_bytes(path, LARGEST_FILE), column, scale or (-1.0, 1.0), sheet, beside)
+    columns = [found.values, *(_trait(found, *each) for each in enumerate(traits))]
+    is_kept = [None not in row for row in zip(*columns, strict=True)]
+    opinions, *values = (
+        [value for value, kept in zip(each, is_kept, strict=True) if kept and value is not None]
+        for each in columns
+    )
+    if not opinions:
+        raise ScenarioError(f"no row has both an opinion and a number in {', '.join(map(repr, traits))}.")
+    if missing := len(is_kept) - len(opinions):
+        plural = "s" if missing > 1 else ""
+        what = f"row{plural} with a blank or NA opinion or trait" if traits else f"blank or NA answer{plural}"
+        warn(f"{path.name}: {missing} {what} left out; {len(opinions)} remain.")
+    if scale:
+        opinions = [_as_opinion(answer, scale) for answer in opinions]
+    ids = None if id_column is None else [(row, cells[-1]) for row, cells in found.beside]
+    roster = Roster(len(opinions), is_kept if missing else None, ids)
+    return Survey({"opinions": opinions}, dict(zip(traits, values, strict=True)), roster)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from liarnum.errors import ScenarioError
 
+LARGEST_FILE = 100 * 10**6  # bytes, of opinions or of edges
 #: UTF-32 comes first, since one of its marks starts as UTF-16's does.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -39,6 +39,19 @@ def text(value: Any, names: Container[str] = catalogue.NAMES) -> str:
     return to_text(value)
 
 
+def column(value: Any) -> str | int:
+    """A column of a file: its header, or its number."""
+    value = listed(value)
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise ValueError(f"a column is a header in quotes or a whole number, not {reprlib.repr(value)}.")
+    if isinstance(value, int) and value < 1:
+        raise ValueError("columns are counted from 1.")
+    return value
+
+
+Column = Annotated[str | int, BeforeValidator(column)]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(_number)]
 Positive = Annotated[Number, Field(gt=0)]

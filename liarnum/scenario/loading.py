@@ -15,11 +15,14 @@ from derive.declared.catalogue import KERNELS
 from liarnum.errors import ScenarioError, suggestion, warn
 from liarnum.io.text import is_result, read_bytes, readings
 from liarnum.scenario.schema import Scenario
+from liarnum.scenario.states import check_layout
 
 #: A path, a dict, a Scenario, or a result with its scenario inside.
 Source = str | os.PathLike[str] | Mapping[Any, Any] | Scenario
 
 LARGEST_SCENARIO = 20 * 10**6
+#: The keys of `[population]` that may name a file.
+FILE_KEYS = ("file", "network")
 # What word processors put in the place of typed characters.
 _TYPOGRAPHY = str.maketrans(
     {"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "−": "-", "–": "-", "\xa0": " ", "\u200b": ""}
@@ -81,7 +84,7 @@ def tables_of(source: Source) -> dict[str, Any]:
     if hasattr(source, "attrs"):
         from liarnum.io.netcdf import rerun_tables
 
-        return _changed(*rerun_tables(source))
+        return changed_tables(*rerun_tables(source))
     if isinstance(source, str | os.PathLike):
         source = _toml(readings(read_bytes(Path(source), LARGEST_SCENARIO))[0])
     if not isinstance(source, Mapping):
@@ -99,6 +102,8 @@ def tables_of(source: Source) -> dict[str, Any]:
     }
     if isinstance(tables.get("liar"), dict):
         tables["liar"] = [tables["liar"]]
+    if isinstance(tables.get("state"), dict):
+        tables["state"] = {name: table(state) for name, state in tables["state"].items()}
     return tables
 
 
@@ -107,6 +112,8 @@ def tables_for_key(tables: dict[str, Any], key: str) -> list[dict[str, Any]]:
     section, *path = key.split(".")
     if section not in Scenario.model_fields:
         raise ScenarioError(f"{key}: a key is like liar.nu. {suggestion(section, Scenario.model_fields)}")
+    if section == "state":
+        return [_state_for_key(tables.get("state", {}), key)]
     if len(path) not in ((1, 2) if section == "liar" else (1,)):
         raise ScenarioError(f"{key}: a key names a table and an entry, like liar.nu or parameters.beta.")
     found = tables.setdefault(section, {}) if section != "liar" else tables.get("liar", [])
@@ -120,41 +127,49 @@ def tables_for_key(tables: dict[str, Any], key: str) -> list[dict[str, Any]]:
     return found
 
 
+def _state_for_key(states: Any, key: str) -> dict[str, Any]:
+    if key.count(".") != 2:
+        raise ScenarioError(f"{key}: a key names the state and its entry, like state.trust.start.")
+    try:
+        check_layout(states)
+    except ValueError as error:
+        raise ScenarioError(f"state: {error}") from None
+    _, name, _ = key.split(".")
+    if name not in states:
+        advice = f" {suggestion(name, states)}" if states else ""
+        raise ScenarioError(f"{key}: the scenario has no state named {name!r}.{advice}")
+    return states[name]
+
+
 def load(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
     """The checked scenario, with `changes` such as {"liar.nu": 0.1}."""
     if isinstance(source, Scenario) and not changes:
         return source
-    return Scenario(**_changed(source, changes or {}))
+    return Scenario(**changed_tables(source, changes or {}))
 
 
-def _changed(source: Source, changes: Mapping[str, Any]) -> dict[str, Any]:
+def changed_tables(source: Source, changes: Mapping[str, Any]) -> dict[str, Any]:
     tables = tables_of(source)
     for key, value in changes.items():
         for table in tables_for_key(tables, key):
             table[key.rsplit(".", 1)[1]] = value
     population = tables.get("population")
-    if (
-        isinstance(source, str | os.PathLike)
-        and isinstance(population, dict)
-        and isinstance(population.get("file"), str)
-    ):
-        # Windows writes backslashes, and the file lies beside the scenario.
-        population["file"] = str(
-            Path(source).parent / os.path.expanduser(population["file"].replace("\\", "/"))
-        )
+    if isinstance(source, str | os.PathLike) and isinstance(population, dict):
+        for key in FILE_KEYS:
+            if isinstance(population.get(key), str):
+                # Windows writes backslashes, and the file lies beside the scenario.
+                name = os.path.expanduser(population[key].replace("\\", "/"))
+                population[key] = str(Path(source).parent / name)
     return tables
 
 
-def study_tables(source: Source, varied: Mapping[str, list[Any]]) -> dict[str, Any]:
-    """The tables that the points of a sweep share. A file of opinions is read once, unless the population varies."""
-    tables = _changed(source, {})
+def study_tables(source: Source, varied: Iterable[str]) -> dict[str, Any]:
+    """The tables that the points of a sweep share."""
+    tables = changed_tables(source, {})
     for key in varied:
         tables_for_key(tables, key)
-    if "population.file" in varied:
-        raise ScenarioError("population.file: a sweep varies numbers and expressions, not the file.")
-    if not any(key.startswith("population.") for key in varied) and "file" in tables.get("population", ()):
-        first_point = load(tables, {key: values[0] for key, values in varied.items()})
-        tables["population"] = first_point.tables()["population"]
+        if key in (f"population.{name}" for name in FILE_KEYS):
+            raise ScenarioError(f"{key}: a sweep varies numbers and expressions, not the file.")
     return tables
 
 
@@ -162,11 +177,14 @@ def check_changes(scenario: Scenario, keys: Iterable[str]) -> None:
     """Warn of a changed parameter that nothing uses: it would seem to have no effect."""
     changed = [key.split(".")[1] for key in keys if key.startswith("parameters.")]
     population = scenario.population
-    texts = [population.kernel, population.diffusion, population.density or ""]
-    texts += [text for liar in scenario.liar for text in (liar.cost, liar.first_cost)]
+    kernels = [population.kernel, *(liar.kernel for liar in scenario.liar)]
+    given: list[object] = [*kernels, population.diffusion, population.density]
+    given += [text for liar in scenario.liar for text in (liar.cost, liar.first_cost, liar.state_cost)]
+    given += [text for state in scenario.state.values() for text in (state.start, state.rate)]
     if scenario.control:
-        texts += scenario.formulas().values()
-    texts += [name for kernel in KERNELS if kernel.name == population.kernel for name in kernel.parameters]
+        given += scenario.formulas().values()
+    given += [name for kernel in KERNELS if kernel.name in kernels for name in kernel.parameters]
+    texts = [text for text in given if isinstance(text, str)]
     for name in changed:
         if not any(name in text for text in texts):
             others = [other for other in scenario.parameters if other != name]

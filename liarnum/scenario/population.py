@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from derive.declared.names import DIFFUSION
-from liarnum.scenario.fields import Expression, NonNegative, Number, Numbers, Positive, Table, Whole
+from liarnum.errors import ScenarioError
+from liarnum.scenario.fields import Column, Expression, NonNegative, Number, Numbers, Positive, Table, Whole
 
 MOST_AGENTS = 10**9
 
@@ -19,15 +20,17 @@ class Population(Table):
     density: Expression | None = None
     opinions: Numbers | None = None
     histogram: Numbers | None = None
-    # These four are read once, and leave `opinions` or `histogram` in their place.
+    # These five are read once, and leave `opinions` or `histogram` in their place.
     file: str | None = None
-    column: str | int | None = None
+    column: Column | None = None
     scale: tuple[Number, Number] | None = None
     sheet: str | None = None
+    id_column: Column | None = None
     zeta: NonNegative | None = None
     diffusion: Expression = DIFFUSION.default
     c_T: Positive = 1.0
-    network: list[list[float]] | None = None
+    # Whatever form it is given in, it is read once, and a `liarnum.io.network.Edges` takes its place.
+    network: Any = None
     directed: bool | None = None
 
     @field_validator("histogram")
@@ -45,10 +48,14 @@ class Population(Table):
             raise ValueError(f"opinions lie in [-1, 1], but number {place} is {value:g}.")
         return opinions
 
-    @field_validator("file", mode="before")
+    @field_validator("file", "network", mode="before")
     @classmethod
     def _path(cls, file: Any) -> Any:
         return os.fspath(file) if isinstance(file, os.PathLike) else file
+
+    @field_serializer("network")
+    def _as_lists(self, network: Any) -> Any:
+        return network.as_lists() if hasattr(network, "as_lists") else network
 
     @model_validator(mode="after")
     def _one_start(self) -> Population:
@@ -57,44 +64,33 @@ class Population(Table):
         ]
         if len(starts) > 1:
             raise ValueError(f"give {starts[0]} or {starts[1]}, not both.")
-        for key in ("column", "scale", "sheet"):
+        for key in ("column", "scale", "sheet", "id_column"):
             if getattr(self, key) is not None and self.file is None:
                 raise ValueError(f"{key} goes with a file.")
         if self.scale and not 0 < abs(self.scale[1] - self.scale[0]) < 1e300:
             raise ValueError("scale takes two different ends, like [1, 7].")
-        if isinstance(self.column, int) and self.column < 1:
-            raise ValueError("columns are counted from 1.")
+        for key in ("directed", "id_column"):
+            if getattr(self, key) and self.network is None:
+                raise ValueError(f"{key} goes with a network.")
         if self.opinions is not None and self.size not in (None, len(self.opinions)):
             raise ValueError(
                 f"size is {self.size}, but there are {len(self.opinions)} opinions. Leave size out."
             )
         return self
 
-    def read(self) -> dict[str, Any]:
-        """The table, with the file's content in the place of the file."""
-        from liarnum.io.surveys import start_from
-
-        table = self.model_dump(exclude_none=True, exclude={"file", "column", "scale", "sheet"})
-        return (
-            table | start_from(self.file, self.column, self.scale, self.sheet)
-            if self.file is not None
-            else table
-        )
-
     def check_network(self) -> None:
-        """Refuse an edge to an agent who does not exist."""
+        """Refuse edges that contradict each other, or the key `directed`."""
+        try:
+            self.adjacency()
+        except ScenarioError as error:
+            raise ScenarioError(f"population.network: {error}") from None
 
     def adjacency(self) -> Any:
-        """The weights a_ij for i ≠ j, as a SciPy `csr_array`. None without a network."""
-        if self.network is None:
-            return None
-        from scipy import sparse
+        """The weights a_ij for i ≠ j, as a SciPy `csr_array` that callers must not change. None without a network.
 
-        edges = {(int(i), int(j)): (w or [1.0])[0] for i, j, *w in self.network if i != j}
-        if not self.directed:
-            edges |= {(j, i): w for (i, j), w in edges.items()}
-        places = tuple(zip(*edges, strict=True)) or ((), ())
-        return sparse.csr_array((list(edges.values()), places), shape=(self.count, self.count), dtype=float)
+        Row i holds those to whom agent i listens, in ascending order, and no zeros.
+        """
+        return None if self.network is None else self.network.adjacency(self.count, bool(self.directed))
 
     @property
     def count(self) -> int:

@@ -34,7 +34,8 @@ from liarnum.scenario.fields import (
 from liarnum.scenario.liar import Liar
 from liarnum.scenario.methods import METHODS, REQUIRED
 from liarnum.scenario.population import Population
-from liarnum.scenario.states import StateTable, check_states
+from liarnum.scenario.reading import read_inputs
+from liarnum.scenario.states import StateTable, check_layout, check_states
 from liarnum.scenario.steering import ControlTable
 
 MOST_STEPS = 10**9
@@ -138,12 +139,18 @@ class Scenario(Table):
                 tables[key] = [tables[key]]
         try:
             super().__init__(**tables)
-            if self.population.file is not None:
-                super().__init__(**{**dict(self), "population": self.population.read()})
+            if read := read_inputs(self.population, self.state):
+                super().__init__(**{**dict(self), **read})
         except ValidationError as error:
             liars = tables.get("liar")
             raise ScenarioError(complaint(error, isinstance(liars, list) and len(liars) > 1)) from None
         self._check()
+
+    @field_validator("state", mode="before")
+    @classmethod
+    def _named_tables(cls, states: Any) -> Any:
+        check_layout(states)
+        return states
 
     @field_validator("parameters")
     @classmethod

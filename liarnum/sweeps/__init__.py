@@ -38,7 +38,7 @@ def sweep(
         scenario: The path of a TOML file, a dict with the same keys, or a `Scenario`.
         vary: The values of each key, as in `{"liar.nu": [0.01, 0.1]}`. They are numbers or expressions,
             or a range in text: `"lin:0:1:11"`, `"log:1e-4:1:9"` or `"1..20"`.
-        summaries: Whether to keep only the variables that are a single number for each point.
+        summaries: Whether to keep only the variables that are a single number for each point, or each liar.
         client: A Dask client, on whose cluster the points run.
         scheduler: The address of a Dask scheduler, in the place of `client`.
 

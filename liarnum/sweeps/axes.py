@@ -12,7 +12,7 @@ from liarnum.scenario.loading import typed_value
 
 MOST_POINTS = 100_000
 #: The keys that take whole numbers.
-_WHOLE = ("size", "seed", "snapshots", "horizon", "particles", "iterations", "cells", "max_lies")
+_WHOLE = ("size", "seed", "snapshots", "horizon", "particles", "iterations", "cells", "max_lies", "broadcast")
 _WHOLE_RANGE = re.compile(r"(?P<first>-?[0-9]{1,18})\.\.(?P<last>-?[0-9]{1,18})")
 _FORMS = "Give values like 0.1,0.2 or a range like lin:0:1:11, log:1e-4:1:9 or 1..20."
 

@@ -26,6 +26,13 @@ def failed(cause: BaseException) -> Solution:
     return Solution({}, attributes={"error": message})
 
 
+def _summaries(solution: Solution) -> list[str]:
+    """The variables that are a single number, or one for each liar; with the latter, the liars' names."""
+    dimensions = {name: dims for name, (dims, _) in solution.variables.items() if name != "liar"}
+    names = [name for name, dims in dimensions.items() if dims in ((), ("liar",))]
+    return [*names, "liar"] if ("liar",) in dimensions.values() else names
+
+
 def run_point(scenario: str, summaries: bool, monitor: Monitor | None = None) -> Solution:
     """Takes JSON and returns arrays, so that a worker needs nothing but the package."""
     try:
@@ -33,9 +40,9 @@ def run_point(scenario: str, summaries: bool, monitor: Monitor | None = None) ->
     except Exception as error:
         return failed(error)
     variables: dict[str, tuple[tuple[str, ...], Any]] = {}
-    for name, (dims, values) in solution.variables.items():
-        if not (summaries and dims):
-            variables[name] = (dims, np.asarray(values))
+    for name in _summaries(solution) if summaries else solution.variables:
+        dims, values = solution.variables[name]
+        variables[name] = (dims, np.asarray(values))
     for name, source in _FINAL_VALUES.items():
         _, values = solution.variables[source]
         variables[name] = ((), np.asarray(values).flat[-1])
