@@ -124,7 +124,7 @@ def _from_matrix(matrix: Any, roster: Roster) -> Edges:
         raise ScenarioError(f"{size} agents need a matrix of shape ({size}, {size}), not {matrix.shape}.")
     if matrix.dtype.kind not in "biuf":
         raise ScenarioError(f"its weights must be real numbers, not {matrix.dtype}.")
-    check_edge_count(matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix))
+    check_edge_count(matrix.nnz if sparse.issparse(matrix) else int(np.count_nonzero(matrix)))
     matrix = sparse.csr_array(matrix, dtype=float, copy=True)
     matrix.sum_duplicates()
     why_directed = "the matrix is not symmetric" if (matrix != matrix.T).nnz else ""

@@ -127,13 +127,13 @@ def checked_network(
     source, target = _agents_at(sources, roster), _agents_at(targets, roster)  # type: ignore[arg-type]
     lesser = np.minimum(source, target)
     if (lesser == UNKNOWN).any():
-        k = np.argmax(lesser == UNKNOWN)
+        k = int(np.argmax(lesser == UNKNOWN))
         label = sources[k] if source[k] == UNKNOWN else targets[k]
         has_zero = bool((source == roster.agents[0]).any() or (target == roster.agents[0]).any())
         raise ScenarioError(f"{place(k)}: {roster.complaint(str(label), has_zero)}")
     is_bad = ~((weight >= 0) & (weight <= LARGEST_WEIGHT))
     if is_bad.any():
-        k = np.argmax(is_bad)
+        k = int(np.argmax(is_bad))
         demand = "must not be negative" if weight[k] < 0 else f"must be a number up to {LARGEST_WEIGHT:g}"
         raise ScenarioError(f"{place(k)}: a weight {demand}, and this is {weight[k]:g}.")
 

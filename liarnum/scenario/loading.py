@@ -102,8 +102,8 @@ def tables_of(source: Source) -> dict[str, Any]:
     }
     if isinstance(tables.get("liar"), dict):
         tables["liar"] = [tables["liar"]]
-    if isinstance(tables.get("state"), dict):
-        tables["state"] = {name: table(state) for name, state in tables["state"].items()}
+    if isinstance(states := tables.get("state"), dict):
+        tables["state"] = {name: table(state) for name, state in states.items()}
     return tables
 
 
