@@ -25,14 +25,16 @@ def rows_of(text: str, separator: str) -> Iterator[Row]:
     lines: Iterator[str] = io.StringIO(text)
     if separator == " ":
         lines = map(str.strip, lines)
-    lines, copy = itertools.tee(lines)
+    may_span_lines = '"' in text
+    lines, copy = itertools.tee(lines) if may_span_lines else (lines, iter(()))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     number = 1
     try:
         for cells in reader:
-            own_lines = list(itertools.islice(copy, reader.line_num - number + 1))
-            if len(own_lines) > 1:  # a stray quote would swallow later rows without a word
-                next(csv.reader(own_lines, delimiter=separator, skipinitialspace=True, strict=True))
+            if may_span_lines:
+                own_lines = list(itertools.islice(copy, reader.line_num - number + 1))
+                if len(own_lines) > 1:  # a stray quote would swallow later rows without a word
+                    next(csv.reader(own_lines, delimiter=separator, skipinitialspace=True, strict=True))
             yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:

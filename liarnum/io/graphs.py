@@ -14,11 +14,15 @@ from liarnum.io.edge_lists import read_edge_list
 from liarnum.io.network import Edges, check_edge_count, checked_network
 from liarnum.io.roster import UNKNOWN, Roster
 
+#: The matrix is built before a solver asks whether memory suffices, and it has a number for each agent.
+MOST_LINKED_AGENTS = 10**8
 _A_ROW = "a source, a target and an optional weight"
 
 
 def network_from(given: Any, roster: Roster) -> Edges:
     """The network that the key `network` gives, among the agents of the roster."""
+    if roster.count > MOST_LINKED_AGENTS:
+        raise ScenarioError(f"{roster.count:,} agents are more than its limit of {MOST_LINKED_AGENTS:,}.")
     if isinstance(given, Edges):
         if max(given.source.max(initial=0), given.target.max(initial=0)) < roster.count:
             return given
@@ -84,7 +88,9 @@ def _from_rows(rows: Collection[Any], roster: Roster) -> Edges:
         raise ScenarioError(f"must be a list of rows, each {_A_ROW}, not {reprlib.repr(rows)}.")
     sources, targets, weights = [], [], []
     for number, row in enumerate(rows, 1):
-        if not isinstance(row, list | tuple | np.ndarray) or len(row) not in (2, 3):
+        if isinstance(row, np.ndarray):
+            row = row.tolist()
+        if not isinstance(row, list | tuple) or len(row) not in (2, 3):
             raise ScenarioError(f"row {number}: an edge is a list of {_A_ROW}, not {reprlib.repr(row)}.")
         sources.append(row[0])
         targets.append(row[1])

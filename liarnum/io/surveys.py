@@ -127,8 +127,13 @@ def read_survey(
     """The opinions, and row for row the `traits` and the ids. A row that lacks a number is left out."""
     beside = [*traits] if id_column is None else [*traits, id_column]
     if is_result(path):
-        if column or scale or beside:
-            raise ScenarioError("an earlier result has no columns, and takes no scale.")
+        if column or scale:
+            raise ScenarioError("an earlier result takes no column and no scale.")
+        if beside:
+            raise ScenarioError(
+                f"an earlier result gives opinions or a histogram, and has no column {beside[0]!r}. "
+                "For traits and ids, use a table."
+            )
         start = _last_state(path)
         return Survey(start, {}, Roster(len(start.get("opinions", ()))))
     found = _from_bytes(read_bytes(path, LARGEST_FILE), column, scale or (-1.0, 1.0), sheet, beside)

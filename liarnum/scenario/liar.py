@@ -1,8 +1,8 @@
 """The table `[[liar]]`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, field_validator
 
 from derive.declared.catalogue import STATE_COSTS
 from derive.declared.problems import COST, FIRST_COST
@@ -28,6 +28,15 @@ class Liar(Table):
     kernel: Expression | None = None
     weight: Annotated[NonNegative, Field(le=MOST_WEIGHT)] | None = None
     broadcast: Annotated[Whole, Field(ge=1, le=MOST_SPEAKERS)] | None = None
+
+    @field_validator("broadcast", mode="before")
+    @classmethod
+    def _counts_speakers(cls, broadcast: Any) -> Any:
+        if isinstance(broadcast, bool):
+            raise ValueError(
+                "it counts speakers. Write 1 for one, or leave it out for a lie to each listener."
+            )
+        return broadcast
 
     @property
     def lies_freely(self) -> bool:

@@ -67,6 +67,10 @@ class StateTable(Table):
             return _NUMBER.validate_python(expression)
         return expression
 
+    @classmethod
+    def advice(cls, key: str) -> str:
+        return 'Write start = { column = "q9" }.' if key == "column" else super().advice(key)
+
     @property
     def column(self) -> str | int | None:
         """That of the opinions' file, if it starts from one."""

@@ -180,6 +180,7 @@ def test_a_bad_file_is_refused_with_its_row(content, message):
         (-sparse.csr_array(ONE_WAY), "entry (0, 1): a weight must not be negative"),
         (nx.Graph([(0, 1, {"weight": -1})]), "edge (0, 1): a weight must not be negative"),
         ({"file": "edges.csv"}, "has the columns source, target"),
+        ([np.array(1)], "row 1: an edge is a list"),
         (3, "must be a file, a list of edges"),
     ],
 )
@@ -195,6 +196,7 @@ def test_what_is_ignored_is_warned_of():
 
 
 def test_the_limits_hold_for_every_form(monkeypatch):
+    assert "limit of 100,000,000" in refusal(network=EDGES, opinions=None, size=10**9)
     monkeypatch.setattr(network, "MOST_EDGES", 2)
     for given in (EDGES, saved(PLAIN), sparse.csr_array(ONE_WAY), graph(nx.DiGraph)):
         assert "limit of 2 edges" in refusal(network=given)
@@ -248,6 +250,7 @@ def test_a_row_that_lacks_an_answer_is_left_out_of_opinions_traits_and_network()
         ({"age": {"start": 1, "rat": 1}}, "Did you mean rate?"),
         ([{"name": "age", "start": 1}], "in single brackets, like [state.trust]"),
         ({"start": 1}, "Name the state"),
+        ({"age": {"column": "q9"}}, 'Write start = { column = "q9" }'),
         ({"age": 1}, "age needs a table, [state.age]"),
     ],
 )
@@ -311,3 +314,24 @@ def test_a_sweep_reads_each_file_once_and_warns_once(monkeypatch):
     assert (len(reads), len(seen)) == (2, 1)
     assert result.final_mean.values.tolist() == [[4, 40], [2, 20]]
     assert (result.final_variance == 10 + 30.5 - 50).all()
+
+
+def test_a_saved_result_runs_again_without_the_file(tmp_path):
+    result = liarnum.run(tables(network=saved(PLAIN), directed=True))
+    result.to_netcdf("result.nc", engine="h5netcdf")
+    (tmp_path / "edges.csv").unlink()
+    x = np.array([-1, -0.5, 0.5, 1])
+    heard = ONE_WAY.sum(axis=1)
+    expected = x + SOLVER["dt"] * (ONE_WAY @ x - heard * x) / (heard + 1)
+    assert liarnum.run("result.nc").opinion[-1].values == pytest.approx(expected)
+    assert "has no column 'q9'" in refusal(state=TRAIT, file="result.nc")
+
+
+def test_summaries_keep_a_number_for_each_rival():
+    rivals = [{"name": "right", "goal": 0.5, "nu": 0.1}, {"name": "left", "goal": -0.2, "nu": 0.1}]
+    study = tables() | {"liar": rivals}
+    result = liarnum.sweep(study, {"liar.left.nu": [0.1, 1]}, summaries=True)
+    single = liarnum.run(load(study, {"liar.left.nu": 1}))
+    assert result.liar.values.tolist() == ["right", "left"]
+    assert result.objective.sel({"liar.left.nu": 1}).values.tolist() == single.objective.values.tolist()
+    assert "lie" not in result
