@@ -94,7 +94,6 @@ def karate() -> Figure:
     for axes, (method, nu) in zip(panels, (("agents", 0.02), ("optimal", 0.2)), strict=True):
         result = run(population, liar | {"nu": nu}, {"method": method, "dt": 0.25, "t_end": 10})
         lying = (0.25 * abs(result["lie"] - liar["goal"]).sum("time")).values
-        print(method, sorted((club.degree[m], m, round(lying[m], 2)) for m in club if lying[m] > 0))
         networkx.draw_networkx_edges(club, places, ax=axes, edge_color="0.8")
         for side, marker in ((-0.6, "o"), (0.6, "s")):
             members = [member for member in club if opinions[member] == side]

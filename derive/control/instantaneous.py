@@ -49,10 +49,11 @@ def why_inexact(problem: Problem) -> str | None:
     heard_by_others = any(map(_has_other_lies, problem.rates.values()))
     if heard_by_others or any(part.has(y_i) for part in outermost(problem.rates[x_i], Total)):
         return "a lie does not act on its listener alone, and apart from the others' pull"
-    sums = outermost(problem.state_cost, Total)
+    sums = [part for part in outermost(problem.state_cost, Total) if part.index == "i"]
     name = Internal("sum", real=True)
-    by_sum = coefficients(problem.state_cost.xreplace(dict.fromkeys(sums, name)), name)
-    if len(sums) != 1 or sums[0].index != "i" or len(by_sum or ()) != 2:
+    by_sum = coefficients(problem.state_cost.xreplace(dict.fromkeys(sums, name)), name) or ()
+    # With no such sum, all agents have the same term.
+    if sums and not (len(sums) == 1 and len(by_sum) == 2 and by_sum[0] == 0):
         return "its state cost is not one sum of a term for each agent"
     return None
 
