@@ -16,7 +16,7 @@ from derive.codegen.part import blame, constants, model_parameters, names, param
 from derive.codegen.sums import Windows, compute
 from derive.control.minimise import Minimisation
 from derive.kinetic.boltzmann import Boltzmann, rho, sigma
-from derive.kinetic.continuum import NoLimit, bar_to_steady_lie, limit_cost
+from derive.kinetic.continuum import NoLimit, bar_to_steady_lie
 from derive.kinetic.interaction import (
     BinaryInteraction,
     beyond_meetings,
@@ -26,6 +26,7 @@ from derive.kinetic.interaction import (
     unsupported,
 )
 from derive.kinetic.limit import SCALING, Limit, c_L, c_T, epsilon, zeta
+from derive.kinetic.mean_field import MeanFieldLimit
 from derive.kinetic.stationary import zero_flux
 from derive.language.model import Model
 from derive.language.symbols import COMMON_SCALARS, Internal, dt, kappa, nu, x, y, z
@@ -168,11 +169,14 @@ def _bars(model: Model) -> Iterator[str]:
     yield constants(BARS_MEETING=to_meeting and to_meeting[1], BARS_LIMIT=to_limit and to_limit[1])
     if not to_limit:
         return
-    limit = limit_cost(model)
+    limit = MeanFieldLimit.of(model)
     yield constants(NO_LIMIT=blame(limit.term, limit.reason) if isinstance(limit, NoLimit) else None)
     if model.state_cost is not None:
         roles = {"BARS_MEETING": to_meeting[0]} if to_meeting else {}
-        yield constants(ROLES=roles | ({"NO_LIMIT": limit.role} if isinstance(limit, NoLimit) else {}))
+        yield constants(
+            ROLES=roles | ({"NO_LIMIT": limit.role} if isinstance(limit, NoLimit) else {}),
+            SHIFT_IS_FREE=isinstance(limit, MeanFieldLimit) and limit.shift_is_free,
+        )
 
 
 def kinetic_part(model: Model) -> Iterator[str]:

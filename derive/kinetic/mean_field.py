@@ -26,9 +26,9 @@ from derive.kinetic.limit import Limit
 from derive.kinetic.means import in_moments, per_head, with_totals
 from derive.kinetic.rate import best_rate
 from derive.kinetic.state_cost import U, with_formulas, with_named_slope
-from derive.kinetic.variation import Functional
+from derive.kinetic.variation import Functional, ignores_shift
 from derive.language.model import Model
-from derive.language.symbols import N, dt, kappa, t, x, y
+from derive.language.symbols import N, dt, kappa, t, x, y, z
 
 
 class Gain(NamedTuple):
@@ -87,6 +87,14 @@ class MeanFieldLimit:
         """What the lie minimises. If the cost remembers, its `price` is that of the rate v."""
         state = _gain(self.model, self.limit.remembers).shape.xreplace({U: self.slope})
         return Functional(state, with_totals(self.limit.cost), self.facts.given(at_most(m**2, V)))
+
+    @cached_property
+    def shift_is_free(self) -> bool:
+        """Whether a common shift of all lies costs nothing, and moves all alike, which the state cost ignores."""
+        if self.limit.state_cost is None or self.limit.remembers or self.functional.slope_along_shift is None:
+            return False
+        moves_all_alike = not self.model.liar_kernel.has(x, z)
+        return moves_all_alike and ignores_shift(with_totals(self.limit.state_cost), x)
 
     @cached_property
     def fokker_planck(self) -> Limit:

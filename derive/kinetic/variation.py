@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from sympy import Add, Dummy, Expr, S
+from sympy import Add, Dummy, Expr, S, Symbol
 
 from derive.algebra.calculus import coefficients, depends, derivative, product, switches, terms
 from derive.algebra.facts import Facts
@@ -70,13 +70,16 @@ class Functional:
     @cached_property
     def slope_along_shift(self) -> Expr | None:
         """dF/ds if all lies rise by s. None unless they are coupled, and the cost is shown not to change."""
-        if not self.couples_lies:
-            return None
-        lies = [y, *(entry for entry in self.cost.atoms(Entry) if has_lies(entry))]
-        shifted = self.cost.xreplace({lie: lie + _shift for lie in lies})
-        if _cancelled(in_moments(shifted, (x, y, _shift))).has(_shift):
+        if not (self.couples_lies and ignores_shift(self.cost, y)):
             return None
         return over_listeners(derivative(self.state, y))
+
+
+def ignores_shift(cost: Expr, own: Symbol) -> bool:
+    """Whether `cost` is shown to stay the same if everyone's x, or everyone's y, rises by the same amount."""
+    everyone = [own, *(entry for entry in cost.atoms(Entry) if entry.family == own.name)]
+    shifted = cost.xreplace({symbol: symbol + _shift for symbol in everyone})
+    return not _cancelled(in_moments(shifted, (x, y, _shift))).has(_shift)
 
 
 def _through_means(body: Expr, weight: Expr, bound: frozenset[str]) -> Iterator[Expr]:

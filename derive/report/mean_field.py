@@ -149,7 +149,11 @@ def _lie(named: MeanFieldLimit, worked: MeanFieldLimit) -> Content:
         yield Sentence("No lie enters the cost of another, so each is the minimiser of its own integrand:")
     yield equation(lie_to(x), against_f(worked.lie))
     yield from _legend(functional.marginal_price)
-    if functional.couples_lies:
+    if named.shift_is_free:
+        yield Sentence(
+            "A shift of all lies by the same amount changes neither cost, so the lie is not unique."
+        )
+    elif functional.couples_lies:
         yield from _coupling(functional)
 
 

@@ -213,6 +213,7 @@ class KineticModel(Module, Protocol):
     BARS_LIMIT: str | None  # likewise for a limit lie that is one function of the opinion for all time
     NO_LIMIT: str | None  # only if that is barred: why the cost has no limit of another kind, if it has none
     ROLES: dict[str, str]  # only beside that, under a typed state cost: which cost each of these words blames
+    SHIFT_IS_FREE: bool  # beside `ROLES`: a common shift of all lies neither costs nor gains anything
     KINETIC_NUMBERS: tuple[str, ...]
     SEARCHES_LIE: bool  # the lie in a meeting has no closed form
     PLAIN_LIE: bool  # it is the vertex of one parabola, whose coefficients are polynomials in the opinion

@@ -16,6 +16,7 @@ from sympy.core.function import AppliedUndef
 from derive.algebra.calculus import derivative
 from derive.algebra.indexed import outermost
 from derive.kinetic.continuum import LimitCost, v
+from derive.kinetic.fields import NoFields, fields_of
 from derive.kinetic.interaction import BinaryInteraction
 from derive.kinetic.limit import Limit
 from derive.kinetic.state_cost import U, with_named_slope
@@ -93,6 +94,8 @@ class ChangingLieChecks:
         )
         #: U φ, which is all that a free lie is chosen by.
         self.state_term = Limit(BinaryInteraction(with_named_slope(free))).lie.price
+        #: Only Monte Carlo takes a state cost that has no fields.
+        self.needs_particles = isinstance(fields_of(free), NoFields)
 
     def _run(self, example: Example, population: dict[str, Any], **solver: Any) -> dict[str, Array]:
         own = {"goal": example["x_d"], "kappa": example["kappa"], "rho": 0.5}
@@ -105,6 +108,10 @@ class ChangingLieChecks:
         )
         return values_of(solve(scenario, Monitor()))
 
+    def _short_run_of_particles(self, example: Example, cells: int) -> dict[str, Array]:
+        solver = {"method": "boltzmann", "t_end": _SHORT_TIME, "epsilon": _SHORT_TIME / 4, "cells": cells}
+        return self._run(example, {"zeta": 0, "size": 100 * cells}, **solver)
+
     def _numbers(self, example: Example, found: dict[str, Array]) -> dict[Symbol, Any]:
         parameters = {parameter(name): value for name, value in self.scenario.parameters.items()}
         numbers = {x_d: example["x_d"], t: found["time"][-1], **parameters}
@@ -115,7 +122,10 @@ class ChangingLieChecks:
 
     def lie_is_best(self, example: Example) -> bool:
         """No rival lowers the functional, at the density and the time where a short run ends."""
-        found = self._run(example, {"zeta": 0.2}, method="fokker_planck", t_end=0.5, cells=_CELLS)
+        if self.needs_particles:
+            found = self._short_run_of_particles(example, _CELLS)
+        else:
+            found = self._run(example, {"zeta": 0.2}, method="fokker_planck", t_end=0.5, cells=_CELLS)
         masses = found["density"][-1] * 2 / _CELLS
         told = np.atleast_2d(found["lie"])[-1]
         blocks = np.arange(_CELLS) * _BLOCKS // _CELLS
@@ -131,8 +141,7 @@ class ChangingLieChecks:
     def rate_is_best(self, example: Example) -> bool:
         """From the truth, in each cell."""
         cells = _CELLS // 3
-        solver = {"method": "boltzmann", "t_end": _SHORT_TIME, "epsilon": _SHORT_TIME / 4, "cells": cells}
-        found = self._run(example, {"zeta": 0, "size": 100 * cells}, **solver)
+        found = self._short_run_of_particles(example, cells)
         measured = (found["lie"][-1] - example["x_d"]) / _SHORT_TIME
         price = derivative(self.state_term, y) * v + example["kappa"] * self.limit.cost
         listener = self._numbers(example, found) | {y: np.full(cells, example["x_d"]), v: _RATES[:, None]}

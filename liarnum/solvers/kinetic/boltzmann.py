@@ -30,7 +30,7 @@ from liarnum.solvers.kinetic.lie_table import LEAST_SEARCHES, LieTable
 from liarnum.solvers.kinetic.meeting_rates import scaled_rates, step_counts
 from liarnum.solvers.kinetic.meetings import BLOCK, MOST_BLOCKS, MeetingLaw, meetings, workspace
 from liarnum.solvers.kinetic.particle_lies import ParticleLiar
-from liarnum.solvers.kinetic.terms import InteractionTerm, interaction_terms
+from liarnum.solvers.kinetic.terms import InteractionTerm, cautions, interaction_terms
 from liarnum.solvers.memory import require_memory
 from liarnum.solvers.monitor import DONE, Monitor
 from liarnum.solvers.solution import Solution
@@ -226,7 +226,7 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     ]
     density = counts[kept] * (cells / 2 / count)
     solution = density_solution(scenario, lies, density, (mean[kept], variance[kept]), times[kept])
-    solution.warnings += _table_warnings(scenario, particles)
+    solution.warnings += [*_table_warnings(scenario, particles), *cautions(liars)]
     solution.warnings += [warning for liar in changing.values() for warning in liar.warnings()]
     if notes := [note for liar in changing.values() for note in liar.approximations()]:
         solution.attributes["approximate"] = " ".join(notes)

@@ -33,7 +33,7 @@ from liarnum.solvers.kinetic.evolution import (
 )
 from liarnum.solvers.kinetic.fields import FieldLie
 from liarnum.solvers.kinetic.mesh import NARROWEST, Refinement
-from liarnum.solvers.kinetic.terms import InteractionTerm, interaction_terms
+from liarnum.solvers.kinetic.terms import InteractionTerm, cautions, interaction_terms
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.solution import Solution
 
@@ -283,7 +283,7 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     lies = [next(in_time) if liar.changing else liar.lies(x) for liar in liars]
     solution = density_solution(scenario, lies, saved.density, (saved.mean, saved.variance), saved.times)
     solution.variables["density_error"] = ((), np.float64(error))
-    solution.warnings += held_at_an_end(scenario, peers, liars)
+    solution.warnings += held_at_an_end(scenario, peers, liars) + cautions(liars)
     solution.warnings += changing.alternating(equation.lies, saved.times, saved.shares)
     if error > tolerance:
         solution.warnings.append(

@@ -23,7 +23,13 @@ from liarnum.solvers.kinetic import coefficients, fokker_planck
 from liarnum.solvers.kinetic.density_result import density_solution, held_at_an_end
 from liarnum.solvers.kinetic.evolution import Snapshots
 from liarnum.solvers.kinetic.settled_lies import SettledLies
-from liarnum.solvers.kinetic.terms import InteractionTerm, interaction_terms, liar_drift, whole_diffusion
+from liarnum.solvers.kinetic.terms import (
+    InteractionTerm,
+    cautions,
+    interaction_terms,
+    liar_drift,
+    whole_diffusion,
+)
 from liarnum.solvers.kinetic.zero_flux import ZeroFlux
 from liarnum.solvers.monitor import STOP, Monitor
 from liarnum.solvers.solution import Solution
@@ -96,7 +102,14 @@ class StationaryProblem:
 
         lies = SettledLies(self.scenario, self.liars, family)
         for length in _COUPLED_LENGTHS:
-            late = self._evolved(length, _COUPLED_TOLERANCE).density[-1]
+            try:
+                late = self._evolved(length, _COUPLED_TOLERANCE).density[-1]
+            except RunError as error:
+                self._require_no_stop()
+                raise RunError(
+                    "solver.method: with these coupled lies, the density could not be followed until it is at rest. "
+                    "A lie may keep switching as a mean passes some value, or a cost be undefined. Use boltzmann."
+                ) from error
             if (unknowns := lies.solved(late * 2 / _EVOLUTION_CELLS)) is not None:
                 self.liars = lies.frozen(unknowns)
                 return float(unknowns[0])
@@ -274,4 +287,5 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     lies = [liar.lies(start.centres(cells)) for liar in problem.liars]
     solution = density_solution(scenario, lies, density, (np.array(mean), np.array(variance)))
     solution.warnings += warnings + held_at_an_end(scenario, problem.peers, problem.liars)
+    solution.warnings += cautions(problem.liars)
     return solution

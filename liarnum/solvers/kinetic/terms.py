@@ -15,6 +15,11 @@ from liarnum.numerics.compiling import Compiled, entry
 from liarnum.scenario import Liar, Scenario
 from liarnum.scenario.methods import METHODS
 
+_NOT_UNIQUE = (
+    "a common shift of all lies changes neither the cost nor the state cost, so the best lie is not unique, and "
+    "the mean opinion depends on the method. To settle it, add a term such as (y - x_d)**2/10 to the cost."
+)
+
 
 @cache
 def _lies(model: KineticModel, in_limit: bool) -> Compiled:
@@ -61,6 +66,7 @@ class InteractionTerm(NamedTuple):
     #: In its place, the limit lie that it has once the population is at rest.
     frozen: Callable[[Array], Array] | None = None
     kernel_key: str = "population.kernel"
+    caution: str | None = None  # a warning for the result
 
     def lies(self, x: Array, in_limit: bool = True) -> Array:
         """The lie to each opinion in x: in the limit ε → 0, or else in one meeting."""
@@ -95,6 +101,7 @@ def interaction_terms(scenario: Scenario) -> tuple[InteractionTerm, list[Interac
             return model_for(study, "kinetic", values, None, number, **texts)
 
         model, changing = model_of(scenario, liar.cost if liar else "none"), None
+        caution = f"{key}: {_NOT_UNIQUE}" if getattr(model, "SHIFT_IS_FREE", False) else None
         if not in_limit and model.BARS_MEETING:
             raise ScenarioError(
                 f"{key}.{_blamed(model, 'BARS_MEETING')}: a cost that uses {model.BARS_MEETING} has no "
@@ -104,11 +111,16 @@ def interaction_terms(scenario: Scenario) -> tuple[InteractionTerm, list[Interac
             _require_limit(model, key, solver.method)
             changing = ChangingLie(number, key, liar, model.REMEMBERS)
             model = model_of(_without_state_costs(scenario), "none")
-        found = InteractionTerm(model, bind_numbers(model.KINETIC_NUMBERS, scenario, **values), changing)
-        return found._replace(kernel_key=f"{key}.kernel") if liar and liar.kernel else found
+        numbers = bind_numbers(model.KINETIC_NUMBERS, scenario, **values)
+        kernel_key = f"{key if liar and liar.kernel else 'population'}.kernel"
+        return InteractionTerm(model, numbers, changing, kernel_key=kernel_key, caution=caution)
 
     liars = [term(number, liar) for number, liar in enumerate(scenario.liar)]
     return liars[0] if liars else term(0, None), liars
+
+
+def cautions(liars: list[InteractionTerm]) -> list[str]:
+    return [liar.caution for liar in liars if liar.caution]
 
 
 def _without_state_costs(scenario: Scenario) -> Scenario:
