@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from liarnum.errors import ScenarioError
 from liarnum.numerics import Array
-from liarnum.plots.style import COLOURS, literal, panels
+from liarnum.plots.style import COLOURS, literal, panel_grid
 
 #: Each panel shows the next of these that the sweep has.
 _SHOWN = ("consensus_time", "objective", "final_mean", "final_variance")
@@ -28,18 +28,22 @@ def overview(result: xr.Dataset) -> Figure:
         raise ScenarioError(
             "a sweep is drawn over one or two keys, beside seeds, and needs a point that ran. Pick with .sel()."
         )
-    averaged = [key for key in result[names].dims if key not in drawn]
+    averaged = [key for key in result[names].dims if key not in (*drawn, "liar")]
     summary = result[names].mean(averaged, keep_attrs=True, skipna=False)
     summary = summary.sortby([key for key in drawn if _is_numeric(summary[key].values)])
-    figure, axes = panels(len(names))
-    for panel, name in zip(axes, names, strict=True):
-        label = result[name].attrs["long_name"]
+    quantities = [summary[name] for name in names]
+    if len(drawn) == 2:  # rivals' curves share a panel, but their diagrams cannot
+        quantities = [own for quantity in quantities for own in _for_each_liar(quantity)]
+    figure, axes = panel_grid(len(quantities))
+    for panel, quantity in zip(axes, quantities, strict=True):
+        label = quantity.attrs["long_name"]
         if drawn != keys:
             label += ", mean over seeds"
         if len(drawn) == 1:
-            _curve(panel, summary[name], drawn[0], label)
+            _curves(panel, quantity, drawn[0], label)
         else:
-            _phase_diagram(panel, summary[name], drawn, label)
+            _phase_diagram(panel, quantity, drawn, label)
+            panel.set_title(_liar_of(quantity))
     return figure
 
 
@@ -49,10 +53,22 @@ def _varied_keys(result: xr.Dataset) -> list[str]:
     return [key for key in keys if result.sizes[key] > 1] or keys[:1]
 
 
-def _curve(axes: Axes, quantity: xr.DataArray, key: str, label: str) -> None:
+def _for_each_liar(quantity: xr.DataArray) -> list[xr.DataArray]:
+    return list(quantity.transpose("liar", ...)) if "liar" in quantity.dims else [quantity]
+
+
+def _liar_of(quantity: xr.DataArray) -> str:
+    return literal(quantity["liar"].item()) if "liar" in quantity.coords else ""
+
+
+def _curves(axes: Axes, quantity: xr.DataArray, key: str, label: str) -> None:
     values = quantity[key].values
-    style = "o-" if _is_numeric(values) else "o"
-    axes.plot(_set_up_axis(axes, "x", key, values), quantity.values, style, color=COLOURS[0], markersize=4)
+    places, style = _set_up_axis(axes, "x", key, values), "o-" if _is_numeric(values) else "o"
+    axes.set_prop_cycle(color=COLOURS)
+    for own in _for_each_liar(quantity):
+        axes.plot(places, own.values, style, markersize=4, label=_liar_of(own))
+    if "liar" in quantity.dims:
+        axes.legend()
     axes.set_ylabel(label)
 
 

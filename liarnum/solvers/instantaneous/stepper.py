@@ -157,7 +157,8 @@ class CostStepper:
         if shared.network:
             time_each += _EDGE_TIME * len(shared.network.rows.others) / size
         # The size alone decides which code runs, so the digits do not depend on the number of threads.
-        self.is_threaded = size * time_each > _WORTH_SHARING
+        has_blocks = self.variant.finds_first or not model.STAGED
+        self.is_threaded = has_blocks and size * time_each > _WORTH_SHARING
 
     def loop_data(self, record: Record, shift: Array) -> LoopData:
         most_lies = min(self.most_lies or 0, len(self.agents.x))
