@@ -4,15 +4,18 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 
-from sympy import Basic, Eq, Expr
+from sympy import Basic, Eq, Expr, IndexedBase
 
 from derive.algebra.indexed import to_sympy
 from derive.control.assumptions import Assumptions, assumptions_for, narrowed
-from derive.control.instantaneous import InstantaneousControl, x_free
+from derive.control.broadcast import BroadcastControl, exact_control
+from derive.control.instantaneous import x_free
 from derive.control.minimise import Minimisation
 from derive.control.notation import problem_of
 from derive.control.projection import centre_of_cost
-from derive.control.reduction import Reduction, two_particles
+from derive.control.reduction import Reduction, two_particles, why_irreducible
+from derive.control.setting import ONE_LIAR, Liars, has_meetings, problem_in_setting
+from derive.control.speaker import everywhere, step_without_speaker
 from derive.control.weights import LieLimits, lie_limits
 from derive.declared.names import DIFFUSION, KERNEL
 from derive.declared.parts import ControlProblem
@@ -24,11 +27,16 @@ from derive.language.symbols import declare
 from derive.report import control, kinetic
 from derive.report.computation import computation_section
 from derive.report.control import Optimality
-from derive.report.document import Section, render
+from derive.report.document import Section, Sentence, render
 from derive.report.kinetic_steps import KineticSteps
-from derive.report.lie import lie_sections
+from derive.report.lie import lie_sections, price_of_lie
 from derive.report.model import model_section
 from derive.report.notation import Notation, facts_for_agents
+
+_ONLY_FOR_AGENTS = (
+    "A meeting is between two equals, each known by an opinion alone. So none is derived, and no density, for a "
+    "model with a liar's weight, a broadcast, a network or further states."
+)
 
 
 class Derivation(KineticSteps):
@@ -38,6 +46,7 @@ class Derivation(KineticSteps):
     precedes it. The steps about lies are None for the other ways to steer, and without a liar.
 
     Attributes:
+        states: the array of each typed state.
         hamiltonian, optimality, one_step_costate: Pontryagin's principle for the agents.
         lie, two_particles: the instantaneous liar, and his dynamics once all agree.
         lie_limits, binary_lie_limits: what the lies tend to for a small and for a large weight nu.
@@ -54,7 +63,8 @@ class Derivation(KineticSteps):
     0
     """
 
-    def __init__(self, model: Model, assumptions: Assumptions | None = None) -> None:
+    def __init__(self, model: Model, assumptions: Assumptions | None = None, liars: Liars = ONE_LIAR) -> None:
+        self._liars = liars
         self._as_typed = model
         self._assumptions = assumptions or Assumptions()
         self._model = model = narrowed(model, self._assumptions)
@@ -63,15 +73,33 @@ class Derivation(KineticSteps):
         self._interaction = BinaryInteraction(model)
 
     @cached_property
-    def _instantaneous(self) -> InstantaneousControl:
-        return InstantaneousControl(self._problem)
+    def _free_step(self) -> Expr:
+        """Where agent i would end the step without the lie in question."""
+        control = exact_control(self._problem)
+        if isinstance(control, BroadcastControl):
+            return step_without_speaker(control, self._liars.speakers)
+        return control.free_step
 
     @cached_property
     def _lie(self) -> Minimisation:
-        return Minimisation(self._instantaneous.lie.price, facts_for_agents(self._model))
+        return Minimisation(price_of_lie(self._problem), facts_for_agents(self._model))
 
     def _for_agent(self, lie: Expr) -> Expr:
-        return to_sympy(lie.xreplace({x_free: self._instantaneous.free_step}))
+        return to_sympy(everywhere(lie, x_free, self._free_step))
+
+    @property
+    def _tracks(self) -> bool:
+        return self._model.state_cost is None
+
+    @property
+    def _why_irreducible(self) -> str | None:
+        return why_irreducible(self._model.declared, self._liars)
+
+    @cached_property
+    def states(self) -> dict[str, IndexedBase]:
+        """By the user's names. An array has that name too, unless the derivation needs it: then s1, s2, …"""
+        typed = self._model.declared.typed_states
+        return {name: IndexedBase(state.name, real=True) for name, state in typed.items()}
 
     @cached_property
     def hamiltonian(self) -> Expr | None:
@@ -92,7 +120,10 @@ class Derivation(KineticSteps):
 
     @cached_property
     def lie(self) -> Expr | None:
-        """The best lie to agent i: a closed form where there is one, else an unevaluated arg min."""
+        """The best lie to agent i, or of speaker a: a closed form where there is one, else an arg min.
+
+        Where lies are coupled, it is the best one given the others.
+        """
         return self._for_agent(self._lie.minimiser) if self._has_liar else None
 
     @cached_property
@@ -100,18 +131,20 @@ class Derivation(KineticSteps):
         """What `lie` tends to as nu → 0, `small_nu`, and as nu → ∞, `large_nu`."""
         if not self._has_liar:
             return None
-        limits = lie_limits(self._lie, centre_of_cost(self._problem, self._lie.facts))
+        limits = lie_limits(self._lie, centre_of_cost(self._problem, self._lie.facts), self._tracks)
         return LieLimits(*map(self._for_agent, limits))
 
     @cached_property
     def two_particles(self) -> Reduction | None:
         """The `matrix`, `rate` and condition `oscillates` once all agree. None unless that is linear."""
-        return two_particles(self._problem) if self._has_liar else None
+        if not self._has_liar or self._why_irreducible:
+            return None
+        return two_particles(self._problem, self._liars.weight(self._model.declared))
 
     @cached_property
     def binary_lie(self) -> Expr | None:
         """The lie in one meeting, with alpha = dt/2."""
-        if not self._has_liar or unsupported_symbol(self._model):
+        if not (self._has_liar and has_meetings(self._model.declared)) or unsupported_symbol(self._model):
             return None
         return to_sympy(self._interaction.lie.minimiser)
 
@@ -120,24 +153,26 @@ class Derivation(KineticSteps):
         """What `binary_lie` tends to as nu → 0, `small_nu`, and as nu → ∞, `large_nu`."""
         if self.binary_lie is None:
             return None
-        return LieLimits(*map(to_sympy, lie_limits(self._interaction.lie)))
+        return LieLimits(*map(to_sympy, lie_limits(self._interaction.lie, tracks=self._tracks)))
 
     def _sections(self) -> Iterator[Section]:
-        notation = Notation.of(self._model)
+        notation = Notation.of(self._model, self._liars)
         yield model_section(notation, self._assumptions)
         if self._model.is_steered:
             yield from control.problem_sections(notation)
         if self._has_liar:
             yield from lie_sections(notation)
-            yield control.reduction_section(self.two_particles)
-        if self._model.declared == LIAR:
+            yield control.reduction_section(self.two_particles, self._why_irreducible)
+        if has_meetings(self._model.declared):
             yield from kinetic.sections(notation)
+        elif self._model.declared.is_liar:
+            yield Section("No kinetic limit", [Sentence(_ONLY_FOR_AGENTS)])
         if self._has_liar and not self._model.is_general:
-            yield computation_section(self._as_typed)
+            yield computation_section(self._as_typed, self._liars)
 
     def report(self, format: str = "text") -> str:
         """All steps with their reasons, as "text", "markdown" or "latex"."""
-        return render(self._sections(), format)
+        return render(self._sections(), format, {array.name: name for name, array in self.states.items()})
 
     def __repr__(self) -> str:
         return self.report()
@@ -159,6 +194,13 @@ def derivation(
     target: str | Expr = TARGET.default,
     assume: str | Basic | Iterable[str | Basic] = (),
     signs_of: Mapping[str, float] | None = None,
+    state_cost: str | Expr | None = None,
+    liar_kernel: str | Expr | None = None,
+    weight: bool = False,
+    broadcast: int = 0,
+    rivals: bool = False,
+    network: bool = False,
+    states: Mapping[str, str | Expr | None] | None = None,
     **formulas: str | Expr,
 ) -> Derivation:
     """Derive a model. Each expression is a name of the catalogue, text or SymPy.
@@ -175,6 +217,13 @@ def derivation(
         assume: conditions on the parameters, x_d, nu, kappa, dt and N, such as "delta > 0 and x_d < 0",
             or a list of them. Pieces that they rule out are left out.
         signs_of: values of parameters. The sign of each is assumed, unless `assume` speaks of it.
+        state_cost: what the liar minimises beside the cost of lying; by default "tracking".
+        liar_kernel: how far a listener x gives way to the lie z; by default P(x, z).
+        weight: whether the liar counts as w agents.
+        broadcast: the number M of speakers, each of whom tells everyone one lie.
+        rivals: whether there are other liars. Then N = n + W, and they are taken to move nobody.
+        network: whether agent i listens to agent j with a weight a[i, j], and hears N[i] in all.
+        states: each agent's further states, with the rate of each, or None for a fixed trait.
 
     Returns:
         A `Derivation`, whose steps are SymPy objects.
@@ -190,17 +239,37 @@ def derivation(
     >>> values = {"x": 0.5, "x_d": 0, "kappa": 2}
     >>> float(lie.subs({symbol: values[symbol.name] for symbol in lie.free_symbols}))
     -0.25
+
+    Trust that a lie wears down has a costate of its own:
+
+    >>> trusted = derivation(liar_kernel="trust*P(x, z)", states={"trust": "-trust*(y - x_d)**2"})
+    >>> [equation.lhs for equation in trusted.optimality.costate]
+    [Derivative(p[i], t), Derivative(p_trust[i], t)]
     """
     names = [parameters] if isinstance(parameters, str) else list(parameters)
-    declared = _way_to_steer(f"targeted_{control}" if targeted else control) if control else LIAR
-    if unknown := formulas.keys() - {formula.name for formula in declared.formulas}:
+    declared, added, liars = problem_in_setting(
+        cost is not None,
+        names,
+        state_cost=state_cost,
+        liar_kernel=liar_kernel,
+        weight=weight,
+        broadcast=broadcast,
+        rivals=rivals,
+        network=network,
+        states=states,
+    )
+    if control and (declared != LIAR or rivals):
+        raise ExpressionError("it takes the liar's place, and has none of the liar's setting.", "control")
+    if control:
+        declared = _way_to_steer(f"targeted_{control}" if targeted else control)
+    if unknown := formulas.keys() - ({formula.name for formula in declared.formulas} - added.keys()):
         raise TypeError(f"derivation() got an unexpected keyword argument {min(unknown)!r}")
     formulas |= {"speed": speed, "target": target}
     paid = "none" if cost is None else cost
     any_kernel, any_diffusion = maybe_general(kernel, KERNEL.name), maybe_general(diffusion, DIFFUSION.name)
-    model = Model.read(any_kernel, paid, names, first_cost, any_diffusion, declared, **formulas)
-    model = replace(model, is_steered=cost is not None or declared != LIAR)
-    return Derivation(model, assumptions_for(model, declare(names), assume, signs_of or {}))
+    model = Model.read(any_kernel, paid, names, first_cost, any_diffusion, declared, **formulas, **added)
+    model = replace(model, is_steered=cost is not None or not declared.is_liar)
+    return Derivation(model, assumptions_for(model, declare(names), assume, signs_of or {}), liars)
 
 
 def _way_to_steer(name: str) -> ControlProblem:

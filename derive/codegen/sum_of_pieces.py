@@ -11,17 +11,17 @@ from dataclasses import dataclass
 
 from sympy import Add, Expr, S
 
-from derive.algebra.calculus import depends, taylor
-from derive.algebra.indexed import Total, outermost, renamed
-from derive.algebra.pieces import Edge, edges
+from derive.algebra.calculus import depends
+from derive.algebra.indexed import Total
+from derive.algebra.pieces import Edge
 from derive.codegen.argmin import Argmin
 from derive.codegen.function import Function
 from derive.control.minimise import Minimisation
+from derive.control.speaker import LISTENER, piecewise_sums
 from derive.language.switches import IfAtMost
 from derive.language.symbols import Internal, Prohibitive, y
 
 _low, _high, _origin = (Internal(name, real=True) for name in ("low", "high", "origin"))
-_AGENT = "k"
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,8 @@ class SumOfPieces:
     @classmethod
     def of(cls, whole: Argmin) -> SumOfPieces | None:
         """None unless the sums have such terms, and some edges differ from agent to agent."""
-        sums = outermost(whole.problem.price, Total)
-        terms = [renamed(part.summand, {part.index: _AGENT}) for part in sums]
-        series = [None if term.has(Total, Prohibitive) else taylor(term, y) for term in terms]
-        found = list(dict.fromkeys(edge for term in terms for edge in edges(term, y)))
-        if not (found and all(series) and all(edge.solved for edge in found)):
-            return None
-        return cls(whole, {part: own or () for part, own in zip(sums, series, strict=True)}, found)
+        found = piecewise_sums(whole.problem.price)
+        return cls(whole, *found) if found else None
 
     @property
     def _length(self) -> int:
@@ -52,8 +47,8 @@ class SumOfPieces:
         return max(map(len, self.series.values()))
 
     def _for_agent(self, signature: str, doc: str) -> Function:
-        function = self.whole.function(signature.format(f"{_AGENT}: int, s: tuple"), doc)
-        function.open += _AGENT
+        function = self.whole.function(signature.format(f"{LISTENER}: int, s: tuple"), doc)
+        function.open += LISTENER
         return function
 
     def _term(self) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sympy import Expr, S, Symbol
 
 from derive.algebra.facts import Facts, at_most, equal, less
-from derive.declared.problems import LIAR
+from derive.control.setting import has_weight, w
 from derive.language.errors import ExpressionError
 from derive.language.model import Model
 from derive.language.parser import parse_conditions
@@ -37,7 +37,8 @@ def assumptions_for(
 ) -> Assumptions:
     """What `assume` states, and the sign of each further parameter that has one of the `values`."""
     parameters = {**declared, **{symbol.name: symbol for symbol in model.parameters}}
-    stated = _stated(assume, parameters)
+    numbers = _NUMBERS | {w.name: w} if has_weight(model.declared) else _NUMBERS
+    stated = _stated(assume, parameters, numbers)
     spoken_of = {symbol for condition in stated for symbol in condition.free_symbols}
     signs = [_sign(p, values[p.name]) for p in model.parameters if p.name in values and p not in spoken_of]
     of_kernel = [at_most(S.Zero, P(x))] if model.kernel == P(x) else []
@@ -47,14 +48,16 @@ def assumptions_for(
 def narrowed(model: Model, assumptions: Assumptions) -> Model:
     """`model` under the assumptions, less the pieces that do not exist if opinions keep to the interval."""
     model = replace(model, assumptions=assumptions.conditions)
-    if model.declared != LIAR:
+    if not model.declared.is_liar:
         return model
     pruned = Facts(model.assumptions).pruned
     formulas = tuple((name, pruned(expr)) for name, expr in model.formulas)
     return replace(model, kernel=pruned(model.kernel), diffusion=pruned(model.diffusion), formulas=formulas)
 
 
-def _stated(assume: object, parameters: Mapping[str, Symbol]) -> tuple[Expr, ...]:
+def _stated(
+    assume: object, parameters: Mapping[str, Symbol], numbers: Mapping[str, Symbol]
+) -> tuple[Expr, ...]:
     sources = assume if isinstance(assume, Iterable) and not isinstance(assume, str) else [assume]
     conditions: list[Expr] = []
     for source in sources:
@@ -62,7 +65,7 @@ def _stated(assume: object, parameters: Mapping[str, Symbol]) -> tuple[Expr, ...
             text = str(source) if isinstance(source, bool) else to_text(source)
         except ExpressionError as error:
             raise ExpressionError(f'{error} A condition is like "delta > 0".', _ROLE) from None
-        conditions += parse_conditions(text, _ROLE, parameters, _NUMBERS)
+        conditions += parse_conditions(text, _ROLE, parameters, numbers)
     if conditions and not Facts().allow(*conditions):
         known = "The goal lies in [-1, 1], N is at least 2, and nu, kappa and dt are positive."
         raise ExpressionError(f"the assumptions contradict each other, or what always holds. {known}", _ROLE)

@@ -5,7 +5,8 @@ points into the interval at an end that is not optimal. So if the weight is posi
 
     y_i = clip(centre + gain/(ν·weight)),
 
-in which the gain depends on the opinion after the step, and the centre may depend on all the lies.
+in which the gain depends on the opinion after the step, and the centre may depend on all the lies. In a
+broadcast the same holds for each speaker's lie, with the gain and the weight summed over the listeners.
 """
 
 from typing import NamedTuple
@@ -16,8 +17,9 @@ from derive.algebra.calculus import coefficients, derivative, switches
 from derive.algebra.facts import Facts, less
 from derive.algebra.indexed import Entry, Total, outermost, total
 from derive.algebra.tidy import distributed, opaque, tidy
-from derive.control.liar import y_i
+from derive.control.broadcast import y_a
 from derive.control.problem import Problem
+from derive.control.speaker import factors_in_front
 from derive.control.thresholds import clipped
 from derive.language.symbols import nu
 
@@ -30,10 +32,11 @@ class Projection(NamedTuple):
 def projection(problem: Problem, facts: Facts) -> Projection | None:
     """None unless the cost is a parabola in the lie that is shown to open upwards."""
     condition = problem.control_condition.xreplace(problem.one_step_costate)
-    resistance = _lie_out_of_sums(-derivative(condition, nu))
-    series = coefficients(resistance, y_i) or ()
+    own = problem.control.entry
+    resistance = _lie_out_of_sums(-derivative(condition, nu), own)
+    series = coefficients(resistance, own) or ()
     # A jump leaves no trace in the condition.
-    lies = [entry for entry in problem.control_cost.atoms(Entry) if entry.family == y_i.family]
+    lies = [entry for entry in problem.control_cost.atoms(Entry) if entry.family == own.family]
     if len(series) != 2 or any(switches(problem.control_cost, lie) for lie in lies):
         return None
     offset, weight = series
@@ -42,6 +45,8 @@ def projection(problem: Problem, facts: Facts) -> Projection | None:
     rational, back = opaque(-offset)
     centre = Add(*(tidy(term / weight) for term in Add.make_args(distributed(rational)))).xreplace(back)
     gain = condition.xreplace({nu: S.Zero})
+    if own == y_a:
+        gain = factors_in_front(gain)
     return Projection(centre, tidy(gain / (nu * weight)))
 
 
@@ -51,11 +56,11 @@ def centre_of_cost(problem: Problem, facts: Facts) -> Expr | None:
     return facts.pruned(clipped(implicit.centre)) if implicit else None
 
 
-def _lie_out_of_sums(expr: Expr) -> Expr:
+def _lie_out_of_sums(expr: Expr, lie: Entry) -> Expr:
     """Σ_j (y_i - y_j) as n·y_i - Σ_j y_j."""
 
     def apart(whole: Total) -> Expr:
-        series = coefficients(whole.summand, y_i) if whole.index != "i" else None
-        return Add(*(total(c, whole.index) * y_i**k for k, c in enumerate(series))) if series else whole
+        series = coefficients(whole.summand, lie) if whole.index != lie.indices else None
+        return Add(*(total(c, whole.index) * lie**k for k, c in enumerate(series))) if series else whole
 
     return expr.xreplace({whole: apart(whole) for whole in outermost(expr, Total)})

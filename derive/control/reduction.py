@@ -16,6 +16,8 @@ from derive.algebra.convexity import nonnegative
 from derive.algebra.indexed import Entry
 from derive.algebra.tidy import expanded_terms, tidy
 from derive.control.problem import Problem
+from derive.control.setting import Liars
+from derive.declared.parts import ControlProblem
 from derive.language.literals import decimal
 from derive.language.records import symbolic
 from derive.language.switches import Piecewise
@@ -36,22 +38,22 @@ class Reduction(NamedTuple):
     oscillates: sympy.Basic | None  # the condition for complex eigenvalues; None if it is too long to find
 
 
-def _agreed(expr: Expr) -> Expr:
-    """`expr` when all agents are alike."""
+def _agreed(expr: Expr, weight: Expr) -> Expr:
+    """`expr` when all agents are alike, and the liar has this weight."""
     # With a letter that no sum binds, each summand loses its index, and the sum turns into a product.
     alike = expr.xreplace({entry: entry.at("t") for entry in expr.atoms(Entry) if entry.indices})
     alike = alike.xreplace({entry: entry.at("i") for entry in alike.atoms(Entry) if entry.indices})
-    return alike.xreplace({n: N - 1})
+    return alike.xreplace({n: N - weight})
 
 
-def _step_matrix(problem: Problem) -> Matrix | None:
+def _step_matrix(problem: Problem, weight: Expr) -> Matrix | None:
     """None unless the step and the control's condition are linear, with constant coefficients."""
     lie = problem.control.entry
     states = problem.states
-    step = {state: _agreed(value) for state, value in problem.step.items()}
+    step = {state: _agreed(value, weight) for state, value in problem.step.items()}
     after = {state.sibling("{}_next"): value for state, value in step.items()}
-    costates = {p: _agreed(value) for p, value in problem.one_step_costate.items()}
-    condition = _agreed(problem.control_condition).xreplace(costates).xreplace(after)
+    costates = {p: _agreed(value, weight) for p, value in problem.one_step_costate.items()}
+    condition = _agreed(problem.control_condition, weight).xreplace(costates).xreplace(after)
     pairs = [(expr, unknown) for expr in (condition, *step.values()) for unknown in (lie, *states)]
     if not all(
         coefficients(expr, unknown) and not derivative(expr, unknown).has(Entry, t) for expr, unknown in pairs
@@ -67,9 +69,23 @@ def _step_matrix(problem: Problem) -> Matrix | None:
     return Matrix([[total_derivative(new, state) for state in states] for new in step.values()])
 
 
-def two_particles(problem: Problem) -> Reduction | None:
-    """The matrix of one step, and what its eigenvalues say. None unless the step is linear."""
-    matrix = _step_matrix(problem)
+def why_irreducible(declared: ControlProblem, liars: Liars) -> str | None:
+    """Why one opinion and one lie do not describe a population that agrees. None if they do."""
+    reasons = {
+        "agents who agree may still differ in their other states": bool(declared.typed_states),
+        "agents who agree part again, as the network gives a lie more weight with some": declared.has_network,
+        "the rivals' lies move the agents too": liars.has_rivals,
+        "each speaker is a particle of his own": bool(declared.group),
+    }
+    return next((reason for reason, applies in reasons.items() if applies), None)
+
+
+def two_particles(problem: Problem, weight: Expr = S.One) -> Reduction | None:
+    """The matrix of one step, and what its eigenvalues say. None unless the step is linear.
+
+    The liar counts as `weight` agents.
+    """
+    matrix = _step_matrix(problem, weight)
     if matrix is None:
         return None
     if matrix.rows == 1:

@@ -39,21 +39,25 @@ class LieLimits(NamedTuple):
     large_nu: Expr
 
 
-def lie_limits(lie: Minimisation, cheapest: Expr | None = None) -> LieLimits:
-    """The limits of the minimiser of `lie`. `cheapest` is the minimiser of the cost, if it is known."""
+def lie_limits(lie: Minimisation, cheapest: Expr | None = None, tracks: bool = True) -> LieLimits:
+    """The limits of the minimiser of `lie`. `cheapest` is the minimiser of the cost, if it is known.
+
+    If the liar `tracks` his goal, the state cost is a sum of squares.
+    """
     state, cost, facts = without_cost(lie.price), derivative(lie.price, nu), lie.facts
     if not depends(cost, y):
         return LieLimits(lie.minimiser, lie.minimiser)
+    is_bowl = is_parabola(state) and (tracks or _is_bounded_below(state, facts))
     if cheapest is None:
         cheapest = only_minimiser(cost, facts)
-    if cheapest is None and is_parabola(state):
+    if cheapest is None and is_bowl:
         cheapest = _within_flat_bottom(cost, Minimisation(state, facts))
     if cheapest is None:
         # A parabola favours the lie nearest to its own minimiser.
-        favoured = Minimisation(state, facts).minimiser if is_parabola(state) else x_d
+        favoured = Minimisation(state, facts).minimiser if is_bowl else x_d
         cheapest = ArgMin(facts.pruned(cost), y, favoured)
     allowed = state + _barrier(cost)
-    if not is_parabola(state):
+    if not is_bowl:
         return LieLimits(ArgMin(allowed, y, x_d if isinstance(cheapest, ArgMin) else cheapest), cheapest)
     curvature = tidy(parabola(state)[1])
     if not facts.allow(less(S.Zero, curvature)):
@@ -62,6 +66,13 @@ def lie_limits(lie: Minimisation, cheapest: Expr | None = None) -> LieLimits:
     # A lie that moves nobody is the cheapest one, whatever the weight.
     always_heard = facts.imply(less(S.Zero, curvature))
     return LieLimits(free if always_heard else IfLess(0, curvature, free, cheapest), cheapest)
+
+
+def _is_bounded_below(state: Expr, facts: Facts) -> bool:
+    """Whether a parabola is shown to open upwards, or else to be level."""
+    slope, curvature = map(tidy, parabola(state))
+    is_level_if_straight = facts.given(equal(curvature, S.Zero)).imply(equal(slope, S.Zero))
+    return facts.imply(at_most(S.Zero, curvature)) and is_level_if_straight
 
 
 def only_minimiser(cost: Expr, facts: Facts) -> Expr | None:

@@ -8,18 +8,19 @@ import sympy
 from sympy import Add, Basic, Derivative, Eq, Expr, S, Symbol
 from sympy.core.function import AppliedUndef
 
-from derive.algebra.indexed import Entry, Total, outermost, to_sympy, total
+from derive.algebra.indexed import LINKS, Entry, Total, outermost, to_sympy, total
 from derive.algebra.tidy import distributed, opaque, tidy
 from derive.control.problem import Problem
 from derive.control.projection import projection
 from derive.control.reduction import Reduction
 from derive.control.thresholds import clipped
 from derive.language.records import symbolic
-from derive.language.symbols import N, P, n, t, x, z
+from derive.language.symbols import N, P, n, t
 from derive.report.document import Section, Sentence, equation
 from derive.report.notation import Content, Notation, shown, with_derivatives
 
 H, L = sympy.symbols("H L")
+_LINK_BACK = Entry.of(LINKS, "ji")
 
 
 @symbolic
@@ -47,48 +48,72 @@ def optimality(problem: Problem) -> Optimality:
     return Optimality(control, motion(problem.costate_rates), motion(problem.state_rates))
 
 
-def collected(expr: Expr, problem: Problem) -> Expr:
-    """`expr` with one term for each costate outside sums, and with common factors drawn out."""
+def collected(expr: Expr, problem: Problem, weight: Expr) -> Expr:
+    """`expr` with one term for each costate outside sums, and with common factors drawn out.
+
+    `weight` is that of the liars, N - n.
+    """
     families = {problem.costate(state).family for state in problem.states}
 
     def drawn_out(part: Expr) -> Expr:
         sums = outermost(part, Total)
-        return part.xreplace({s: total(_factored(drawn_out(s.summand)), s.index) for s in sums})
+        return part.xreplace({s: total(_factored(drawn_out(s.summand), weight), s.index) for s in sums})
 
     groups: dict[Expr, list[Expr]] = {}
     for term in Add.make_args(drawn_out(expr)):
         costates = [e for e in outermost(term, (Entry, Total)) if getattr(e, "family", "") in families]
         groups.setdefault(costates[0] if costates else term, []).append(term)
-    return Add(*(_factored(Add(*group)) for group in groups.values()))
+    return Add(*(_factored(Add(*group), weight) for group in groups.values()))
 
 
-def _factored(expr: Expr) -> Expr:
-    """`expr` with one term for each value of the kernel, common factors in front and N for n + 1, if shorter."""
+def _factored(expr: Expr, weight: Expr) -> Expr:
+    """`expr` with one term for each value of the kernel, common factors in front and n in terms of N, if shorter."""
     rational, back = opaque(expr)
     kernels = [name for name, part in back.items() if isinstance(part, AppliedUndef)]
     forms = [rational]
-    for variant in dict.fromkeys((rational, rational.xreplace({n: N - 1}) if rational.has(N) else rational)):
+    without_n = rational.xreplace({n: N - weight}) if rational.has(N) else rational
+    for variant in dict.fromkeys((rational, without_n)):
         forms.append(sympy.factor_terms(variant))
         forms.append(sympy.factor_terms(sympy.collect(distributed(variant), kernels, func=tidy)))
     return min(forms, key=sympy.count_ops).xreplace(back)
 
 
-def _conditions(problem: Problem) -> Content:
+def _conditions(notation: Notation) -> Content:
+    problem, weight = notation.named_problem, notation.weight_of_liars
     control, state = to_sympy(problem.control.entry), problem.states[0]
     by_control = equation(Derivative(H, control), 0)
     yield Sentence("Away from its bounds and from kinks, the control meets {}:", by_control)
-    yield equation(shown(collected(problem.control_condition, problem)), S.Zero)
-    yield Sentence("The costate vanishes at the end, and runs backwards by")
+    yield equation(shown(collected(problem.control_condition, problem, weight)), S.Zero)
+    if notation.has_liar and notation.model.declared.group:
+        yield Sentence("Everyone hears that lie, so the condition sums over all listeners.")
+    if notation.has_liar and len(problem.rates) > 1:
+        yield Sentence("The costates vanish at the end, and run backwards by")
+    else:
+        yield Sentence("The costate vanishes at the end, and runs backwards by")
     for costate, rate in problem.costate_rates.items():
-        yield equation(Derivative(to_sympy(costate), t), shown(collected(rate, problem)))
+        yield equation(Derivative(to_sympy(costate), t), shown(collected(rate, problem, weight)))
+    if any(rate.has(_LINK_BACK) for rate in problem.costate_rates.values()):
+        words = (
+            "A sum with {} runs over those who listen to agent {}: the costate has the transposed network."
+        )
+        yield Sentence(words, to_sympy(_LINK_BACK), Symbol("i"))
     motion = equation(Derivative(to_sympy(state), t), Derivative(H, to_sympy(problem.costate(state))))
     yield Sentence("The state runs forwards by {}, which gives back the dynamics of the model.", motion)
-    if any(len(call.args) == 2 for call in problem.hamiltonian.atoms(P)):
-        partials = (sympy.Function(name)(x, z) for name in ("P_1", "P_2"))
-        yield Sentence("Here {} and {} are the kernel's derivatives by its two arguments.", *partials)
+    yield from _partials(notation)
     if problem.memory:
         earlier = to_sympy(next(iter(problem.memory)))
         yield Sentence("Values of one step earlier, such as {}, count as given.", earlier)
+
+
+def _partials(notation: Notation) -> Content:
+    """How to read the derivatives of the kernels that stay names."""
+    used = {call.name for call in notation.named_problem.hamiltonian.atoms(AppliedUndef)}
+    for kernel in (notation.named.kernel, notation.liar_kernel_name):
+        if isinstance(kernel, AppliedUndef) and kernel.name in used and len(kernel.args) > 1:
+            first, second = (sympy.Function(f"{kernel.name}_{slot}")(*kernel.args) for slot in (1, 2))
+            whose = "the kernel's" if kernel.func == P else "the liar's kernel's"
+            which = "two arguments" if len(kernel.args) == 2 else "first two arguments, and so on"
+            yield Sentence(f"Here {{}} and {{}} are {whose} derivatives by its {which}.", first, second)
 
 
 def _one_step(notation: Notation, problem: Problem, brief: Problem) -> Content:
@@ -107,16 +132,19 @@ def _one_step(notation: Notation, problem: Problem, brief: Problem) -> Content:
 def problem_sections(notation: Notation) -> Iterator[Section]:
     problem, brief = notation.named_problem, notation.brief_problem
     costate = to_sympy(problem.costate(problem.states[0]))
+    which = "each state that moves" if problem.traits else "each state"
     hamiltonian = [
-        Sentence("With a costate for each state, such as {}, Pontryagin's principle maximises", costate),
-        equation(H, shown(collected(brief.hamiltonian, brief))),
+        Sentence(f"With a costate for {which}, such as {{}}, Pontryagin's principle maximises", costate),
+        equation(H, shown(collected(brief.hamiltonian, brief, notation.weight_of_liars))),
     ]
     yield Section("Hamiltonian", hamiltonian)
-    yield Section("Optimality conditions", list(_conditions(problem)))
+    yield Section("Optimality conditions", list(_conditions(notation)))
     yield Section("One-step costate", list(_one_step(notation, problem, brief)))
 
 
-def reduction_section(reduction: Reduction | None) -> Section:
+def reduction_section(reduction: Reduction | None, obstacle: str | None) -> Section:
+    if obstacle:
+        return Section("Two particles", [Sentence(f"No system of two particles is derived: {obstacle}.")])
     if reduction is None:
         words = (
             "Once all truth-tellers agree, they and the liar form a system of two particles. It has a constant "

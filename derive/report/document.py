@@ -1,7 +1,7 @@
 """A report is a list of sections, each of sentences and formulas, in any of three formats."""
 
 import textwrap
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from sympy import Basic, Eq, Expr, Function, IndexedBase, Symbol, Tuple, sympify
@@ -20,6 +20,10 @@ class Sentence:
     def __init__(self, words: str, *formulas: Basic) -> None:
         self.words = words
         self.formulas = formulas
+
+    @classmethod
+    def joined(cls, parts: list["Sentence"]) -> "Sentence":
+        return cls("".join(part.words for part in parts), *(f for part in parts for f in part.formulas))
 
     def filled(self, show: Callable[[Basic], str]) -> str:
         """The sentence, with its formulas as `show` prints them."""
@@ -42,8 +46,9 @@ def equation(left: Expr, right: Expr) -> Eq:
     return Eq(left, right, evaluate=False)
 
 
-def _text(sections: list[Section]) -> Iterator[str]:
-    show = TextPrinter(_lettering(sections).shadows).doprint
+def _text(sections: list[Section], states: Mapping[str, str]) -> Iterator[str]:
+    lettering = _lettering(sections, states)
+    show = TextPrinter(lettering.shadows, lettering).doprint
     for section in sections:
         blocks = [section.title, "─" * len(section.title)]
         for item in section.content:
@@ -84,16 +89,16 @@ def _blocks(
     return [block.strip() for block in blocks if block.strip()]
 
 
-def _markdown(sections: list[Section]) -> Iterator[str]:
-    typeset = Typesetter(_lettering(sections, unicode=True))
+def _markdown(sections: list[Section], states: Mapping[str, str]) -> Iterator[str]:
+    typeset = Typesetter(_lettering(sections, states, unicode=True))
     for section in sections:
         yield f"### {section.title}"
         for item in section.content:
             yield from _blocks(item, typeset, str, "$$\n%s\n$$")
 
 
-def _latex(sections: list[Section]) -> Iterator[str]:
-    typeset = Typesetter(_lettering(sections))
+def _latex(sections: list[Section], states: Mapping[str, str]) -> Iterator[str]:
+    typeset = Typesetter(_lettering(sections, states))
     for section in sections:
         # Formulas hyphenate badly, so the spaces of a paragraph may stretch further than usual.
         blocks = [rf"\paragraph{{{prose(section.title)}.}}", r"\begin{sloppypar}"]
@@ -102,12 +107,12 @@ def _latex(sections: list[Section]) -> Iterator[str]:
         yield "\n".join([*blocks, r"\end{sloppypar}"])
 
 
-def _lettering(sections: list[Section], unicode: bool = False) -> Lettering:
+def _lettering(sections: list[Section], states: Mapping[str, str], unicode: bool = False) -> Lettering:
     items = [item for section in sections for item in section.content]
     formulas = Tuple(*(part for item in items for part in getattr(item, "formulas", [item])))
     functions = {differentiated(call)[0] for call in formulas.atoms(AppliedUndef)}
     arrays = {base.name for base in formulas.atoms(IndexedBase)}
-    return Lettering(formulas.atoms(Symbol), {*OWN_NAMES, *functions, *arrays}, unicode)
+    return Lettering(formulas.atoms(Symbol), {*OWN_NAMES, *functions, *arrays}, unicode, states)
 
 
 def _with_pieces(content: Iterable[Sentence | Basic]) -> Iterator[Sentence | Basic]:
@@ -130,9 +135,9 @@ def _with_pieces(content: Iterable[Sentence | Basic]) -> Iterator[Sentence | Bas
 FORMATS = {"text": _text, "markdown": _markdown, "latex": _latex}
 
 
-def render(sections: Iterable[Section], format: str) -> str:
-    """The whole report in one of the `FORMATS`."""
+def render(sections: Iterable[Section], format: str, states: Mapping[str, str] | None = None) -> str:
+    """The whole report in one of the `FORMATS`. `states` has the user's name for the array of each typed state."""
     if format not in FORMATS:
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")
     complete = [Section(section.title, list(_with_pieces(section.content))) for section in sections]
-    return "\n\n".join(FORMATS[format](complete)) + "\n"
+    return "\n\n".join(FORMATS[format](complete, states or {})) + "\n"

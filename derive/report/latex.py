@@ -19,7 +19,7 @@ from derive.kinetic.matched import Matched
 from derive.language.literals import decimal
 from derive.language.special import cbrt
 from derive.language.switches import Piecewise
-from derive.language.symbols import dt
+from derive.language.symbols import StateSymbol, dt
 from derive.report.lettering import Lettering
 from derive.report.measure import TIMES, width
 from derive.report.text import OWN_NAMES, differentiated, is_ordinary, positive_first
@@ -116,6 +116,8 @@ class FormulaPrinter(LatexPrinter):
     def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
         if symbol == dt:  # the step, which must not be taken for a differential
             return r"{\Delta t}"
+        if isinstance(symbol, StateSymbol) and symbol.name in self.lettering.states:
+            return self.lettering.state(self.lettering.states[symbol.name])
         stem, _, mark = symbol.name.rpartition("_")
         if isinstance(symbol, Entry) and mark in _MARKS:
             return f"{{{self.lettering.name(stem)}{_MARKS[mark]}}}"
@@ -126,6 +128,11 @@ class FormulaPrinter(LatexPrinter):
     def _print_Indexed(self, entry: Indexed) -> str:
         stem, _, mark = entry.base.name.rpartition("_")
         indices = " ".join(map(self._print, entry.indices))
+        if state := self.lettering.states.get(entry.base.name):
+            name = self.lettering.state(state)
+            if state.role == "costate":
+                return f"{{p_{{{indices}}}^{{({name})}}}}"
+            return f"{{{{{name}}}_{{{indices}}}{_MARKS.get(state.role, '')}}}"
         if not stem:
             return f"{self.lettering.name(mark)}_{{{indices}}}"
         raised = _MARKS.get(mark) or f"^{{({self.lettering.name(mark)})}}"

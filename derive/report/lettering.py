@@ -7,13 +7,15 @@ letter, is a subscript. Nothing else in a name has a meaning, as `bar` in `xbar`
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import groupby
+from typing import NamedTuple
 
 from sympy import Symbol
 from sympy.printing.latex import tex_greek_dictionary
 from sympy.printing.pretty.pretty_symbology import greek_unicode
 
+from derive.algebra.indexed import LINKS
 from derive.language.symbols import is_parameter
 
 #: Each Greek letter, by its name.
@@ -104,6 +106,11 @@ def prose(words: str) -> str:
     return re.sub(r"[^ -~]|[#$%&_{}<>|^~\\]", spelled, words)
 
 
+def greek_letter(name: str) -> str:
+    """The Greek letter of this name, or else the name."""
+    return _LETTERS.get(name, name)
+
+
 def stem_and_subscript(name: str) -> tuple[str, str]:
     """Both with Greek letters in place of their names."""
     parts = re.fullmatch(r"([^_]+)_([^_]+)", name) or re.fullmatch(r"([^\W\d_]+)([0-9]+)", name)
@@ -118,16 +125,52 @@ def _looks(name: str) -> tuple[str, ...]:
     return tuple(unicodedata.normalize("NFKC", part) for part in stem_and_subscript(name))
 
 
+class StateName(NamedTuple):
+    """How to print an array that belongs to a typed state."""
+
+    name: str  # the user's
+    role: str  # "" for the state itself, "next" for its value after the step, or "costate"
+    shadows: bool  # whether it looks like a symbol of the report, and so gets a tilde
+    has_twin: bool  # whether it looks like another state or a parameter, and so is spelled out
+
+
+#: The array for each role of a state.
+_ROLES = {"": "{}", "next": "{}_next", "costate": "p_{}"}
+
+
 class Lettering:
-    """Tells apart the symbols of one report. `own` are the names of its functions and arrays."""
+    """Tells apart the symbols of one report.
+
+    `own` are the names of its functions and arrays, and `states` has the user's name for each typed state.
+    """
 
     def __init__(
-        self, symbols: Iterable[Symbol] = (), own: Iterable[str] = (), unicode: bool = False
+        self,
+        symbols: Iterable[Symbol] = (),
+        own: Iterable[str] = (),
+        unicode: bool = False,
+        states: Mapping[str, str] | None = None,
     ) -> None:
-        symbols = set(symbols)
+        states = states or {}
+        arrays = {
+            form.format(state): (name, role)
+            for state, name in states.items()
+            for role, form in _ROLES.items()
+        }
+        # To SymPy the label of an array is a symbol too.
+        symbols = {symbol for symbol in symbols if symbol.name not in arrays or is_parameter(symbol)}
+        own = set(own) - arrays.keys()
+        self._has_network = LINKS in own
         self.unicode = unicode
         self._parameters = Counter(_looks(symbol.name) for symbol in symbols if is_parameter(symbol))
         self._own = set(map(_looks, {*own, *(symbol.name for symbol in symbols if not is_parameter(symbol))}))
+        self._states = Counter(map(_looks, states.values()))
+        self.states = {array: self._state_name(name, role) for array, (name, role) in arrays.items()}
+
+    def _state_name(self, name: str, role: str) -> StateName:
+        looks = _looks(name)
+        shadows = looks in self._own or name.startswith(_ROLES["costate"].format(""))
+        return StateName(name, role, shadows, has_twin=self._states[looks] + self._parameters[looks] > 1)
 
     def shadows(self, symbol: Symbol) -> bool:
         """Whether it is a parameter that looks like a symbol of the report. It then gets a tilde."""
@@ -135,14 +178,24 @@ class Lettering:
 
     def is_free(self, letter: str) -> bool:
         """Whether no name begins with this letter alone."""
-        return all(stem != letter for stem, _ in (*self._own, *self._parameters))
+        return all(stem != letter for stem, _ in (*self._own, *self._parameters, *self._states))
 
     def name(self, name: str) -> str:
         stem, subscript = (verbatim(part, self.unicode) for part in stem_and_subscript(name))
         return stem if subscript == "{}" else f"{stem}_{{{subscript}}}"
 
+    def unambiguous(self, symbol: Symbol) -> Symbol:
+        """The symbol itself, but beside a network's weights a_ij the index a of a speaker is s."""
+        is_speaker = symbol.is_integer and symbol.name == LINKS
+        return Symbol("s", integer=True) if is_speaker and self._has_network else symbol
+
+    def state(self, state: StateName) -> str:
+        text = verbatim(state.name, self.unicode) if state.has_twin else self.name(state.name)
+        return rf"\tilde{{{text}}}" if state.shadows else text
+
     def symbol(self, symbol: Symbol) -> str:
         """Parameters that would look alike, as `beta` and `β` do, are spelled out."""
+        symbol = self.unambiguous(symbol)
         has_twin = is_parameter(symbol) and self._parameters[_looks(symbol.name)] > 1
         text = verbatim(symbol.name, self.unicode) if has_twin else self.name(symbol.name)
         return rf"\tilde{{{text}}}" if self.shadows(symbol) else text

@@ -1,4 +1,4 @@
-"""The report on the lie: to an agent, in one meeting and in the limit, and for small and large weights."""
+"""The report on the lie: to an agent or in a broadcast, in one meeting and in the limit."""
 
 from collections.abc import Iterator
 from functools import cache, reduce
@@ -12,13 +12,15 @@ from derive.algebra.indexed import to_sympy
 from derive.algebra.pieces import Piece, edges
 from derive.algebra.tidy import tidy
 from derive.control.argmin import ArgMin
-from derive.control.instantaneous import InstantaneousControl, x_free
+from derive.control.broadcast import BroadcastControl, exact_control, y_a
+from derive.control.instantaneous import InstantaneousControl, x_free, x_next
 from derive.control.liar import x_i, y_i
 from derive.control.minimise import Minimisation, is_parabola
 from derive.control.notation import problem_of
+from derive.control.problem import Problem
 from derive.control.projection import centre_of_cost
+from derive.control.speaker import factors_in_front, price_for_speaker, step_without_speaker
 from derive.control.thresholds import LEFT_END, RIGHT_END, parabola, vertex, without_cost
-from derive.control.weights import lie_limits
 from derive.kinetic.boltzmann import lie_to
 from derive.kinetic.interaction import BinaryInteraction
 from derive.kinetic.limit import Limit, epsilon
@@ -28,6 +30,7 @@ from derive.language.symbols import Prohibitive, kappa, nu, x, x_d, y
 from derive.report.control import L
 from derive.report.document import Section, Sentence, equation
 from derive.report.notation import Content, Notation, shown
+from derive.report.weights import limits
 
 #: A place with more operations than this is not listed.
 _LONGEST_PLACE = 30
@@ -45,6 +48,7 @@ class _Abridged(NamedTuple):
 
     problem: Minimisation
     meanings: dict[Expr, Expr]
+    subject: str = ""  # the state cost, in words
 
     @classmethod
     def of(cls, price: Expr, notation: Notation) -> "_Abridged":
@@ -52,44 +56,80 @@ class _Abridged(NamedTuple):
         state = without_cost(price)
         if not is_parabola(state) or state == 0:
             return cls(Minimisation(price, notation.facts), {})
-        a, b = notation.unused("a b", "v w", "a_0 b_0")
-        slope, curvature = parabola(state)
+        declared = notation.model.declared
+        has_a = declared.has_network or declared.group  # as its weights, or as the index of a speaker
+        a, b = notation.unused(*(("c b", "v q", "c_0 b_0") if has_a else ("a b", "v w", "a_0 b_0")))
+        slope, curvature = map(factors_in_front, parabola(state)) if declared.group else parabola(state)
         meanings = {a: tidy(curvature), b: tidy(slope)}
         named = a * (y - x_d) ** 2 / 2 + b * (y - x_d) + nu * derivative(price, nu)
-        return cls(Minimisation(named, notation.facts.naming(meanings)), meanings)
+        subject = "half the squared distance from the goal" if notation.tracks else "the state cost"
+        subject += " after the step, summed over the listeners," if declared.group else " after the step"
+        return cls(Minimisation(named, notation.facts.naming(meanings)), meanings, subject)
 
     def definitions(self) -> Content:
         yield from (equation(name, shown(meaning)) for name, meaning in self.meanings.items())
 
     def introduced(self) -> Content:
         if self.meanings:
-            words = (
-                "As a function of {}, half the squared distance from the goal after the step is a parabola, "
-                "whose curvature and slope at the truth are"
-            )
+            words = f"As a function of {{}}, {self.subject} is a parabola, whose curvature and slope at the truth are"
             yield Sentence(words, y)
             yield from self.definitions()
 
 
+def price_of_lie(problem: Problem) -> Expr:
+    """What one agent's or one speaker's lie minimises, in terms of `x_free`."""
+    control = exact_control(problem)
+    return price_for_speaker(control) if isinstance(control, BroadcastControl) else control.lie.price
+
+
 @cache
 def _of_agent(notation: Notation) -> _Abridged:
-    return _Abridged.of(InstantaneousControl(problem_of(notation.worked)).lie.price, notation)
+    return _Abridged.of(price_of_lie(problem_of(notation.worked)), notation)
 
 
 def lie_sections(notation: Notation) -> Iterator[Section]:
-    control = InstantaneousControl(notation.named_problem)
+    control = exact_control(notation.named_problem)
     centre = centre_of_cost(notation.named_problem, notation.facts)
-    yield Section("The lie", list(_agent_lie(notation, control, has_projection=centre is not None)))
+    if isinstance(control, BroadcastControl):
+        content = _speaker_lie(notation, control, has_projection=centre is not None)
+    else:
+        content = _agent_lie(notation, control, has_projection=centre is not None)
+    yield Section("The lie", list(content))
     if depends(derivative(_of_agent(notation).problem.price, nu), y):
-        yield Section("Small and large weights", list(_limits(notation, control.coupled, centre)))
+        yield Section(
+            "Small and large weights", list(limits(notation, control, _of_agent(notation).problem, centre))
+        )
+
+
+def _next_states(control: InstantaneousControl) -> Content:
+    """What the lie y makes of agent i."""
+    yield Sentence("and the lie {} takes it to", y)
+    yield equation(to_sympy(x_next), shown(x_free + control.increment))
+    moved = {entry: value for entry, value in control.next_states.items() if entry != x_next and value.has(y)}
+    yield from (equation(to_sympy(entry), shown(value)) for entry, value in moved.items())
+
+
+def _speaker_lie(notation: Notation, control: BroadcastControl, has_projection: bool) -> Content:
+    abridged, lie, speakers = _of_agent(notation), to_sympy(y_a), notation.liars.speakers
+    yield Sentence("Without speaker {}, agent {} would move to", *lie.indices, Symbol("i"))
+    yield equation(to_sympy(x_free), shown(step_without_speaker(control, speakers)))
+    yield from _next_states(control.listener)
+    given = "Given what the other speakers say, the" if speakers > 1 else "The"
+    yield Sentence(given + " lie minimises {}, and among equals is the one nearest the truth:", L)
+    yield equation(lie, shown(ArgMin(price_of_lie(notation.brief_problem), y)))
+    yield from abridged.introduced()
+    yield from _solution(lie, abridged.problem, with_condition=not has_projection)
 
 
 def _agent_lie(notation: Notation, control: InstantaneousControl, has_projection: bool) -> Content:
     abridged, lie = _of_agent(notation), to_sympy(y_i)
     yield Sentence("Without the liar, agent {} would move to", Symbol("i"))
     yield equation(to_sympy(x_free), shown(control.free_step))
-    yield Sentence("and the lie {} takes it to", y)
-    yield equation(to_sympy(x_i.sibling("{}_next")), shown(x_free + control.increment))
+    yield from _next_states(control)
+    if control.couples_states:
+        words = "The state cost couples the lies, so they minimise {} together, and meet the condition above."
+        yield Sentence(words, L)
+        return
     if control.coupled:
         yield Sentence(
             "The cost couples the lies, so they minimise {} together, and meet the condition above.", L
@@ -97,7 +137,7 @@ def _agent_lie(notation: Notation, control: InstantaneousControl, has_projection
         yield from abridged.introduced()
         return
     yield Sentence("The lie minimises {}, and among equals is the one nearest the truth:", L)
-    yield equation(lie, shown(ArgMin(InstantaneousControl(notation.brief_problem).lie.price, y)))
+    yield equation(lie, shown(ArgMin(price_of_lie(notation.brief_problem), y)))
     yield from abridged.introduced()
     yield from _solution(lie, abridged.problem, with_condition=not has_projection)
 
@@ -107,12 +147,12 @@ def meeting_lie(notation: Notation) -> Content:
     price = BinaryInteraction(notation.worked).lie.price
     yield Sentence("The liar says")
     yield equation(lie_to(x), shown(ArgMin(BinaryInteraction(notation.brief).lie.price, y)))
-    abridged, of_agent = _Abridged.of(price, notation), _of_agent(notation).problem
+    abridged, to_agent = _Abridged.of(price, notation), _of_agent(notation).problem
     is_one_formula = abridged.problem.unclipped is not None and not isinstance(abridged.problem.unclipped, If)
     if is_one_formula or not abridged.meanings:
         yield from _solution(lie_to(x), Minimisation(price, notation.facts))
-    elif abridged.problem.price == of_agent.price.xreplace({x_i: x}) and _same_cases(
-        abridged.problem, of_agent
+    elif abridged.problem.price == to_agent.price.xreplace({x_i: x}) and _same_cases(
+        abridged.problem, to_agent
     ):
         yield Sentence(
             "The solution is that for {} above, at {} and with this curvature and slope:",
@@ -125,9 +165,9 @@ def meeting_lie(notation: Notation) -> Content:
         yield from _solution(lie_to(x), abridged.problem)
 
 
-def _same_cases(in_meeting: Minimisation, of_agent: Minimisation) -> bool:
+def _same_cases(in_meeting: Minimisation, to_agent: Minimisation) -> bool:
     """Whether what was said of the agents' lie covers a meeting's too."""
-    return of_agent.unclipped is None or in_meeting.unclipped == of_agent.unclipped.xreplace({x_i: x})
+    return to_agent.unclipped is None or in_meeting.unclipped == to_agent.unclipped.xreplace({x_i: x})
 
 
 def limit_lie(notation: Notation) -> Content:
@@ -224,45 +264,3 @@ def _stationary_points(pieces: list[Piece]) -> Content:
         else:
             yield Sentence(where + " the stationary point is", *places)
             yield equation(y, shown(point))
-
-
-def _limits(notation: Notation, is_coupled: bool, centre: Expr | None) -> Content:
-    abridged, lie = _of_agent(notation), to_sympy(y_i)
-    problem = abridged.problem
-    small, large = lie_limits(problem, centre)
-    if is_coupled:
-        yield Sentence(
-            "As {} grows without bound, the lies approach those of least total cost, and among these the ones "
-            "that take the agents nearest to the goal.",
-            nu,
-        )
-        if centre is not None:
-            yield Sentence("They solve")
-            yield equation(lie, shown(large))
-    elif isinstance(large, ArgMin):
-        yield Sentence(
-            "As {} grows without bound, the lie approaches those of least cost, and among these the ones that "
-            "take the agent nearest to the goal.",
-            nu,
-        )
-    else:
-        yield Sentence("As {} grows without bound, the lie tends to one of least cost:", nu)
-        yield equation(lie, shown(large))
-    allowed = " of finite cost" if problem.price.has(Prohibitive) else ""
-    is_conditional = isinstance(small, If) and small.branches[1] == large
-    free = small.branches[0] if is_conditional else small
-    if isinstance(free, ArgMin):
-        yield Sentence(
-            f"As {{}} tends to 0, the lie approaches those{allowed} that take the agent nearest to the goal. If "
-            "there are several, as when the agent hears none that helps, it approaches the cheapest of them.",
-            nu,
-        )
-        return
-    words = f"As {{}} tends to 0, the lie tends to the one{allowed} that takes the agent nearest to the goal:"
-    yield Sentence(words, nu)
-    yield equation(lie, shown(free))
-    if is_conditional:
-        yield Sentence(
-            "That is unless {}. Then no lie moves the agent, and the cheapest is told at every weight.",
-            equation(shown(notation.named.kernel_at(x_i, y)), S.Zero),
-        )

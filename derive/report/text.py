@@ -11,7 +11,8 @@ from sympy.printing.str import StrPrinter
 
 from derive.algebra.indexed import Entry, to_sympy
 from derive.language.literals import decimal
-from derive.language.symbols import is_parameter, sum_j, t
+from derive.language.symbols import StateSymbol, is_parameter, sum_j, t
+from derive.report.lettering import Lettering, StateName, greek_letter
 
 _RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 _LOWERED = str.maketrans("ijkhrsvaeo123456789", "ᵢⱼₖₕᵣₛᵥₐₑₒ₁₂₃₄₅₆₇₈₉")
@@ -56,9 +57,18 @@ class TextPrinter(StrPrinter):
 
     printmethod = "_unicode"
 
-    def __init__(self, shadows: Callable[[Symbol], bool] = shadows) -> None:
+    def __init__(
+        self, shadows: Callable[[Symbol], bool] = shadows, lettering: Lettering | None = None
+    ) -> None:
         super().__init__()
         self.shadows = shadows
+        self.lettering = lettering or Lettering()
+        self.states = self.lettering.states
+
+    def _state(self, state: StateName, indices: str = "") -> str:
+        name = state.name if state.has_twin else greek_letter(state.name)
+        text = name + (_TILDE if state.shadows else "") + indices
+        return f"p_{text}" if state.role == "costate" else text + _MARKS.get(state.role, "")
 
     def _print_Matched(self, expr: Expr) -> str:
         """The document defines G."""
@@ -79,10 +89,12 @@ class TextPrinter(StrPrinter):
         return f"arg min over {self._print(expr.variable)}{expr.domain} of [{self._print(expr.body)}]"
 
     def _print_Symbol(self, symbol: Symbol) -> str:
+        if isinstance(symbol, StateSymbol) and symbol.name in self.states:
+            return self._state(self.states[symbol.name])
         stem, _, mark = symbol.name.rpartition("_")
         if isinstance(symbol, Entry) and mark in _MARKS:
             return stem + _MARKS[mark]
-        stem, _, subscript = symbol.name.replace("_oo", "_∞").partition("_")
+        stem, _, subscript = self.lettering.unambiguous(symbol).name.replace("_oo", "_∞").partition("_")
         text = greek_unicode.get(stem, stem)
         if self.shadows(symbol):
             text += _TILDE
@@ -90,7 +102,9 @@ class TextPrinter(StrPrinter):
 
     def _print_Indexed(self, entry: Indexed) -> str:
         stem, _, mark = entry.base.name.rpartition("_")
-        indices = "".join(map(str, entry.indices)).translate(_LOWERED)
+        indices = "".join(map(self._print, entry.indices)).translate(_LOWERED)
+        if state := self.states.get(entry.base.name):
+            return self._state(state, indices)
         name = greek_unicode.get(entry.base.name, entry.base.name)
         return stem + indices + _MARKS[mark] if mark in _MARKS else name + indices
 
@@ -124,7 +138,7 @@ class TextPrinter(StrPrinter):
         return super()._print_Pow(expr).replace("**", "^")
 
     def _print_Sum(self, whole: Expr) -> str:
-        indices = "".join(str(limit[0]) for limit in reversed(whole.limits))
+        indices = "".join(self._print(limit[0]) for limit in reversed(whole.limits))
         return f"Σ{indices.translate(_LOWERED)}[{self._print(whole.function)}]"
 
     def _print_Integral(self, whole: Expr) -> str:

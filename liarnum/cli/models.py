@@ -4,20 +4,26 @@ import difflib
 import re
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from derive.declared.names import KERNEL
 from derive.declared.parts import ControlProblem
-from derive.declared.problems import COST, LIAR, with_options
+from derive.declared.problems import COST, with_options
 from liarnum.atomic import replacing
 from liarnum.cli.app import OptionalScenario, app, scenario_from
 from liarnum.errors import ScenarioError, suggestion
 from liarnum.io.writing import check_writable
 
+if TYPE_CHECKING:
+    from derive.control.setting import LiarProblem
+    from liarnum.scenario import Scenario
+
+#: The arguments of a derivation that make up the liar's setting.
+_SETTING = ("state_cost", "liar_kernel", "weight", "broadcast", "rivals", "network", "states")
 #: The arguments of a derivation that a generated module does not depend on, or takes in another form.
-_NOT_TEXTS = ("control", "assume", "signs_of")
+_NOT_TEXTS = ("control", "assume", "signs_of", *_SETTING)
 
 
 class Format(StrEnum):
@@ -40,14 +46,39 @@ def _models(scenario: Path | None) -> list[dict[str, Any]]:
     }
     if checked.control:
         return [{**common, "control": checked.problem.name, **checked.formulas()}]
-    costs = dict.fromkeys((liar.cost, liar.first_cost) for liar in checked.liar) or [(None, "none")]
-    return [{**common, "cost": cost, "first_cost": first} for cost, first in costs]
+    common["network"] = checked.setting().network
+    common["states"] = {name: table.rate for name, table in checked.state.items()}
+    liars = [_liar_arguments(checked, number) for number in range(len(checked.liar))] or [{"cost": None}]
+    return [common | own for number, own in enumerate(liars) if own not in liars[:number]]
+
+
+def _liar_arguments(scenario: "Scenario", number: int) -> dict[str, Any]:
+    liar, setting = scenario.liar[number], scenario.setting(number)
+    return {
+        "cost": liar.cost,
+        "first_cost": liar.first_cost,
+        "state_cost": liar.state_cost if setting.state_cost else None,
+        "liar_kernel": liar.kernel,
+        "weight": setting.weight,
+        "broadcast": liar.broadcast or 0,
+        # At the kinetic scale each liar meets his listeners alone.
+        "rivals": len(scenario.liar) > 1 and scenario.solver.method == "agents",
+    }
+
+
+def _in_setting(model: dict[str, Any]) -> "LiarProblem":
+    from derive.control.setting import problem_in_setting
+    from liarnum.models.loader import naming_keys
+
+    setting = {name: model[name] for name in _SETTING if name in model}
+    with naming_keys({"state_cost": "--state-cost", "states": "--parameter"}):
+        return problem_in_setting(model.get("cost", COST.default) is not None, model["parameters"], **setting)
 
 
 def _problem(model: dict[str, Any]) -> ControlProblem:
     problems = with_options()
     if "control" not in model:
-        return LIAR
+        return _in_setting(model).declared
     if model["control"] not in problems:
         name = model["control"]
         raise ScenarioError(f"--control: unknown kind {name[:40]!r}. {suggestion(name, problems)}")
@@ -55,12 +86,19 @@ def _problem(model: dict[str, Any]) -> ControlProblem:
 
 
 def _source(model: dict[str, Any]) -> str:
-    from derive.codegen.module import model_module
+    from derive.codegen.module import PARTS, model_module
+    from derive.control.setting import has_meetings
     from derive.language.model import Model
 
     # Without a liar, a run takes the module of a free one, whose lies it never asks for.
     texts = {role: text for role, text in model.items() if role not in _NOT_TEXTS and text is not None}
-    return model_module(Model.read(declared=_problem(model), **texts))
+    if "control" in model:
+        return model_module(Model.read(declared=_problem(model), **texts))
+    declared, formulas, liars = _in_setting(model)
+    parts = [part for part in PARTS if part != "kinetic" or has_meetings(declared)]
+    if liars.has_rivals:
+        parts[parts.index("agents")] = "rival"
+    return model_module(Model.read(declared=declared, **texts, **formulas), parts)
 
 
 @app.command()
@@ -70,6 +108,9 @@ def derive(
         str | None, typer.Option(help="A name, an expression in x and z, or P(x) or P(x, z) for any kernel.")
     ] = None,
     cost: Annotated[str | None, typer.Option(help="A name, or an expression in y, x and x_d.")] = None,
+    state_cost: Annotated[
+        str | None, typer.Option(help="The liar's aim: tracking, dispersal, or an expression in x and x_d.")
+    ] = None,
     parameter: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Declare a number.")] = None,
     control: Annotated[
         str | None,
@@ -92,14 +133,17 @@ def derive(
     if assume and format is Format.python:
         raise ScenarioError("--assume: a generated module holds for all values. Choose another --format.")
     options = {"kernel": kernel, "cost": cost, "diffusion": diffusion, "control": control, "assume": assume}
+    options["state_cost"] = state_cost
     given = {role: text for role, text in options.items() if text is not None}
-    flags = {role: f"--{role}" for role in given}
+    flags = {role: f"--{role.replace('_', '-')}" for role in given}
     if scenario is None:
         flags["parameters"] = "--parameter"
     for model in _models(scenario)[: 1 if cost else None]:
         model |= {**given, "parameters": [*model["parameters"], *(parameter or ())]}
         if cost and "control" in model:
             raise ScenarioError("--cost is a cost of lying, and with a control nobody lies.")
+        if state_cost and "control" in model:
+            raise ScenarioError("--state-cost is a liar's aim, and with a control nobody lies.")
         try:
             with located(scenario), naming_keys(keys_of(_problem(model)) | flags):
                 text = _source(model) if format is Format.python else derivation(**model).report(format)

@@ -55,5 +55,10 @@ def _aligned(array: Array, own: str, indices: str) -> Array:
 def step(problem: Problem, numbers: Mapping[str, Any], arrays: Arrays) -> tuple[dict[str, Array], Array]:
     """The states after one step, and the stage cost. `arrays` holds the states and the control."""
     after = {state.family: value(new, numbers, arrays, state.indices) for state, new in problem.step.items()}
+    return after, stage_cost(problem, numbers, arrays, after)
+
+
+def stage_cost(problem: Problem, numbers: Mapping[str, Any], arrays: Arrays, after: Arrays) -> Array:
+    """That of a step which ends in the states `after`."""
     next_arrays = {f"{name}_next": values for name, values in after.items()}
-    return after, value(problem.stage_cost, numbers, {**arrays, **next_arrays})
+    return value(problem.stage_cost, numbers, {**arrays, **next_arrays})

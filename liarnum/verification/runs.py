@@ -13,7 +13,7 @@ from liarnum.errors import RunError, ScenarioError
 from liarnum.results import dataset
 from liarnum.running import solve
 from liarnum.scenario import Scenario
-from liarnum.scenario.loading import check_changes, load
+from liarnum.scenario.loading import check_changes, load, tables_for_key
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.solution import Solution
 from liarnum.verification.findings import Finding, Verdict
@@ -46,12 +46,9 @@ def _is_range(span: object) -> bool:
 
 
 def _takes_whole_numbers(scenario: Scenario, key: str) -> bool:
-    path = key.split(".")
-    table = getattr(scenario, path[0])
-    if isinstance(table, list):
-        table = table[0]  # all liars have the same keys
-    values = table if isinstance(table, dict) else vars(table)
-    return isinstance(values[path[-1]], int)
+    """Whether the key holds one, in a scenario that gives it a value."""
+    table, *_ = tables_for_key(scenario.tables(), key)
+    return isinstance(table.get(key.rpartition(".")[2]), int)
 
 
 @dataclass(frozen=True)

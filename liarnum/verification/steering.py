@@ -15,9 +15,10 @@ from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.planning.solver import reduced_objective_for
 from liarnum.verification import reference
 from liarnum.verification.findings import Finding, skipped
+from liarnum.verification.gradients import gradients_agree, starting_states
 from liarnum.verification.runs import values_of
 from liarnum.verification.search import Example, search
-from liarnum.verification.stepping import OPINIONS, SETTINGS, gradients_agree, starting_states
+from liarnum.verification.stand_in import OPINIONS, SETTINGS
 
 #: What is added to one element of a control, to look for a better one.
 _CHANGES = np.outer([-1, 1], 10.0 ** np.arange(-4, 3)).ravel()
@@ -68,7 +69,7 @@ class SteeringChecks:
         plan = np.random.default_rng(example["seed"]).uniform(
             low, high, (reduced.steps, reduced.control_size)
         )
-        return gradients_agree(reduced, self.problem, self._numbers(scenario), plan)
+        return gradients_agree(reduced, self.problem, self._numbers(scenario), starting_states(reduced), plan)
 
     def control_is_best(self, example: Example) -> bool:
         """No change of one element of a one-step control lowers the stage cost."""

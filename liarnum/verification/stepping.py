@@ -4,134 +4,156 @@ Each check runs the product on an example, and compares with `reference`. It ret
 An example may fail to run: with that goal, say, the cost may not be real. The finding then tells of it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from derive.control.liar import liar_problem
-from derive.control.problem import Problem
 from derive.language.model import Model
-from liarnum.clock import tick_of, time_at
 from liarnum.errors import RunError, ScenarioError
 from liarnum.numerics import Array
 from liarnum.running import solve
 from liarnum.scenario import Liar, Scenario
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.planning.solver import reduced_objective_for
-from liarnum.solvers.reduced_objective import ReducedObjective
 from liarnum.verification import reference
 from liarnum.verification.findings import Finding
+from liarnum.verification.gradients import (
+    OBJECTIVE_ROUNDING,
+    at_step,
+    close,
+    gradients_agree,
+    starting_states,
+)
 from liarnum.verification.runs import values_of
 from liarnum.verification.search import Example, search
+from liarnum.verification.stand_in import OPINIONS, StandIn
 
-OPINIONS = dict.fromkeys(("x_1", "x_2", "x_3"), (-1.0, 1.0))
-SETTINGS = {"x_d": (-1.0, 1.0), "nu": (1e-6, 10.0), "dt": (0.01, 1.0)}
 _GRID = np.linspace(-1, 1, 2001)
 
 # What rounding may do, as a share of 1 + |value|.
 _STEP_ROUNDING = 1e-12
 _COST_ROUNDING = 1e-11
-_OBJECTIVE_ROUNDING = 1e-9  # a sum of costs, each of which may be steep in the opinions
-#: Where a kink couples the lies, the solver rounds it off, at up to this cost for each unit of ν.
+#: Where a kink couples the lies, the solver rounds it off, at up to this cost for each unit of its weight.
 _SMOOTHING_ERROR = 1e-6
-
-#: The step of finite differences.
-_DIFFERENCE_STEP = 1e-6
-# The error of a one-sided difference: truncation as a share of the largest slope, and rounding as one of 1 + |J|.
-_DIFFERENCE_TRUNCATION = 1e-3
-_DIFFERENCE_ROUNDING = 1e-8
-#: One-sided differences that part by this much more than their error lie across a kink.
-_KINK = 1e-5
-#: A central difference is at least so many times as accurate as a one-sided one.
-_CENTRAL_GAIN = 10
-
-
-def close(a: Any, b: Any, tolerance: float) -> bool:
-    """Whether |a - b| ≤ tolerance·(1 + |b|) throughout."""
-    return bool(np.all(np.abs(np.asarray(a) - b) <= tolerance * (1 + np.abs(b))))
-
-
-def _at_step(numbers: dict[str, float], k: int) -> dict[str, float]:
-    """`numbers`, with the time of step k."""
-    return numbers | {"t": time_at(k, tick_of(numbers["dt"]))}
 
 
 class _TwoSteps(NamedTuple):
     """The product's run of one example. The second step is the first that has a past."""
 
-    scenario: Scenario
-    opinions: Array
-    lies: Array
-    objective: float
+    numbers: list[dict[str, float]]  # of each liar
+    start: dict[str, Array]  # the network and the states, as the example has them
+    states: dict[str, Array]  # at each time
+    lies: list[Array]  # of each liar, at each time
+    objectives: Array  # of each liar
     approximate: bool
 
-    def arrays(self, k: int) -> dict[str, Array]:
-        """The states and the lies of step k. The first step makes no use of the past."""
-        return {"x": self.opinions[k], "y": self.lies[k], "x_prev": self.opinions[0], "y_prev": self.lies[0]}
+    def states_at(self, k: int) -> dict[str, Array]:
+        return {name: values[k] for name, values in self.states.items()}
+
+    def arrays(self, k: int, liar: int) -> dict[str, Array]:
+        """The states and one liar's lies of step k. The first step makes no use of the past."""
+        lies = self.lies[liar]
+        past = {"x_prev": self.start["x"], "y_prev": lies[0]}
+        return self.start | (self.states_at(k) if k else {}) | past | {"y": lies[k]}
+
+
+def _lies_of(found: dict[str, Any], scenario: Scenario) -> list[Array]:
+    """Each liar's lies in a solution, over time and the agents or his speakers."""
+    if len(scenario.liar) == 1:
+        return [found["lie"]]
+    broadcasts = found.get("broadcast_lie", found["lie"])
+    return [
+        broadcasts[number, :, : liar.broadcast] if liar.broadcast else found["lie"][number]
+        for number, liar in enumerate(scenario.liar)
+    ]
 
 
 class AgentChecks:
-    """Examples vary the opinions, the goal, nu and dt. Parameters keep the scenario's values."""
+    """Examples vary the opinions, the goal, nu, dt, the network and the states.
 
-    def __init__(self, scenario: Scenario, liar: Liar, model: Model) -> None:
+    Parameters, weights and the rivals' numbers keep the scenario's values. `rivals` are the other liars who
+    take part in each step, with their models.
+    """
+
+    def __init__(
+        self, scenario: Scenario, liar: Liar, model: Model, rivals: Sequence[tuple[Liar, Model]] = ()
+    ) -> None:
         self.scenario = scenario
-        self.liar = liar
-        self.problem = liar_problem(model, model.cost_over_time)
-
-    def _scenario_of(self, example: Example, steps: int, method: str = "agents") -> Scenario:
-        population = {
-            "kernel": self.scenario.population.kernel,
-            "opinions": [example[name] for name in OPINIONS],
-        }
-        costs = {"cost": self.liar.cost, "first_cost": self.liar.first_cost}
-        return Scenario(
-            population=population,
-            liar={"goal": example["x_d"], "nu": example["nu"], **costs},
-            parameters=self.scenario.parameters,
-            solver={"method": method, "dt": example["dt"], "t_end": steps * example["dt"]},
-        )
-
-    def _numbers(self, scenario: Scenario) -> dict[str, float]:
-        return scenario.step_numbers() | reference.parameter_numbers(self.scenario.parameters)
+        self.model = model
+        liars, models = zip((liar, model), *rivals, strict=True)
+        self.stand_in = StandIn(scenario, liars)
+        self.problems = [liar_problem(each, each.cost_over_time) for each in models]
+        self.problem = self.problems[0]
 
     def _run(self, example: Example) -> _TwoSteps:
-        scenario = self._scenario_of(example, steps=2)
+        scenario = self.stand_in.scenario_of(example, steps=2)
         solution = solve(scenario, Monitor())
         found = values_of(solution)
-        approximate = "approximate" in solution.attributes
-        return _TwoSteps(scenario, found["opinion"], found["lie"], found["objective"], approximate)
+        return _TwoSteps(
+            self.stand_in.numbers(example),
+            self.stand_in.arrays(example),
+            {state.name: found[state.label.variable] for state in self.model.declared.states},
+            _lies_of(found, scenario),
+            np.ravel(found["objective"]),
+            approximate="approximate" in solution.attributes,
+        )
 
-    def _reference_step(self, run: _TwoSteps, k: int, lies: Array) -> tuple[Array, Array]:
-        """SymPy's opinions after step k of the run, and its stage cost, were these the lies."""
-        numbers = _at_step(self._numbers(run.scenario), k)
-        after, cost = reference.step(self.problem, numbers, run.arrays(k) | {"y": lies})
-        return after["x"], cost
+    def _reference_step(
+        self, run: _TwoSteps, k: int, liar: int, lies: Array
+    ) -> tuple[dict[str, Array], Array]:
+        """SymPy's states after step k of the run, and its stage cost, were these the only lies."""
+        arrays = run.arrays(k, liar) | {"y": lies}
+        return reference.step(self.problems[liar], at_step(run.numbers[liar], k), arrays)
+
+    def _push(self, run: _TwoSteps, k: int, liar: int) -> Array:
+        """What a liar's lies add to step k. Nobody is moved by their own opinion, or by no speaker."""
+        problem, arrays = self.problems[liar], run.arrays(k, liar)
+        silence = arrays["x"] if problem.control.entry.indices == "i" else np.empty(0)
+        step, numbers = problem.step[problem.states[0]], at_step(run.numbers[liar], k)
+        told, silent = (
+            reference.value(step, numbers, arrays | {"y": y}, "i") for y in (arrays["y"], silence)
+        )
+        return told - silent
 
     def kernels_agree(self, example: Example) -> bool:
+        """The states move under all liars' lies together, and the liar is charged at the states that result."""
         run = self._run(example)
         total_cost = 0.0
         for k in range(2):
-            opinions, cost = self._reference_step(run, k, run.lies[k])
-            if not close(run.opinions[k + 1], opinions, _STEP_ROUNDING):
+            arrays = run.arrays(k, 0)
+            after, _ = self._reference_step(run, k, 0, arrays["y"])
+            after["x"] = after["x"] + sum(self._push(run, k, rival) for rival in range(1, len(run.lies)))
+            expected = arrays | after
+            if not all(
+                close(found, expected[name], _STEP_ROUNDING) for name, found in run.states_at(k + 1).items()
+            ):
                 return False
-            total_cost += float(cost)
-        return close(run.objective, example["dt"] * total_cost, _OBJECTIVE_ROUNDING)
+            total_cost += float(reference.stage_cost(self.problem, at_step(run.numbers[0], k), arrays, after))
+        return close(run.objectives[0], example["dt"] * total_cost, OBJECTIVE_ROUNDING)
 
     def lies_are_best(self, example: Example) -> bool:
-        """No change of one lie lowers the stage cost. The grid is joined by the points where kinks lie."""
+        """No change of the lie to one listener, or of one speaker, lowers the stage cost without the rivals.
+
+        The grid is joined by the points where kinks lie.
+        """
         run = self._run(example)
         slack = _COST_ROUNDING
         if run.approximate:
-            slack += _SMOOTHING_ERROR * example["nu"]
+            slack += _SMOOTHING_ERROR * (example["nu"] + (self.model.state_cost is not None))
         for k in range(2):
-            grid = np.concatenate([_GRID, [example["x_d"]], *run.arrays(k).values()])
-            # trials[i, g] is the lies that were told, but with grid[g] for agent i.
-            is_changed = np.eye(len(OPINIONS), dtype=bool)[:, None]
-            trials = np.where(is_changed, grid[:, None], run.lies[k])
-            _, told = self._reference_step(run, k, run.lies[k])
-            _, rivals = self._reference_step(run, k, trials)
-            least = np.min(rivals, where=np.isfinite(rivals), initial=np.inf)
+            arrays = run.arrays(k, 0)
+            lies = arrays["y"]
+            grid = np.concatenate(
+                [_GRID, [example["x_d"]], *(arrays[name] for name in ("x", "y", "x_prev", "y_prev"))]
+            )
+            # trials[i, g] is the lies that were told, but with grid[g] for the i-th.
+            is_changed = np.eye(len(lies), dtype=bool)[:, None]
+            trials = np.where(is_changed, grid[:, None], lies)
+            _, told = self._reference_step(run, k, 0, lies)
+            _, others = self._reference_step(run, k, 0, trials)
+            least = np.min(others, where=np.isfinite(others), initial=np.inf)
             if not told <= least + slack * (1 + abs(told)):  # so that NaN fails
                 return False
         return True
@@ -143,7 +165,7 @@ class AgentChecks:
     def stays_inside(self, example: Example) -> bool:
         """Over five steps of the scenario's own dt."""
         try:
-            solution = solve(self._scenario_of(example | {"dt": self._own_dt}, steps=5), Monitor())
+            solution = solve(self.stand_in.scenario_of(example | {"dt": self._own_dt}, steps=5), Monitor())
         except RunError as error:
             if "left [-1, 1]" in str(error):
                 return False
@@ -151,19 +173,19 @@ class AgentChecks:
         return bool(np.abs(values_of(solution)["opinion"]).max() <= 1)
 
     def gradient_agrees(self, example: Example) -> bool | None:
-        """At a random plan of three steps."""
-        steps = 3
-        scenario = self._scenario_of(example, steps, method="optimal")
-        reduced = reduced_objective_for(scenario, Monitor())
+        """At a random plan of three steps. Only a liar without rivals can plan."""
+        steps, alone = 3, self.stand_in.alone()
+        reduced = reduced_objective_for(alone.scenario_of(example, steps, method="optimal"), Monitor())
         plan = np.random.default_rng(example["seed"]).uniform(-1, 1, (steps, reduced.control_size))
         if example["seed"] % 2 == 1:
             # Lies near the opinions are heard under narrow kernels too.
-            opinions = np.array([example[name] for name in OPINIONS])
+            opinions = np.resize([example[name] for name in OPINIONS], reduced.control_size)
             plan = np.clip(opinions + 0.15 * plan, -0.99, 0.99)
-        return gradients_agree(reduced, self.problem, self._numbers(scenario), plan)
+        start = starting_states(reduced) | alone.arrays(example)
+        return gradients_agree(reduced, self.problem, alone.numbers(example)[0], start, plan)
 
     def findings(self) -> Iterator[Finding]:
-        ranges = OPINIONS | SETTINGS
+        ranges = self.stand_in.ranges()
         found = search(ranges, self.kernels_agree, examples=100, failures=ScenarioError)
         yield found.about("Generated kernels give SymPy's step and objective.")
 
@@ -175,72 +197,8 @@ class AgentChecks:
         )
         yield found.about("The gradient agrees with finite differences of SymPy's objective.")
 
-        without_dt = {name: span for name, span in ranges.items() if name != "dt"}
+        without_dt = {
+            name: span for name, span in self.stand_in.ranges(own_starts=True).items() if name != "dt"
+        }
         found = search(without_dt, self.stays_inside, examples=100, failures=ScenarioError)
         yield found.about(f"Opinions stay in [-1, 1] at dt = {self._own_dt:g}.")
-
-
-def starting_states(reduced: ReducedObjective) -> dict[str, Array]:
-    start = reduced.trajectory.states[0]
-    return {name: start[place].reshape(reduced.shapes[name]) for name, place in reduced.places.items()}
-
-
-def _reference_objectives(
-    reduced: ReducedObjective, problem: Problem, numbers: dict[str, float], plans: Array
-) -> Array:
-    """SymPy's J for each of `plans`, from the start that `reduced` has."""
-    count, steps, _ = plans.shape
-    arrays = starting_states(reduced)
-    objectives = np.zeros(count)
-    for k in range(steps):
-        arrays[problem.control.entry.family] = plans[:, k].reshape((len(plans), *reduced.control_shape))
-        arrays, cost = reference.step(problem, _at_step(numbers, k), arrays)
-        objectives += numbers["dt"] * cost
-    return objectives
-
-
-def _has_derivatives(
-    reduced: ReducedObjective, problem: Problem, numbers: dict[str, float], plan: Array
-) -> bool:
-    """Whether SymPy's ∂H/∂s is finite all along the plan. It is not for √(1 - |x|) at x = 1."""
-    arrays = starting_states(reduced)
-    costates = {problem.costate(state).family: np.ones_like(arrays[state.family]) for state in problem.rates}
-    for k, control in enumerate(plan):
-        arrays[problem.control.entry.family] = control.reshape(reduced.control_shape)
-        for costate, rate in problem.costate_rates.items():
-            if not np.isfinite(
-                reference.value(rate, _at_step(numbers, k), arrays | costates, costate.indices)
-            ).all():
-                return False
-        arrays, _ = reference.step(problem, _at_step(numbers, k), arrays)
-    return True
-
-
-def gradients_agree(
-    reduced: ReducedObjective, problem: Problem, numbers: dict[str, float], plan: Array
-) -> bool | None:
-    """Whether `reduced` gives, at `plan`, the J of `problem` and its gradient.
-
-    None at a kink or a jump, where differences from the two sides disagree, and where a step has no derivative.
-    """
-    shifts = _DIFFERENCE_STEP * np.eye(plan.size).reshape(-1, *plan.shape)
-    plans = np.concatenate([[plan], plan + shifts, plan - shifts])
-    objectives = _reference_objectives(reduced, problem, numbers, plans)
-    if not np.isfinite(objectives).all():
-        return None
-    objective = objectives[0]
-    raised, lowered = objectives[1:].reshape(2, -1)
-    forward = (raised - objective) / _DIFFERENCE_STEP
-    backward = (objective - lowered) / _DIFFERENCE_STEP
-    disagreement = np.abs(forward - backward)
-    one_sided_error = _DIFFERENCE_TRUNCATION * np.abs(forward).max() + _DIFFERENCE_ROUNDING * (
-        1 + abs(objective)
-    )
-    if not disagreement.max() <= one_sided_error + _KINK:
-        return None
-    gradients = np.array(reduced.gradients(plan.ravel()))  # from above and from below
-    error = np.abs(gradients - (forward + backward) / 2) - disagreement
-    gradient_agrees = bool((error <= one_sided_error / _CENTRAL_GAIN).all())
-    if not gradient_agrees and not _has_derivatives(reduced, problem, numbers, plan):
-        return None
-    return close(reduced.value(plan.ravel()), objective, _OBJECTIVE_ROUNDING) and gradient_agrees

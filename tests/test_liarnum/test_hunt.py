@@ -12,7 +12,8 @@ from liarnum.verification.margins import margins
 from liarnum.verification.meetings import MeetingClaim
 from liarnum.verification.scenarios import symbolic_model
 from liarnum.verification.search import Outcome, search
-from liarnum.verification.stepping import OPINIONS, SETTINGS, AgentChecks
+from liarnum.verification.stand_in import OPINIONS, SETTINGS
+from liarnum.verification.stepping import AgentChecks
 
 from oracle import scenario
 

@@ -1,0 +1,113 @@
+"""The liar's setting, from the arguments that `derivation` takes for it."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from sympy import Expr, S
+
+from derive.declared.liars import (
+    LIAR_KERNEL,
+    STATE_COST,
+    WEIGHT,
+    Setting,
+    TypedState,
+    barred_in_rates,
+    liar_declaration,
+)
+from derive.declared.names import name_fault
+from derive.declared.parts import ControlProblem
+from derive.language.errors import ExpressionError
+from derive.language.symbols import Internal, M
+
+#: As how many agents one speaker counts, and all speakers of all liars together.
+w, W = Internal(WEIGHT.name, real=True), Internal("W", real=True)
+
+
+class Liars(NamedTuple):
+    """What a declaration leaves open, as its formulas are the same either way."""
+
+    speakers: int = 1  # of this liar
+    has_rivals: bool = False
+
+    def weight(self, declared: ControlProblem) -> Expr:
+        """N - n, in the symbols of the problem."""
+        if self.has_rivals:
+            return W
+        return (w if has_weight(declared) else S.One) * (M if declared.group else S.One)
+
+
+ONE_LIAR = Liars()
+
+
+def has_weight(declared: ControlProblem) -> bool:
+    return declared.is_liar and WEIGHT in declared.parameters
+
+
+def has_meetings(declared: ControlProblem) -> bool:
+    """Whether the problem is made of meetings of two equals, each of whom is known by an opinion alone."""
+    is_plain = not (declared.typed_states or declared.has_network or declared.group or has_weight(declared))
+    return declared.is_liar and is_plain
+
+
+class LiarProblem(NamedTuple):
+    """A declaration, with the user's expression for each formula that it adds to the paper's."""
+
+    declared: ControlProblem
+    formulas: dict[str, object]
+    liars: Liars
+
+
+def problem_in_setting(
+    has_liar: bool,
+    parameters: Iterable[object] = (),
+    *,
+    state_cost: object = None,
+    liar_kernel: object = None,
+    weight: bool = False,
+    broadcast: int = 0,
+    rivals: bool = False,
+    network: bool = False,
+    states: Mapping[str, object] | None = None,
+) -> LiarProblem:
+    """The keywords are those of `derivation`."""
+    states = {} if states is None else states
+    _check_states(states, parameters)
+    if not isinstance(broadcast, int) or broadcast < 0:
+        raise ExpressionError(f"it is the number of speakers, such as 1, not {broadcast!r}.", "broadcast")
+    if isinstance(state_cost, str) and state_cost == STATE_COST.default:
+        state_cost = None
+    of_liar = {STATE_COST.name: state_cost is not None, LIAR_KERNEL.name: liar_kernel is not None}
+    of_liar |= {"weight": bool(weight), "broadcast": bool(broadcast), "rivals": bool(rivals)}
+    if not has_liar and (given := [name for name, is_given in of_liar.items() if is_given]):
+        raise ExpressionError(f"{given[0]} belongs to a liar, and there is none. Give a cost.", given[0])
+
+    liars = Liars(int(broadcast) or 1, bool(rivals))
+    typed = tuple(TypedState(name, rate is not None) for name, rate in states.items())
+    barred = barred_in_rates(has_liar + liars.has_rivals, liars.speakers)
+    setting = Setting(
+        state_cost=state_cost is not None,
+        kernel=liar_kernel is not None,
+        weight=bool(weight),
+        broadcast=bool(broadcast),
+        network=bool(network),
+        states=typed,
+        barred_in_rates=barred if any(state.has_rate for state in typed) else (),
+    )
+    declared = liar_declaration(setting)
+    by_key = {f"state.{name}.rate": rate for name, rate in states.items()}
+    by_key |= {STATE_COST.name: state_cost, LIAR_KERNEL.key: liar_kernel}
+    formulas = {f.name: by_key[key] for f in declared.formulas if (key := f.key or f.name) in by_key}
+    return LiarProblem(declared, formulas, liars)
+
+
+def _check_states(states: Mapping[str, object], parameters: Iterable[object]) -> None:
+    if not (isinstance(states, Mapping) and all(isinstance(name, str) for name in states)):
+        raise ExpressionError(
+            'give each name with its rate, as in {"trust": "-trust", "age": None}.', "states"
+        )
+    taken = [*map(str, parameters), "mean_j", *(f"{name}_j" for name in states)]
+    for name in states:
+        if fault := name_fault(name, [*states, *taken]):
+            raise ExpressionError(fault, "states")
+        if name in taken:
+            raise ExpressionError(f"'{name}' is a parameter, or has a meaning in sums; rename it.", "states")
