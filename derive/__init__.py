@@ -7,6 +7,7 @@ from derive.language.errors import ExpressionError
 
 if TYPE_CHECKING:
     from derive.algebra.to_numpy import to_numpy
+    from derive.control.setting import W, w
     from derive.kinetic.boltzmann import f, m, rho
     from derive.kinetic.interaction import alpha
     from derive.kinetic.limit import c_L, c_T, zeta
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from derive.kinetic.stationary import C
     from derive.language.symbols import (
         D,
+        M,
         N,
         P,
         dt,
@@ -41,8 +43,10 @@ __all__ = [
     "D",
     "Derivation",
     "ExpressionError",
+    "M",
     "N",
     "P",
+    "W",
     "alpha",
     "c_L",
     "c_T",
@@ -61,6 +65,7 @@ __all__ = [
     "t",
     "to_numpy",
     "u",
+    "w",
     "x",
     "x_d",
     "x_j",
@@ -75,6 +80,7 @@ __all__ = [
 #: The names that are not in `language.symbols`, by their module.
 _HOMES = {
     "algebra.to_numpy": ("to_numpy",),
+    "control.setting": ("W", "w"),
     "kinetic.boltzmann": ("f", "m", "rho"),
     "kinetic.interaction": ("alpha",),
     "kinetic.limit": ("c_L", "c_T", "zeta"),

@@ -46,7 +46,11 @@ def to_numpy(step: Any, *arguments: Any) -> Callable[..., Any]:
     formulas = sympy.Tuple(*_formulas(step))
     ranks = {entry.base: len(entry.indices) for entry in formulas.atoms(Indexed)}
     unknowns = free_symbols(formulas) | set(ranks) | {call.func for call in formulas.atoms(AppliedUndef)}
-    keys = [_meant(argument, unknowns) for argument in arguments]
+    # Beside the array N[i] itself, the symbol N is the number.
+    given_arrays = {_meant(each, unknowns) for each in arguments if isinstance(each, IndexedBase)}
+    keys = [
+        _meant(each, unknowns - given_arrays if isinstance(each, Symbol) else unknowns) for each in arguments
+    ]
     if twice := [key for key in keys if key is not None and keys.count(key) > 1]:
         raise ValueError(f"{twice[0]} is among the arguments twice.")
     sizes = _sizes(formulas, keys)
@@ -104,6 +108,8 @@ def _meant(argument: Any, unknowns: frozenset[Any]) -> Any:
         alike = [key for key in alike if isinstance(key, IndexedBase)]
     elif isinstance(argument, Symbol) and argument != Symbol(argument.name):
         alike = [key for key in alike if _is_users(key) == _is_users(argument)]
+    if len(alike) > 1:  # "a" is a network's weights sooner than the index of a speaker
+        alike = [key for key in alike if not _is_index(key)]
     if len(alike) > 1:
         meanings = " and ".join(sorted(map(_described, alike)))
         raise ValueError(

@@ -1,7 +1,7 @@
 """The liar's setting, from the arguments that `derivation` takes for it."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sympy import Expr, S
 
@@ -53,7 +53,7 @@ class LiarProblem(NamedTuple):
     """A declaration, with the user's expression for each formula that it adds to the paper's."""
 
     declared: ControlProblem
-    formulas: dict[str, object]
+    formulas: dict[str, Any]
     liars: Liars
 
 

@@ -84,9 +84,9 @@ def _broadcast(generated: Minimisation, on_piece: Minimisation | None, speakers:
             "listeners keeps their sum up to date, and takes a time of order {}.",
             n * log(n),
         )
-        yield from _search("Between two edges", on_piece)
+        yield from _search("Between two edges", on_piece, is_broadcast=True)
     else:
-        yield from _search("For a speaker", generated)
+        yield from _search("For a speaker", generated, is_broadcast=True)
         if any(edge.over for edge in generated.edges):
             words = "Each listener brings edges of their own, and each piece takes a sum: a time of order {}."
             yield Sentence(words, n**2)
@@ -97,12 +97,13 @@ def _broadcast(generated: Minimisation, on_piece: Minimisation | None, speakers:
         )
 
 
-def _search(where: str, problem: Minimisation) -> Content:
+def _search(where: str, problem: Minimisation, is_broadcast: bool = False) -> Content:
     yield Sentence(f"{where}, {problem.case.value}.")
     if problem.guaranteed:
         yield Sentence("The minimum is guaranteed to be global.")
     else:
         yield Sentence("The minimum rests on the scan, which can miss a well much narrower than 0.01.")
+    if not (problem.guaranteed or is_broadcast):
         yield Sentence(
             "Among agents it misses none where the run's numbers fix the sign of the second derivative."
         )

@@ -38,7 +38,7 @@ def _models(scenario: Path | None) -> list[dict[str, Any]]:
     if scenario is None:
         return [{"kernel": KERNEL.default, "cost": COST.default, "parameters": []}]
     checked = scenario_from(scenario)
-    common = {
+    common: dict[str, Any] = {
         "kernel": checked.population.kernel,
         "parameters": list(checked.parameters),
         "signs_of": checked.parameters,
@@ -61,8 +61,7 @@ def _liar_arguments(scenario: "Scenario", number: int) -> dict[str, Any]:
         "liar_kernel": liar.kernel,
         "weight": setting.weight,
         "broadcast": liar.broadcast or 0,
-        # At the kinetic scale each liar meets his listeners alone.
-        "rivals": len(scenario.liar) > 1 and scenario.solver.method == "agents",
+        "rivals": scenario.has_rivals,
     }
 
 

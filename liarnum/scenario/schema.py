@@ -223,6 +223,11 @@ class Scenario(Table):
         return {f.name: added.get(f.name) or table[f.name] for f in self.problem_of(number).formulas}
 
     @property
+    def has_rivals(self) -> bool:
+        """Whether several liars share each step. At the kinetic scale each meets his listeners alone."""
+        return len(self.liar) > 1 and not METHODS[self.solver.method].kinetic
+
+    @property
     def weight_of_liars(self) -> float:
         """W: as how many agents all liars and their speakers count."""
         return sum(liar.speakers * liar.weight_or_one for liar in self.liar)

@@ -1,13 +1,15 @@
 """All the checks that apply to one scenario."""
 
+import re
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 
 from derive.language.model import Model
 from liarnum.errors import ScenarioError
 from liarnum.models.binding import model_for
-from liarnum.models.loader import KEYS, naming_keys
+from liarnum.models.loader import keys_of, naming_keys
 from liarnum.scenario import Liar, Scenario
 from liarnum.verification.findings import Finding
 from liarnum.verification.kinetic import KineticChecks
@@ -34,8 +36,9 @@ def findings(scenario: Scenario, run_claims: list[RunClaim]) -> Iterator[Finding
 def _liar_findings(scenario: Scenario) -> Iterator[Finding]:
     """Liars who share a model share its checks. With no liar, one who lies freely tries the kernel."""
     checked: set[Model] = set()
-    for number, liar in enumerate(scenario.liar or [Liar(goal=0, cost="none")]):
-        model = symbolic_model(scenario, liar, scenario.liar_key(number))
+    liars = scenario.liar or [Liar(goal=0, cost="none")]
+    models = [symbolic_model(scenario, liar, scenario.liar_key(number)) for number, liar in enumerate(liars)]
+    for number, (liar, model) in enumerate(zip(liars, models, strict=True)):
         claims = [
             MeetingClaim(claim, f"claim[{k}]", scenario, liar, model)
             for k, claim in enumerate(scenario.claim, 1)
@@ -43,7 +46,7 @@ def _liar_findings(scenario: Scenario) -> Iterator[Finding]:
         found: list[Finding] = []
         with np.errstate(all="ignore"):  # examples reach poles and overflows on purpose
             if model not in checked:
-                found += AgentChecks(scenario, liar, model).findings()
+                found += AgentChecks(scenario, liar, model, models if scenario.has_rivals else ()).findings()
                 found += KineticChecks(scenario, liar, model).findings()
             found += [claim.finding() for claim in claims]
         checked.add(model)
@@ -55,14 +58,23 @@ def _liar_findings(scenario: Scenario) -> Iterator[Finding]:
 def symbolic_model(scenario: Scenario, liar: Liar, key: str) -> Model:
     """The liar's model in SymPy. What a run would refuse is refused here too, under the liar's `key`."""
     population = scenario.population
-    keys = {**KEYS, "cost": f"{key}.cost"}
-    values = scenario.step_numbers() | {
+    number = scenario.liar.index(liar) if liar in scenario.liar else 0
+    declared = scenario.problem_of(number)
+    keys = {role: re.sub(r"^liar(?=\.)", key, name) for role, name in keys_of(declared).items()}
+    values = scenario.step_numbers(number) | {
         "x_d": liar.goal,
         "dt": scenario.solver.dt or 1.0,
-        "N": max(population.count, 1) + 1,
+        "N": max(population.count, 1) + (scenario.weight_of_liars if scenario.liar else 1),
     }
-    model_for(scenario, "agents", values, keys, kernel=population.kernel, cost=liar.cost)
+    part: Literal["rival", "agents"] = "rival" if scenario.has_rivals else "agents"
+    model_for(scenario, part, values, keys, number, kernel=population.kernel, cost=liar.cost)
     with naming_keys(keys):
         return Model.read(
-            population.kernel, liar.cost, scenario.parameters, liar.first_cost, population.diffusion
+            population.kernel,
+            liar.cost,
+            scenario.parameters,
+            liar.first_cost,
+            population.diffusion,
+            declared,
+            **scenario.setting_formulas(number),
         )

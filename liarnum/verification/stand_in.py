@@ -38,7 +38,7 @@ def _start_names(state: str) -> list[str]:
 
 @dataclass(frozen=True)
 class StandIn:
-    """For these `liars` of the scenario. An example gives the goal and ν of the first.
+    """For these `liars` of the scenario. An example gives the goal and ν of the one with this `number`.
 
     `scenario_of` is what the product runs. `numbers` and `arrays` say the same to the reference, and are
     worked out apart from the product.
@@ -46,10 +46,11 @@ class StandIn:
 
     scenario: Scenario
     liars: tuple[Liar, ...]
+    number: int = 0
 
     def alone(self) -> "StandIn":
         """Without the rivals."""
-        return StandIn(self.scenario, self.liars[:1])
+        return StandIn(self.scenario, (self.liars[self.number],))
 
     @property
     def _edges(self) -> list[tuple[int, int]]:
@@ -79,7 +80,7 @@ class StandIn:
 
     def _liar_tables(self, example: Example) -> list[dict[str, Any]]:
         tables = [liar.model_dump(include=_LIAR_KEYS, exclude_none=True) for liar in self.liars]
-        tables[0] |= {"goal": example["x_d"], "nu": example["nu"]}
+        tables[self.number] |= {"goal": example["x_d"], "nu": example["nu"]}
         for table in tables:
             if "broadcast" in table:
                 table["broadcast"] = min(table["broadcast"], _MOST_SPEAKERS)
@@ -91,7 +92,7 @@ class StandIn:
 
     def scenario_of(self, example: Example, steps: int, method: str = "agents") -> Scenario:
         own = self.scenario.population
-        population = {"kernel": own.kernel, "opinions": [example[name] for name in OPINIONS]}
+        population: dict[str, Any] = {"kernel": own.kernel, "opinions": [example[name] for name in OPINIONS]}
         if own.network is not None:
             edges = [[*edge, example[_edge_name(*edge)]] for edge in self._edges]
             population |= {"network": edges, "directed": own.directed}

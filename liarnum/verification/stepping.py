@@ -31,6 +31,7 @@ from liarnum.verification.search import Example, search
 from liarnum.verification.stand_in import OPINIONS, StandIn
 
 _GRID = np.linspace(-1, 1, 2001)
+_OPINION_ARRAYS = ("x", "y", "x_prev", "y_prev")
 
 # What rounding may do, as a share of 1 + |value|.
 _STEP_ROUNDING = 1e-12
@@ -73,19 +74,19 @@ def _lies_of(found: dict[str, Any], scenario: Scenario) -> list[Array]:
 class AgentChecks:
     """Examples vary the opinions, the goal, nu, dt, the network and the states.
 
-    Parameters, weights and the rivals' numbers keep the scenario's values. `rivals` are the other liars who
-    take part in each step, with their models.
+    Parameters, weights and the rivals' numbers keep the scenario's values. If the liars are rivals, `models`
+    has the model of each. All who have this liar's model are then checked with him.
     """
 
-    def __init__(
-        self, scenario: Scenario, liar: Liar, model: Model, rivals: Sequence[tuple[Liar, Model]] = ()
-    ) -> None:
+    def __init__(self, scenario: Scenario, liar: Liar, model: Model, models: Sequence[Model] = ()) -> None:
         self.scenario = scenario
         self.model = model
-        liars, models = zip((liar, model), *rivals, strict=True)
-        self.stand_in = StandIn(scenario, liars)
+        if models:
+            self.stand_in = StandIn(scenario, tuple(scenario.liar), scenario.liar.index(liar))
+        else:
+            self.stand_in, models = StandIn(scenario, (liar,)), [model]
         self.problems = [liar_problem(each, each.cost_over_time) for each in models]
-        self.problem = self.problems[0]
+        self.checked = [number for number, each in enumerate(models) if each == model]
 
     def _run(self, example: Example) -> _TwoSteps:
         scenario = self.stand_in.scenario_of(example, steps=2)
@@ -117,46 +118,48 @@ class AgentChecks:
         )
         return told - silent
 
-    def kernels_agree(self, example: Example) -> bool:
+    def _step_agrees(self, run: _TwoSteps, liar: int) -> bool:
         """The states move under all liars' lies together, and the liar is charged at the states that result."""
-        run = self._run(example)
+        problem, numbers = self.problems[liar], run.numbers[liar]
+        rivals = [other for other in range(len(self.problems)) if other != liar]
         total_cost = 0.0
         for k in range(2):
-            arrays = run.arrays(k, 0)
-            after, _ = self._reference_step(run, k, 0, arrays["y"])
-            after["x"] = after["x"] + sum(self._push(run, k, rival) for rival in range(1, len(run.lies)))
-            expected = arrays | after
-            if not all(
-                close(found, expected[name], _STEP_ROUNDING) for name, found in run.states_at(k + 1).items()
-            ):
+            arrays = run.arrays(k, liar)
+            after, _ = self._reference_step(run, k, liar, arrays["y"])
+            after["x"] = after["x"] + sum(self._push(run, k, rival) for rival in rivals)
+            expected, found = arrays | after, run.states_at(k + 1)
+            if not all(close(found[name], expected[name], _STEP_ROUNDING) for name in found):
                 return False
-            total_cost += float(reference.stage_cost(self.problem, at_step(run.numbers[0], k), arrays, after))
-        return close(run.objectives[0], example["dt"] * total_cost, OBJECTIVE_ROUNDING)
+            total_cost += float(reference.stage_cost(problem, at_step(numbers, k), arrays, after))
+        return close(run.objectives[liar], numbers["dt"] * total_cost, OBJECTIVE_ROUNDING)
 
-    def lies_are_best(self, example: Example) -> bool:
-        """No change of the lie to one listener, or of one speaker, lowers the stage cost without the rivals.
-
-        The grid is joined by the points where kinks lie.
-        """
+    def kernels_agree(self, example: Example) -> bool:
         run = self._run(example)
+        return all(self._step_agrees(run, liar) for liar in self.checked)
+
+    def _beats_grid(self, run: _TwoSteps, k: int, liar: int) -> bool:
+        """Whether no change of the lie to one listener, or of one speaker, lowers the stage cost of step k.
+
+        Rivals are taken to move nobody. The grid is joined by the points where kinks lie.
+        """
+        numbers, arrays = run.numbers[liar], run.arrays(k, liar)
         slack = _COST_ROUNDING
         if run.approximate:
-            slack += _SMOOTHING_ERROR * (example["nu"] + (self.model.state_cost is not None))
-        for k in range(2):
-            arrays = run.arrays(k, 0)
-            lies = arrays["y"]
-            grid = np.concatenate(
-                [_GRID, [example["x_d"]], *(arrays[name] for name in ("x", "y", "x_prev", "y_prev"))]
-            )
-            # trials[i, g] is the lies that were told, but with grid[g] for the i-th.
-            is_changed = np.eye(len(lies), dtype=bool)[:, None]
-            trials = np.where(is_changed, grid[:, None], lies)
-            _, told = self._reference_step(run, k, 0, lies)
-            _, others = self._reference_step(run, k, 0, trials)
-            least = np.min(others, where=np.isfinite(others), initial=np.inf)
-            if not told <= least + slack * (1 + abs(told)):  # so that NaN fails
-                return False
-        return True
+            state_weight = 0 if self.model.state_cost is None else 1
+            slack += _SMOOTHING_ERROR * (numbers["nu"] + state_weight)
+        lies = arrays["y"]
+        grid = np.concatenate([_GRID, [numbers["x_d"]], *(arrays[name] for name in _OPINION_ARRAYS)])
+        # trials[i, g] is the lies that were told, but with grid[g] for the i-th.
+        is_changed = np.eye(len(lies), dtype=bool)[:, None]
+        trials = np.where(is_changed, grid[:, None], lies)
+        _, told = self._reference_step(run, k, liar, lies)
+        _, others = self._reference_step(run, k, liar, trials)
+        least = np.min(others, where=np.isfinite(others), initial=np.inf)
+        return bool(told <= least + slack * (1 + abs(told)))  # NaN fails
+
+    def lies_are_best(self, example: Example) -> bool:
+        run = self._run(example)
+        return all(self._beats_grid(run, k, liar) for liar in self.checked for k in range(2))
 
     @property
     def _own_dt(self) -> float:
@@ -182,7 +185,9 @@ class AgentChecks:
             opinions = np.resize([example[name] for name in OPINIONS], reduced.control_size)
             plan = np.clip(opinions + 0.15 * plan, -0.99, 0.99)
         start = starting_states(reduced) | alone.arrays(example)
-        return gradients_agree(reduced, self.problem, alone.numbers(example)[0], start, plan)
+        return gradients_agree(
+            reduced, self.problems[self.stand_in.number], alone.numbers(example)[0], start, plan
+        )
 
     def findings(self) -> Iterator[Finding]:
         ranges = self.stand_in.ranges()
