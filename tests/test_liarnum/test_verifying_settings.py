@@ -104,11 +104,11 @@ def test_a_planted_fault_is_caught(monkeypatch, tables, check, plant):
     models = [symbolic_model(study, liar, "liar") for liar in study.liar]
     checks = AgentChecks(study, study.liar[0], models[0], models if study.has_rivals else ())
     draw = np.random.default_rng(0).uniform
-    example = {name: draw(*span) for name, span in checks.stand_in.ranges().items()}
-    example |= {"x_1": -0.3, "x_2": 0.1, "x_3": 0.35, "x_d": 0.6, "nu": 0.05, "dt": 0.5, "seed": 1}
-    assert getattr(checks, check)(example) is True
+    ranges = checks.stand_in.ranges() | {"nu": (0.01, 0.1), "x_d": (-0.3, 0.3)}
+    examples = [{name: draw(*span) for name, span in ranges.items()} | {"seed": seed} for seed in range(5)]
+    assert False not in map(getattr(checks, check), examples)
     plant(monkeypatch)
-    assert getattr(checks, check)(example) is False
+    assert False in map(getattr(checks, check), examples)
 
 
 def test_a_claim_about_runs_may_range_over_whole_speakers():
