@@ -14,7 +14,7 @@ from derive.control.minimise import Minimisation
 from derive.control.notation import problem_of
 from derive.control.projection import centre_of_cost
 from derive.control.reduction import Reduction, two_particles, why_irreducible
-from derive.control.setting import ONE_LIAR, Liars, has_meetings, problem_in_setting
+from derive.control.setting import ONE_LIAR, Liars, problem_in_setting
 from derive.control.speaker import everywhere, step_without_speaker
 from derive.control.weights import LieLimits, lie_limits
 from derive.declared.names import DIFFUSION, KERNEL
@@ -27,16 +27,11 @@ from derive.language.symbols import declare
 from derive.report import control, kinetic
 from derive.report.computation import computation_section
 from derive.report.control import Optimality
-from derive.report.document import Section, Sentence, render
+from derive.report.document import Section, render
 from derive.report.kinetic_steps import KineticSteps
 from derive.report.lie import lie_sections, price_of_lie
 from derive.report.model import model_section
 from derive.report.notation import Notation, facts_for_agents
-
-_ONLY_FOR_AGENTS = (
-    "A meeting is between two equals, each known by an opinion alone. So none is derived, and no density, for a "
-    "model with a liar's weight, a broadcast, a network or further states."
-)
 
 
 class Derivation(KineticSteps):
@@ -144,7 +139,7 @@ class Derivation(KineticSteps):
     @cached_property
     def binary_lie(self) -> Expr | None:
         """The lie in one meeting, with alpha = dt/2."""
-        if not (self._has_liar and has_meetings(self._model.declared)) or unsupported_symbol(self._model):
+        if not self._has_liar or unsupported_symbol(self._model):
             return None
         return to_sympy(self._interaction.lie.minimiser)
 
@@ -163,10 +158,8 @@ class Derivation(KineticSteps):
         if self._has_liar:
             yield from lie_sections(notation)
             yield control.reduction_section(self.two_particles, self._why_irreducible)
-        if has_meetings(self._model.declared):
+        if self._model.declared.is_liar:
             yield from kinetic.sections(notation)
-        elif self._model.declared.is_liar:
-            yield Section("No kinetic limit", [Sentence(_ONLY_FOR_AGENTS)])
         if self._has_liar and not self._model.is_general:
             yield computation_section(self._as_typed, self._liars)
 

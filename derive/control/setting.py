@@ -43,12 +43,6 @@ def has_weight(declared: ControlProblem) -> bool:
     return declared.is_liar and WEIGHT in declared.parameters
 
 
-def has_meetings(declared: ControlProblem) -> bool:
-    """Whether the problem is made of meetings of two equals, each of whom is known by an opinion alone."""
-    is_plain = not (declared.typed_states or declared.has_network or declared.group or has_weight(declared))
-    return declared.is_liar and is_plain
-
-
 class LiarProblem(NamedTuple):
     """A declaration, with the user's expression for each formula that it adds to the paper's."""
 

@@ -10,10 +10,11 @@ from derive.control.instantaneous import InstantaneousControl
 from derive.control.kinks import rounded, width_across, width_within
 from derive.control.minimise import Minimisation
 from derive.control.notation import problem_of
-from derive.control.setting import Liars, has_meetings
+from derive.control.setting import Liars
 from derive.control.speaker import piecewise_sums
-from derive.kinetic.interaction import BinaryInteraction, unsupported_symbol
-from derive.kinetic.limit import UNSCALED, Limit
+from derive.kinetic.continuum import bar_to_steady_lie
+from derive.kinetic.interaction import BinaryInteraction, beyond_meetings, unsupported_symbol
+from derive.kinetic.limit import Limit
 from derive.language.model import Model
 from derive.language.symbols import n, y
 from derive.report.document import Section, Sentence
@@ -48,7 +49,7 @@ def computation_section(model: Model, liars: Liars) -> Section:
         )
     if liars.has_rivals:
         content.append(Sentence("Each liar chooses from the same states. All their lies then act together."))
-    if has_meetings(model.declared):
+    if not beyond_meetings(model):
         content += _other_scales(model, generated)
     return Section("Computation", content)
 
@@ -58,7 +59,7 @@ def _other_scales(model: Model, said: Minimisation) -> Content:
     interaction = BinaryInteraction(model)
     for where, applies, problem in (
         ("In one meeting", not unsupported_symbol(model), lambda: interaction.lie),
-        ("In the limit", not unsupported_symbol(model, *UNSCALED), lambda: Limit(interaction).lie),
+        ("In the limit", not bar_to_steady_lie(model), lambda: Limit(interaction).lie),
     ):
         if applies and (problem().case, problem().guaranteed) != (said.case, said.guaranteed):
             said = problem()

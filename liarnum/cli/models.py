@@ -86,7 +86,7 @@ def _problem(model: dict[str, Any]) -> ControlProblem:
 
 def _source(model: dict[str, Any]) -> str:
     from derive.codegen.module import PARTS, model_module
-    from derive.control.setting import has_meetings
+    from derive.kinetic.interaction import beyond_meetings
     from derive.language.model import Model
 
     # Without a liar, a run takes the module of a free one, whose lies it never asks for.
@@ -94,10 +94,11 @@ def _source(model: dict[str, Any]) -> str:
     if "control" in model:
         return model_module(Model.read(declared=_problem(model), **texts))
     declared, formulas, liars = _in_setting(model)
-    parts = [part for part in PARTS if part != "kinetic" or has_meetings(declared)]
+    read = Model.read(declared=declared, **texts, **formulas)
+    parts = [part for part in PARTS if part != "kinetic" or not beyond_meetings(read)]
     if liars.has_rivals:
         parts[parts.index("agents")] = "rival"
-    return model_module(Model.read(declared=declared, **texts, **formulas), parts)
+    return model_module(read, parts)
 
 
 @app.command()
