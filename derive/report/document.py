@@ -4,12 +4,13 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from sympy import Basic, Eq, Expr, Function, IndexedBase, Symbol, Tuple, sympify
+from sympy import Basic, Eq, Expr, Function, IndexedBase, Symbol, Tuple, preorder_traversal, sympify
 from sympy.core.function import AppliedUndef
 
 from derive.kinetic.matched import Matched
+from derive.language.symbols import StateSymbol
 from derive.report.folding import WIDTH, folded
-from derive.report.lettering import Lettering, prose
+from derive.report.lettering import Lettering, prose, state_arrays
 from derive.report.text import OWN_NAMES, TextPrinter, differentiated
 from derive.report.typesetting import Typesetter, displays, one_row
 
@@ -111,8 +112,16 @@ def _lettering(sections: list[Section], states: Mapping[str, str], unicode: bool
     items = [item for section in sections for item in section.content]
     formulas = Tuple(*(part for item in items for part in getattr(item, "formulas", [item])))
     functions = {differentiated(call)[0] for call in formulas.atoms(AppliedUndef)}
-    arrays = {base.name for base in formulas.atoms(IndexedBase)}
-    return Lettering(formulas.atoms(Symbol), {*OWN_NAMES, *functions, *arrays}, unicode, states)
+    of_states = state_arrays(states)
+    arrays = {base.name for base in formulas.atoms(IndexedBase)} - of_states.keys()
+    symbols = set()
+    parts = preorder_traversal(formulas)
+    for part in parts:
+        if isinstance(part, StateSymbol) or (isinstance(part, IndexedBase) and part.name in of_states):
+            parts.skip()  # to SymPy, the label of an array is a symbol too
+        elif isinstance(part, Symbol):
+            symbols.add(part)
+    return Lettering(symbols, {*OWN_NAMES, *functions, *arrays}, unicode, states)
 
 
 def _with_pieces(content: Iterable[Sentence | Basic]) -> Iterator[Sentence | Basic]:

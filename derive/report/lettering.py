@@ -138,10 +138,17 @@ class StateName(NamedTuple):
 _ROLES = {"": "{}", "next": "{}_next", "costate": "p_{}"}
 
 
+def state_arrays(states: Mapping[str, str]) -> dict[str, tuple[str, str]]:
+    """For each array that belongs to one of the typed `states`, the user's name for that state, and the role."""
+    return {
+        form.format(state): (name, role) for state, name in states.items() for role, form in _ROLES.items()
+    }
+
+
 class Lettering:
     """Tells apart the symbols of one report.
 
-    `own` are the names of its functions and arrays, and `states` has the user's name for each typed state.
+    `own` are the names of its functions and other arrays, and `states` has the user's name for each typed state.
     """
 
     def __init__(
@@ -152,20 +159,13 @@ class Lettering:
         states: Mapping[str, str] | None = None,
     ) -> None:
         states = states or {}
-        arrays = {
-            form.format(state): (name, role)
-            for state, name in states.items()
-            for role, form in _ROLES.items()
-        }
-        # To SymPy the label of an array is a symbol too.
-        symbols = {symbol for symbol in symbols if symbol.name not in arrays or is_parameter(symbol)}
-        own = set(own) - arrays.keys()
+        symbols, own = set(symbols), set(own)
         self._has_network = LINKS in own
         self.unicode = unicode
         self._parameters = Counter(_looks(symbol.name) for symbol in symbols if is_parameter(symbol))
         self._own = set(map(_looks, {*own, *(symbol.name for symbol in symbols if not is_parameter(symbol))}))
         self._states = Counter(map(_looks, states.values()))
-        self.states = {array: self._state_name(name, role) for array, (name, role) in arrays.items()}
+        self.states = {array: self._state_name(*meaning) for array, meaning in state_arrays(states).items()}
 
     def _state_name(self, name: str, role: str) -> StateName:
         looks = _looks(name)

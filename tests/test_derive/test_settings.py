@@ -159,6 +159,11 @@ def test_states_appear_under_their_own_names(format, parts):
     assert all(part in report for part in parts) and not re.search(r"s_?\{?\d", report)
 
 
+def test_a_state_that_would_look_like_the_hamiltonian_gets_a_tilde():
+    report = derivation("constant", states={"H": "beta", "beta": None}).report()
+    assert "dH̃ᵢ/dt = βᵢ" in report and "∂H/∂yᵢ" in report
+
+
 def test_without_a_liar_nobody_is_counted_beside_the_agents():
     left_alone = derivation(cost=None, network=True, states={"tired": "1/N"})
     assert "Nᵢ = Σⱼ[aᵢⱼ]" in left_alone.report() and "dtiredᵢ/dt = 1/n" in left_alone.report()
