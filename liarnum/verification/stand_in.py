@@ -69,7 +69,7 @@ class StandIn:
         for name, table in self.scenario.state.items():
             if isinstance(table.start, str):
                 continue
-            values = np.ravel(table.start)
+            values = np.array(table.start, float, ndmin=1)
             if values.min() == values.max() and table.rate and not own_starts:
                 values = values[0] * np.array([0.5, 1])
             low, high = float(values.min()), float(values.max())
