@@ -1,15 +1,16 @@
 """A report is a list of sections, each of sentences and formulas, in any of three formats."""
 
 import textwrap
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from sympy import Basic, Eq, Expr, Function, IndexedBase, Symbol, Tuple, sympify
+from sympy import Basic, Eq, Expr, Function, IndexedBase, Symbol, Tuple, preorder_traversal, sympify
 from sympy.core.function import AppliedUndef
 
 from derive.kinetic.matched import Matched
+from derive.language.symbols import StateSymbol
 from derive.report.folding import WIDTH, folded
-from derive.report.lettering import Lettering, prose
+from derive.report.lettering import Lettering, prose, state_arrays
 from derive.report.text import OWN_NAMES, TextPrinter, differentiated
 from derive.report.typesetting import Typesetter, displays, one_row
 
@@ -20,6 +21,10 @@ class Sentence:
     def __init__(self, words: str, *formulas: Basic) -> None:
         self.words = words
         self.formulas = formulas
+
+    @classmethod
+    def joined(cls, parts: list["Sentence"]) -> "Sentence":
+        return cls("".join(part.words for part in parts), *(f for part in parts for f in part.formulas))
 
     def filled(self, show: Callable[[Basic], str]) -> str:
         """The sentence, with its formulas as `show` prints them."""
@@ -42,8 +47,9 @@ def equation(left: Expr, right: Expr) -> Eq:
     return Eq(left, right, evaluate=False)
 
 
-def _text(sections: list[Section]) -> Iterator[str]:
-    show = TextPrinter(_lettering(sections).shadows).doprint
+def _text(sections: list[Section], states: Mapping[str, str]) -> Iterator[str]:
+    lettering = _lettering(sections, states)
+    show = TextPrinter(lettering.shadows, lettering).doprint
     for section in sections:
         blocks = [section.title, "─" * len(section.title)]
         for item in section.content:
@@ -84,16 +90,16 @@ def _blocks(
     return [block.strip() for block in blocks if block.strip()]
 
 
-def _markdown(sections: list[Section]) -> Iterator[str]:
-    typeset = Typesetter(_lettering(sections, unicode=True))
+def _markdown(sections: list[Section], states: Mapping[str, str]) -> Iterator[str]:
+    typeset = Typesetter(_lettering(sections, states, unicode=True))
     for section in sections:
         yield f"### {section.title}"
         for item in section.content:
             yield from _blocks(item, typeset, str, "$$\n%s\n$$")
 
 
-def _latex(sections: list[Section]) -> Iterator[str]:
-    typeset = Typesetter(_lettering(sections))
+def _latex(sections: list[Section], states: Mapping[str, str]) -> Iterator[str]:
+    typeset = Typesetter(_lettering(sections, states))
     for section in sections:
         # Formulas hyphenate badly, so the spaces of a paragraph may stretch further than usual.
         blocks = [rf"\paragraph{{{prose(section.title)}.}}", r"\begin{sloppypar}"]
@@ -102,12 +108,20 @@ def _latex(sections: list[Section]) -> Iterator[str]:
         yield "\n".join([*blocks, r"\end{sloppypar}"])
 
 
-def _lettering(sections: list[Section], unicode: bool = False) -> Lettering:
+def _lettering(sections: list[Section], states: Mapping[str, str], unicode: bool = False) -> Lettering:
     items = [item for section in sections for item in section.content]
     formulas = Tuple(*(part for item in items for part in getattr(item, "formulas", [item])))
     functions = {differentiated(call)[0] for call in formulas.atoms(AppliedUndef)}
-    arrays = {base.name for base in formulas.atoms(IndexedBase)}
-    return Lettering(formulas.atoms(Symbol), {*OWN_NAMES, *functions, *arrays}, unicode)
+    of_states = state_arrays(states)
+    arrays = {base.name for base in formulas.atoms(IndexedBase)} - of_states.keys()
+    symbols = set()
+    parts = preorder_traversal(formulas)
+    for part in parts:
+        if isinstance(part, StateSymbol) or (isinstance(part, IndexedBase) and part.name in of_states):
+            parts.skip()  # to SymPy, the label of an array is a symbol too
+        elif isinstance(part, Symbol):
+            symbols.add(part)
+    return Lettering(symbols, {*OWN_NAMES, *functions, *arrays}, unicode, states)
 
 
 def _with_pieces(content: Iterable[Sentence | Basic]) -> Iterator[Sentence | Basic]:
@@ -130,9 +144,9 @@ def _with_pieces(content: Iterable[Sentence | Basic]) -> Iterator[Sentence | Bas
 FORMATS = {"text": _text, "markdown": _markdown, "latex": _latex}
 
 
-def render(sections: Iterable[Section], format: str) -> str:
-    """The whole report in one of the `FORMATS`."""
+def render(sections: Iterable[Section], format: str, states: Mapping[str, str] | None = None) -> str:
+    """The whole report in one of the `FORMATS`. `states` has the user's name for the array of each typed state."""
     if format not in FORMATS:
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")
     complete = [Section(section.title, list(_with_pieces(section.content))) for section in sections]
-    return "\n\n".join(FORMATS[format](complete)) + "\n"
+    return "\n\n".join(FORMATS[format](complete, states or {})) + "\n"
