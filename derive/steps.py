@@ -46,6 +46,7 @@ class Derivation(KineticSteps):
         lie, two_particles: the instantaneous liar, and his dynamics once all agree.
         lie_limits, binary_lie_limits: what the lies tend to for a small and for a large weight nu.
         binary_lie, limit_lie, drift, diffusion, stationary: the kinetic scale.
+        state_slope: the slope of the state cost's first variation, which is all that the limit sees of it.
         no_limit, limit_weight: why the cost has no kinetic limit, or else κ in terms of nu.
         functional, first_variation: what the limit lie minimises, and the condition on it.
         lie_rate, initial_lie: how the lie changes and how it starts, if the cost remembers.
