@@ -38,8 +38,8 @@ class Range(NamedTuple):
 
 
 _POSITIVE = Range(_TINY, math.inf)
-#: There is at least one truth-teller, and there are at least two agents.
-_COUNTS = {n: Range(1.0), N: Range(2.0)}
+#: There is at least one truth-teller. A liar may weigh nothing.
+_COUNTS = {n: Range(1.0), N: Range(1.0)}
 
 
 def _hull(*values: float) -> Range:
