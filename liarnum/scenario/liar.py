@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, field_validator
 
 from derive.declared.catalogue import STATE_COSTS
+from derive.declared.liars import STATE_COST
 from derive.declared.problems import COST, FIRST_COST
 from liarnum.scenario.fields import Expression, NonNegative, Opinion, Positive, Table, Whole, text
 
@@ -41,6 +42,16 @@ class Liar(Table):
     @property
     def lies_freely(self) -> bool:
         return self.cost in ("none", "0")
+
+    @property
+    def additions(self) -> dict[str, bool]:
+        """Whether each of these keys makes him differ from the paper's liar."""
+        return {
+            "state_cost": self.state_cost not in (None, STATE_COST.default),
+            "kernel": self.kernel is not None,
+            "weight": self.weight not in (None, 1),
+            "broadcast": self.broadcast is not None,
+        }
 
     @property
     def speakers(self) -> int:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
@@ -198,21 +197,12 @@ class Scenario(Table):
     def setting(self, number: int = 0) -> Setting:
         """What the scenario adds to the paper's problem, for the liar with this number."""
         states = tuple(TypedState(name, table.rate is not None) for name, table in self.state.items())
-        barred = barred_in_rates(len(self.liar), sum(liar.speakers for liar in self.liar))
-        setting = Setting(
-            network=self.population.network is not None,
-            states=states,
-            barred_in_rates=barred if any(state.has_rate for state in states) else (),
-        )
-        if not self.liar:
-            return setting
-        liar = self.liar[number]
-        return replace(
-            setting,
-            state_cost=liar.state_cost not in (None, STATE_COST.default),
-            kernel=liar.kernel is not None,
-            weight=liar.weight not in (None, 1),
-            broadcast=liar.broadcast is not None,
+        barred: tuple[tuple[str, str], ...] = ()
+        if any(state.has_rate for state in states):
+            barred = barred_in_rates(len(self.liar), sum(liar.speakers for liar in self.liar))
+        own = self.liar[number].additions if self.liar else {}
+        return Setting(
+            **own, network=self.population.network is not None, states=states, barred_in_rates=barred
         )
 
     def setting_formulas(self, number: int = 0) -> dict[str, str]:

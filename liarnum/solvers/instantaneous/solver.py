@@ -25,7 +25,9 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     recorders = [Recorder(scenario, floats_per_agent, number) for number in numbers]
     monitor.total = steps = scenario.solver.steps
 
-    state = np.concatenate(list(bind_start(scenario, start.opinions(scenario)).values()))
+    state = start.opinions(scenario)
+    if scenario.state:
+        state = np.concatenate(list(bind_start(scenario, state).values()))
     shared = Shared.of(scenario, state, any(stepper.model.REMEMBERS for stepper in steppers))
     for stepper, recorder in zip(steppers, recorders, strict=True):
         recorder.start(shared.x)
