@@ -6,7 +6,7 @@ from functools import cached_property
 
 from sympy import Basic, Eq, Expr, IndexedBase
 
-from derive.algebra.indexed import to_sympy
+from derive.algebra.indexed import everywhere, to_sympy
 from derive.control.assumptions import Assumptions, assumptions_for, narrowed
 from derive.control.broadcast import BroadcastControl, exact_control
 from derive.control.instantaneous import x_free
@@ -15,7 +15,7 @@ from derive.control.notation import problem_of
 from derive.control.projection import centre_of_cost
 from derive.control.reduction import Reduction, two_particles, why_irreducible
 from derive.control.setting import ONE_LIAR, Liars, problem_in_setting
-from derive.control.speaker import everywhere, step_without_speaker
+from derive.control.speaker import step_without_speaker
 from derive.control.weights import LieLimits, lie_limits
 from derive.declared.names import DIFFUSION, KERNEL
 from derive.declared.parts import ControlProblem

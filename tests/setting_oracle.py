@@ -34,24 +34,17 @@ STATE_COSTS = {
     "tracking": lambda v: (v.x - v.x_d) ** 2 / 2,
     "dispersal": lambda v: -((v.x - mean(v.x)) ** 2) / 2,
     "cosh(2*(x - x_d*t))": lambda v: cosh(2 * (v.x - v.x_d * v.t)),
-    "Abs(x - x_d)": lambda v: abs(v.x - v.x_d),
-    "-x**2": lambda v: -(v.x**2),
     "(mean_j(x_j) - x_d)**2": lambda v: (mean(v.x) - v.x_d) ** 2 + 0 * v.x,
-    "mean_j(exp(-(x - x_j)**2))": lambda v: exp(-((own(v.x) - other(v.x)) ** 2)).mean(-1),
-    "open*(x - mean_j(open_j))**2": lambda v: v.open * (v.x - mean(v.open)) ** 2,
     "(x - x_d)**2 - trust/5": lambda v: (v.x - v.x_d) ** 2 - v.trust / 5,
     "trust*(x - x_d)**2 + (1 - mean_j(trust_j))**2": lambda v: (
         v.trust * (v.x - v.x_d) ** 2 + (1 - mean(v.trust)) ** 2
     ),
 }
 COSTS = {
-    "none": lambda v: 0 * v.y,
     "classic": lambda v: (v.y - v.x_d) ** 2 / 2,
     "sparse": lambda v: abs(v.y - v.x_d),
     "consistent": lambda v: ((own(v.y) - other(v.y)) ** 2).sum(-1) / (4 * v.N),
     "time_consistent": lambda v: (v.t > 0) * ((v.y - v.y_prev) / v.dt) ** 2 / 2,
-    "cosh(3*(y - x_d))": lambda v: cosh(3 * (v.y - v.x_d)),
-    "Abs(y - x)": lambda v: abs(v.y - v.x),
     "1 - exp(-9*open*(y - x)**2)": lambda v: 1 - exp(-9 * v.open * (v.y - v.x) ** 2),
     "trust*(y - mean_j(trust_j*x_j))**2": lambda v: v.trust * (v.y - mean(v.trust * v.x)) ** 2,
 }

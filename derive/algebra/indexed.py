@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import cache
 
-from sympy import Basic, Expr, Indexed, IndexedBase, Mul, S, Sum, Symbol, Tuple, sympify
+from sympy import Basic, Expr, Indexed, IndexedBase, Mul, S, Sum, Symbol, Tuple, factor_terms, sympify
 
 from derive.language.stable import split_product
 from derive.language.switches import switches_to_sympy
@@ -139,6 +139,17 @@ def substituted(expr: Expr, values: Mapping[Entry, Expr]) -> Expr:
 def renamed(expr: Expr, names: Mapping[str, str]) -> Expr:
     """`expr` with other letters for its free indices."""
     return _rewritten(expr, names, {})
+
+
+def factors_in_front(expr: Expr) -> Expr:
+    """`expr` with the factors that all terms of a sum share in front of that sum."""
+    return expr.replace(Total, lambda summand, index: total(factor_terms(summand), index.name))
+
+
+def everywhere(expr: Expr, entry: Entry, value: Expr) -> Expr:
+    """`expr` with `value` for `entry`, and likewise for the other agents' elements of that array."""
+    alike = (other for other in expr.atoms(Entry) if other.family == entry.family)
+    return expr.xreplace({other: renamed(value, {entry.indices: other.indices}) for other in alike})
 
 
 def _rewritten(expr: Expr, names: Mapping[str, str], values: Mapping[Entry, Expr]) -> Expr:

@@ -228,7 +228,7 @@ class AgentsPart:
             Add(*(weight * total[term] for weight, term in self.totals.stage_cost))
         ).source()
 
-    def _shift_per_costate(self) -> str:
+    def _bias_per_costate(self) -> str:
         doc = "A costate p after the step adds -p·x' to dt times the stage cost. This is the shift for p = 1."
         return numpy_function("bias_per_costate(numbers: tuple)", doc, self.numbers, [-N / dt])
 
@@ -246,7 +246,7 @@ class AgentsPart:
         if step.stages:
             uses += step.stages.next_states.values()
         yield self._prepare(sums.with_added(early, uses), sums.with_added(per_agent, uses))
-        yield self._shift_per_costate()
+        yield self._bias_per_costate()
         yield self._pair_sums(per_agent)
         yield from self._lie()
         yield from self._stages(step.stages) if step.stages else (self._outcome(), self._conclude())

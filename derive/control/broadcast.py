@@ -13,7 +13,7 @@ from functools import cached_property
 
 from sympy import Expr
 
-from derive.algebra.indexed import Entry, Total, renamed
+from derive.algebra.indexed import Total, everywhere, renamed
 from derive.algebra.sums import Sums
 from derive.control.instantaneous import InstantaneousControl, x_free, x_next
 from derive.control.liar import y_i
@@ -79,14 +79,9 @@ class BroadcastControl:
         sums = Sums(windows=False)
         in_moments = listener.in_moments(listener.state_share, sums)
         whole = Total(listener.state_share, "i") if in_moments is None else sums.restored(in_moments)
-        moved = {
-            entry.family: value.xreplace(self._without_speaker)
-            for entry, value in listener.next_states.items()
-        }
-        entries = (entry for entry in whole.atoms(Entry) if entry.family in moved)
-        return whole.xreplace(
-            {entry: renamed(moved[entry.family], {"i": entry.indices}) for entry in entries}
-        )
+        for entry, value in listener.next_states.items():
+            whole = everywhere(whole, entry, value.xreplace(self._without_speaker))
+        return whole
 
     @cached_property
     def lie(self) -> Minimisation:

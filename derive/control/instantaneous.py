@@ -95,7 +95,9 @@ class InstantaneousControl:
     @cached_property
     def free_step(self) -> Expr:
         """The value of `x_free`: hearing one's own opinion moves nobody."""
-        return self.problem.step[x_i].xreplace({y_i: x_i})
+        step = self.problem.step[x_i]
+        unmoved = step.xreplace({y_i: x_i})
+        return _without_lie(step) if unmoved.has(S.NaN) else unmoved
 
     @cached_property
     def next_states(self) -> dict[Entry, Expr]:
@@ -234,6 +236,16 @@ class InstantaneousControl:
         else:
             price = self._lowered_change(sums, self.increment) + linearised
         return MeanField(price, moment.value.summand.xreplace({y_i: y, **next_states}))
+
+
+def _without_lie(step: Expr) -> Expr:
+    """`step` with the lie's pull struck out, as a singular kernel makes 0·∞ of it at one's own opinion."""
+    if not step.has(y_i):
+        return step
+    is_scaled_sum = step.is_Mul and sum(factor.has(y_i) for factor in step.args) == 1
+    if step.is_Add or is_scaled_sum:
+        return step.func(*map(_without_lie, step.args))
+    return S.Zero
 
 
 def _varied(expr: Expr, trials: Mapping[Entry, Symbol]) -> Expr:

@@ -15,11 +15,10 @@ from sympy import Add, Expr, S
 
 from derive.algebra.calculus import coefficients, derivative, switches
 from derive.algebra.facts import Facts, less
-from derive.algebra.indexed import Entry, Total, outermost, total
+from derive.algebra.indexed import Entry, Total, factors_in_front, outermost, total
 from derive.algebra.tidy import distributed, opaque, tidy
 from derive.control.broadcast import y_a
 from derive.control.problem import Problem
-from derive.control.speaker import factors_in_front
 from derive.control.thresholds import clipped
 from derive.language.symbols import nu
 

@@ -14,7 +14,7 @@ from derive.declared.liars import (
     barred_in_rates,
     liar_declaration,
 )
-from derive.declared.names import name_fault
+from derive.declared.names import state_name_fault
 from derive.declared.parts import ControlProblem
 from derive.language.errors import ExpressionError
 from derive.language.symbols import Internal, M
@@ -99,9 +99,7 @@ def _check_states(states: Mapping[str, object], parameters: Iterable[object]) ->
         raise ExpressionError(
             'give each name with its rate, as in {"trust": "-trust", "age": None}.', "states"
         )
-    taken = [*map(str, parameters), "mean_j", *(f"{name}_j" for name in states)]
+    names = [*map(str, parameters)]
     for name in states:
-        if fault := name_fault(name, [*states, *taken]):
+        if fault := state_name_fault(name, states, names):
             raise ExpressionError(fault, "states")
-        if name in taken:
-            raise ExpressionError(f"'{name}' is a parameter, or has a meaning in sums; rename it.", "states")

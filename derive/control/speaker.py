@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from sympy import Expr, S, factor_terms
+from sympy import Expr, S
 
 from derive.algebra.calculus import taylor
-from derive.algebra.indexed import Entry, Total, outermost, renamed, total
+from derive.algebra.indexed import Total, everywhere, outermost, renamed
 from derive.algebra.pieces import Edge, edges
 from derive.control.broadcast import OWN_LIES, BroadcastControl, y_a, y_told
 from derive.control.instantaneous import x_free, x_next
@@ -48,14 +48,3 @@ def piecewise_sums(price: Expr) -> PiecewiseSums | None:
     if not (found and all(series) and all(edge.solved for edge in found)):
         return None
     return PiecewiseSums({part: own or () for part, own in zip(sums, series, strict=True)}, found)
-
-
-def factors_in_front(expr: Expr) -> Expr:
-    """`expr` with the factors that all terms of a sum share in front of that sum."""
-    return expr.replace(Total, lambda summand, index: total(factor_terms(summand), index.name))
-
-
-def everywhere(expr: Expr, entry: Entry, value: Expr) -> Expr:
-    """`expr` with `value` for `entry`, and likewise for the other agents' elements of that array."""
-    alike = (other for other in expr.atoms(Entry) if other.family == entry.family)
-    return expr.xreplace({other: renamed(value, {entry.indices: other.indices}) for other in alike})

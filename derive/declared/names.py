@@ -1,7 +1,7 @@
 """The names of the language, and what a user's parameter may be called."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from derive.declared.parts import Formula
@@ -39,4 +39,19 @@ def name_fault(name: str, others: Iterable[str] = ()) -> str | None:
         # Python, in which a model is compiled, reads both as one name.
         if other != name and unicodedata.normalize("NFKC", other) == unicodedata.normalize("NFKC", name):
             return f"'{other}' and '{name}' are one name in two spellings ({other!a}, {name!a}); rename one."
+    return None
+
+
+def state_name_fault(name: str, states: Collection[str], parameters: Collection[str]) -> str | None:
+    """Why one of the typed `states` cannot have this name, or None if it can."""
+    if fault := name_fault(name, [*states, *parameters]):
+        return fault
+    if name in parameters:
+        return f"a parameter has the name '{name}' too; rename one."
+    if (
+        "mean_j" in (name, f"{name}_j")
+        or f"{name}_j" in RESERVED
+        or name in (f"{other}_j" for other in states)
+    ):
+        return f"in a sum, '{name}' or '{name}_j' means something else; choose another name."
     return None

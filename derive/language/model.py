@@ -83,7 +83,9 @@ def _parsed(source: object, role: str, parameters: Mapping[str, Symbol], names: 
         raise ExpressionError(f"{cause} Give a formula, such as 1 - x**2.", role)
     catalogue = {entry.name: entry for entry in CATALOGUE.get(role, ())}
     if text in catalogue and text not in parameters and text not in names:
-        return parse(catalogue[text].expression, role, declare(catalogue[text].parameters), names)
+        # A typed state may stand for an entry's parameter, as a radius R of each listener's own.
+        own = declare(name for name in catalogue[text].parameters if name not in names)
+        return parse(catalogue[text].expression, role, own, names)
     try:
         return parse(text, role, parameters, names)
     except ExpressionError:

@@ -8,7 +8,7 @@ from sympy import Add, Dummy, Expr, S, Symbol, ordered
 
 from derive.algebra.calculus import depends, derivative, switches, terms
 from derive.algebra.facts import less
-from derive.algebra.indexed import to_sympy
+from derive.algebra.indexed import factors_in_front, to_sympy
 from derive.algebra.pieces import Piece, edges
 from derive.algebra.tidy import tidy
 from derive.control.argmin import ArgMin
@@ -19,7 +19,7 @@ from derive.control.minimise import Minimisation, is_parabola
 from derive.control.notation import problem_of
 from derive.control.problem import Problem
 from derive.control.projection import centre_of_cost
-from derive.control.speaker import factors_in_front, price_for_speaker, step_without_speaker
+from derive.control.speaker import price_for_speaker, step_without_speaker
 from derive.control.thresholds import LEFT_END, RIGHT_END, parabola, vertex, without_cost
 from derive.kinetic.boltzmann import lie_to
 from derive.kinetic.interaction import BinaryInteraction

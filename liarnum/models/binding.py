@@ -4,6 +4,7 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
+from itertools import product
 from typing import Any, Literal, cast, overload
 
 import numpy as np
@@ -36,8 +37,8 @@ Keys = Mapping[str, str] | None
 _PROFILES = ("density", "start")
 #: An audit can take longer than a short run, and the points of a sweep mostly share their numbers.
 _REMEMBERED_AUDITS = 1024
-#: No expression is likely to have a pole here.
-_SOME_OPINION = 1 / np.pi
+#: So many stand in for opinions that are yet to be drawn.
+_SOME_OPINIONS = 100
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
@@ -227,10 +228,9 @@ def _audit(
 ) -> None:
     """Refuse a cost that is unbounded below, and warn of an expression that floats spoil."""
     names = [name[:-1] for name in model.AUDIT_NUMBERS if name.endswith("_")]
-    parameters = tuple(_some_value(scenario, name) for name in names)
     # A method with no step refuses a cost that uses dt, in words of its own.
     dt = values.get("dt") or 1.0
-    for audit in map(Audit._make, model.AUDITS):
+    for audit, parameters in product(map(Audit._make, model.AUDITS), _extreme_agents(scenario, names)):
         key = keys[audit.role]
         t_end = 0.0 if key.endswith("first_cost") else scenario.solver.t_end or 0.0
         unbounded, overflowing = _findings(
@@ -244,15 +244,19 @@ def _audit(
             _warn(f"{key}: {overflowing}. The result may be wrong: make it less steep, or rescale that part.")
 
 
-def _some_value(scenario: Scenario, name: str) -> float:
-    """A parameter's value, or a typed state's at the start, for the first agent."""
-    if name in scenario.parameters:
-        return scenario.parameters[name]
-    start = scenario.state[name].start
-    if isinstance(start, list):
-        return start[0]
-    opinion = scenario.population.opinions[0] if scenario.population.opinions else _SOME_OPINION
-    return float(typed_start(scenario, name, np.array([opinion]))[0])
+def _extreme_agents(scenario: Scenario, names: list[str]) -> set[tuple[float, ...]]:
+    """The values of these parameters and typed states, for each agent whose start of some state is extreme."""
+    if not (states := [name for name in names if name in scenario.state]):
+        return {tuple(scenario.parameters[name] for name in names)}
+    listed = any(isinstance(scenario.state[name].start, list) for name in states)
+    count = scenario.population.count if listed else _SOME_OPINIONS
+    opinions = np.array(scenario.population.opinions or np.random.default_rng(0).uniform(-1, 1, count))
+    starts = {name: typed_start(scenario, name, opinions) for name in states}
+    agents = {agent for start in starts.values() for agent in (start.argmin(), start.argmax())}
+    return {
+        tuple(float(starts[name][agent]) if name in starts else scenario.parameters[name] for name in names)
+        for agent in agents
+    }
 
 
 @lru_cache(maxsize=_REMEMBERED_AUDITS)

@@ -65,9 +65,12 @@ def plot(result: xr.Dataset | str | os.PathLike[str]) -> Figure:
 def _goals(result: xr.Dataset) -> list[float]:
     """One point of a sweep has its own goal as a coordinate."""
     tables = scenario_in(result)
-    picked = [result.variables[key] for key in ("liar.goal", "control.goal") if key in result.variables]
-    steerers = [tables["control"]] if "control" in tables else tables.get("liar", [])
-    return [float(picked[0]) if picked and picked[0].ndim == 0 else table["goal"] for table in steerers]
+    kind = "control" if "control" in tables else "liar"
+    goals = []
+    for table in [tables[kind]] if kind == "control" else tables.get(kind, []):
+        keys = [key for key in (f"liar.{table.get('name')}.goal", f"{kind}.goal") if key in result.variables]
+        goals.append(float(result[keys[0]]) if keys and result[keys[0]].ndim == 0 else table["goal"])
+    return goals
 
 
 def _views(result: xr.Dataset) -> list[View]:

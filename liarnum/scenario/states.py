@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, field_validator
 
-from derive.declared.names import name_fault
+from derive.declared.names import state_name_fault
 from liarnum.errors import ScenarioError
 from liarnum.scenario.fields import Expression, Number, Numbers, Table, column, listed, text
 
@@ -16,30 +16,9 @@ MOST_STATES = 20
 _NUMBER, _NUMBERS = (TypeAdapter[Any](kind, config={"defer_build": True}) for kind in (Number, Numbers))
 _KINDS_OF_START = 'a number, a list, an expression in x, or { column = "q9" }'
 #: The variables and dimensions that a result of agents has, or may have.
-_IN_RESULTS = frozenset(
-    {
-        "time",
-        "agent",
-        "liar",
-        "speaker",
-        "plan",
-        "opinion",
-        "lie",
-        "broadcast_lie",
-        "mean_opinion",
-        "variance",
-    }
-    | {
-        "objective",
-        "consensus_time",
-        "iterations",
-        "residual",
-        "converged",
-        "density",
-        "density_error",
-        "other",
-    }
-    | {"final_mean", "final_variance", "failed", "error", "notes"}
+IN_RESULTS = (
+    "time agent other liar speaker plan opinion lie broadcast_lie mean_opinion variance objective consensus_time "
+    "iterations residual converged density density_error final_mean final_variance failed error notes"
 )
 
 
@@ -98,14 +77,10 @@ def check_states(states: Mapping[str, StateTable], parameters: Mapping[str, floa
     if len(states) > MOST_STATES:
         raise ScenarioError(f"state: {len(states)} states are more than the limit of {MOST_STATES}.")
     for name, table in states.items():
-        if fault := name_fault(name, [*states, *parameters]):
-            raise ScenarioError(f"state: {fault}")
         key = f"state.{name}"
-        if name in parameters:
-            raise ScenarioError(f"{key}: a parameter has this name too; rename one.")
-        if name in _IN_RESULTS:
+        if fault := state_name_fault(name, states, parameters):
+            raise ScenarioError(f"{key if name.isidentifier() else 'state'}: {fault}")
+        if name in IN_RESULTS.split():
             raise ScenarioError(f"{key}: results have a variable {name} already; choose another name.")
-        if name == "mean_j" or (name.endswith("_j") and name[:-2] in states):
-            raise ScenarioError(f"{key}: in a sum that name means something else; choose another.")
         if isinstance(table.start, list) and len(table.start) != size:
             raise ScenarioError(f"{key}.start: {size} agents need {size} numbers, not {len(table.start)}.")

@@ -179,7 +179,7 @@ def test_without_a_liar_nobody_is_counted_beside_the_agents():
         ({"broadcast": 2, "states": {"trust": "y"}}, "several lies"),
         ({"states": ["trust"]}, "with its rate"),
         ({"states": {r"\input{a}": None}}, "no name"),
-        ({"states": {"r": None}, "parameters": ["r"]}, "is a parameter"),
+        ({"states": {"r": None}, "parameters": ["r"]}, "a parameter has the name"),
     ],
 )
 def test_a_setting_that_means_nothing_is_refused(arguments, cause):

@@ -24,7 +24,7 @@ _adopt = entry(stages.adopt)
 
 @cache
 def _push(variant: Variant) -> Compiled:
-    return entry(stages.advance_phase(variant, adds=True), variant.tag, "push")
+    return entry(stages.advance_phase(variant, is_push=True), variant.tag, "push")
 
 
 @cache

@@ -25,10 +25,10 @@ from liarnum.solvers.record import SLACK, finish_step
 _finish_step = inner(finish_step)
 
 
-def advance_phase(variant: Variant, adds: bool = False) -> Callable[..., None]:
-    """It takes all agents at once, whatever blocks it is given. If it `adds`, it is a rival's push."""
+def advance_phase(variant: Variant, is_push: bool = False) -> Callable[..., None]:
+    """It takes all agents at once, whatever blocks it is given. A rival's `is_push`, and adds to another's."""
     model, length = cast(StagedModel, variant.model), len(variant.model.AGENT_NUMBERS)
-    step_of_model = model.add_push if adds else model.advance
+    step_of_model = model.add_push if is_push else model.advance
 
     def advance(agents: AgentState, loop: LoopData, step: int, first_block: int, last_block: int) -> None:
         step_of_model(agents, to_fixed_tuple(agents.numbers, length))

@@ -2,12 +2,16 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from sympy import nan
 
 import liarnum
+from derive import derivation
 from liarnum.plots import save_picture
+from liarnum.results import LABELS
 from liarnum.scenario.loading import load
+from liarnum.scenario.states import IN_RESULTS
 from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.planning.solver import reduced_objective_for
 
@@ -74,6 +78,19 @@ MODELS = {
     "dispersal": model("parabolic", {"cost": "classic", "state_cost": "dispersal", "weight": 2}),
     "scan": model(
         "Abs(z - x) <= R*open", {"cost": "1 - exp(-9*open*(y - x)**2)", "state_cost": "cosh(2*(x - x_d*t))"}
+    ),
+    "compared": model(
+        "parabolic", {"cost": "consistent", "state_cost": "(mean_j(x_j) - x_d)**2", "weight": 2}, network=True
+    ),
+    "spending": model(
+        "exp(-4*(z - x)**2)",
+        {
+            "cost": "trust*(y - mean_j(trust_j*x_j))**2",
+            "kernel": "P(x, z)*(1 + z*x_d)/2",
+            "state_cost": "trust*(x - x_d)**2 + (1 - mean_j(trust_j))**2",
+            "broadcast": 1,
+        },
+        rate=SPENT,
     ),
     "speaker": model("bounded_confidence", {"cost": "classic", "broadcast": 1}),
     "speakers": model("bounded_confidence", {"cost": "classic", "broadcast": 3}),
@@ -168,9 +185,9 @@ def check_gradient(scenario, seed):
     plan, direction = random.uniform(-0.9, 0.9, (2, reduced.steps, reduced.control_size))
     below, here, above = (oracle.objective(plan + h * direction) for h in (-1e-6, 0, 1e-6))
     assert reduced.value(plan.ravel()) == pytest.approx(here, rel=1e-11, abs=1e-13)
-    if abs(above - 2 * here + below) < 1e-9:
-        up, _ = reduced.gradients(plan.ravel())
-        assert up @ direction.ravel() == pytest.approx((above - below) / 2e-6, rel=1e-5, abs=1e-8)
+    assume(abs(above - 2 * here + below) < 1e-9)
+    up, _ = reduced.gradients(plan.ravel())
+    assert up @ direction.ravel() == pytest.approx((above - below) / 2e-6, rel=1e-5, abs=1e-8)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -180,7 +197,7 @@ def test_brute_force_beats_no_lie(name, data):
     check_run(data.draw(scenarios(MODELS[name])))
 
 
-@pytest.mark.parametrize("name", ["everything", "dispersal", "speakers"])
+@pytest.mark.parametrize("name", ["everything", "compared", "speakers"])
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(data=st.data(), seed=st.integers(0, 1000))
 def test_finite_differences_confirm_the_gradient(name, data, seed):
@@ -237,6 +254,8 @@ def test_dispersal_wins_once_the_weight_passes_its_threshold(weight, spread):
             {"liar": {"state_cost": "dispersal", "weight": 5, "max_lies": 2}},
             "max_lies: it cannot be met exactly",
         ),
+        ({"liar": {"cost": "q*log(1 - y)"}, "state": {"q": {"start": [0] * 9 + [1]}}}, "unbounded below"),
+        ({"state": {"mean": {"start": 1}}}, "'mean_j' means something else"),
         ({"liar": {"state_cost": "y**2"}}, r"liar\.state_cost: 'y' has no meaning"),
         ({**TRUST, "parameters": {"r": 1e300}}, r"state\.trust\.rate: it is infinite or undefined"),
     ],
@@ -258,3 +277,19 @@ def test_each_liar_and_each_state_gets_a_panel(tmp_path):
     assert labels == ["opinion $x_i$", "lie $y_i$", "broadcast lie $y_a$", "trust"]
     save_picture(result, tmp_path / "rivals.gif")
     assert (tmp_path / "rivals.gif").stat().st_size > 0
+
+
+def test_a_state_may_stand_for_a_parameter_of_the_catalogue():
+    own, typed = (
+        derivation(kernel, states={"R": None}).hamiltonian
+        for kernel in ("bounded_confidence", "Abs(z - x) <= R")
+    )
+    assert own == typed
+
+
+def test_a_kernel_that_is_infinite_at_ones_own_opinion_leaves_the_free_step_finite():
+    assert not derivation("constant", liar_kernel="1/sqrt(Abs(z - x))").lie.has(nan)
+
+
+def test_no_state_can_take_the_name_of_a_result():
+    assert set(LABELS) - {"x"} <= set(IN_RESULTS.split())
