@@ -250,6 +250,11 @@ class _Parser:
     def named(self, token: Token) -> Value:
         name, meaning = token.text, self.names.get(token.text)
         if isinstance(meaning, Symbol):
+            if isinstance(meaning, PeerState) and "sum_j" not in self.vocabulary:
+                advice = (
+                    "A kernel knows the listener's states alone. To weigh speakers, give a network weights."
+                )
+                self.fail(f"'{name}' has no meaning", advice, token)
             if (meaning in PEERS or isinstance(meaning, PeerState)) and not self.open_sums:
                 self.fail(f"'{name}' outside sum_j(...)", at=token)
             return meaning
@@ -319,7 +324,9 @@ class _Parser:
     def unknown(self, token: Token) -> NoReturn:
         name = token.text
         if name in RESERVED:
-            allowed = ", ".join(self.vocabulary)
+            allowed = ", ".join(
+                word for word, value in self.vocabulary.items() if not isinstance(value, PeerState)
+            )
             subject = "An assumption" if self.role == "assume" else f"A {_subject(self.role)}"
             self.fail(f"'{name}' has no meaning", f"{subject} may use {allowed} and parameters.", token)
         if name in _HINTS:

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -49,7 +50,14 @@ def _models(scenario: Path | None) -> list[dict[str, Any]]:
     common["network"] = checked.setting().network
     common["states"] = {name: table.rate for name, table in checked.state.items()}
     liars = [_liar_arguments(checked, number) for number in range(len(checked.liar))] or [{"cost": None}]
-    return [common | own for number, own in enumerate(liars) if own not in liars[:number]]
+    distinct = [own for number, own in enumerate(liars) if own not in liars[:number]]
+    if len(distinct) > 1:
+        names = [
+            [name for name, own in zip(checked.liar_names, liars, strict=True) if own == one]
+            for one in distinct
+        ]
+        print(f"The liars come in this order: {'; '.join(map(' and '.join, names))}.", file=sys.stderr)
+    return [common | own for own in distinct]
 
 
 def _liar_arguments(scenario: "Scenario", number: int) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from liarnum.errors import ScenarioError, warn
 from liarnum.io.answers import HEAD, Row, excerpt, is_number, tidied
+from liarnum.io.network import MATRIX_ADVICE
 from liarnum.io.roster import UNKNOWN, Roster
 
 #: The names in headers, as `_name` gives them. The source listens to the target.
@@ -21,6 +22,7 @@ _ENDS = (
     ("i", "j"),
 )
 _WEIGHTS = ("weight", "weights", "edgeweight", "w", "value", "strength")
+_TIME = re.compile("year|month|day|date|time|wave|round")
 #: Columns of numbers that pandas, NetworkX and Gephi add, and that nobody means as weights.
 _BOOKKEEPING = ("", "unnamed0", "index", "id", "key", "label", "timeset")
 
@@ -100,6 +102,10 @@ def _by_order(above: list[Row], first_edge: Row, roster: Roster) -> Columns:
             warn(
                 f"The network's row {row}, which starts {excerpt(header[named[0]])!r}, is taken for a header."
             )
+        if start + 2 in named and _TIME.search(_name(header[start + 2])):
+            warn(
+                f"The network's column {excerpt(header[start + 2])!r} is taken for weights. If it is not, delete it."
+            )
     return Columns(start, start + 1, start + 2, None, width)
 
 
@@ -141,7 +147,7 @@ def edge_cells(rows: Iterable[Row], roster: Roster, aligned: bool = False, wide:
         if len(cells) > width and not wide and "".join(cells[width:]).strip():
             raise ScenarioError(
                 f"row {number} has {len(cells)} cells and the table {width} columns. Name them in a header, "
-                "as in source,target,weight, and quote a decimal comma."
+                "as in source,target,weight, and quote a decimal comma. " + MATRIX_ADVICE
             )
         if aligned and width > 3 and len(cells) < width - may_lack:
             raise ScenarioError(f"row {number} has too few cells, and spaces do not show which is blank.")

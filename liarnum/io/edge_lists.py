@@ -6,12 +6,13 @@ import itertools
 import math
 import re
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from liarnum.collecting import rare_collections
-from liarnum.errors import ScenarioError
+from liarnum.errors import ScenarioError, warn
 from liarnum.io.answers import HEAD, excerpt, is_number, numbers, tidied
 from liarnum.io.delimited import SEPARATORS, declared_separator, first_rows, rows_of
 from liarnum.io.edge_columns import Cells, edge_cells, is_label, named_ends
@@ -26,13 +27,21 @@ _OTHER_FORMAT = re.compile(r"\s*(<\?xml|<graphml|<gexf|graph\s*\[|\*vertices|%%M
 #: The attributes with which NetworkX ends a line, and the weight among them. Both are only matched as text.
 _ATTRIBUTES = re.compile(r"""^(?P<ends>[^{\n]*)\{(?P<attributes>|['"].*)\}(?="?[ \t]*$)""", re.MULTILINE)
 _WEIGHT = re.compile(r"""['"]weight['"]+: *(np\.\w+\()?(?P<weight>[^,)}]*)""")
+_NOT_EDGES = "this is not a list of edges. Read it with NetworkX, NumPy or SciPy, and pass what they give."
+#: Formats that only their names tell from a list of edges, or from a workbook.
+_OTHER_SUFFIXES = (".adjlist", ".npy", ".npz")
+_CALLED_DIRECTED = re.compile(r"^(# *Directed|% *asym)", re.MULTILINE)
+#: Seconds since 1970, from 1973 to 2286.
+_TIMES = (1e8, 1e10)
 #: The separator is chosen on so many letters.
 _SAMPLE = 100_000
 
 
 def read_edge_list(path: Path, roster: Roster) -> Edges:
-    """The kind of the file is told by its content, whatever its name."""
+    """Text, workbooks and .gz are told apart by their content."""
     try:
+        if path.suffix.lower() in _OTHER_SUFFIXES:
+            raise ScenarioError(_NOT_EDGES)
         data = _unpacked(read_bytes(path, LARGEST_FILE))
         with rare_collections():
             if is_workbook(data):
@@ -40,7 +49,8 @@ def read_edge_list(path: Path, roster: Roster) -> Edges:
             errors = []
             for text in readings(data):  # of a legacy code page, the first under which all ids are known
                 try:
-                    return _network(_from_text(text, roster), roster, path)
+                    edges = _network(_from_text(text, roster), roster, path)
+                    return replace(edges, is_called_directed=bool(_CALLED_DIRECTED.search(text[:_SAMPLE])))
                 except ScenarioError as error:
                     errors.append(str(error))
                     if not roster.has_ids:
@@ -131,9 +141,7 @@ def _weight_for_attributes(line: re.Match[str]) -> str:
 def _from_text(text: str, roster: Roster) -> Cells:
     check_edge_count(text.count("\n") - HEAD)
     if _OTHER_FORMAT.match(text):
-        raise ScenarioError(
-            "this is not a list of edges. Read it with NetworkX or SciPy, and pass what they give."
-        )
+        raise ScenarioError(_NOT_EDGES)
     is_konect = text.startswith("%")  # whose fourth column is a time
     text, separator = declared_separator(text)
     text, last_comment = _without_comments(text, roster)
@@ -178,6 +186,8 @@ def _network(cells: Cells, roster: Roster, path: Path) -> Edges:
     """If Gephi's column Type calls some edges directed, the network is, and its undirected edges go both ways."""
     check_edge_count(len(cells.rows))
     rows, sources, targets, weight = np.array(cells.rows), cells.sources, cells.targets, _weights(cells)
+    if _TIMES[0] < weight.min() and weight.max() < _TIMES[1]:
+        warn(f"{path}: its third column is taken for weights, but looks like times. If so, delete it.")
     kind_of = {cell: tidied(cell) for cell in set(cells.kinds)}
     why_directed = ""
     if "directed" in kind_of.values():

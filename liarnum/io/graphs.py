@@ -11,7 +11,7 @@ from scipy import sparse
 
 from liarnum.errors import ScenarioError, warn
 from liarnum.io.edge_lists import read_edge_list
-from liarnum.io.network import Edges, check_edge_count, checked_network
+from liarnum.io.network import MATRIX_ADVICE, Edges, check_edge_count, checked_network
 from liarnum.io.roster import UNKNOWN, Roster
 
 #: The matrix is built before a solver asks whether memory suffices, and it has a number for each agent.
@@ -91,7 +91,10 @@ def _from_rows(rows: Collection[Any], roster: Roster) -> Edges:
         if isinstance(row, np.ndarray):
             row = row.tolist()
         if not isinstance(row, list | tuple) or len(row) not in (2, 3):
-            raise ScenarioError(f"row {number}: an edge is a list of {_A_ROW}, not {reprlib.repr(row)}.")
+            advice = f" {MATRIX_ADVICE}" if isinstance(row, list | tuple) and len(row) == len(rows) else ""
+            raise ScenarioError(
+                f"row {number}: an edge is a list of {_A_ROW}, not {reprlib.repr(row)}.{advice}"
+            )
         sources.append(row[0])
         targets.append(row[1])
         weight = row[2] if len(row) == 3 else 1
@@ -106,7 +109,7 @@ def _from_array(array: np.ndarray, roster: Roster) -> Edges:
     if is_matrix == is_rows:
         raise ScenarioError(
             f"among {roster.count} agents, an array of shape {array.shape} is not clearly a matrix or rows of "
-            "edges. Give a SciPy sparse matrix, or a list."
+            "edges. Give a SciPy sparse matrix, or a list of edges."
         )
     if is_matrix:
         return _from_matrix(array, roster)

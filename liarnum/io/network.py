@@ -16,6 +16,8 @@ from liarnum.io.roster import LEFT_OUT, UNKNOWN, Roster
 MOST_EDGES = 10**7
 #: Far below the largest float, so that no sum of weights overflows.
 LARGEST_WEIGHT = 1e100
+MATRIX_ADVICE = "If it is a matrix, list its edges, or in Python pass a SciPy sparse matrix."
+_ROW_LENGTH = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +31,7 @@ class Edges:
     rows: np.ndarray | None = None
     origin: str = ""
     why_directed: str = ""
+    is_called_directed: bool = False  # by a comment, which SNAP puts above undirected networks too
     _last_adjacency: dict[tuple[int, bool], Any] = field(default_factory=dict, init=False)
 
     def __eq__(self, other: object) -> bool:
@@ -147,7 +150,14 @@ def checked_network(
     is_loop = (source == target) & ~is_lost
     is_overruled = is_loop & (weight != 1) & (weight != 0)
     if is_overruled.any():
-        warn(f"{name}{place(np.argmax(is_overruled))} is ignored: an agent's own weight is always 1.")
+        others = f", and so are {is_overruled.sum() - 1} more" if is_overruled.sum() > 1 else ""
+        warn(
+            f"{name}{place(np.argmax(is_overruled))} is ignored{others}: an agent's own weight is always 1. "
+            "To keep the proportions, divide each listener's weights by that one."
+        )
+    # Three rows of three numbers make sense in both ways, but a list of edges has no use for loops or zeros.
+    if not callable(rows) and len(source) == roster.count == _ROW_LENGTH and (is_loop | (weight == 0)).any():
+        warn(f"{name}its rows are read as source, target and weight. {MATRIX_ADVICE}")
     kept = ~(is_lost | is_loop)
     kept_rows = None if callable(rows) else rows[kept]
     return Edges(source[kept], target[kept], weight[kept], kept_rows, origin, why_directed)

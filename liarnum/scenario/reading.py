@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from liarnum.errors import ScenarioError
+from liarnum.errors import ScenarioError, warn
 from liarnum.io.roster import Roster
 from liarnum.scenario.population import Population
 from liarnum.scenario.states import StateTable
@@ -59,6 +59,8 @@ def _network_keys(population: Population, roster: Roster) -> dict[str, Any]:
         network = network_from(population.network, roster)
     except ScenarioError as error:
         raise ScenarioError(f"population.network: {error}") from None
+    if network.is_called_directed and population.directed is None:
+        warn("population.network: a comment calls it directed, but it is read as undirected. Set `directed`.")
     directed = bool(network.why_directed) if population.directed is None else population.directed
     return {"network": network, "directed": directed}
 

@@ -335,3 +335,21 @@ def test_summaries_keep_a_number_for_each_rival():
     assert result.liar.values.tolist() == ["right", "left"]
     assert result.objective.sel({"liar.left.nu": 1}).values.tolist() == single.objective.values.tolist()
     assert "lie" not in result
+
+
+@pytest.mark.parametrize(
+    ("content", "doubt"),
+    [
+        ("a,b,year\n0,1,2019\n", "'year' is taken for weights"),
+        ("0 1 1082040961\n", "looks like times"),
+        ("# Directed graph\n0 1\n", "a comment calls it directed"),
+    ],
+)
+def test_a_doubtful_reading_of_an_edge_list_is_named(content, doubt):
+    with pytest.warns(LiarnumWarning, match=doubt):
+        matrix(saved(content))
+
+
+def test_a_small_matrix_is_not_taken_for_edges_in_silence():
+    with pytest.warns(LiarnumWarning, match="If it is a matrix"):
+        matrix([[0, 1, 1], [1, 0, 1], [1, 1, 0]], opinions=[-1, 0, 1], directed=True)
