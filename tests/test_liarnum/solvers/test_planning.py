@@ -212,13 +212,13 @@ def integrator():
     """A plan model whose state and control are single numbers: z' = z + dt u, with L = (z'² + u²)/2."""
 
     @formula
-    def step(state, control, after, sums, sorter, numbers):
+    def step(state, control, after, sums, sorter, numbers, network):
         _, _, _, dt = numbers
         after[0] = state[0] + dt * control[0]
         return (after[0] ** 2 + control[0] ** 2) / 2
 
     @formula
-    def costate(state, control, after, later, earlier, up, down, sums, sorter, numbers):
+    def costate(state, control, after, later, earlier, up, down, sums, sorter, numbers, network):
         _, _, _, dt = numbers
         earlier[0] = later[0] + dt * after[0]
         up[0] = down[0] = dt * (control[0] + earlier[0])

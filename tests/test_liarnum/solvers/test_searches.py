@@ -9,7 +9,7 @@ import liarnum
 from liarnum.scenario.loading import load
 from liarnum.solvers.instantaneous.grid import grid_for
 from liarnum.solvers.instantaneous.solver import solve
-from liarnum.solvers.instantaneous.stepper import Stepper
+from liarnum.solvers.instantaneous.stepper import Shared, Stepper
 from liarnum.solvers.monitor import Monitor
 
 DT = 0.5
@@ -94,8 +94,9 @@ def test_wells_of_one_depth_are_told_apart_by_their_distance_from_the_truth():
 
 
 def grid_of(**parameters):
-    stepper = Stepper(load(tables(WAVES, **parameters)), Monitor())
-    stepper.start(np.zeros(37), 0.3)
+    scenario = load(tables(WAVES, **parameters))
+    stepper = Stepper(scenario, Monitor())
+    stepper.start(Shared.of(scenario, np.zeros(scenario.population.count), remembers=False))
     return grid_for(stepper.model, stepper.later.agents, shifted=False)
 
 
