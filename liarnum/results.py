@@ -70,6 +70,10 @@ def provenance(scenario: Scenario) -> dict[str, Any]:
     return {"scenario": scenario.to_json(), "liarnum_version": VERSION, "format_version": FORMAT_VERSION}
 
 
+def warnings_attribute(messages: list[str]) -> dict[str, str]:
+    return {"warnings": "\n".join(messages)} if messages else {}
+
+
 def dataset(solution: Solution, scenario: Scenario) -> xr.Dataset:
     problem = scenario.problem
     variables: dict[str, xr.Variable] = {}
@@ -80,5 +84,5 @@ def dataset(solution: Solution, scenario: Scenario) -> xr.Dataset:
             variables[name] = xr.IndexVariable(dims, pd.Index(array), labelled(name, problem), fastpath=True)
         else:
             variables[name] = xr.Variable(dims, array, labelled(name, problem), fastpath=True)
-    notes = {"warnings": "\n".join(solution.warnings)} if solution.warnings else {}
+    notes = warnings_attribute([*scenario.population.reading_warnings, *solution.warnings])
     return xr.Dataset(variables, attrs={**provenance(scenario), **solution.attributes, **notes})

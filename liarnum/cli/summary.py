@@ -1,5 +1,6 @@
 """The few lines that the command prints about a result."""
 
+import json
 import math
 
 import xarray as xr
@@ -20,6 +21,12 @@ def _rows_of_liars(result: xr.Dataset) -> list[tuple[str, str]]:
     return [("consensus", consensus), *objective]
 
 
+def _rows_of_file(result: xr.Dataset) -> list[tuple[str, str]]:
+    """What was read from the opinions' file, if there was one."""
+    records = json.loads(result.attrs["scenario"])["population"].get("read", {})
+    return [("read", records["file"]["summary"])] if "file" in records else []
+
+
 def summary(result: xr.Dataset) -> list[tuple[str, str]]:
     """A label and a value for each line."""
     last = {name: variable.values.flat[-1] for name, variable in result.variables.items() if variable.size}
@@ -27,6 +34,7 @@ def summary(result: xr.Dataset) -> list[tuple[str, str]]:
     final = "final " if is_over_time else ""
     spread = math.sqrt(max(last["variance"], 0))
     rows = [
+        *_rows_of_file(result),
         (f"{final}mean", f"{last['mean_opinion']:.6f}"),
         (f"{final}spread", f"{spread:.6f} (standard deviation)"),
     ]

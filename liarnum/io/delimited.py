@@ -1,23 +1,34 @@
-"""Answers from CSV, TSV or one number a line, whatever the separator."""
+"""Text as rows of cells, for surveys and lists of edges alike."""
 
 import csv
 import io
 import itertools
-import math
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator
 
 from liarnum.errors import ScenarioError
-from liarnum.io.answers import HEAD, Answers, Column, NoSuchColumn, Row, answers, is_number
-from liarnum.io.text import readings
+from liarnum.io.cells import HEAD, Row, is_number
 
-_WHOLE_LINE = "\x1f"  # a separator that no export holds
 #: In the order in which they are tried.
 SEPARATORS = "\t;|,"
 #: Excel's first line, as in `sep=;`.
 _DECLARATION = re.compile(r'\s*"?sep=(?P<separator>.)"?[\t;,]*\n', re.IGNORECASE)
+
+
+def _check_quotes(lines: list[str], number: int, separator: str) -> None:
+    """Refuse a cell over several `lines` that stray quotes may have made, as it would swallow rows.
+
+    That is so if each line, split without regard to quotes, looks like a row of one table.
+    """
+    next(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+    rows = [line.split(separator) for line in lines if line.strip()]
+    if len(rows) < 2 or len(set(map(len, rows))) > 1 or len(rows[0]) < 2:
+        return
+    if separator == "\t" or any(sum(map(is_number, column)) > 1 for column in zip(*rows, strict=True)):
+        raise ScenarioError(
+            f"row {number}: a quote opens here and closes in row {number + len(lines) - 1}, but each line "
+            "looks like a row of its own. Remove the stray quotes, or the line breaks within the cell."
+        )
 
 
 def rows_of(text: str, separator: str) -> Iterator[Row]:
@@ -33,8 +44,8 @@ def rows_of(text: str, separator: str) -> Iterator[Row]:
         for cells in reader:
             if may_span_lines:
                 own_lines = list(itertools.islice(copy, reader.line_num - number + 1))
-                if len(own_lines) > 1:  # a stray quote would swallow later rows without a word
-                    next(csv.reader(own_lines, delimiter=separator, skipinitialspace=True, strict=True))
+                if len(own_lines) > 1:
+                    _check_quotes(own_lines, number, separator)
             yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:
@@ -55,84 +66,3 @@ def first_rows(text: str, separator: str) -> Iterator[list[str]]:
     for _, cells in itertools.islice(rows_of(text, separator), HEAD):
         if any(cells):
             yield cells
-
-
-def _splits(text: str, separator: str) -> bool:
-    """Whether most rows have several cells."""
-    widths: Counter[int] = Counter()
-    with suppress(ScenarioError):  # under the wrong separator, quotes need not match
-        widths.update(map(len, first_rows(text, separator)))
-    return 2 * widths[1] < widths.total()
-
-
-def _could_be_two_columns(text: str, scale: tuple[float, float]) -> bool:
-    """As `1,2` on a scale from 1 to 7 could."""
-    rows = list(first_rows(text, ","))
-    words = list(itertools.takewhile(lambda cells: not any(map(is_number, cells)), rows))
-    numbers = rows[len(words) :]
-    if any(len(cells) != 2 for cells in numbers):
-        return False
-    if words:
-        header = words[-1]
-        return len(header) == 2
-    low, high = sorted(scale)
-    return all(is_number(second) and low <= float(second.replace(",", ".")) <= high for _, second in numbers)
-
-
-def _as_one_column(text: str, column: Column, scale: tuple[float, float]) -> Answers | None:
-    """The reading in which all commas are decimal ones, if that is the one to take."""
-    try:
-        single = answers(rows_of(text, _WHOLE_LINE), column, scale)
-    except ScenarioError:
-        return None
-    if column == 1 and _could_be_two_columns(text, (-math.inf, math.inf)):
-        first_cell, _, _ = text.lstrip().partition(",")
-        if not is_number(first_cell):
-            return None  # a header names both columns
-        raise ScenarioError(
-            "its commas may be decimal ones or part two columns. Add a header, and name the column."
-        )
-    if column is None and _could_be_two_columns(text, scale):
-        return None
-    return single
-
-
-def _from_text(text: str, column: Column, scale: tuple[float, float], beside: Sequence[Column]) -> Answers:
-    """By the separator that the text declares, or else the first under which it has the column."""
-
-    def read(separator: str) -> Answers:
-        return answers(rows_of(text, separator), column, scale, beside, aligned=separator == " ")
-
-    text, declared = declared_separator(text)
-    if declared:
-        return read(declared)
-    separators = [separator for separator in SEPARATORS if _splits(text, separator)]
-    if not separators:
-        separators = [_WHOLE_LINE, " "]
-    only_commas = separators == [","]
-    if only_commas and not beside and (single := _as_one_column(text, column, scale)):
-        return single
-    errors: list[ScenarioError] = []
-    for separator in separators:
-        try:
-            return read(separator)
-        except NoSuchColumn as error:
-            errors.append(error)
-        except ScenarioError as error:
-            if only_commas and column is None and "columns of numbers" in str(error):
-                raise ScenarioError(
-                    f"{error} If the commas are decimal ones, check for values off the scale, or use points."
-                ) from None
-            raise
-    raise errors[0]
-
-
-def from_text(data: bytes, column: Column, scale: tuple[float, float], beside: Sequence[Column]) -> Answers:
-    """Of the readings of a legacy code page, the first that has the column."""
-    errors = []
-    for text in readings(data):
-        try:
-            return _from_text(text, column, scale, beside)
-        except NoSuchColumn as error:
-            errors.append(error)
-    raise errors[0]

@@ -5,9 +5,10 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from liarnum.errors import ScenarioError, warn
-from liarnum.io.answers import HEAD, Row, excerpt, is_number, tidied
+from liarnum.errors import ScenarioError
+from liarnum.io.cells import HEAD, Row, excerpt, is_number, tidied
 from liarnum.io.network import MATRIX_ADVICE
+from liarnum.io.notes import note
 from liarnum.io.roster import UNKNOWN, Roster
 
 #: The names in headers, as `_name` gives them. The source listens to the target.
@@ -84,7 +85,7 @@ def _by_names(header: Row, ends: tuple[int, int], below: list[Row]) -> Columns:
         _, first_edge = below[0]
         for k, (name, cell) in enumerate(zip(names, first_edge, strict=False)):
             if k not in ends and name not in _BOOKKEEPING and is_number(cell):
-                warn(
+                note(
                     f"The network's column {excerpt(cells[k])!r} is ignored. If it holds weights, name it weight."
                 )
     return Columns(*ends, weight, names.index("type") if "type" in names else None, len(cells))
@@ -99,11 +100,11 @@ def _by_order(above: list[Row], first_edge: Row, roster: Roster) -> Columns:
         if named[0] == start + 1:
             start, width = start + 1, width + 1
         if not all(map(is_number, itertools.islice(roster.ids, HEAD))):  # it might be an edge of strangers
-            warn(
+            note(
                 f"The network's row {row}, which starts {excerpt(header[named[0]])!r}, is taken for a header."
             )
         if start + 2 in named and _TIME.search(_name(header[start + 2])):
-            warn(
+            note(
                 f"The network's column {excerpt(header[start + 2])!r} is taken for weights. If it is not, delete it."
             )
     return Columns(start, start + 1, start + 2, None, width)

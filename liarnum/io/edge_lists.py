@@ -3,7 +3,6 @@
 import gzip
 import io
 import itertools
-import math
 import re
 from contextlib import suppress
 from dataclasses import replace
@@ -12,11 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from liarnum.collecting import rare_collections
-from liarnum.errors import ScenarioError, warn
-from liarnum.io.answers import HEAD, excerpt, is_number, numbers, tidied
+from liarnum.errors import ScenarioError
+from liarnum.io.cells import HEAD, excerpt, is_number, tidied
+from liarnum.io.coding import Coding, decode
 from liarnum.io.delimited import SEPARATORS, declared_separator, first_rows, rows_of
 from liarnum.io.edge_columns import Cells, edge_cells, is_label, named_ends
 from liarnum.io.network import Edges, check_edge_count, checked_network
+from liarnum.io.notes import gathering, note
 from liarnum.io.roster import Roster
 from liarnum.io.text import LARGEST_FILE, read_bytes, readings
 from liarnum.io.workbooks import is_workbook, opening, sheet_rows, workbook
@@ -49,7 +50,9 @@ def read_edge_list(path: Path, roster: Roster) -> Edges:
             errors = []
             for text in readings(data):  # of a legacy code page, the first under which all ids are known
                 try:
-                    edges = _network(_from_text(text, roster), roster, path)
+                    with gathering() as notes:
+                        edges = _network(_from_text(text, roster), roster, path)
+                    note(*notes)
                     return replace(edges, is_called_directed=bool(_CALLED_DIRECTED.search(text[:_SAMPLE])))
                 except ScenarioError as error:
                     errors.append(str(error))
@@ -177,8 +180,10 @@ def _weights(cells: Cells) -> np.ndarray:
             raise ScenarioError(
                 f"row {row}: the weight {excerpt(cell)!r} is not a number. Leave it blank for 1."
             )
-    values = numbers(((row, cell) for cell, row in first_row.items()), (-math.inf, math.inf))
-    weight_of = {cell: 1.0 if value is None else value for cell, value in zip(first_row, values, strict=True)}
+    values = decode([*first_row.values()], [*first_row], Coding())
+    weight_of = {
+        cell: 1.0 if isinstance(value, str) else value for cell, value in zip(first_row, values, strict=True)
+    }
     return np.array([weight_of[cell] for cell in cells.weights])
 
 
@@ -187,7 +192,7 @@ def _network(cells: Cells, roster: Roster, path: Path) -> Edges:
     check_edge_count(len(cells.rows))
     rows, sources, targets, weight = np.array(cells.rows), cells.sources, cells.targets, _weights(cells)
     if _TIMES[0] < weight.min() and weight.max() < _TIMES[1]:
-        warn(f"{path}: its third column is taken for weights, but looks like times. If so, delete it.")
+        note(f"{path}: its third column is taken for weights, but looks like times. If so, delete it.")
     kind_of = {cell: tidied(cell) for cell in set(cells.kinds)}
     why_directed = ""
     if "directed" in kind_of.values():

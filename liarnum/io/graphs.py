@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from liarnum.errors import ScenarioError, warn
+from liarnum.errors import ScenarioError
 from liarnum.io.edge_lists import read_edge_list
 from liarnum.io.network import MATRIX_ADVICE, Edges, check_edge_count, checked_network
+from liarnum.io.notes import note
 from liarnum.io.roster import UNKNOWN, Roster
 
 #: The matrix is built before a solver asks whether memory suffices, and it has a number for each agent.
@@ -156,7 +157,7 @@ def _node_labels(nodes: list[Any], roster: Roster) -> tuple[Sequence[Any], Roste
         cause = roster.complaint(str(unknown[0]), has_zero=0 in nodes)
         raise ScenarioError(f"the graph has {len(nodes)} nodes, for {roster.count} agents: {cause}")
     if all(isinstance(node, Integral) for node in nodes) and nodes != sorted(nodes):
-        warn(
+        note(
             f"population.network: the nodes do not count from 0, so they are taken in the graph's own order, "
             f"{reprlib.repr(nodes)}. If that is not the order of the opinions, relabel them."
         )

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from liarnum.errors import ScenarioError, warn
+from liarnum.errors import ScenarioError
+from liarnum.io.notes import note
 from liarnum.io.roster import LEFT_OUT, UNKNOWN, Roster
 
 MOST_EDGES = 10**7
@@ -143,7 +144,7 @@ def checked_network(
     name = origin or "population.network: "
     is_lost = lesser == LEFT_OUT
     if is_lost.any():
-        warn(
+        note(
             f"{name}edges of respondents who were left out are left out too: "
             f"{is_lost.sum()} of {len(source)}, first {place(np.argmax(is_lost))}."
         )
@@ -151,13 +152,13 @@ def checked_network(
     is_overruled = is_loop & (weight != 1) & (weight != 0)
     if is_overruled.any():
         others = f", and so are {is_overruled.sum() - 1} more" if is_overruled.sum() > 1 else ""
-        warn(
+        note(
             f"{name}{place(np.argmax(is_overruled))} is ignored{others}: an agent's own weight is always 1. "
             "To keep the proportions, divide each listener's weights by that one."
         )
     # Three rows of three numbers make sense in both ways, but a list of edges has no use for loops or zeros.
     if not callable(rows) and len(source) == roster.count == _ROW_LENGTH and (is_loop | (weight == 0)).any():
-        warn(f"{name}its rows are read as source, target and weight. {MATRIX_ADVICE}")
+        note(f"{name}its rows are read as source, target and weight. {MATRIX_ADVICE}")
     kept = ~(is_lost | is_loop)
     kept_rows = None if callable(rows) else rows[kept]
     return Edges(source[kept], target[kept], weight[kept], kept_rows, origin, why_directed)

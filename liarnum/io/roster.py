@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from liarnum.errors import ScenarioError
-from liarnum.io.answers import GROUPED, excerpt, is_number, tidied
+from liarnum.io.cells import GROUPED, excerpt, is_number, tidied
 
 #: What a label may stand for, other than an agent.
 LEFT_OUT = -1

@@ -1,156 +1,145 @@
-"""Starting opinions from a file: a table, a workbook, a NumPy array or an earlier result."""
+"""The respondents of a survey: their opinions, and row for row their weights, traits and ids."""
 
-import io
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from liarnum.errors import ScenarioError, warn
-from liarnum.io.answers import Answers, Column, NoSuchColumn, Row, answers, numbers
-from liarnum.io.delimited import from_text
+from liarnum.errors import ScenarioError
+from liarnum.io.answers import Answers, Request
+from liarnum.io.cells import Column, listing
+from liarnum.io.coding import BLANK, MOST_LISTED, Answer, Coding, Decoded, decode
+from liarnum.io.formats import answers_in
+from liarnum.io.notes import note
 from liarnum.io.roster import Roster
-from liarnum.io.text import LARGEST_FILE, is_result, read_bytes
-from liarnum.io.workbooks import is_workbook, opening, sheet_rows, workbook
+from liarnum.io.text import is_result
 
-#: The answers that stand for the opinions -1 and 1.
-Scale = tuple[float, float]
 
-_NUMPY = b"\x93NUMPY"  # how its files start
+class Trait(NamedTuple):
+    column: str | int
+    missing: Sequence[Answer] | None = None  # its own codes
 
 
 class Survey(NamedTuple):
     """What a file tells of the respondents who gave every answer that is needed."""
 
     start: dict[str, Any]  # the keys of `[population]` that take the file's place
-    traits: dict[Column, list[float]]
+    traits: dict[str, list[float]]
     roster: Roster
+    summary: str  # one line on what was read
 
 
-def _from_workbook(
-    data: bytes, column: Column, scale: Scale, sheet: str | None, beside: Sequence[Column]
-) -> Answers:
-    """From the named sheet, or else from the only one that has the column."""
-    found = {}
-    errors = []
-    with workbook(data) as book:
-        pages = book.worksheets
-        if sheet is not None:
-            pages = [page for page in pages if page.title.casefold() == sheet.casefold()]
-        for page in pages:
-            try:
-                found[page.title] = answers(sheet_rows(page), column, scale, beside)
-            except NoSuchColumn as error:
-                errors.append(error)
-            except ScenarioError as error:
-                message = f"sheet {page.title}: {error}"
-                if sheet is None and len(pages) > 1:
-                    message += " If it is the wrong sheet, set population.sheet."
-                raise ScenarioError(message) from None
-    if len({tuple(each.values) for each in found.values()}) > 1:
-        raise ScenarioError(f"the sheets {', '.join(found)} all have answers. Set population.sheet.")
-    if found:
-        return next(iter(found.values()))
-    if errors:
-        raise errors[0]
-    raise ScenarioError(f"it has no sheet {sheet!r}, only {', '.join(book.sheetnames)}.")
-
-
-def _array_rows(table: Any) -> Iterator[Row]:
-    """The names of the fields, if there are any, are row 0."""
-    if table.dtype.names:
-        yield 0, list(table.dtype.names)
-    for number, row in enumerate(table, 1):
-        yield number, [str(cell) for cell in row.tolist()]
-
-
-def _from_array(data: bytes, column: Column, scale: Scale, beside: Sequence[Column]) -> Answers:
-    import numpy as np
-
-    with opening("a NumPy array of numbers"):
-        array = np.load(io.BytesIO(data), allow_pickle=False)
-        is_vector = not array.dtype.names and sum(length > 1 for length in array.shape) <= 1
-        table = array.reshape(-1, 1) if is_vector else array
-        if table.ndim > 2 or table.size > LARGEST_FILE:
-            raise ScenarioError(f"its shape is {array.shape}, and opinions are one column.")
-        return answers(_array_rows(table), column, scale, beside)
-
-
-def _from_bytes(
-    data: bytes, column: Column, scale: Scale, sheet: str | None, beside: Sequence[Column]
-) -> Answers:
-    """The kind of a file is told by its content, whatever its name."""
-    if is_workbook(data):
-        return _from_workbook(data, column, scale, sheet, beside)
-    if data.startswith(_NUMPY):
-        return _from_array(data, column, scale, beside)
-    return from_text(data, column, scale, beside)
-
-
-def _last_state(path: Path) -> dict[str, Any]:
+def _last_state(path: Path) -> Survey:
     from liarnum.io.netcdf import open_result
 
     with open_result(path, lazily=True) as result:
         for name, key in (("opinion", "opinions"), ("density", "histogram")):
             if name in result and "sweep" not in result.attrs:
-                return {key: result[name].isel(time=-1, missing_dims="ignore").values}
+                values = result[name].isel(time=-1, missing_dims="ignore").values
+                return Survey({key: values}, {}, Roster(len(values)), f"{path.name}, its last {key}")
     raise ScenarioError("a sweep has no one last state.")
 
 
-def _as_opinion(answer: float, scale: Scale) -> float:
-    """The affine map from the scale onto [-1, 1], which rounding must not overshoot."""
-    low, high = scale
-    opinion = (2 * answer - low - high) / (high - low)
-    return min(max(opinion, -1.0), 1.0)
-
-
-def _trait(found: Answers, position: int, column: Column) -> list[float | None]:
-    """The numbers, as they stand, in one of the columns beside the answers."""
+def _numbers_beside(
+    found: Answers, request: Request, column: str | int, codes: Sequence[Answer]
+) -> list[Decoded]:
+    """The numbers of another column, as they stand. Beside its own `codes`, the missing words count here too."""
+    cells, codebook = found.beside[request.beside.index(column)]
+    words = [answer for answer in request.coding.left_out if isinstance(answer, str)]
     try:
-        values = numbers(((row, cells[position]) for row, cells in found.beside), (-math.inf, math.inf))
-        for (row, _), value in zip(found.beside, values, strict=True):
-            if value is not None and math.isinf(value):
+        values = decode(found.rows, cells, Coding(missing=[*words, *codes]), codebook)
+        for row, value in zip(found.rows, values, strict=True):
+            if value in (math.inf, -math.inf):
                 raise ScenarioError(f"row {row}: the number is too large.")
     except ScenarioError as error:
         raise ScenarioError(f"column {column!r}: {error}") from None
     return values
 
 
+def _trait(found: Answers, request: Request, trait: Trait) -> list[Decoded]:
+    """The opinions' missing numbers do not count here, as 88 may be an age."""
+    values = _numbers_beside(found, request, trait.column, trait.missing or ())
+    codes = {value for value in values if isinstance(value, float)} & request.coding.left_out
+    if codes and trait.missing is None and trait.column != request.column:
+        listed = ", ".join(f"{code:g}" for code in sorted(codes))
+        note(
+            f"in column {trait.column!r}, {listed} is read as it stands. Beside that column, "
+            f"write missing = [{listed}] to leave it out, or missing = [] to keep it."
+        )
+    return values
+
+
+def _weights(found: Answers, request: Request, column: str | int) -> list[Decoded]:
+    """A weight of 0 leaves its row out, and so does a negative one that `missing` lists."""
+    codes = [code for code in request.coding.left_out if isinstance(code, float) and code < 0]
+    weights = _numbers_beside(found, request, column, [0, *codes])
+    for row, weight in zip(found.rows, weights, strict=True):
+        if isinstance(weight, float) and weight < 0:
+            raise ScenarioError(
+                f"column {column!r}: row {row}: the weight {weight:g} is negative. "
+                "If it codes a missing one, list it in population.missing."
+            )
+    return [weight if isinstance(weight, float) else "a weight that is 0 or missing" for weight in weights]
+
+
+def _note_left_out(causes: Counter[str], remaining: int, has_traits: bool) -> None:
+    count = causes.total()
+    plural = "s" if count > 1 else ""
+    if causes.keys() == {BLANK}:
+        what = f"row{plural} with a {BLANK} opinion or trait" if has_traits else f"{BLANK} answer{plural}"
+        note(f"{count} {what} left out; {remaining} remain.")
+    else:
+        kinds = listing([f"{times} for {cause}" for cause, times in causes.most_common()], MOST_LISTED)
+        note(f"{count} answer{plural} left out; {remaining} remain. Left out: {kinds}.")
+
+
 def read_survey(
     path: Path,
-    column: Column,
-    scale: Scale | None,
-    sheet: str | None,
-    traits: Sequence[Column] = (),
+    request: Request,
+    is_scaled: bool,
+    traits: Mapping[str, Trait],
+    weight_column: Column = None,
     id_column: Column = None,
 ) -> Survey:
-    """The opinions, and row for row the `traits` and the ids. A row that lacks a number is left out."""
-    beside = [*traits] if id_column is None else [*traits, id_column]
+    """A row that lacks any of its numbers is left out. Unless it `is_scaled`, an answer is an opinion."""
+    others = [*(trait.column for trait in traits.values()), weight_column, id_column]
+    request = request._replace(beside=[column for column in dict.fromkeys(others) if column is not None])
     if is_result(path):
-        if column or scale:
-            raise ScenarioError("an earlier result takes no column and no scale.")
-        if beside:
+        if request.column or is_scaled or request.coding.missing or request.first_row:
+            raise ScenarioError("an earlier result takes no column and no scale, nor missing or first_row.")
+        if request.beside:
             raise ScenarioError(
-                f"an earlier result gives opinions or a histogram, and has no column {beside[0]!r}. "
-                "For traits and ids, use a table."
+                f"an earlier result gives opinions or a histogram, and has no column {request.beside[0]!r}. "
+                "For traits, weights and ids, use a table."
             )
-        start = _last_state(path)
-        return Survey(start, {}, Roster(len(start.get("opinions", ()))))
-    found = _from_bytes(read_bytes(path, LARGEST_FILE), column, scale or (-1.0, 1.0), sheet, beside)
-    columns = [found.values, *(_trait(found, *each) for each in enumerate(traits))]
-    is_kept = [None not in row for row in zip(*columns, strict=True)]
-    opinions, *values = (
-        [value for value, kept in zip(each, is_kept, strict=True) if kept and value is not None]
-        for each in columns
-    )
+        return _last_state(path)
+
+    found = answers_in(path, request)
+    note(*found.notes)
+    columns = [found.values, *(_trait(found, request, trait) for trait in traits.values())]
+    if weight_column is not None:
+        columns.append(_weights(found, request, weight_column))
+    causes = [next((v for v in row if isinstance(v, str)), None) for row in zip(*columns, strict=True)]
+    is_kept = [cause is None for cause in causes]
+    opinions, *beside = ([*map(float, itertools.compress(column, is_kept))] for column in columns)
     if not opinions:
-        raise ScenarioError(f"no row has both an opinion and a number in {', '.join(map(repr, traits))}.")
-    if missing := len(is_kept) - len(opinions):
-        plural = "s" if missing > 1 else ""
-        what = f"row{plural} with a blank or NA opinion or trait" if traits else f"blank or NA answer{plural}"
-        warn(f"{path.name}: {missing} {what} left out; {len(opinions)} remain.")
-    if scale:
-        opinions = [_as_opinion(answer, scale) for answer in opinions]
-    ids = None if id_column is None else [(row, cells[-1]) for row, cells in found.beside]
-    roster = Roster(len(opinions), is_kept if missing else None, ids)
-    return Survey({"opinions": opinions}, dict(zip(traits, values, strict=True)), roster)
+        raise ScenarioError(
+            f"no row has both an opinion and a number in {', '.join(map(repr, request.beside))}."
+        )
+    if left_out := len(causes) - len(opinions):
+        _note_left_out(Counter(filter(None, causes)), len(opinions), bool(traits))
+
+    start = {"opinions": [*map(request.coding.opinion, opinions)] if is_scaled else opinions}
+    summary = f"{path.name}, column {found.name}" if found.name else path.name
+    summary += f": {len(opinions)} answer{'s' if len(opinions) > 1 else ''}, {left_out} left out"
+    if weight_column is not None:
+        start["weights"] = beside.pop()
+        summary += f", weighted by column {weight_column}"
+    ids = None
+    if id_column is not None:
+        cells, _ = found.beside[request.beside.index(id_column)]
+        ids = [*zip(found.rows, cells, strict=True)]
+    roster = Roster(len(opinions), is_kept if left_out else None, ids)
+    return Survey(start, dict(zip(traits, beside, strict=True)), roster, summary)

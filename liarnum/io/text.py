@@ -16,6 +16,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _HDF5 = b"\x89HDF"  # how a NetCDF file starts
+_SIGNATURE = 16  # bytes
 _CHUNK = 2**20  # bytes
 #: So many bytes are searched for the zeros of UTF-16, and so many for the letters of a code page.
 _UTF16_SAMPLE = 4096
@@ -23,13 +24,18 @@ _CODE_PAGE_SAMPLE = 100_000
 _MOST_GUESSES = 4
 
 
-def is_result(path: Path) -> bool:
-    """Whether the file is NetCDF, whatever its name."""
+def first_bytes(path: Path) -> bytes:
+    """Enough of a file to tell its kind. Nothing of a pipe, which can be read only once."""
     with suppress(OSError, ValueError):
         if path.is_file():
             with path.open("rb") as file:
-                return file.read(len(_HDF5)) == _HDF5
-    return False
+                return file.read(_SIGNATURE)
+    return b""
+
+
+def is_result(path: Path) -> bool:
+    """Whether the file is NetCDF, whatever its name."""
+    return first_bytes(path).startswith(_HDF5)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

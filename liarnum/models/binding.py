@@ -86,6 +86,9 @@ def _start(state: State, shape: tuple[int, ...], scenario: Scenario, opinions: A
     if state.start == POPULATION:
         return opinions
     if state.start == TYPED:
+        listed = scenario.state[state.label.variable].start
+        if isinstance(listed, list) and scenario.population.weights:
+            return scenario.population.drawn(listed, scenario.solver.seed)
         return typed_start(scenario, state.label.variable, opinions)
     value: Any = state.start
     if isinstance(state.start, str):

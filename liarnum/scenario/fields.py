@@ -11,6 +11,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from derive.declared import catalogue
 from liarnum.errors import suggestion
 
+#: The length of a scale between such ends is still a float.
+LARGEST_ANSWER = 1e300
+
 
 def _number(value: Any) -> Any:
     if getattr(value, "ndim", None) == 0:
@@ -51,6 +54,22 @@ def column(value: Any) -> str | int:
     return value
 
 
+def answers(value: Any) -> tuple[str | float, ...]:
+    """Answers to a survey, each a number or words. A single one needs no brackets."""
+    value = listed(value)
+    given = (
+        tuple(map(listed, value)) if isinstance(value, list | tuple | range | set | frozenset) else (value,)
+    )
+    for answer in given:
+        is_number = (
+            isinstance(answer, int | float) and not isinstance(answer, bool) and abs(answer) < LARGEST_ANSWER
+        )
+        if not (is_number or isinstance(answer, str)):
+            raise ValueError(f"an answer is a finite number or words in quotes, not {reprlib.repr(answer)}.")
+    return given
+
+
+Answers = Annotated[tuple[str | float, ...], BeforeValidator(answers)]
 Column = Annotated[str | int, BeforeValidator(column)]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(_number)]

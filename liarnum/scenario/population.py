@@ -3,15 +3,38 @@
 from __future__ import annotations
 
 import os
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_serializer, field_validator, model_validator
+from pydantic import ConfigDict, Field, ValidationInfo, field_serializer, field_validator, model_validator
 
 from derive.declared.names import DIFFUSION
 from liarnum.errors import ScenarioError
-from liarnum.scenario.fields import Column, Expression, NonNegative, Number, Numbers, Positive, Table, Whole
+from liarnum.io.cells import canonical
+from liarnum.scenario.fields import (
+    LARGEST_ANSWER,
+    Answers,
+    Column,
+    Expression,
+    NonNegative,
+    Numbers,
+    Positive,
+    Table,
+    Whole,
+)
 
 MOST_AGENTS = 10**9
+#: The keys that say how to read `file`.
+OF_THE_FILE = ("column", "scale", "missing", "weight_column", "id_column", "sheet", "first_row", "separator")
+
+
+class Record(Table):
+    """What there was to say about a file or a network when it was read."""
+
+    model_config = ConfigDict(title="population.read.file")
+
+    summary: str
+    warnings: list[str]
+    checksum: int  # of what was read
 
 
 class Population(Table):
@@ -19,11 +42,16 @@ class Population(Table):
     size: Annotated[Whole, Field(ge=1, le=MOST_AGENTS)] | None = None
     density: Expression | None = None
     opinions: Numbers | None = None
+    weights: Numbers | None = None
     histogram: Numbers | None = None
-    # These five are read once, and leave `opinions` or `histogram` in their place.
+    # The file is read once. It and the keys `OF_THE_FILE` leave `opinions` or `histogram` in their place.
     file: str | None = None
     column: Column | None = None
-    scale: tuple[Number, Number] | None = None
+    scale: Answers | None = None
+    missing: Answers | None = None
+    weight_column: Column | None = None
+    first_row: Annotated[Whole, Field(ge=1, le=MOST_AGENTS)] | None = None
+    separator: Literal[",", ";", "\t", "|", ":", " "] | None = None
     sheet: str | None = None
     id_column: Column | None = None
     zeta: NonNegative | None = None
@@ -32,13 +60,29 @@ class Population(Table):
     # Whatever form it is given in, it is read once, and a `liarnum.io.network.Edges` takes its place.
     network: Any = None
     directed: bool | None = None
+    read: dict[Literal["file", "network"], Record] | None = None
 
-    @field_validator("histogram")
+    @field_validator("histogram", "weights")
     @classmethod
-    def _has_mass(cls, heights: list[float] | None) -> list[float] | None:
-        if heights and not (min(heights) >= 0 and 0 < sum(heights) < float("inf")):
-            raise ValueError("its heights must not be negative, nor all zero.")
-        return heights
+    def _has_mass(cls, masses: list[float] | None, info: ValidationInfo) -> list[float] | None:
+        if masses and not (min(masses) >= 0 and 0 < sum(masses) < float("inf")):
+            what = "its heights" if info.field_name == "histogram" else "they"
+            raise ValueError(f"{what} must not be negative, nor all zero.")
+        return masses
+
+    @field_validator("scale")
+    @classmethod
+    def _ends_or_words(cls, scale: Answers | None) -> Answers | None:
+        if scale is None:
+            return None
+        answers = tuple(map(canonical, scale))
+        if all(isinstance(answer, float) for answer in answers):
+            if len(answers) != 2 or not 0 < abs(float(answers[1]) - float(answers[0])) < LARGEST_ANSWER:
+                raise ValueError("scale takes two different ends, like [1, 7], or words in their order.")
+            return answers
+        if len(set(answers)) < max(len(answers), 2) or "" in answers:
+            raise ValueError("a scale takes two or more words, none of them blank or the same as another.")
+        return scale
 
     @field_validator("opinions")
     @classmethod
@@ -64,17 +108,29 @@ class Population(Table):
         ]
         if len(starts) > 1:
             raise ValueError(f"give {starts[0]} or {starts[1]}, not both.")
-        for key in ("column", "scale", "sheet", "id_column"):
+        for key in OF_THE_FILE:
             if getattr(self, key) is not None and self.file is None:
                 raise ValueError(f"{key} goes with a file.")
-        if self.scale and not 0 < abs(self.scale[1] - self.scale[0]) < 1e300:
-            raise ValueError("scale takes two different ends, like [1, 7].")
+        for word in set(map(canonical, self.scale or ())) & set(map(canonical, self.missing or ())):
+            if isinstance(word, str):
+                raise ValueError(f"{word!r} is in both scale and missing. Take it out of one.")
         for key in ("directed", "id_column"):
             if getattr(self, key) and self.network is None:
                 raise ValueError(f"{key} goes with a network.")
-        if self.opinions is not None and self.size not in (None, len(self.opinions)):
+        if self.opinions is not None and self.weights is None and self.size not in (None, len(self.opinions)):
             raise ValueError(
                 f"size is {self.size}, but there are {len(self.opinions)} opinions. Leave size out."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _weights_fit(self) -> Population:
+        if self.weights is not None and len(self.weights) != len(self.opinions or ()):
+            raise ValueError("weights go with opinions, one for each. For a file, use weight_column.")
+        if self.network is not None and (self.weights or self.weight_column is not None):
+            raise ValueError(
+                "weights draw some respondents twice and others never, and a network needs each once. "
+                "Leave out the weights, or the network."
             )
         return self
 
@@ -94,4 +150,25 @@ class Population(Table):
 
     @property
     def count(self) -> int:
-        return len(self.opinions) if self.opinions else self.size or 0
+        return self.size or len(self.opinions or ())
+
+    @property
+    def reading_warnings(self) -> list[str]:
+        """Those that were given when the file and the network were read."""
+        return [message for record in (self.read or {}).values() for message in record.warnings]
+
+    def drawn(self, values: list[float], seed: int) -> Any:
+        """For each agent, the one of `values` that belongs to the weighted opinion which it starts from.
+
+        The draw is systematic: `count` equally spaced points, at a random offset, fall on the weights laid end
+        to end in a random order. So each opinion is drawn as often as its share asks, rounded up or down.
+        """
+        import numpy as np
+
+        assert self.weights
+        random = np.random.default_rng(seed)
+        order = random.permutation(np.flatnonzero(self.weights))
+        ends = np.cumsum(np.array(self.weights)[order])
+        points = (np.arange(self.count) + random.random()) / self.count
+        rows = order[np.searchsorted(ends[:-1] / ends[-1], points, side="right")]
+        return np.array(values)[random.permutation(rows)]

@@ -169,7 +169,7 @@ class Scenario(Table):
         if method.counted and not self.population.count:
             raise ScenarioError("population: give a size, or opinions.")
         check_combination(self)
-        check_states(self.state, self.parameters, self.population.count)
+        check_states(self.state, self.parameters, len(self.population.weights or ()) or self.population.count)
         self.population.check_network()
         if len(set(self.liar_names)) < len(self.liar):
             raise ScenarioError("liar.name: two liars have the same name.")

@@ -10,7 +10,7 @@ from pydantic import ConfigDict, TypeAdapter, field_validator
 
 from derive.declared.names import state_name_fault
 from liarnum.errors import ScenarioError
-from liarnum.scenario.fields import Expression, Number, Numbers, Table, column, listed, text
+from liarnum.scenario.fields import Expression, Number, Numbers, Table, answers, column, listed, text
 
 MOST_STATES = 20
 _NUMBER, _NUMBERS = (TypeAdapter[Any](kind, config={"defer_build": True}) for kind in (Number, Numbers))
@@ -26,15 +26,16 @@ class StateTable(Table):
     model_config = ConfigDict(title="state.NAME")
 
     #: A column is read with the opinions, and a list takes its place.
-    start: float | list[float] | str | dict[str, str | int]
+    start: float | list[float] | str | dict[str, Any]
     rate: Expression | None = None
 
     @field_validator("start", mode="before")
     @classmethod
     def _kind_of_start(cls, start: Any) -> Any:
         start = listed(start)
-        if isinstance(start, Mapping) and list(start) == ["column"]:
-            return {"column": column(start["column"])}
+        if isinstance(start, Mapping) and start.keys() - {"missing"} == {"column"}:
+            codes = {"missing": answers(start["missing"])} if "missing" in start else {}
+            return {"column": column(start["column"]), **codes}
         if isinstance(start, list | tuple | range):
             return _NUMBERS.validate_python(start)
         if isinstance(start, Real):
@@ -73,7 +74,7 @@ def check_layout(states: Any) -> None:
 
 
 def check_states(states: Mapping[str, StateTable], parameters: Mapping[str, float], size: int) -> None:
-    """Refuse a name that means something else, and a list that does not fit `size` agents."""
+    """Refuse a name that means something else, and a list that does not fit `size` agents, or weighted opinions."""
     if len(states) > MOST_STATES:
         raise ScenarioError(f"state: {len(states)} states are more than the limit of {MOST_STATES}.")
     for name, table in states.items():

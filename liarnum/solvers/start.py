@@ -40,17 +40,17 @@ def _steps(heights: Array) -> PiecewiseCubic:
 _UNIFORM = _steps(np.ones(1))
 
 
-def _points(opinions: Array) -> PiecewiseCubic:
-    """Point masses. Those that share one of many fine cells are merged at their mean."""
+def _points(opinions: Array, weights: Array) -> PiecewiseCubic:
+    """Point masses, in proportion to the weights. Those that share one of many fine cells are merged at their mean."""
     x = opinions.clip(INSIDE - 1, 1 - INSIDE)
     cell = ((x + 1) * (_FINE / 2)).astype(int)
-    counts, sums = np.bincount(cell), np.bincount(cell, x)
+    counts, sums = np.bincount(cell, weights), np.bincount(cell, weights * x)
     (used,) = np.nonzero(counts)
     cell_ends = (used + 1) * (2 / _FINE) - 1
     lefts = np.minimum(sums[used] / counts[used], cell_ends - 2 * _POINT_WIDTH)
     faces = np.concatenate([[-1], np.add.outer(lefts, [0, _POINT_WIDTH]).ravel(), [1]])
     values = np.zeros((len(faces) - 1, NODE_COUNT))
-    values[1::2] = (counts[used] / len(x) / np.diff(faces)[1::2])[:, None]
+    values[1::2] = (counts[used] / weights.sum() / np.diff(faces)[1::2])[:, None]
     return PiecewiseCubic(faces, values)
 
 
@@ -106,6 +106,13 @@ def _typed(scenario: Scenario, cuts: Array) -> PiecewiseCubic:
     return PiecewiseCubic(mesh, values / mass)
 
 
+def _weights(scenario: Scenario) -> Array:
+    """Those of the listed opinions. The largest is 1."""
+    population = scenario.population
+    weights = np.array(population.weights) if population.weights else np.ones(population.count)
+    return weights / weights.max()
+
+
 def centres(cells: int) -> Array:
     """The centres of so many equal cells on [-1, 1]."""
     return np.arange(1 - cells, cells, 2) / cells
@@ -115,7 +122,7 @@ def density(scenario: Scenario, cells: int) -> PiecewiseCubic:
     """The starting density. A typed one has a face at each face of so many equal cells."""
     population = scenario.population
     if population.opinions is not None:
-        return _points(np.array(population.opinions))
+        return _points(np.array(population.opinions), _weights(scenario))
     if population.histogram is not None:
         return _steps(np.array(population.histogram))
     return _UNIFORM if population.density is None else _typed(scenario, np.linspace(-1, 1, cells + 1))
@@ -129,15 +136,18 @@ def mass_below(start: PiecewiseCubic) -> Array:
 def cell_averages(scenario: Scenario, start: PiecewiseCubic, cells: int) -> Array:
     """The averages on so many equal cells of the start that `density` gave for them."""
     if scenario.population.opinions is not None:
-        return np.histogram(scenario.population.opinions, np.linspace(-1, 1, cells + 1), density=True)[0]
+        faces = np.linspace(-1, 1, cells + 1)
+        return np.histogram(scenario.population.opinions, faces, weights=_weights(scenario), density=True)[0]
     if start is _UNIFORM:
         return np.full(cells, 0.5)
     return np.diff(np.interp(np.linspace(-1, 1, cells + 1), start.faces, mass_below(start))) * (cells / 2)
 
 
 def opinions(scenario: Scenario) -> Array:
-    """The listed opinions, or `size` draws from the density."""
+    """The listed opinions, or `size` draws from them by their weights, or from the density."""
     population = scenario.population
+    if population.opinions and population.weights:
+        return population.drawn(population.opinions, scenario.solver.seed)
     if population.opinions is not None:
         return np.array(population.opinions)
     random = np.random.default_rng(scenario.solver.seed)

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from liarnum.errors import ScenarioError, warn
-from liarnum.results import provenance
+from liarnum.results import provenance, warnings_attribute
 from liarnum.scenario.loading import Source, located, study_tables
 from liarnum.solvers.solution import Solution
 from liarnum.sweeps.axes import MOST_POINTS, axis
@@ -83,7 +83,7 @@ def sweeping(
         checkpoint = Checkpoint(base.to_json(), axes, summaries)
         points = run_points(grid, checkpoint, summaries, client, scheduler)
         result = stacked(axes, points, base.problem).assign_attrs(
-            provenance(base), sweep=json.dumps(list(axes))
+            provenance(base), sweep=json.dumps(list(axes)), **warnings_attribute(grid.reading_warnings())
         )
     _warn_of(points)
     yield result

@@ -3,6 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from liarnum.errors import ScenarioError
@@ -49,6 +50,15 @@ class ParameterGrid:
             except ScenarioError as error:
                 errors.append(error)
         raise errors[0]
+
+    def reading_warnings(self) -> list[str]:
+        """The warnings from each way in which the files are read, each once."""
+        ways: dict[tuple[Any, ...], list[str]] = {}
+        for changes in self.changes:
+            if (how := tuple(changes.get(key) for key in READING_KEYS)) not in ways:
+                with suppress(ScenarioError), warnings.catch_warnings(action="ignore"):
+                    ways[how] = self._scenario(changes).population.reading_warnings
+        return list(dict.fromkeys(itertools.chain(*ways.values())))
 
     def scenario_json(self, number: int) -> str:
         with warnings.catch_warnings(action="ignore"):  # `first_valid` has given them once

@@ -35,7 +35,7 @@ def read(path, content, **keys):
         "id größe\n1   1\n2   2.5\n3   7\n4   4\n",
     ],
 )
-@pytest.mark.filterwarnings("ignore:Row . holds only words")
+@pytest.mark.filterwarnings("ignore:a.csv. Row . holds only words")
 def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
     assert read(tmp_path / "a.csv", text.encode(encoding), column="größe", scale=[1, 7]) == EXPECTED
 

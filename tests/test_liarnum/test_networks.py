@@ -14,7 +14,7 @@ from scipy import sparse
 
 import liarnum
 from liarnum import LiarnumWarning, Scenario, ScenarioError
-from liarnum.io import edge_lists, network, surveys
+from liarnum.io import edge_lists, formats, network
 from liarnum.scenario.loading import check_changes, load
 from liarnum.solvers.solution import Solution
 from liarnum.sweeps import points
@@ -296,7 +296,7 @@ def test_a_parameter_of_any_new_expression_has_an_effect():
 
 def test_a_sweep_reads_each_file_once_and_warns_once(monkeypatch):
     reads = []
-    for module in (surveys, edge_lists):
+    for module in (formats, edge_lists):
         read = module.read_bytes
         monkeypatch.setattr(
             module, "read_bytes", lambda path, limit, read=read: reads.append(path) or read(path, limit)

@@ -137,7 +137,7 @@ class StationaryProblem:
     @cached_property
     def starting_mean(self) -> float:
         if opinions := self.scenario.population.opinions:
-            return float(np.mean(opinions))
+            return float(np.average(opinions, weights=self.scenario.population.weights))
         return float(self.start.values * nodes_of(self.start.faces) @ WEIGHTS @ np.diff(self.start.faces))
 
     @cached_property
