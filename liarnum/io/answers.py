@@ -37,6 +37,9 @@ class Answers(NamedTuple):
     beside: list[tuple[list[str], Codebook]]
     notes: Sequence[str] = ()
 
+    def noting(self, doubt: str) -> "Answers":
+        return self._replace(notes=[*self.notes, doubt])
+
 
 def _is_comment(cells: list[str], coding: Coding) -> bool:
     return cells[0].startswith("#") and filled_count(cells) == 1 and not coding.is_meant_as_answer(cells[0])

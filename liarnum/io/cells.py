@@ -52,7 +52,7 @@ def filled_count(cells: list[str]) -> int:
 
 
 def is_blank(cells: list[str]) -> bool:
-    return not any(cell.strip() for cell in cells)
+    return not "".join(cells).strip()
 
 
 def listing(items: Sequence[str], most: int) -> str:

@@ -103,8 +103,7 @@ class Coding:
         if not NUMBER.fullmatch(digits):
             return None
         value = float(digits.replace(",", "."))
-        counts_percent = 1 < max(map(abs, self.ends)) < math.inf
-        return value if digits == text or counts_percent else value / 100
+        return value if digits == text or 1 < max(map(abs, self.ends)) < math.inf else value / 100
 
     def fits(self, cell: str) -> bool:
         """Whether the cell is of the scale's kind: one of its words, or any number if it has two ends."""
@@ -121,7 +120,8 @@ class Coding:
 
 def _decoded(cell: str, coding: Coding, codebook: Codebook) -> Decoded | None:
     """None if the cell makes no sense."""
-    text, meanings = tidied(cell), codebook.meanings(cell)
+    text = tidied(cell)
+    meanings = codebook.meanings(cell) if coding.left_out or coding.words else []
     if text and not coding.left_out.isdisjoint(meanings):
         return codebook.shown(cell)
     for meaning in meanings:
@@ -147,7 +147,7 @@ def _complaint(strangers: list[str], coding: Coding, codebook: Codebook) -> str:
     else:
         cause, way_out = f"is off the scale from {low:g} to {high:g}", "Set population.scale to its two ends"
     if math.isinf(high):
-        return f"{first} {cause}. Leave it blank, or NA."
+        return f"{first} {cause}. Write it with no grouping of digits, or leave it blank or NA."
     also = f" Nor can these be read: {listing(others, MOST_LISTED)}." if others else ""
     example = excerpt(tidied(strangers[0])).replace(",", ".")
     if not is_number(example):
@@ -163,11 +163,10 @@ def _check_marks(first_rows: Mapping[str, int], values: Mapping[str, Decoded], c
     for cell, value in values.items():
         if isinstance(value, str):
             continue
-        grouped = GROUPED.fullmatch(tidied(cell))
-        if grouped and low <= value * 1000 <= high:
+        if low <= value * 1000 <= high and (grouped := GROUPED.fullmatch(tidied(cell))):
             doubtful.setdefault(grouped["mark"], cell)
-        else:
-            decimal_marks |= {mark for mark in ".," if mark in cell}
+        elif "." in cell or "," in cell:
+            decimal_marks.add("." if "." in cell else ",")
     for mark, cell in doubtful.items():
         if mark not in (decimal_marks or {"."}):
             raise ScenarioError(

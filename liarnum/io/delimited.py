@@ -15,16 +15,19 @@ SEPARATORS = "\t;|,"
 _DECLARATION = re.compile(r'\s*"?sep=(?P<separator>.)"?[\t;,]*\n', re.IGNORECASE)
 
 
-def _check_quotes(lines: list[str], number: int, separator: str) -> None:
+def _check_quotes(lines: list[str], number: int, separator: str, width: int) -> None:
     """Refuse a cell over several `lines` that stray quotes may have made, as it would swallow rows.
 
-    That is so if each line, split without regard to quotes, looks like a row of one table.
+    That is so if it holds a tab that parts cells; or if the lines, split without regard to quotes, have the
+    table's `width` and numbers in one column.
     """
-    next(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+    cells = next(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
     rows = [line.split(separator) for line in lines if line.strip()]
-    if len(rows) < 2 or len(set(map(len, rows))) > 1 or len(rows[0]) < 2:
-        return
-    if separator == "\t" or any(sum(map(is_number, column)) > 1 for column in zip(*rows, strict=True)):
+    holds_tabs = separator == "\t" and any("\t" in cell and "\n" in cell for cell in cells)
+    are_rows = {*map(len, rows)} == {width or len(cells)} and len(rows[0]) > 1
+    if holds_tabs or (
+        are_rows and any(sum(map(is_number, column)) > 1 for column in zip(*rows, strict=True))
+    ):
         raise ScenarioError(
             f"row {number}: a quote opens here and closes in row {number + len(lines) - 1}, but each line "
             "looks like a row of its own. Remove the stray quotes, or the line breaks within the cell."
@@ -39,13 +42,14 @@ def rows_of(text: str, separator: str) -> Iterator[Row]:
     may_span_lines = '"' in text
     lines, copy = itertools.tee(lines) if may_span_lines else (lines, iter(()))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    number = 1
+    number, width = 1, 0
     try:
         for cells in reader:
             if may_span_lines:
                 own_lines = list(itertools.islice(copy, reader.line_num - number + 1))
                 if len(own_lines) > 1:
-                    _check_quotes(own_lines, number, separator)
+                    _check_quotes(own_lines, number, separator, width)
+                width = max(width, len(cells))
             yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:

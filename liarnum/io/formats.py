@@ -24,7 +24,7 @@ def _from_sheet(page: Any, request: Request) -> Answers:
             f"hidden or filtered rows are read too: {len(hidden)} of {len(found.rows)}, first row {min(hidden)}. "
             "To leave them out, copy the others to a new sheet."
         )
-        return found._replace(notes=[*found.notes, doubt])
+        return found.noting(doubt)
     return found
 
 

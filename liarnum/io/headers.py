@@ -23,7 +23,7 @@ from liarnum.io.cells import (
 )
 from liarnum.io.coding import Coding, NoSuchColumn
 from liarnum.io.notes import note
-from liarnum.io.subheaders import rows_of_header, sounds_like_answer
+from liarnum.io.subheaders import LONG_RUN, rows_of_header, sounds_like_answer
 
 #: A message lists so many names of columns.
 _LISTED_NAMES = 30
@@ -89,7 +89,8 @@ def _may_be_ids(name: str, cells: list[str]) -> bool:
     """Whether a column is named as ids are, or counts its rows."""
     numbers = [number for number in map(canonical, cells) if isinstance(number, float)]
     counts = len(numbers) > 1 and all(b == a + 1 for a, b in itertools.pairwise(numbers))
-    return (counts and numbers[0] >= 0) or bool(_NAME_OF_IDS.fullmatch(_as_name(name)))
+    is_count = counts and (numbers[0] in (0, 1) or len(numbers) >= LONG_RUN)
+    return is_count or bool(_NAME_OF_IDS.fullmatch(_as_name(name)))
 
 
 def _only_column(header: list[str], body: list[list[str]], coding: Coding) -> int:

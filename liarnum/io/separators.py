@@ -88,8 +88,23 @@ def _as_one_column(text: str, request: Request) -> Answers | None:
     wholes = [cells[0] for cells in first_rows(text, ",") if len(cells) == 2 and is_number(cells[0])]
     if len(wholes) >= _LONG_COUNT and wholes == [str(k + 1) for k in range(len(single.rows))][: len(wholes)]:
         doubt = f"its commas are read as decimal ones, but may follow row numbers. {_ABOUT_COMMAS}"
-        return single._replace(notes=[*single.notes, doubt])
+        return single.noting(doubt)
     return single
+
+
+def _could_be_spaced(text: str) -> bool:
+    """Whether spaces might part the cells, and all commas be decimal ones."""
+    with suppress(ScenarioError):
+        rows = list(first_rows(text, " "))
+        are_decimal = all(is_number(cell) and cell[-1] != "," for row in rows for cell in row if "," in cell)
+        return are_decimal and all(len(row) > 1 for row in rows)
+    return False
+
+
+def _doubting(found: Answers, separator: str) -> Answers:
+    return found.noting(
+        f"if {separator!r} parts its cells, the answers are others. Set population.separator."
+    )
 
 
 def _from_text(text: str, request: Request) -> Answers:
@@ -107,18 +122,18 @@ def _from_text(text: str, request: Request) -> Answers:
         if not request.beside and (single := _as_one_column(text, request)):
             return single
         try:
-            return read(",")
+            found = read(",")
         except ScenarioError as error:
             if "columns of numbers" in str(error):
                 error.args = (f'{error} If the commas are decimal ones, set population.separator = ";".',)
             raise
+        return _doubting(found, " ") if _could_be_spaced(text) else found
     fitting = [separator for separator in separators if _splits_header(text, separator)]
     found = first_reading(read, dict.fromkeys([*fitting, *separators]))
     for separator in (fitting or separators)[1:]:
         with suppress(ScenarioError):
             if read(separator).values != found.values:
-                doubt = f"if {separator!r} parts its cells, the answers are others. Set population.separator."
-                return found._replace(notes=[*found.notes, doubt])
+                return _doubting(found, separator)
     return found
 
 

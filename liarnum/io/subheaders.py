@@ -21,7 +21,7 @@ _COMMON_ANSWER = re.compile(
 _QUESTION = re.compile(r'.*\?|(\S+ ){5}.+|\{"+importid.*')
 _DATE_OR_TIME = re.compile(r"[0-9]+[-/:.][0-9][-0-9/:. tz+]*([ap]m)?")
 #: So many answers in a row are unlikely to run 1, 2, 3, ... by chance.
-_LONG_RUN = 4
+LONG_RUN = 4
 
 
 def sounds_like_answer(cell: str) -> bool:
@@ -76,7 +76,8 @@ def _is_numbered_header(header: list[str], row: Row, body: list[list[str]], codi
     number, cells = row
     numbers = _numbers(cells)
     is_apart = _is_no_respondent(cells, body, coding)
-    lacks_names = any(is_number(cell) and not cell_at(header, k).strip() for k, cell in enumerate(cells))
+    nameless = [cell for k, cell in enumerate(cells) if k and not cell_at(header, k).strip()]  # but an index
+    lacks_names = any(map(is_number, nameless))
     if is_apart and lacks_names and _runs_up(numbers):
         return True
     is_one_run = _runs_up(numbers) and len(set(numbers)) == filled_count(cells)
@@ -85,7 +86,7 @@ def _is_numbered_header(header: list[str], row: Row, body: list[list[str]], codi
     is_typed = "0" in below and any("." in cell for cell in below)
     is_from_pandas = not header and cells == [str(k) for k in range(len(cells))] and not is_typed
     is_doubtful = is_apart and (lacks_names or _runs_up(numbers))
-    if body and (is_doubtful or is_from_pandas or (is_one_run and len(numbers) >= _LONG_RUN)):
+    if body and (is_doubtful or is_from_pandas or (is_one_run and len(numbers) >= LONG_RUN)):
         note(
             f"Row {number} is read as an answer, but may be a header of numbers, as pandas writes. "
             f"Set population.first_row to {number} to keep it, or to {number + 1} to skip it."

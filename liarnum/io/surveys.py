@@ -121,15 +121,18 @@ def read_survey(
     columns = [found.values, *(_trait(found, request, trait) for trait in traits.values())]
     if weight_column is not None:
         columns.append(_weights(found, request, weight_column))
-    causes = [next((v for v in row if isinstance(v, str)), None) for row in zip(*columns, strict=True)]
-    is_kept = [cause is None for cause in causes]
+    # For each row that is left out, the first cause.
+    causes = {
+        k: value for column in reversed(columns) for k, value in enumerate(column) if isinstance(value, str)
+    }
+    is_kept = [k not in causes for k in range(len(found.rows))]
     opinions, *beside = ([*map(float, itertools.compress(column, is_kept))] for column in columns)
     if not opinions:
         raise ScenarioError(
             f"no row has both an opinion and a number in {', '.join(map(repr, request.beside))}."
         )
-    if left_out := len(causes) - len(opinions):
-        _note_left_out(Counter(filter(None, causes)), len(opinions), bool(traits))
+    if left_out := len(causes):
+        _note_left_out(Counter(causes[k] for k in sorted(causes)), len(opinions), bool(traits))
 
     start = {"opinions": [*map(request.coding.opinion, opinions)] if is_scaled else opinions}
     summary = f"{path.name}, column {found.name}" if found.name else path.name

@@ -49,6 +49,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
         "a,-1\nb,-0.5\nc,1\nd,0",
     ],
 )
+@pytest.mark.filterwarnings("ignore:a.txt. Row 2, .opinion., is taken for a header")
 def test_one_number_a_line_needs_no_column(tmp_path, text):
     assert read(tmp_path / "a.txt", text) == EXPECTED
 

@@ -86,6 +86,8 @@ QUALTRICS = (
         ("p\tq\n1\t5\t4\n2\t5\t2\n", {"column": 3, "first_row": 2}, None),
         (",topic,q\n1,q,4\n2,tax,2\n", Q, None),
         ('id,note,q\n1,"a, b\nc, d",4\n2,,2\n', Q, None),
+        ('id,q,note,a,b\n1,4,"x\ny",3,3\n2,2,,1,1\n', Q, None),
+        ('id\tnote\tq\n1\t"x\ny"\t4\n2\t\t2\n', Q, None),
         ("who,q\nann,4\nTotal,2\n", Q, "If it sums up others"),
         ("q\n4\n88.0\n-9\n refused\n.n:  No answer\n2\n", {"missing": [88, -9, "Refused"]}, "4 answers left"),
         ("q\n4\n3\n3\n2\n", {"missing": 3}, "2 answers left out; 2 remain. Left out: 2 for 3."),
@@ -112,6 +114,7 @@ def test_the_answers_alone_are_read(content, keys, warning):
         ("a,q,b,c\n1,2,3,4\n5,5,1,1\n", Q, "first_row", 2),
         ("q\nSo-so\n3\n", {}, "first_row", 3),
         ("4,1;3\n2,2;3\n", {"column": 1}, "separator", ";"),
+        ("Wave 1,4\nWave 2,2\n", {"column": 2}, "separator", ","),
         ("q\n1,4\n2,2\n3,1\n", Q, "separator", ";"),
     ],
 )
@@ -163,6 +166,10 @@ def test_what_cannot_be_told_asks_for_the_key_that_settles_it(content, keys, key
 )
 def test_a_guess_that_could_change_the_opinions_is_refused(content, keys, message):
     assert message in refusal(content, **keys)
+
+
+def test_a_respondent_is_no_header_for_a_word_beside_an_index():
+    assert read(",q,age\n0,1,Old\n1,4,30\n", **Q)[0] == [1, 4]
 
 
 def test_a_workbook_is_read_as_it_is_shown():
