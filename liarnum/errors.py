@@ -1,11 +1,14 @@
 """The errors and the warning that users meet."""
 
+import sys
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 #: Only so many letters of a word are compared, so that a huge one takes no time.
 _LONGEST_WORD = 100
+#: The packages whose frames may lie between a user's call and a warning.
+_NOT_THE_USERS = ("liarnum", "derive", "pydantic", "hypothesis", "contextlib", "functools")
 
 
 class ScenarioError(ValueError):
@@ -43,7 +46,11 @@ class LiarnumWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, LiarnumWarning, stacklevel=2)
+    """The warning points at the user's line, however deep inside it arose."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USERS:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, LiarnumWarning, stacklevel=level)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

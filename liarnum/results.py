@@ -37,6 +37,8 @@ LABELS = {
     "other": ("other agent", "The agent who is heard."),
     "mean_opinion": ("mean opinion", "The mean of the truth-tellers' opinions."),
     "variance": ("variance", "The variance of the truth-tellers' opinions."),
+    "clusters": ("clusters", "The number of groups of opinions with a gap between them."),
+    "final_clusters": ("final clusters", "The number of clusters at the end of each run."),
     "final_mean": ("final mean", "The mean opinion at the end of each run."),
     "final_variance": ("final variance", "The variance at the end of each run."),
     "failed": ("failed", "Whether this point of the sweep failed."),

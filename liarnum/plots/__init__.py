@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from liarnum.io.netcdf import open_result, scenario_in
 from liarnum.plots import agents, animation, densities, steering, sweeps
 from liarnum.plots.agents import View
+from liarnum.plots.captions import add_caption, shown_tables
 from liarnum.plots.style import panel_grid, save
 from liarnum.scenario.loading import located
 
@@ -18,13 +19,14 @@ from liarnum.scenario.loading import located
 def plot(result: xr.Dataset | str | os.PathLike[str]) -> Figure:
     """Draw a result: opinions or densities over time, beside the lies or the control.
 
-    A sweep is drawn as curves over one key, or as phase diagrams over two.
+    A sweep is drawn as curves over one key, or as phase diagrams over two. Panels have letters, and a caption
+    line gives the scenario's numbers: `figure.supxlabel("")` takes it away.
 
     Args:
         result: What `run` or `sweep` returned, or the path of a file that holds it.
 
     Returns:
-        A Matplotlib figure, which shows in a notebook and is saved by `savefig`. It does not use pyplot.
+        A Matplotlib figure, which shows in a notebook and is saved by `savefig`. Only `show` uses pyplot.
 
     Raises:
         ScenarioError: This is no result of liarnum, or it is a sweep that varies more than two keys beside
@@ -48,9 +50,14 @@ def plot(result: xr.Dataset | str | os.PathLike[str]) -> Figure:
     if isinstance(result, str | os.PathLike):
         with located(result):
             result = open_result(Path(result))
+    is_sweep = any(key in result.dims for key in json.loads(result.attrs.get("sweep", "[]")))
+    figure = sweeps.overview(result) if is_sweep else _one_run(result)
+    add_caption(figure, result)
+    return figure
+
+
+def _one_run(result: xr.Dataset) -> Figure:
     goals = _goals(result)
-    if "sweep" in result.attrs and any(key in result.dims for key in json.loads(result.attrs["sweep"])):
-        return sweeps.overview(result)
     if "sweep" in result.attrs:  # one point of it, among whose variables are those of the others
         result = result.drop_vars(
             [name for name, values in result.data_vars.items() if values.isnull().all()]
@@ -63,14 +70,9 @@ def plot(result: xr.Dataset | str | os.PathLike[str]) -> Figure:
 
 
 def _goals(result: xr.Dataset) -> list[float]:
-    """One point of a sweep has its own goal as a coordinate."""
-    tables = scenario_in(result)
-    kind = "control" if "control" in tables else "liar"
-    goals = []
-    for table in [tables[kind]] if kind == "control" else tables.get(kind, []):
-        keys = [key for key in (f"liar.{table.get('name')}.goal", f"{kind}.goal") if key in result.variables]
-        goals.append(float(result[keys[0]]) if keys and result[keys[0]].ndim == 0 else table["goal"])
-    return goals
+    tables = shown_tables(result)
+    steerers = [tables["control"]] if "control" in tables else tables.get("liar", [])
+    return [table["goal"] for table in steerers]
 
 
 def _views(result: xr.Dataset) -> list[View]:

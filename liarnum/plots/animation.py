@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from liarnum.atomic import replacing
 from liarnum.errors import ScenarioError
 from liarnum.numerics import Array
-from liarnum.plots.style import COLOURS, mark_goals, panels, thinned
+from liarnum.plots.style import COLOURS, REACH, mark_goals, panels, thinned
 
 _MOST_FRAMES = 60
 #: More agents than this would hide each other.
@@ -58,7 +58,7 @@ def _distribution(axes: Axes, result: xr.Dataset, goals: list[float]) -> Callabl
     axes.set(
         xlabel="opinion $x$",
         ylabel="density $f$",
-        xlim=(edges[0], edges[-1]),
+        xlim=(REACH * edges[0], REACH * edges[-1]),
         ylim=(0, 1.05 * heights.max()),
         title="$t = 0$",
     )

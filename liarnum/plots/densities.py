@@ -7,40 +7,37 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm, TwoSlopeNorm
+from matplotlib.colors import CenteredNorm
 
 from liarnum.errors import ScenarioError
 from liarnum.io.netcdf import scenario_in
-from liarnum.plots.style import COLOURS, heat_map, literal, mark_goals, thinned
+from liarnum.plots.agents import liar_names
+from liarnum.plots.style import COLOURS, REACH, heat_map, literal, mark_goals, scale_for_peaks, thinned
 from liarnum.results import dataset
 from liarnum.running import solve
 from liarnum.scenario import Scenario
 from liarnum.solvers.monitor import Monitor
+from liarnum.solvers.start import centres
 
 #: More times than this are finer than a panel's pixels.
 _MOST_TIMES = 1000
+#: A band of opinions is then about three pixels high.
+_MOST_BANDS = 125
 #: A step of a lie is drawn as a jump if it exceeds this, plus so many times the steps beside it.
 _SMALLEST_JUMP = 0.05
 _JUMP_RATIO = 4
-#: The middle of a colour scale must lie inside its range.
-_INSIDE = 0.999
 
 
 def evolution(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
-    """The density over time, as a heat map."""
+    """The density over time, as a heat map. Where cells are finer than pixels, a band shows the highest of its own."""
     density = result["density"].isel(time=thinned(result.sizes["time"], _MOST_TIMES))
-    # Peaks grow tall, and a linear scale would leave all else blank.
-    heat_map(
-        axes,
-        density["time"].values,
-        result["x"].values,
-        density.values,
-        "$f(x, t)$",
-        cmap="Blues",
-        norm=PowerNorm(0.5, 0),
-    )
+    cells = result.sizes["x"]
+    bands = min(cells, _MOST_BANDS)
+    heights = np.maximum.reduceat(density.values, np.arange(bands) * cells // bands, axis=1)
+    norm = scale_for_peaks(heights, usual=0.5)
+    heat_map(axes, density["time"].values, centres(bands), heights, "$f(x, t)$", cmap="Blues", norm=norm)
     mark_goals(axes, goals)
-    axes.set(xlabel="time $t$", ylabel="opinion $x$")
+    axes.set(xlabel="time $t$", ylabel="opinion $x$", ylim=(-REACH, REACH))
 
 
 def stationary_for(result: xr.Dataset) -> xr.Dataset | None:
@@ -65,8 +62,8 @@ def profile(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
             axes.plot(steady["x"], steady["density"], color="black", linestyle=":", label="stationary")
     else:
         axes.plot(result["x"], density, color=COLOURS[0], label="stationary")
-    mark_goals(axes, goals, upright=True)
-    axes.set(xlabel="opinion $x$", ylabel="density $f$", xlim=(-1, 1), ylim=(0, None))
+    mark_goals(axes, goals, upright=True, names=liar_names(result))
+    axes.set(xlabel="opinion $x$", ylabel="density $f$", xlim=(-REACH, REACH), ylim=(0, None))
     axes.legend()
 
 
@@ -96,7 +93,7 @@ def changing_lie(axes: Axes, result: xr.Dataset, goals: list[float], liar: int =
     if "liar" in lie.dims:
         lie = lie.isel(liar=liar)
         axes.set_title(literal(lie["liar"].item()))
-    truth = float(np.clip(goals[liar], -_INSIDE, _INSIDE))
+    reach = 1 + abs(goals[liar])
     times, x = lie["time"].values, lie["x"].values
     heat_map(
         axes,
@@ -105,7 +102,7 @@ def changing_lie(axes: Axes, result: xr.Dataset, goals: list[float], liar: int =
         lie.transpose("time", "x").values,
         "lie $y(x, t)$",
         cmap="RdBu_r",
-        norm=TwoSlopeNorm(truth, -1, 1),
+        norm=CenteredNorm(goals[liar], reach),
     )
     axes.set(xlabel="time $t$", ylabel="listener's opinion $x$", facecolor="0.8")  # grey where nobody listens
 

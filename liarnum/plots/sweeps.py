@@ -10,11 +10,13 @@ from matplotlib.figure import Figure
 
 from liarnum.errors import ScenarioError
 from liarnum.numerics import Array
-from liarnum.plots.style import COLOURS, literal, panel_grid
+from liarnum.plots.style import COLOURS, colour_bar, literal, panel_grid
 
-#: Each panel shows the next of these that the sweep has.
+#: Each panel shows the next of these that the sweep has. The clusters are added if their number varies.
 _SHOWN = ("consensus_time", "objective", "final_mean", "final_variance")
 _MOST_PANELS = 3
+#: So few values of a key get a tick each.
+_MOST_TICKS = 5
 _LONGEST_LABEL = 24  # letters
 
 
@@ -24,6 +26,8 @@ def overview(result: xr.Dataset) -> Figure:
     drawn = [key for key in keys if key != "solver.seed"] or keys
     names = [name for name in _SHOWN if name in result and result[name].notnull().any()]
     names = names[:_MOST_PANELS]
+    if "final_clusters" in result and result["final_clusters"].max() > result["final_clusters"].min():
+        names.append("final_clusters")
     if not names or len(drawn) not in (1, 2):
         raise ScenarioError(
             "a sweep is drawn over one or two keys, beside seeds, and needs a point that ran. Pick with .sel()."
@@ -82,8 +86,8 @@ def _phase_diagram(axes: Axes, quantity: xr.DataArray, keys: list[str], label: s
     colours = colormaps["viridis"].with_extremes(bad="0.85")
     mesh = axes.pcolormesh(x_edges, y_edges, values, cmap=colours)
     if np.isnan(values).any():
-        label += " (grey: none)"
-    axes.figure.colorbar(mesh, ax=axes, label=label)
+        label += "; grey: none"
+    colour_bar(axes, mesh, label)
 
 
 def _is_numeric(values: Array) -> bool:
@@ -113,6 +117,10 @@ def _set_up_axis(axes: Axes, side: str, key: str, values: Array) -> Array:
     if _is_numeric(values):
         if _is_geometric(values):
             axes.set(**{f"{side}scale": "log"})
+        if len(values) <= _MOST_TICKS:
+            axis = axes.xaxis if side == "x" else axes.yaxis
+            axis.set_ticks(values, [f"{value:.3g}" for value in values])
+            axis.set_ticks([], minor=True)
         return values
     places = np.arange(len(values))
     labels = [_tick_label(value) for value in values]

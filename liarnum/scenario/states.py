@@ -18,7 +18,8 @@ _KINDS_OF_START = 'a number, a list, an expression in x, or { column = "q9" }'
 #: The variables and dimensions that a result of agents has, or may have.
 IN_RESULTS = (
     "time agent other liar speaker plan opinion lie broadcast_lie mean_opinion variance objective consensus_time "
-    "iterations residual converged density density_error final_mean final_variance failed error notes"
+    "iterations residual converged density density_error final_mean final_variance failed error notes "
+    "clusters final_clusters"
 )
 
 

@@ -14,14 +14,15 @@ from liarnum.numerics import Array, admissible
 from liarnum.numerics.arrays import flat_places
 from liarnum.numerics.compiling import entry, inner
 from liarnum.scenario import Scenario
+from liarnum.solvers import clusters
 from liarnum.solvers.memory import require_memory
 from liarnum.solvers.record import CONSENSUS, SLACK, Record, begin_step, finish_step
 from liarnum.solvers.solution import Solution, saved_steps, snapshot_count
 
 #: The variance is taken over so many numbers at a time, so that a large result is not copied.
 _BATCH = 2**16
-#: Beside states and control, a saved step has its number, its time, a mean and a variance.
-_SUMMARIES = 4
+#: Beside states and control, a saved step has its number, its time, a mean, a variance and its clusters.
+_SUMMARIES = 5
 
 _begin_step, _finish_step = inner(begin_step), inner(finish_step)
 
@@ -173,6 +174,7 @@ class Recorder:
         self._add(solution, first, opinions)
         solution.variables["mean_opinion"] = (("time",), opinions.mean(axis=1))
         solution.variables["variance"] = (("time",), _variances(opinions))
+        solution.variables["clusters"] = (("time",), clusters.among_agents(opinions))
         for declared in further:
             self._add(solution, declared, states[:, self.places[declared.name]])
 

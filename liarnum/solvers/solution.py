@@ -9,8 +9,8 @@ from liarnum.numerics import Array
 
 _RESULT_BUDGET = 256 * 10**6  # bytes
 _BYTES_PER_FLOAT = 8
-#: Every snapshot has its time, its mean and its variance.
-_SCALARS_PER_SNAPSHOT = 3
+#: Every snapshot has its time, its mean, its variance and its number of clusters.
+_SCALARS_PER_SNAPSHOT = 4
 
 
 @dataclass

@@ -17,7 +17,7 @@ from liarnum.solvers.monitor import Monitor
 from liarnum.solvers.solution import Solution
 
 #: The variables that a sweep adds to each point, and those of which they are the last value.
-_FINAL_VALUES = {"final_mean": "mean_opinion", "final_variance": "variance"}
+_FINAL_VALUES = {"final_mean": "mean_opinion", "final_variance": "variance", "final_clusters": "clusters"}
 
 
 def failed(cause: BaseException) -> Solution:

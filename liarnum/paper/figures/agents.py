@@ -110,7 +110,7 @@ def sparse(template: FigureScenario) -> Figure:
             )
         for title, result in results.items():
             panel = next(remaining)
-            agents.lie_sizes(panel, result, template.goals)
+            agents.lie_map(panel, result, template.goals)
             panel.collections[0].set_clim(0, 1)
             panel.set_title(title, fontsize=9)
     return figure

@@ -5,7 +5,7 @@ import numpy as np
 from liarnum import clock
 from liarnum.numerics import Array
 from liarnum.scenario import Scenario
-from liarnum.solvers import start
+from liarnum.solvers import clusters, start
 from liarnum.solvers.kinetic.terms import InteractionTerm
 from liarnum.solvers.memory import require_memory
 from liarnum.solvers.solution import Solution, saved_steps
@@ -52,6 +52,7 @@ def density_solution(
         "density": ((*over, "x"), density),
         "mean_opinion": (over, mean),
         "variance": (over, variance),
+        "clusters": (over, clusters.in_density(density)),
     }
     # One lie that changes gives all of them a row for each time.
     axes = (*over, "x") if any(lie.ndim > 1 for lie in lies) else ("x",)

@@ -1,0 +1,57 @@
+"""The number of clusters: groups of opinions with a gap between them."""
+
+import numpy as np
+
+from liarnum.numerics import Array
+from liarnum.numerics.compiling import entry
+
+#: Neighbouring agents who are further apart belong to different clusters. It is 0.01, but for rounding.
+GAP = 0.01 + 1e-12
+#: In a density, a gap is where it falls below a tenth of the uniform one.
+LEAST_DENSITY = 0.05
+#: A stretch with less of the mass is no cluster. In Monte Carlo, a tail breaks up into many such.
+LEAST_MASS = 0.01
+#: So many equal bins on [-1, 1] are each narrower than a gap.
+_BINS = 256
+
+
+@entry
+def _count(opinions: Array, lows: Array, highs: Array, counts: Array) -> None:
+    """No gap fits inside a bin, so the least and the greatest opinion in each bin tell all gaps, with no sort."""
+    for row in range(len(counts)):
+        for k in range(len(lows)):
+            lows[k], highs[k] = np.inf, -np.inf
+        for x in opinions[row]:
+            if not abs(x) <= 1.0:
+                break
+            place = np.uint64((x + 1.0) * (_BINS / 2))
+            if x < lows[place]:
+                lows[place] = x
+            if x > highs[place]:
+                highs[place] = x
+        else:
+            below = -np.inf
+            for k in range(len(lows)):
+                if lows[k] <= highs[k]:
+                    counts[row] += lows[k] - below > GAP
+                    below = highs[k]
+
+
+def among_agents(opinions: Array) -> Array:
+    """For each row of opinions."""
+    counts = np.zeros(len(opinions), np.int64)
+    _count(opinions, np.empty(_BINS + 1), np.empty(_BINS + 1), counts)
+    for row in np.flatnonzero(counts == 0):  # a control has pushed opinions out of the bins
+        counts[row] = 1 + np.count_nonzero(np.diff(np.sort(opinions[row])) > GAP)
+    return counts
+
+
+def in_density(density: Array) -> Array:
+    """For cell averages along the last axis."""
+
+    def count(averages: Array) -> int:
+        is_gap = averages < LEAST_DENSITY
+        masses = np.bincount(np.cumsum(is_gap), np.where(is_gap, 0, averages)) * 2 / len(averages)
+        return int(np.count_nonzero(masses >= LEAST_MASS))
+
+    return np.apply_along_axis(count, -1, density)
