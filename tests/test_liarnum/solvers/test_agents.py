@@ -15,7 +15,14 @@ from liarnum.solvers.monitor import Monitor
 from oracle import COSTS, KERNELS, TABLE_1, Model, scenario
 
 kernels, costs = list(KERNELS), list(COSTS)
-BUILT_IN = list(itertools.product(kernels[:4], costs[:6]))
+#: Each pair takes seconds to compile. These hold every kernel, every cost, and the pairs whose pieces or sums interact.
+BUILT_IN = [
+    *(("parabolic", cost) for cost in costs[:6]),
+    *(("bounded_confidence", cost) for cost in ("none", "classic", "consistent", "agent_like", "sparse")),
+    ("smooth_confidence", "classic"),
+    ("smooth_confidence", "agent_like"),
+    ("constant", "classic"),
+]
 TYPED = [
     *(("parabolic", cost) for cost in costs[6:16] + costs[17:]),
     *(("bounded_confidence", cost) for cost in (costs[6], costs[16], costs[18])),

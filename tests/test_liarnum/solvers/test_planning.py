@@ -1,4 +1,3 @@
-import itertools
 import tracemalloc
 from types import ModuleType
 
@@ -57,7 +56,10 @@ def test_the_long_optimum_of_an_interior_point_solver_is_reached():
 
 
 SMOOTH = [
-    *itertools.product(["constant", "parabolic", "smooth_confidence"], costs[:5]),
+    *(("parabolic", cost) for cost in costs[:5]),
+    ("constant", "classic"),
+    ("smooth_confidence", "classic"),
+    ("smooth_confidence", "agent_like"),
     *(("parabolic", costs[k]) for k in (6, 7, 21)),
     (kernels[4], costs[18]),
     (kernels[5], "agent_like"),

@@ -72,8 +72,14 @@ def test_one_step_controls_have_their_closed_forms(kind):
     assert "lie" not in result and np.isnan(result.control[-1]).all()
 
 
-@pytest.mark.parametrize("kernel", ["parabolic", "smooth_confidence"])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("kind", "kernel"),
+    [
+        *((kind, "parabolic") for kind in KINDS),
+        ("leaders", "smooth_confidence"),
+        ("rewiring", "smooth_confidence"),
+    ],
+)
 @settings(max_examples=10)
 @given(st.integers(0, 10**6))
 def test_gradients_agree_with_finite_differences(kind, kernel, seed):
