@@ -32,6 +32,7 @@ from derive.report.kinetic_steps import KineticSteps
 from derive.report.lie import lie_sections, price_of_lie
 from derive.report.model import model_section
 from derive.report.notation import Notation, facts_for_agents
+from derive.report.printable import printable
 
 
 class Derivation(KineticSteps):
@@ -169,7 +170,7 @@ class Derivation(KineticSteps):
         return render(self._sections(), format, {array.name: name for name, array in self.states.items()})
 
     def __repr__(self) -> str:
-        return self.report()
+        return printable(self.report())
 
     def _repr_markdown_(self) -> str:
         return self.report("markdown")

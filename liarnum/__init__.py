@@ -1,6 +1,8 @@
 """Simulate a liar who steers a population's opinions, under any cost of lying."""
 
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from liarnum.errors import LiarnumWarning, ScenarioError
@@ -26,6 +28,22 @@ _MODULES = {
     "claim": "verification.runs",
     "verify": "verifying",
 }
+
+
+def _import_derive() -> None:
+    """Import our `derive` now, unless a file or folder of the user's hides it. That one is named, and not run."""
+    spec = find_spec("derive")
+    if spec is not None:
+        place = Path(next(iter(spec.submodule_search_locations or ()), str(spec.origin)))
+        if not (place / "declared" / "problems.py").is_file():
+            advice = "Rename it, or move it away."
+            raise ImportError(
+                f"{place} hides the package `derive`, which liarnum needs. {advice}", name=__name__
+            )
+    import_module("derive")
+
+
+_import_derive()
 
 
 def __getattr__(name: str) -> Any:

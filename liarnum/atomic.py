@@ -1,5 +1,6 @@
-"""Writing files so that a failure never harms what was there."""
+"""Writing files so that a failure harms neither what was there nor what has been written."""
 
+import itertools
 import os
 import shutil
 import uuid
@@ -8,21 +9,44 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
+class NotReplaced(OSError):
+    """The new file is whole, but could not take the old one's place. The message says where it is."""
+
+
 def draft_beside(target: Path) -> Path:
     """A new hidden name in the same folder, from which a rename is atomic."""
     return target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
 
 
+def unused_beside(target: Path) -> Path:
+    """For `r.nc`, the first of `r.kept-1.nc`, `r.kept-2.nc` and so on that does not exist."""
+    names = (target.with_suffix(f".kept-{number}{target.suffix}") for number in itertools.count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
 @contextmanager
 def replacing(target: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `target` once the block has succeeded."""
-    target = target.resolve()
-    draft = draft_beside(target)
+    """A path to write to, which takes the place of `target` once the block has succeeded.
+
+    If the block fails, no draft is left, and an `OSError` names the target.
+    """
+    resolved = target.resolve()
+    draft = draft_beside(resolved)
     try:
         yield draft
-        with suppress(OSError):  # there may be no old file to take the permissions from
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    finally:
-        with suppress(OSError):  # after a success it is gone
+    except BaseException as error:
+        with suppress(OSError):
             draft.unlink()
+        if isinstance(error, OSError):
+            raise OSError(error.errno, error.strerror or str(error), str(target)) from error
+        raise
+    with suppress(OSError):  # there may be no old file to take the permissions from
+        shutil.copymode(resolved, draft)
+    try:
+        os.replace(draft, resolved)
+    except OSError as error:  # on Windows, while another program has the old file open
+        with suppress(OSError):
+            draft = draft.rename(unused_beside(resolved))
+        if not draft.exists():
+            raise
+        raise NotReplaced(error.errno, f"{error.strerror}. It is kept as {draft}", str(target)) from error

@@ -1,5 +1,6 @@
 """Running a scenario."""
 
+import signal
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -19,6 +20,8 @@ from liarnum.solvers.monitor import DONE, STOP, Monitor
 from liarnum.solvers.solution import Solution
 
 _PATIENCE = 0.7  # seconds that a solver gets to hand in what it has, after Ctrl-C
+#: After any other signal nobody sits waiting, and Slurm by default kills a job 30 seconds later.
+_LONG_PATIENCE = 20.0
 
 
 class Interrupted(KeyboardInterrupt):
@@ -91,8 +94,11 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     return solution
 
 
-def run_checked(scenario: Scenario) -> xr.Dataset:
-    """Compiled code is deaf to signals, so the solver gets a thread, and this one listens for Ctrl-C."""
+def run_checked(scenario: Scenario, received: Callable[[], int | None] = lambda: None) -> xr.Dataset:
+    """Compiled code is deaf to signals, so the solver gets a thread, and this one listens for Ctrl-C.
+
+    A caller that handles signals itself tells by `received` which one has come, if any.
+    """
     monitor, outcome = Monitor(), Future[Solution]()
 
     def work() -> None:
@@ -106,16 +112,20 @@ def run_checked(scenario: Scenario) -> xr.Dataset:
         worker.start()
         with progress_bar(scenario.solver.method) as show:
             while not _done(outcome, 0.1):
+                if received():
+                    raise KeyboardInterrupt
                 show(int(monitor.flags[DONE]), monitor.total)
+        solution = outcome.result()
+        for message in solution.warnings:
+            warn(message)
+        return results.dataset(solution, scenario)
     except KeyboardInterrupt:
+        marks = {} if outcome.done() else {"partial": 1}
         monitor.flags[STOP] = 1
-        if not _done(outcome, _PATIENCE) or outcome.exception():
+        can_wait = monitor.flags[DONE] and received() not in (None, signal.SIGINT)
+        if not _done(outcome, _LONG_PATIENCE if can_wait else _PATIENCE) or outcome.exception():
             raise Interrupted from None
-        raise Interrupted(results.dataset(outcome.result(), scenario).assign_attrs(partial=1)) from None
-    solution = outcome.result()
-    for message in solution.warnings:
-        warn(message)
-    return results.dataset(solution, scenario)
+        raise Interrupted(results.dataset(outcome.result(), scenario).assign_attrs(marks)) from None
 
 
 def _done(outcome: Future[Solution], seconds: float) -> bool:

@@ -1,7 +1,8 @@
 """The application, and the arguments that several commands take."""
 
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -35,6 +36,8 @@ INTERRUPTED = 130
 PICTURES = (".png", ".pdf", ".svg", ".gif")
 #: A file with such a suffix is likely to be somebody's input, and no result is written over it.
 _INPUTS = (".toml", ".csv", ".tsv", ".txt", ".xlsx", ".npy")
+#: The key of a named liar. His name may hold any sign, even "=".
+_NAMED_KEY = re.compile(r"(\s*liar\..+?\.[A-Za-z_]+\s*)(=)(.*)", re.DOTALL)
 
 
 def _version(asked: bool) -> None:
@@ -52,20 +55,26 @@ def _top(
 
 def assignment(text: str, flag: str) -> tuple[str, str]:
     """The key and the value of `KEY=VALUE`, as given to `flag`."""
-    key, equals, value = text.partition("=")
+    named = _NAMED_KEY.fullmatch(text)
+    key, equals, value = named.groups() if named else text.partition("=")
     if not equals:
         raise ScenarioError(f"{flag} takes KEY=VALUE, as in liar.nu=0.1, not {text!r}.")
     return key.strip(), value.strip()
 
 
+def changes_from(settings: list[str] | None) -> dict[str, Any]:
+    """The value of each key that was given to `--set`."""
+    from liarnum.scenario.loading import typed_value
+
+    assignments = (assignment(setting, "--set") for setting in settings or ())
+    return {key: typed_value(value) for key, value in assignments}
+
+
 def scenario_from(path: Path, settings: list[str] | None = None) -> "Scenario":
     """The checked scenario in a file, with the changes given to `--set`."""
-    from liarnum.scenario.loading import check_changes, load, located, typed_value
+    from liarnum.scenario.loading import check_changes, load, located
 
-    changes = {}
-    for setting in settings or ():
-        key, value = assignment(setting, "--set")
-        changes[key] = typed_value(value)
+    changes = changes_from(settings)
     with located(path):
         scenario = load(path, changes)
         check_changes(scenario, changes)

@@ -1,11 +1,16 @@
 """The commands that start from a scenario and end in a result or a picture."""
 
 import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from liarnum.atomic import unused_beside
+from liarnum.cli import signals
 from liarnum.cli.app import (
     FAILURE,
     SUCCESS,
@@ -13,10 +18,12 @@ from liarnum.cli.app import (
     Settings,
     app,
     assignment,
+    changes_from,
     check_outputs,
     scenario_from,
 )
-from liarnum.errors import ScenarioError, suggestion
+from liarnum.errors import RunError, ScenarioError, suggestion
+from liarnum.io.writing import write_or_keep
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -53,22 +60,44 @@ def _partial_path(scenario: Path, output: Path | None) -> Path:
     return (output or scenario).with_suffix(".partial.nc")
 
 
-def _print_and_save(
-    result: "xr.Dataset", rows: list[tuple[str, str]], output: Path | None, picture: Path | None
-) -> None:
-    """Print the summary and write the files."""
+def _save(result: "xr.Dataset", path: Path) -> None:
     from liarnum.io.netcdf import save
 
-    for label, value in rows:
+    write_or_keep(path, partial(save, result))
+
+
+def _save_and_print(
+    result: "xr.Dataset", path: Path | None, rows: Callable[["xr.Dataset"], list[tuple[str, str]]]
+) -> None:
+    """Saving comes first, since printing fails too if a pipe is closed or a log's disk is full."""
+    try:
+        if path:
+            _save(result, path)
+    except RunError:
+        with suppress(OSError):
+            for label, value in rows(result):
+                _print_row(label, value)
+        raise
+    for label, value in rows(result):
         _print_row(label, value)
-    if output:
-        save(result, output)
-    _print_row("result", output or "not saved (-o OUT.nc saves it)")
-    if picture:
+    _print_row("result", path or "not saved (-o OUT.nc saves it)")
+
+
+def _draw(result: "xr.Dataset", picture: Path, is_saved: bool) -> None:
+    """If there is no picture in the end, a result that is not saved yet is saved beside it."""
+    try:
         from liarnum.plots import save_picture
 
-        save_picture(result, picture)
-        _print_row("picture", picture)
+        write_or_keep(picture, partial(save_picture, result))
+    except (Exception, KeyboardInterrupt) as error:
+        if not is_saved:
+            with signals.held():
+                _save(result, path := unused_beside(picture.with_suffix(".nc")))
+                _print_row("result", path)
+        if isinstance(error, ScenarioError | KeyboardInterrupt):
+            raise
+        raise RunError(f"{picture}: cannot draw it: {type(error).__name__}: {error}") from None
+    _print_row("picture", picture)
 
 
 @app.command()
@@ -80,16 +109,21 @@ def run(scenario: ScenarioFile, output: Output = None, plot: Plot = None, settin
     from liarnum.running import Interrupted, run_checked
     from liarnum.scenario.loading import located
 
-    try:
-        with located(scenario):
-            result = run_checked(checked)
-    except Interrupted as stop:
-        if stop.result is None:
-            print("Stopped before there was anything to save.", file=sys.stderr)
-        else:
-            _print_and_save(stop.result, summary(stop.result), _partial_path(scenario, output), picture=None)
-        raise
-    _print_and_save(result, summary(result), output, plot)
+    with signals.held():
+        try:
+            with located(scenario):
+                result = run_checked(checked, signals.received)
+        except Interrupted as stop:
+            if stop.result is None:
+                print("Stopped before there was anything to save.", file=sys.stderr)
+            else:
+                path = _partial_path(scenario, output)
+                is_whole = "partial" not in stop.result.attrs
+                _save_and_print(stop.result, output if output and is_whole else path, summary)
+            raise
+        _save_and_print(result, output, summary)
+    if plot:
+        _draw(result, plot, is_saved=output is not None)
 
 
 @app.command()
@@ -101,13 +135,16 @@ def plot(
 ) -> None:
     """Draw a saved result."""
     from liarnum.io.netcdf import open_result
-    from liarnum.plots import save_picture
     from liarnum.scenario.loading import located
 
     check_outputs(result, picture=output)
     with located(result):
-        save_picture(open_result(result), output)
-    _print_row("picture", output)
+        _draw(open_result(result), output, is_saved=True)
+
+
+def _sweep_summary(result: "xr.Dataset") -> list[tuple[str, str]]:
+    outcome = "failed or have not run" if "partial" in result.attrs else "failed"
+    return [("points", f"{result['failed'].size}, of which {int(result['failed'].sum())} {outcome}")]
 
 
 @app.command()
@@ -121,6 +158,7 @@ def sweep(
     ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.nc")],
     plot: Plot = None,
+    settings: Settings = None,
     summaries: Annotated[bool, typer.Option("--summaries", help="Keep single numbers alone.")] = False,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -136,16 +174,21 @@ def sweep(
             f"{plot}: a sweep is drawn as a still picture, over at most two keys beside seeds."
         )
     check_outputs(scenario, output, plot)
+    from liarnum.running import Interrupted
     from liarnum.sweeps import sweeping
+    from liarnum.sweeps.cluster import ClusterLost
 
+    changes = changes_from(settings)
     try:
-        with sweeping(scenario, varied, summaries, client=None, scheduler=scheduler) as result:
-            failures = int(result["failed"].sum())
-            rows = [("points", f"{result['failed'].size}, of which {failures} failed")]
-            _print_and_save(result, rows, output, plot)
-    except KeyboardInterrupt:
-        print(
-            "Stopped. The finished points are kept, and the same command goes on from them.", file=sys.stderr
-        )
+        with sweeping(scenario, varied, changes, summaries, None, scheduler) as result, signals.held():
+            _save_and_print(result, output, _sweep_summary)
+    except (Interrupted, ClusterLost) as stop:
+        with signals.held():
+            if stop.result is not None:
+                _save_and_print(stop.result, output.with_suffix(".partial.nc"), _sweep_summary)
+            if isinstance(stop, Interrupted):
+                print("Stopped. The same command goes on from the finished points.", file=sys.stderr)
         raise
-    raise typer.Exit(FAILURE if failures else SUCCESS)
+    if plot:
+        _draw(result, plot, is_saved=True)
+    raise typer.Exit(FAILURE if result["failed"].any() else SUCCESS)

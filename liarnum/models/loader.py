@@ -7,11 +7,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
-from importlib.util import find_spec
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, cast
 
+import derive
 from derive.declared.names import DENSITY, DIFFUSION, KERNEL
 from derive.declared.parts import ControlProblem
 from derive.declared.problems import FIRST_COST, LIAR
@@ -27,7 +28,6 @@ _PACKAGE = Path(__file__).parents[1]
 GENERATED = _PACKAGE / "generated" if (_PACKAGE / "generated").is_dir() else _PACKAGE.parent / "generated"
 #: The parts that each of them holds.
 _BUILT_IN_PARTS = ("agents", "kinetic", "plan")
-_END = b"# End of the generated module.\n"
 _LOCK = threading.RLock()
 
 
@@ -100,7 +100,7 @@ def _find(request: Request, parameters: Iterable[str], keys: Mapping[str, str]) 
         return module_from(path.read_bytes(), str(path))
     name = f"models/{request.part}_{user_cache.digest(request, _generator())}.py"
     source = user_cache.read(name)
-    if not source.endswith(_END) or b"\0" in source:
+    if not source:
         from derive.codegen.module import requested_module
 
         with naming_keys(keys):
@@ -112,9 +112,18 @@ def _find(request: Request, parameters: Iterable[str], keys: Mapping[str, str]) 
 
 @cache
 def _generator() -> str:
-    spec = find_spec("derive")
-    assert spec and spec.origin
-    return user_cache.source_digest(Path(spec.origin).parent)
+    """All that a module depends on beside its request: what writes it, and what it is written for."""
+    sources = user_cache.source_digest(
+        Path(derive.__file__).parent, _PACKAGE / "models/protocol.py", _PACKAGE / "numerics/__init__.py"
+    )
+    return user_cache.digest(sources, sys.version_info[:2], *map(_version, ("sympy", "mpmath", "z3-solver")))
+
+
+def _version(library: str) -> str | None:
+    try:
+        return version(library)
+    except PackageNotFoundError:  # it may have been installed without a record
+        return None
 
 
 def module_from(source: bytes, origin: str) -> ModuleType:

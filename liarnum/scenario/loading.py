@@ -114,6 +114,8 @@ def tables_for_key(tables: dict[str, Any], key: str) -> list[dict[str, Any]]:
         raise ScenarioError(f"{key}: a key is like liar.nu. {suggestion(section, Scenario.model_fields)}")
     if section == "state":
         return [_state_for_key(tables.get("state", {}), key)]
+    if section == "liar" and len(path) > 2:  # his name may hold dots
+        path = [".".join(path[:-1]), path[-1]]
     if len(path) not in ((1, 2) if section == "liar" else (1,)):
         raise ScenarioError(f"{key}: a key names a table and an entry, like liar.nu or parameters.beta.")
     found = tables.setdefault(section, {}) if section != "liar" else tables.get("liar", [])
@@ -163,10 +165,12 @@ def changed_tables(source: Source, changes: Mapping[str, Any]) -> dict[str, Any]
     return tables
 
 
-def study_tables(source: Source, varied: Iterable[str]) -> dict[str, Any]:
+def study_tables(source: Source, varied: Iterable[str], changes: Mapping[str, Any]) -> dict[str, Any]:
     """The tables that the points of a sweep share."""
-    tables = changed_tables(source, {})
+    tables = changed_tables(source, changes)
     for key in varied:
+        if key in changes:
+            raise ScenarioError(f"{key}: it is both set and varied. Choose one.")
         tables_for_key(tables, key)
         if key in (f"population.{name}" for name in FILE_KEYS):
             raise ScenarioError(f"{key}: a sweep varies numbers and expressions, not the file.")

@@ -10,9 +10,12 @@ import xarray as xr
 
 from liarnum.errors import ScenarioError, warn
 from liarnum.results import provenance
-from liarnum.scenario.loading import Source, located, study_tables
+from liarnum.running import Interrupted
+from liarnum.scenario import Scenario
+from liarnum.scenario.loading import Source, check_changes, located, study_tables
 from liarnum.solvers.solution import Solution
 from liarnum.sweeps.axes import MOST_POINTS, axis
+from liarnum.sweeps.cluster import ClusterLost
 from liarnum.sweeps.grid import ParameterGrid
 from liarnum.sweeps.points import Checkpoint
 from liarnum.sweeps.scheduling import run_points
@@ -20,11 +23,14 @@ from liarnum.sweeps.stacking import stacked
 
 __all__ = ["sweep"]
 
+_NOT_RUN = Solution({}, attributes={"error": "the sweep was stopped before this point had run."})
+
 
 def sweep(
     scenario: Source,
     vary: Mapping[str, Any],
     *,
+    changes: Mapping[str, Any] | None = None,
     summaries: bool = False,
     client: Any = None,
     scheduler: str | None = None,
@@ -38,6 +44,7 @@ def sweep(
         scenario: The path of a TOML file, a dict with the same keys, or a `Scenario`.
         vary: The values of each key, as in `{"liar.nu": [0.01, 0.1]}`. They are numbers or expressions,
             or a range in text: `"lin:0:1:11"`, `"log:1e-4:1:9"` or `"1..20"`.
+        changes: Keys that have one other value at all points, as in `{"solver.t_end": 50}`.
         summaries: Whether to keep only the variables that are a single number for each point, or each liar.
         client: A Dask client, on whose cluster the points run.
         scheduler: The address of a Dask scheduler, in the place of `client`.
@@ -49,7 +56,8 @@ def sweep(
 
     Raises:
         ScenarioError: A key or its values are bad, no point is a valid scenario, the result cannot fit in
-            memory, or the scheduler cannot be reached.
+            memory, or the scheduler cannot be reached or goes away.
+        KeyboardInterrupt: After Ctrl-C. Its attribute `result` holds the finished points, or None.
 
     Example:
         With the constant kernel and no liar, a step shrinks each distance from the mean by the factor
@@ -64,13 +72,18 @@ def sweep(
         >>> result["final_variance"].values.tolist()
         [0.25, 0.0625, 0.015625]
     """
-    with sweeping(scenario, vary, summaries, client, scheduler) as result:
+    with sweeping(scenario, vary, changes or {}, summaries, client, scheduler) as result:
         return result
 
 
 @contextmanager
 def sweeping(
-    source: Source, vary: Mapping[str, Any], summaries: bool, client: Any, scheduler: str | None
+    source: Source,
+    vary: Mapping[str, Any],
+    changes: Mapping[str, Any],
+    summaries: bool,
+    client: Any,
+    scheduler: str | None,
 ) -> Iterator[xr.Dataset]:
     """Yield the result of `sweep`.
 
@@ -78,16 +91,33 @@ def sweeping(
     """
     with located(source):
         axes = _axes(vary)
-        grid = ParameterGrid(study_tables(source, axes), axes)
+        grid = ParameterGrid(study_tables(source, axes, changes), axes)
         base = grid.first_valid()
-        checkpoint = Checkpoint(base.to_json(), axes, summaries)
-        points = run_points(grid, checkpoint, summaries, client, scheduler)
-        result = stacked(axes, points, base.problem).assign_attrs(
-            provenance(base), sweep=json.dumps(list(axes))
-        )
-    _warn_of(points)
+        check_changes(base, changes)
+        checkpoint = Checkpoint(base.to_json(), axes, dict(sorted(changes.items())), summaries)
+        done = {number: point for number in range(len(grid)) if (point := checkpoint.get(number))}
+        try:
+            run_points(grid, done, checkpoint, summaries, client, scheduler)
+            result = _dataset(axes, done, base)
+        except KeyboardInterrupt:
+            raise Interrupted(_dataset(axes, done, base) if done else None) from None
+        except ClusterLost as error:
+            error.args = (
+                f"{error} The same sweep goes on from the {len(done)} of {len(grid)} finished points.",
+            )
+            error.result = _dataset(axes, done, base) if done else None
+            raise
+    _warn_of([done[number] for number in range(len(grid))])
     yield result
     checkpoint.clear()
+
+
+def _dataset(axes: dict[str, list[Any]], done: dict[int, Solution], base: Scenario) -> xr.Dataset:
+    """The points that are `done`, by their numbers. If some are missing, it is marked `partial`."""
+    points = [done.get(number, _NOT_RUN) for number in range(prod(map(len, axes.values())))]
+    marks = {"partial": 1} if len(done) < len(points) else {}
+    result = stacked(axes, points, base.problem)
+    return result.assign_attrs(provenance(base) | marks, sweep=json.dumps(list(axes)))
 
 
 def _axes(vary: Mapping[str, Any]) -> dict[str, list[Any]]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from liarnum import cache
-from liarnum.errors import ScenarioError
+from liarnum.errors import ScenarioError, warn
 from liarnum.running import solve
 from liarnum.scenario import Scenario
 from liarnum.solvers.monitor import Monitor
@@ -60,6 +60,7 @@ class Checkpoint:
         root = Path(__file__).parents[2]
         code = cache.source_digest(root / "liarnum", root / "derive")
         self.folder = f"sweeps/{cache.digest(*identity, code)}"
+        self._has_warned = False
 
     def _entry(self, number: int) -> str:
         return f"{self.folder}/{number}.npz"
@@ -70,7 +71,12 @@ class Checkpoint:
         arrays = [values for _, values in point.variables.values()]
         buffer = io.BytesIO()
         np.savez(buffer, description, *arrays)
-        cache.write(self._entry(number), buffer.getvalue())
+        if not cache.write(self._entry(number), buffer.getvalue()) and not self._has_warned:
+            self._has_warned = True
+            warn(
+                f"{cache.folder()}: cannot keep finished points there, so they would run again after an "
+                "interruption. Make room, or set LIARNUM_CACHE."
+            )
 
     def get(self, number: int) -> Solution | None:
         """The point, or None if it is missing or damaged."""

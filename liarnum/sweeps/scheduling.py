@@ -3,7 +3,7 @@
 Only a few points wait at the executor at a time, so the scenarios of a large sweep are never all in memory.
 """
 
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from liarnum.progress import progress_bar
 from liarnum.solvers.memory import require_memory
 from liarnum.solvers.monitor import STOP, Monitor
 from liarnum.solvers.solution import Solution
+from liarnum.sweeps.cluster import Cluster, connected
 from liarnum.sweeps.grid import ParameterGrid
 from liarnum.sweeps.points import Checkpoint, failed, run_point
 
@@ -23,7 +24,6 @@ _POINTS_PER_THREAD = 2
 _POINTS_PER_CLUSTER_THREAD = 4
 #: A cluster counts as at least so many threads, since its workers may still be starting.
 _FEWEST_CLUSTER_THREADS = 16
-_CONNECTION_TIMEOUT = 10  # seconds
 _PROGRESS_INTERVAL = 0.1  # seconds
 
 
@@ -35,16 +35,22 @@ class _Task(NamedTuple):
 
 
 def run_points(
-    grid: ParameterGrid, checkpoint: Checkpoint, summaries: bool, client: Any, scheduler: str | None
-) -> list[Solution]:
-    """The solution at each point. Those in `checkpoint` are not run again, and the others are added to it."""
+    grid: ParameterGrid,
+    done: dict[int, Solution],
+    checkpoint: Checkpoint,
+    summaries: bool,
+    client: Any,
+    scheduler: str | None,
+) -> None:
+    """Run the points that are not `done`. Each is added to that and to `checkpoint` as soon as it ends."""
     count = len(grid)
-    done = {number: point for number in range(count) if (point := checkpoint.get(number))}
     waiting = [number for number in reversed(range(count)) if number not in done]
+    if not waiting:
+        return
     running: dict[Future[Solution], _Task] = {}
     with ExitStack() as stack:
         executor, at_a_time = _executor(stack, client, scheduler)
-        is_local = isinstance(executor, ThreadPoolExecutor)
+        cluster = executor if isinstance(executor, Cluster) else None
         show = stack.enter_context(progress_bar("sweep"))
         stack.callback(_cancel, running)
         while waiting or running:
@@ -55,39 +61,35 @@ def run_points(
                 except ScenarioError as error:
                     done[number] = failed(error)
                     continue
-                monitor = Monitor(threads=1) if is_local else None
+                monitor = None if cluster else Monitor(threads=1)
                 future = executor.submit(run_point, scenario, summaries, monitor)
                 running[future] = _Task(number, monitor)
-            for future in wait(running, _PROGRESS_INTERVAL, FIRST_COMPLETED).done:
+            ended = wait(running, _PROGRESS_INTERVAL, FIRST_COMPLETED).done
+            cancelled = {future for future in ended if future.cancelled()}
+            for future in ended - cancelled:
                 number = running.pop(future).number
                 point = _outcome(future)
                 done[number] = point
                 if point.variables:
                     checkpoint.put(number, point)
                     _require_memory_for(count, point)
+            if cluster and cancelled:  # as Dask does to all that it has, when it loses the scheduler
+                raise cluster.lost()
+            if cluster and (waiting or running):
+                cluster.watch()
             show(len(done), count)
-    return [done[number] for number in range(count)]
 
 
-def _executor(stack: ExitStack, client: Any, scheduler: str | None) -> tuple[Executor, int]:
+def _executor(
+    stack: ExitStack, client: Any, scheduler: str | None
+) -> tuple[ThreadPoolExecutor | Cluster, int]:
     """Where points run, and how many to hand over at a time. `stack` closes what is opened here."""
     if client is None and scheduler is None:
         pool = ThreadPoolExecutor(thread_count())
         stack.callback(pool.shutdown, wait=False, cancel_futures=True)
         return pool, _POINTS_PER_THREAD * thread_count()
-    if client is None:
-        try:
-            from distributed import Client
-
-            client = stack.enter_context(Client(scheduler, timeout=_CONNECTION_TIMEOUT, set_as_default=False))
-        except ImportError:
-            raise ScenarioError(
-                'scheduler: a cluster needs Dask. In the checkout: pip install ".[cluster]"'
-            ) from None
-        except (OSError, ValueError) as error:
-            raise ScenarioError(f"scheduler: cannot reach {scheduler}: {error}") from None
-    threads = max(sum(client.nthreads().values()), _FEWEST_CLUSTER_THREADS)
-    return client.get_executor(pure=False), _POINTS_PER_CLUSTER_THREAD * threads
+    cluster = stack.enter_context(connected(client, scheduler))
+    return cluster, _POINTS_PER_CLUSTER_THREAD * max(cluster.threads(), _FEWEST_CLUSTER_THREADS)
 
 
 def _outcome(future: Future[Solution]) -> Solution:

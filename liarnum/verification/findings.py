@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 
+from derive.report.printable import printable
+
 _LINE_WIDTH = 110
 #: The width of the column of verdicts, which the other lines of a finding are indented by.
 _VERDICT_WIDTH = 9
@@ -119,4 +121,4 @@ class Report:
         if any(finding.recorded for finding in self.findings):
             which = "Every" if self.ok else "NOT every"
             tally += f". {which} verdict is the recorded one"
-        return "\n".join([*map(str, self.findings), "", f"{tally}."])
+        return printable("\n".join([*map(str, self.findings), "", f"{tally}."]))

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 from liarnum.errors import ScenarioError
-from liarnum.io.writing import check_writable
+from liarnum.io.writing import check_writable, write_or_keep
 from liarnum.paper.figures import agents, densities
 from liarnum.paper.figures.scenarios import FigureScenario
 from liarnum.plots.style import save
@@ -29,5 +30,5 @@ def redraw(names: Iterable[str], folder: Path) -> Iterator[Path]:
         check_writable(path)
     for number, path in paths.items():
         draw = FIGURES[number]
-        save(draw(FigureScenario(number)), path)
+        write_or_keep(path, partial(save, draw(FigureScenario(number))))
         yield path
