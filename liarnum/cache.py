@@ -135,7 +135,7 @@ def _trim_when_due(root: Path, size: int) -> None:
     if _written[root] < allowance:
         return
     _written[root] = 0
-    total = allowance
+    total = size + allowance
     for status, path in _newest_first(root / "models", root / "compiled"):
         total += status.st_size
         if total > MOST_BYTES:

@@ -7,7 +7,7 @@ import unicodedata
 _SIGNS = {
     "·": "*", "×": "*", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "→": "->", "∞": "oo",
     "√": "sqrt", "∂": "d", "∫": "integral", "∈": "in", "±": "+-", "∝": "~", "′": "'", "″": "''", "…": "...",
-    "⟨": "<", "⟩": ">", "§": "section ", "Σ": "sum", "∑": "sum", "─": "-", "∧": "and", "∨": "or",
+    "⟨": "<", "⟩": ">", "§": "section ", "Σ": "sum", "∑": "sum", "─": "-", "∧": "and", "∨": "or", "°": "^o",
 }  # fmt: skip
 _POWER = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻]+")
 
@@ -40,4 +40,6 @@ def _spelt(letter: str) -> str:
     if name.startswith("combining "):
         return "_" + name.split()[1]
     plain = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
-    return plain if plain.isalnum() else f"<{name}>"
+    if "subscript" in name and plain:
+        return "_" + plain
+    return plain if len(plain) == 1 else f"<{name}>"

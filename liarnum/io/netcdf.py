@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 import numpy as np
 import xarray as xr
@@ -14,7 +15,7 @@ from liarnum.io import hdf5
 
 FORMAT_VERSION = 1
 #: What NetCDF refuses in a name, and a percent sign that would pass for the escape of such a letter.
-_NOT_IN_NAMES = re.compile(r"[/\x00-\x1f\x7f\ud800-\udfff]|%(?=[0-9A-F]{2})")
+_NOT_IN_NAMES = re.compile(r"[/\x00-\x1f\x7f\ud800-\udfff]|%(?=[0-9A-Fa-f]{2})")
 
 
 def scenario_in(result: Any) -> dict[str, Any]:
@@ -57,11 +58,11 @@ def _with_keys_renamed(result: xr.Dataset, names: dict[str, str]) -> xr.Dataset:
 
 
 def _with_true_keys(result: xr.Dataset) -> xr.Dataset:
-    """A varied key is saved under an escaped name, such as liar.Fox%2FCNN.nu, and is whole in its label."""
+    """A varied key that differs from its label was saved with escapes, as liar.Fox%2FCNN.nu."""
     keys = {name: name for name in _varied(result)}
     for name in keys:
-        if "%" in name and name in result.variables:
-            keys[name] = result[name].attrs.get("long_name", name)
+        if name in result.variables and result[name].attrs.get("long_name") != name:
+            keys[name] = unquote(name, errors="surrogatepass")
     return _with_keys_renamed(result, keys)
 
 
@@ -73,7 +74,7 @@ def _storable_text(value: Any) -> str:
 def _storable(result: xr.Dataset) -> xr.Dataset:
     """The result with all that NetCDF refuses escaped. Whole numbers past 64 bits become text."""
     names = {
-        key: _NOT_IN_NAMES.sub(lambda letter: f"%{ord(letter[0]):02X}", key)
+        key: _NOT_IN_NAMES.sub(lambda letter: quote(letter[0], safe="", errors="surrogatepass"), key)
         for key in _varied(result)
         if key in result.variables
     }
