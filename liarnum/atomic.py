@@ -1,5 +1,6 @@
 """Writing files so that a failure harms neither what was there nor what has been written."""
 
+import errno
 import itertools
 import os
 import shutil
@@ -7,6 +8,8 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class NotReplaced(OSError):
@@ -24,6 +27,13 @@ def unused_beside(target: Path) -> Path:
     return next(name for name in names if not os.path.lexists(name))
 
 
+def _lack_of_room(error: BaseException | None) -> OSError | None:
+    """A full disk behind `error`. Some writers, as that of PDF, fail anew while they tidy up after one."""
+    while error and not (isinstance(error, OSError) and error.errno in _NO_ROOM):
+        error = error.__context__
+    return error if isinstance(error, OSError) else None
+
+
 @contextmanager
 def replacing(target: Path) -> Iterator[Path]:
     """A path to write to, which takes the place of `target` once the block has succeeded.
@@ -37,8 +47,9 @@ def replacing(target: Path) -> Iterator[Path]:
     except BaseException as error:
         with suppress(OSError):
             draft.unlink()
-        if isinstance(error, OSError):
-            raise OSError(error.errno, error.strerror or str(error), str(target)) from error
+        cause = _lack_of_room(error) or error
+        if isinstance(cause, OSError) and isinstance(error, Exception):
+            raise OSError(cause.errno, cause.strerror or str(cause), str(target)) from error
         raise
     with suppress(OSError):  # there may be no old file to take the permissions from
         shutil.copymode(resolved, draft)

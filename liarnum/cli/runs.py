@@ -92,8 +92,11 @@ def _draw(result: "xr.Dataset", picture: Path, is_saved: bool) -> None:
     except (Exception, KeyboardInterrupt) as error:
         if not is_saved:
             with signals.held():
-                _save(result, path := unused_beside(picture.with_suffix(".nc")))
-                _print_row("result", path)
+                try:
+                    _save(result, path := unused_beside(picture.with_suffix(".nc")))
+                    _print_row("result", path)
+                except RunError as another:
+                    print(another, file=sys.stderr)
         if isinstance(error, ScenarioError | KeyboardInterrupt):
             raise
         raise RunError(f"{picture}: cannot draw it: {type(error).__name__}: {error}") from None

@@ -20,7 +20,8 @@ from liarnum.numerics import libm
 
 _PACKAGE = Path(__file__).parents[1]
 _COMPILED_SOURCES = [
-    _PACKAGE / name for name in ("clock.py", "models/protocol.py", "numerics", "optimise", "solvers")
+    *(_PACKAGE / name for name in ("clock.py", "models/protocol.py", "numerics", "optimise", "solvers")),
+    _PACKAGE.parent / "derive/declared",  # the positions of the common scalars are compiled in
 ]
 
 

@@ -1,5 +1,7 @@
 """A Dask cluster as a place to run points, and noticing when it can run none."""
 
+import logging
+import pkgutil
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -46,8 +48,13 @@ class Cluster:
             raise self.lost() from None
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """The function travels by name, so that a failure to import liarnum is the task's, and comes back.
+
+        Otherwise it would end the worker, with a word in that one's log alone.
+        """
+        name = f"{function.__module__}:{function.__name__}"
         try:
-            return self._executor.submit(function, *arguments)
+            return self._executor.submit(lambda *given: pkgutil.resolve_name(name)(*given), *arguments)
         except Exception:
             self._require_connection()
             raise
@@ -92,5 +99,16 @@ def connected(client: Any, scheduler: str | None) -> Iterator[Cluster]:
     try:
         yield Cluster(client)
     finally:
-        with suppress(OSError):  # the scheduler may be gone
+        _close_quietly(client)
+
+
+def _close_quietly(client: Any) -> None:
+    """A client that is still trying to reach a lost scheduler logs tracebacks as it closes."""
+    log = logging.getLogger("distributed")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        with suppress(OSError):
             client.close()
+    finally:
+        log.setLevel(level)

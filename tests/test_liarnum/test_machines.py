@@ -2,7 +2,9 @@
 
 import io
 import sys
+from types import SimpleNamespace
 
+import cloudpickle
 import pytest
 
 import derive
@@ -12,7 +14,7 @@ from liarnum.solvers import memory
 from liarnum.sweeps import cluster, scheduling
 from liarnum.sweeps.points import Checkpoint, run_point
 
-from oracle import scenario
+from oracle import python, scenario
 
 
 @pytest.mark.parametrize(
@@ -90,3 +92,14 @@ def test_a_sweep_tells_of_no_workers_and_of_a_lost_scheduler_and_then_resumes(lo
     assert lost.value.result.objective.count() == len(finished)
     monkeypatch.setattr(scheduling, "run_point", lambda *point: (again.append(point), run_point(*point))[1])
     assert not liarnum.sweep(scenario(), vary).failed.any() and len(again) == 80 - len(finished)
+
+
+def test_a_worker_that_cannot_import_liarnum_fails_the_point_and_lives(tmp_path):
+    """Dask ends a worker that cannot unpickle a task, and passes on an error that running it raises."""
+    executor = SimpleNamespace(submit=lambda *task: cloudpickle.dumps(task))
+    client = SimpleNamespace(scheduler=None, get_executor=lambda **_: executor)
+    task = cluster.Cluster(client).submit(run_point, "{}", True, None)
+    (tmp_path / "derive.py").touch()
+    script = f"import pickle; call, *given = pickle.loads({task}); print('read'); call(*given)"
+    done = python("-c", script, cwd=tmp_path)
+    assert done.stdout == "read\n" and f"{tmp_path / 'derive.py'} hides the package" in done.stderr

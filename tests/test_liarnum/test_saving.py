@@ -89,6 +89,16 @@ def test_with_no_room_anywhere_there_is_one_line_and_the_summary(command):
     assert done.status == 1 and "final mean" in done.out and files() == []
 
 
+@pytest.mark.parametrize("name", ["p.png", "p.pdf"])
+def test_a_picture_with_no_room_says_so(command, name):
+    command("run s.toml -o r.nc")
+    liarnum.plot("r.nc")  # fonts are listed in a file of their own
+    with files_of_at_most(3000):
+        done = command(f"plot r.nc -o {name}")
+    assert done.status == 1 and f"{name}: cannot write: File too large." in done.err
+    assert not [path for path in files() if not path.startswith(("home", "r.nc"))]
+
+
 def test_a_result_that_does_not_fit_is_kept_on_another_disk(command, monkeypatch, tmp_path):
     usage = shutil.disk_usage(".")
     home = tmp_path / "home"
