@@ -104,7 +104,7 @@ def connected(client: Any, scheduler: str | None) -> Iterator[Cluster]:
 
 def _close_quietly(client: Any) -> None:
     """A client that is still trying to reach a lost scheduler logs tracebacks as it closes."""
-    log = logging.getLogger("distributed")
+    log = logging.getLogger("distributed.client")
     level = log.level
     log.setLevel(logging.CRITICAL)
     try:
