@@ -30,12 +30,12 @@ def summary(result: xr.Dataset) -> list[tuple[str, str]]:
         (f"{final}mean", f"{last['mean_opinion']:.6f}"),
         (f"{final}spread", f"{spread:.6f} (standard deviation)"),
     ]
-    if "clusters" in last:
-        rows.append(("clusters", str(last["clusters"])))
     if "density_error" in last:
         rows.append(("density error", f"{last['density_error']:.2g} (estimated, in L1)"))
     if "consensus_time" in last:
         rows += _rows_of_liars(result)
+    if "clusters" in last:
+        rows.append(("clusters", str(last["clusters"])))
     if "converged" in last:
         converged = result["converged"].values
         iterations = result["iterations"].values.sum()

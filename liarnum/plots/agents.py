@@ -65,7 +65,9 @@ def paths(
         rows, agents = np.nonzero(told[1:-1] & ~told[:-2] & ~told[2:])
         axes.scatter(time[rows], values[rows, agents], s=5, c=colours[agents], linewidths=0)
         if name == "opinion":  # the first panel holds the key for all
-            colour_bar(axes, ScalarMappable(Normalize(-1, 1), _BY_START.cmap), "starting opinion")
+            colour_bar(
+                axes, ScalarMappable(Normalize(-1, 1), _BY_START.cmap), "starting opinion", is_key=True
+            )
     else:
         counts = np.array([np.histogram(row[np.isfinite(row)], _BINS, (low, high))[0] for row in values])
         shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)

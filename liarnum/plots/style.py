@@ -31,6 +31,8 @@ _PADDING = 0.12
 REACH = 1.05
 #: A peak of so many times the usual height calls for a logarithmic scale.
 _TALL = 50
+#: The left, bottom, width and height of a key, in shares of its panel.
+_KEY = (1.03, 0, 0.03, 1)
 #: A colour bar's label of more letters would overrun the bar, with its scale on the same line.
 _LONGEST_BESIDE_SCALE = 16
 
@@ -94,14 +96,17 @@ def mark_goals(axes: Axes, goals: list[float], upright: bool = False, names: Seq
         line(goal, color=colour, linestyle="--", linewidth=1.2, label=label, zorder=3)
 
 
-def colour_bar(axes: Axes, colours: ScalarMappable, label: str) -> None:
-    """Close beside its panel. The label states the scale."""
+def colour_bar(axes: Axes, colours: ScalarMappable, label: str, is_key: bool = False) -> None:
+    """Close beside its panel. The label states the scale. A key to lines is part of the panel, as a legend is."""
     if isinstance(colours.norm, LogNorm):
         scale = "logarithmic"
     else:
         scale = "square-root" if isinstance(colours.norm, PowerNorm) else "linear"
     gap = "\n" if len(label) > _LONGEST_BESIDE_SCALE else " "
-    axes.figure.colorbar(colours, ax=axes, label=f"{label}{gap}({scale} scale)", pad=0.02, aspect=30)
+    place: dict[str, Any] = (
+        {"cax": axes.inset_axes(_KEY)} if is_key else {"ax": axes, "pad": 0.02, "aspect": 30}
+    )
+    axes.figure.colorbar(colours, label=f"{label}{gap}({scale} scale)", **place)
 
 
 def scale_for_peaks(values: Array, usual: float) -> Normalize:

@@ -22,7 +22,7 @@ def plan():
 
 def test_panels_have_letters_and_colour_bars_state_their_scale_and_keep_clear(plan):
     figure = liarnum.plot(plan)
-    panels, bars = figure.axes[:3], figure.axes[3:]
+    panels, bars = figure.axes[:3], [*figure.axes[0].child_axes, *figure.axes[3:]]
     assert [panel.get_title("left") for panel in panels] == ["(a)", "(b)", "(c)"]
     assert [bar.get_ylabel() for bar in bars] == [
         "starting opinion (linear scale)",
@@ -30,7 +30,7 @@ def test_panels_have_letters_and_colour_bars_state_their_scale_and_keep_clear(pl
     ]
     figure.draw_without_rendering()
     for bar, panel in itertools.product(bars, panels):
-        assert not bar.get_tightbbox().overlaps(panel.get_tightbbox())
+        assert bar in panel.child_axes or not bar.get_tightbbox().overlaps(panel.get_tightbbox())
 
 
 def test_the_heat_map_of_lies_is_sorted_by_opinion_and_keeps_the_sign(plan):

@@ -273,7 +273,7 @@ def test_each_liar_and_each_state_gets_a_panel(tmp_path):
     scenario["population"]["network"] = RING
     result = liarnum.run(scenario)
     assert result.trust[0].values == pytest.approx(1 - np.square(TABLE_1))
-    labels = [axes.get_ylabel() for axes in liarnum.plot(result).axes if axes.get_title("left")]
+    labels = [axes.get_ylabel() for axes in liarnum.plot(result).axes]
     assert labels == ["opinion $x_i$", "lie $y_i$", "broadcast lie $y_a$", "trust"]
     save_picture(result, tmp_path / "rivals.gif")
     assert (tmp_path / "rivals.gif").stat().st_size > 0
