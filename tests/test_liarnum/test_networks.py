@@ -304,7 +304,8 @@ def test_a_sweep_reads_each_file_once_and_warns_once(monkeypatch):
 
     def solve(scenario, monitor):  # what a point was given, in the place of a run
         links, ages = scenario.population.adjacency().nnz, sum(scenario.state["age"].start)
-        return Solution({"mean_opinion": ((), links * scenario.state["k"].start), "variance": ((), ages)})
+        mean = links * scenario.state["k"].start
+        return Solution({"mean_opinion": ((), mean), "variance": ((), ages), "clusters": ((), 1)})
 
     monkeypatch.setattr(points, "solve", solve)
     saved(ANSWERS, "survey.csv")

@@ -298,7 +298,7 @@ def test_weights_weight_the_starting_density():
 
 def stand_in(scenario, monitor=None):
     """In the place of a run."""
-    return Solution({"mean_opinion": ((), 0.0), "variance": ((), 0.0)})
+    return Solution(dict.fromkeys(["mean_opinion", "variance", "clusters"], ((), 1)))
 
 
 def test_what_was_read_stays_with_the_scenario_and_its_result(tmp_path):
@@ -323,4 +323,5 @@ def test_a_sweep_keeps_each_warning_once(monkeypatch):
     result = liarnum.sweep(study, {"population.column": [1, 2], "solver.seed": [1, 2]})
     first, second = result.attrs["warnings"].split("\n")
     assert "1 blank" in first and "2 blank" in second
+    assert not result["failed"].any()
     assert not any(result["notes"].values.flat)
