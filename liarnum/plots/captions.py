@@ -64,6 +64,8 @@ def caption(result: xr.Dataset) -> str:
     tables = shown_tables(result)
     population, method = tables["population"], METHODS.get(tables["solver"].get("method"))
     unused = set() if method is None else _OF_AGENTS if method.kinetic else _OF_DENSITIES
+    if "network" in population:
+        population["network"] = f"of {len(population['network']['source'])} edges"
     if "opinions" in population:
         population.setdefault("size", len(population["opinions"]))
     steerers = {own.get("name") or f"liar {k}": own for k, own in enumerate(tables.get("liar", ()), 1)}
@@ -71,6 +73,10 @@ def caption(result: xr.Dataset) -> str:
     for name, liar in steerers.items():
         first, *rest = _entries(liar, unused) or [""]
         parts.append([f"{name}: {first}" if len(steerers) > 1 else first, *rest])
+    parts += [
+        _entries({f"rate of {name}": own.get("rate")}, unused)
+        for name, own in tables.get("state", {}).items()
+    ]
     parts.append(
         [_entry(name, value) for name, value in tables.get("parameters", {}).items() if value is not None]
     )

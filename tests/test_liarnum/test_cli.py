@@ -82,4 +82,4 @@ def test_a_picture_has_lines_for_few_agents_and_a_heat_map_for_many():
     few = liarnum.plot(liarnum.run(scenario()))
     assert [len(axes.collections[0].get_segments()) for axes in few.axes] == [10, 10]
     many = liarnum.plot(liarnum.run(scenario() | {"population": {"kernel": "parabolic", "size": 2000}}))
-    assert [axes.get_ylabel() for axes in many.axes[2:]] == ["share of agents"] * 2
+    assert [axes.get_ylabel().partition(" (")[0] for axes in many.axes[2:]] == ["share of agents"] * 2
