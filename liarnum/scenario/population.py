@@ -57,7 +57,7 @@ class Population(Table):
     zeta: NonNegative | None = None
     diffusion: Expression = DIFFUSION.default
     c_T: Positive = 1.0
-    # Whatever form it is given in, it is read once, and a `liarnum.io.network.Edges` takes its place.
+    # Whatever form it is given in, it is read once, and a `liarnum.io.networks.edges.Edges` takes its place.
     network: Any = None
     directed: bool | None = None
     read: dict[Literal["file", "network"], Record] | None = None

@@ -19,7 +19,7 @@ from liarnum.scenario.population import OF_THE_FILE, Population, Record
 from liarnum.scenario.states import StateTable
 
 if TYPE_CHECKING:
-    from liarnum.io.surveys import Survey
+    from liarnum.io.surveys.respondents import Survey
 
 #: The keys whose values bear on what is read.
 READING_KEYS = tuple(f"population.{key}" for key in ("file", *OF_THE_FILE, "size"))
@@ -87,9 +87,9 @@ def _checksum(key: str, table: dict[str, Any]) -> int:
 
 
 def _survey(population: Population, states: Mapping[str, StateTable]) -> "Survey":
-    from liarnum.io.answers import Request
     from liarnum.io.coding import Coding
-    from liarnum.io.surveys import Trait, read_survey
+    from liarnum.io.surveys.answers import Request
+    from liarnum.io.surveys.respondents import Trait, read_survey
 
     request = Request(
         population.column,
@@ -107,7 +107,7 @@ def _survey(population: Population, states: Mapping[str, StateTable]) -> "Survey
 
 
 def _network_keys(population: Population, roster: Roster) -> dict[str, Any]:
-    from liarnum.io.graphs import network_from
+    from liarnum.io.networks.graphs import network_from
 
     if not roster.count:
         raise ScenarioError("population: a network needs agents. Give a size, or opinions.")

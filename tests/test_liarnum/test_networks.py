@@ -14,7 +14,8 @@ from scipy import sparse
 
 import liarnum
 from liarnum import LiarnumWarning, Scenario, ScenarioError
-from liarnum.io import edge_lists, formats, network
+from liarnum.io.networks import edge_lists
+from liarnum.io.surveys import formats
 from liarnum.scenario.loading import check_changes, load
 from liarnum.solvers.solution import Solution
 from liarnum.sweeps import points
@@ -197,7 +198,7 @@ def test_what_is_ignored_is_warned_of():
 
 def test_the_limits_hold_for_every_form(monkeypatch):
     assert "limit of 100,000,000" in refusal(network=EDGES, opinions=None, size=10**9)
-    monkeypatch.setattr(network, "MOST_EDGES", 2)
+    monkeypatch.setattr("liarnum.io.networks.edges.MOST_EDGES", 2)
     for given in (EDGES, saved(PLAIN), sparse.csr_array(ONE_WAY), graph(nx.DiGraph)):
         assert "limit of 2 edges" in refusal(network=given)
     monkeypatch.setattr(edge_lists, "LARGEST_FILE", 100)

@@ -13,7 +13,7 @@ from openpyxl import Workbook
 import liarnum
 from liarnum import LiarnumWarning, Scenario, ScenarioError, results
 from liarnum.cli.summary import summary
-from liarnum.io import labelled
+from liarnum.io.surveys import labelled
 from liarnum.models.binding import bind_start
 from liarnum.numerics.cubics import WEIGHTS, nodes_of
 from liarnum.scenario.loading import load

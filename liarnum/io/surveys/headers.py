@@ -23,7 +23,7 @@ from liarnum.io.cells import (
 )
 from liarnum.io.coding import Coding, NoSuchColumn
 from liarnum.io.notes import note
-from liarnum.io.subheaders import LONG_RUN, rows_of_header, sounds_like_answer
+from liarnum.io.surveys.subheaders import LONG_RUN, rows_of_header, sounds_like_answer
 
 #: A message lists so many names of columns.
 _LISTED_NAMES = 30

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from liarnum.errors import ScenarioError
-from liarnum.io.answers import Answers, Request, checked
 from liarnum.io.cells import Column, excerpt, tidied
 from liarnum.io.coding import Codebook, NoSuchColumn, decode
-from liarnum.io.headers import no_such_column
+from liarnum.io.surveys.answers import Answers, Request, checked
+from liarnum.io.surveys.headers import no_such_column
 from liarnum.io.text import first_bytes
 from liarnum.io.workbooks import opening
 

@@ -15,8 +15,8 @@ from liarnum.errors import ScenarioError
 from liarnum.io.cells import HEAD, excerpt, is_number, tidied
 from liarnum.io.coding import Coding, decode
 from liarnum.io.delimited import SEPARATORS, declared_separator, first_rows, rows_of
-from liarnum.io.edge_columns import Cells, edge_cells, is_label, named_ends
-from liarnum.io.network import Edges, check_edge_count, checked_network
+from liarnum.io.networks.edge_columns import Cells, edge_cells, is_label, named_ends
+from liarnum.io.networks.edges import Edges, check_edge_count, checked_network
 from liarnum.io.notes import gathering, note
 from liarnum.io.roster import Roster
 from liarnum.io.text import LARGEST_FILE, read_bytes, readings

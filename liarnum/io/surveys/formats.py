@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from liarnum.errors import ScenarioError
-from liarnum.io.answers import Answers, Request, answers, most_telling
 from liarnum.io.cells import Row
 from liarnum.io.coding import NoSuchColumn
-from liarnum.io.labelled import from_labelled, is_labelled
-from liarnum.io.separators import from_text
+from liarnum.io.surveys.answers import Answers, Request, answers, most_telling
+from liarnum.io.surveys.labelled import from_labelled, is_labelled
+from liarnum.io.surveys.separators import from_text
 from liarnum.io.text import LARGEST_FILE, read_bytes
 from liarnum.io.workbooks import hidden_rows, is_workbook, opening, sheet_rows, workbook
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from liarnum.errors import ScenarioError
 from liarnum.io.cells import HEAD, Row, excerpt, is_number, tidied
-from liarnum.io.network import MATRIX_ADVICE
+from liarnum.io.networks.edges import MATRIX_ADVICE
 from liarnum.io.notes import note
 from liarnum.io.roster import UNKNOWN, Roster
 

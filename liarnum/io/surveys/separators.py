@@ -11,10 +11,10 @@ from collections import Counter
 from contextlib import suppress
 
 from liarnum.errors import ScenarioError
-from liarnum.io.answers import Answers, Request, answers, first_reading
 from liarnum.io.cells import is_number
 from liarnum.io.coding import NoSuchColumn
 from liarnum.io.delimited import SEPARATORS, declared_separator, first_rows, rows_of
+from liarnum.io.surveys.answers import Answers, Request, answers, first_reading
 from liarnum.io.text import readings
 
 _WHOLE_LINE = "\x1f"  # a separator that no export holds

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from liarnum.errors import ScenarioError
-from liarnum.io.edge_lists import read_edge_list
-from liarnum.io.network import MATRIX_ADVICE, Edges, check_edge_count, checked_network
+from liarnum.io.networks.edge_lists import read_edge_list
+from liarnum.io.networks.edges import MATRIX_ADVICE, Edges, check_edge_count, checked_network
 from liarnum.io.notes import note
 from liarnum.io.roster import UNKNOWN, Roster
 
