@@ -13,8 +13,8 @@ from derive.control.minimise import Minimisation
 from derive.declared.liars import STATE_COST
 from derive.declared.problems import COST
 from derive.kinetic.boltzmann import rho
-from derive.kinetic.continuum import LimitCost, limit_cost
-from derive.kinetic.fields import Fields, NoFields, fields_of, free_limit
+from derive.kinetic.continuum import LimitCost, Obstacle, limit_cost
+from derive.kinetic.fields import Fields, fields_of, free_limit
 from derive.kinetic.limit import c_L
 from derive.language.model import Model
 from derive.language.symbols import COMMON_SCALARS, Internal, kappa, mean_j, t, x, y
@@ -49,7 +49,7 @@ def fields_part(model: Model) -> Iterator[str]:
     if limit.jump_in_a_mean is not None:
         return
     fields = fields_of(model)
-    if isinstance(fields, NoFields):
+    if isinstance(fields, Obstacle):
         yield constants(NO_FIELDS=blame(fields.term, fields.reason), BLAMED=fields.role)
         return
     own = model_parameters(model)

@@ -16,7 +16,7 @@ from derive.codegen.part import blame, constants, model_parameters, names, param
 from derive.codegen.sums import Windows, compute
 from derive.control.minimise import Minimisation
 from derive.kinetic.boltzmann import Boltzmann, rho, sigma
-from derive.kinetic.continuum import NoLimit, bar_to_steady_lie
+from derive.kinetic.continuum import Obstacle, bar_to_steady_lie
 from derive.kinetic.interaction import (
     BinaryInteraction,
     beyond_meetings,
@@ -170,11 +170,11 @@ def _bars(model: Model) -> Iterator[str]:
     if not to_limit:
         return
     limit = MeanFieldLimit.of(model)
-    yield constants(NO_LIMIT=blame(limit.term, limit.reason) if isinstance(limit, NoLimit) else None)
+    yield constants(NO_LIMIT=blame(limit.term, limit.reason) if isinstance(limit, Obstacle) else None)
     if model.state_cost is not None:
         roles = {"BARS_MEETING": to_meeting[0]} if to_meeting else {}
         yield constants(
-            ROLES=roles | ({"NO_LIMIT": limit.role} if isinstance(limit, NoLimit) else {}),
+            ROLES=roles | ({"NO_LIMIT": limit.role} if isinstance(limit, Obstacle) else {}),
             SHIFT_IS_FREE=isinstance(limit, MeanFieldLimit) and limit.shift_is_free,
         )
 

@@ -31,7 +31,7 @@ from derive.control.kinks import rounded
 from derive.control.liar import liar_problem, x_i
 from derive.control.problem import Problem
 from derive.declared.liars import among_particles
-from derive.kinetic.continuum import LimitCost, NoLimit, limit_cost, v
+from derive.kinetic.continuum import LimitCost, Obstacle, limit_cost, v
 from derive.kinetic.means import per_head
 from derive.kinetic.state_cost import moments_written_out, with_formulas
 from derive.language.model import Model
@@ -102,7 +102,7 @@ def _cost_of_rate(limit: LimitCost, part: AgentsPart) -> str:
 def particles_part(model: Model) -> Iterator[str]:
     """The blocks of source. Of a cost without a limit, they only tell why."""
     limit = limit_cost(model)
-    if isinstance(limit, NoLimit):
+    if isinstance(limit, Obstacle):
         yield constants(NO_LIMIT=blame(limit.term, limit.reason))
         return
     yield mean_jump(limit)

@@ -51,8 +51,11 @@ _slowness = Internal("slowness", positive=True)  # 1/|v|
 
 
 @dataclass(frozen=True)
-class NoLimit:
-    """The `term` that is to blame, words that go on from "this term", and the cost that it is in."""
+class Obstacle:
+    """Why a cost has no limit, or no fields.
+
+    It holds the `term` that is to blame, words that go on from "this term", and the cost that it is in.
+    """
 
     term: Expr
     reason: str
@@ -156,7 +159,7 @@ def _terms(cost: Expr) -> tuple[Expr, ...]:
     return tuple(number * term for term in Add.make_args(rest))
 
 
-def _limit_or_blame(model: Model, typed: Expr, role: str) -> Expr | NoLimit:
+def _limit_or_blame(model: Model, typed: Expr, role: str) -> Expr | Obstacle:
     def limit_of(part: Expr) -> Expr:
         return _limit_of(with_kernel(part, model.kernel))
 
@@ -167,30 +170,30 @@ def _limit_or_blame(model: Model, typed: Expr, role: str) -> Expr | NoLimit:
             try:
                 limit_of(term)
             except _NoLimitError as error:
-                return NoLimit(term, error.args[0], role)
-        return NoLimit(typed, whole.args[0], role)
+                return Obstacle(term, error.args[0], role)
+        return Obstacle(typed, whole.args[0], role)
 
 
 @cache
-def limit_cost(model: Model) -> LimitCost | NoLimit:
+def limit_cost(model: Model) -> LimitCost | Obstacle:
     """The limit of the model's costs, or the term that stands in its way."""
     cost = _limit_or_blame(model, model.cost, COST.name)
-    if isinstance(cost, NoLimit):
+    if isinstance(cost, Obstacle):
         return cost
     if model.remembers and (obstacle := _obstacle_to_rate(model, cost)):
         return obstacle
     if model.state_cost is None:
         return LimitCost(cost, model.remembers)
     state_cost = _limit_or_blame(model, model.state_cost, STATE_COST.name)
-    if isinstance(state_cost, NoLimit):
+    if isinstance(state_cost, Obstacle):
         return state_cost
     if (jump := jump_in(state_cost)) is not None:
         reason = "may jump as an opinion passes some value, and ever smaller moves feel only its slope"
-        return NoLimit(jump, reason, STATE_COST.name)
+        return Obstacle(jump, reason, STATE_COST.name)
     slope = slope_of(state_cost)
     if tidy(slope) == 0:
         reason = "no longer changes with an opinion once the agents are many, so no lie gains anything"
-        return NoLimit(model.state_cost, reason, STATE_COST.name)
+        return Obstacle(model.state_cost, reason, STATE_COST.name)
     return LimitCost(cost, model.remembers, state_cost, slope)
 
 
@@ -202,17 +205,19 @@ def bar_to_steady_lie(model: Model) -> tuple[str, str] | None:
     return (STATE_COST.name, "a jump") if jumps else None
 
 
-def _obstacle_to_rate(model: Model, limit: Expr) -> NoLimit | None:
+def _obstacle_to_rate(model: Model, limit: Expr) -> Obstacle | None:
     """What keeps the lie from having a rate, if the cost remembers and tends to `limit`."""
     if any(_grows_too_slowly(limit, sign) for sign in (1, -1)):
         looking_back = Add(*(term for term in _terms(model.cost) if term.has(*MEMORY)))
         reason = "does not grow faster than the lie's rate |y - y_prev|/dt, so the lie would jump"
         if not limit.has(v):
             reason = f"no longer depends on the last lie once dt falls to 0, and {reason}"
-        return NoLimit(looking_back, reason)
+        return Obstacle(looking_back, reason)
     for term in _terms(model.cost):
         # A jump inside a sum is smoothed by the density, and one in y - y_prev is a jump in the rate.
         own = with_kernel(term, model.kernel).replace(sum_j, lambda _: Dummy(real=True))
         if any(not s.unfolded.guard.has(y_prev) and Facts().allow_jump(s) for s in switches(own, y)):
-            return NoLimit(term, "may jump as the lie passes some value, and stop it there whatever its rate")
+            return Obstacle(
+                term, "may jump as the lie passes some value, and stop it there whatever its rate"
+            )
     return None

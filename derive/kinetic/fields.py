@@ -27,8 +27,7 @@ from derive.algebra.indexed import Entry, factored
 from derive.algebra.separation import separated
 from derive.algebra.tidy import distributed
 from derive.declared.liars import STATE_COST
-from derive.declared.problems import COST
-from derive.kinetic.continuum import LimitCost, limit_cost
+from derive.kinetic.continuum import LimitCost, Obstacle, limit_cost
 from derive.kinetic.interaction import BinaryInteraction
 from derive.kinetic.limit import Limit
 from derive.kinetic.state_cost import U, with_formulas, with_mean_j, with_named_slope
@@ -38,15 +37,6 @@ from derive.language.symbols import Internal, mean_j, x, x_j, y, y_j
 _X_J, _Y_J = Entry.of("x", "j"), Entry.of("y", "j")
 _psi = Internal("psi", real=True)  # stands for the cost
 _DOES_NOT_SPLIT = "does not split into a few moments"
-
-
-@dataclass(frozen=True)
-class NoFields:
-    """The `term` that is to blame, words that go on from "this term", and the cost that it is in."""
-
-    term: Expr
-    reason: str
-    role: str = COST.name
 
 
 @dataclass(frozen=True)
@@ -93,7 +83,7 @@ class Fields:
 
 
 class _NoFieldsError(Exception):
-    """Its arguments are those of `NoFields`."""
+    """Its arguments are those of `Obstacle`."""
 
 
 class _Moments:
@@ -194,11 +184,11 @@ def _fields(model: Model, limit: LimitCost) -> Fields:
 
 
 @cache
-def fields_of(model: Model) -> Fields | NoFields:
+def fields_of(model: Model) -> Fields | Obstacle:
     """The fields of a cost that has a limit and no memory, or the term that stands in their way."""
     limit = limit_cost(model)
     assert isinstance(limit, LimitCost) and not limit.remembers
     try:
         return _fields(model, limit)
     except _NoFieldsError as error:
-        return NoFields(*error.args)
+        return Obstacle(*error.args)

@@ -20,7 +20,7 @@ from derive.control.instantaneous import InstantaneousControl, x_free, x_next
 from derive.control.liar import liar_problem, x_i
 from derive.kinetic import closure
 from derive.kinetic.boltzmann import V, m
-from derive.kinetic.continuum import LimitCost, NoLimit, limit_cost, v
+from derive.kinetic.continuum import LimitCost, Obstacle, limit_cost, v
 from derive.kinetic.interaction import BinaryInteraction
 from derive.kinetic.limit import Limit
 from derive.kinetic.means import in_moments, per_head, with_totals
@@ -64,9 +64,9 @@ class MeanFieldLimit:
     facts: Facts
 
     @classmethod
-    def of(cls, model: Model, facts: Facts | None = None) -> "MeanFieldLimit | NoLimit":
+    def of(cls, model: Model, facts: Facts | None = None) -> "MeanFieldLimit | Obstacle":
         limit = limit_cost(model)
-        return limit if isinstance(limit, NoLimit) else cls(model, limit, facts or Facts(model.assumptions))
+        return limit if isinstance(limit, Obstacle) else cls(model, limit, facts or Facts(model.assumptions))
 
     @cached_property
     def scale(self) -> Expr:
@@ -119,7 +119,7 @@ class MeanFieldLimit:
         return best_rate(state + kappa * cost, self.facts)
 
     @cached_property
-    def start(self) -> "MeanFieldLimit | NoLimit":
+    def start(self) -> "MeanFieldLimit | Obstacle":
         """The limit for the first step's cost."""
         first = with_cost(self.model, self.model.first_cost)
         at_start = {role: expr.xreplace({t: S.Zero}) for role, expr in first.formulas}

@@ -12,7 +12,7 @@ from derive.algebra.indexed import to_sympy
 from derive.algebra.tidy import tidy
 from derive.kinetic import stationary
 from derive.kinetic.boltzmann import eta_L, f, lie_to, m, rho, sigma
-from derive.kinetic.continuum import NoLimit, bar_to_steady_lie, limit_cost
+from derive.kinetic.continuum import Obstacle, bar_to_steady_lie, limit_cost
 from derive.kinetic.interaction import (
     TWO_AGENTS,
     WEIGHTED,
@@ -175,7 +175,7 @@ def _zero_flux(limit: Limit, closed: Expr | None) -> Content:
 def _from_agents(notation: Notation) -> Iterator[Section]:
     """For a cost whose limit is not that of one meeting."""
     limit = MeanFieldLimit.of(notation.model)
-    if isinstance(limit, NoLimit):
+    if isinstance(limit, Obstacle):
         yield Section("No kinetic limit", list(mean_field.blame(limit)))
         return
     yield from mean_field.sections(notation, limit)
@@ -186,7 +186,7 @@ def _from_agents(notation: Notation) -> Iterator[Section]:
 def _without_meetings(model: Model, reason: str) -> Section:
     if reason != WEIGHTED:
         return Section("No kinetic limit", [Sentence(f"None is derived: {reason}.")])
-    if isinstance(limit := limit_cost(model), NoLimit):
+    if isinstance(limit := limit_cost(model), Obstacle):
         return Section("No kinetic limit", list(mean_field.blame(limit)))
     return Section("Many agents and short steps", [mean_field.of_weight_one(model.remembers)])
 

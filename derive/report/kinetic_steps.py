@@ -7,7 +7,7 @@ from sympy import Basic, Derivative, Eq, Expr, S
 
 from derive.algebra.indexed import Total, to_sympy
 from derive.kinetic.boltzmann import lie_to
-from derive.kinetic.continuum import NoLimit
+from derive.kinetic.continuum import Obstacle
 from derive.kinetic.interaction import beyond_meetings
 from derive.kinetic.mean_field import MeanFieldLimit
 from derive.kinetic.stationary import closed_form, quadrature
@@ -29,7 +29,7 @@ class KineticSteps:
     _model: Model
 
     @cached_property
-    def _outcome(self) -> MeanFieldLimit | NoLimit | None:
+    def _outcome(self) -> MeanFieldLimit | Obstacle | None:
         has_meetings = self._model.declared.is_liar and not beyond_meetings(self._model)
         return MeanFieldLimit.of(self._model) if has_meetings else None
 
@@ -49,9 +49,9 @@ class KineticSteps:
         return None if expr is None else with_derivatives(against_f(expr, self._model.remembers))
 
     @cached_property
-    def no_limit(self) -> NoLimit | None:
+    def no_limit(self) -> Obstacle | None:
         """If a cost has no kinetic limit: the `term` that is to blame, the `reason`, and that cost's `role`."""
-        if not isinstance(self._outcome, NoLimit):
+        if not isinstance(self._outcome, Obstacle):
             return None
         return replace(self._outcome, term=to_sympy(self._outcome.term))
 

@@ -12,7 +12,7 @@ from derive.algebra.tidy import tidy
 from derive.control.argmin import ArgMin, RealArgMin
 from derive.declared.liars import STATE_COST, WEIGHT
 from derive.kinetic.boltzmann import f, lie_to, m, moment, rho
-from derive.kinetic.continuum import NoLimit, v
+from derive.kinetic.continuum import Obstacle, v
 from derive.kinetic.limit import c_L, c_T, zeta
 from derive.kinetic.mean_field import MeanFieldLimit
 from derive.kinetic.means import as_integrals, has_lies, m_y
@@ -41,7 +41,7 @@ def whole_functional(functional: Functional) -> Expr:
     return Quadrature(at_the_lie(functional.price) * f(x), (x, -1, 1))
 
 
-def blame(cause: NoLimit, whose: str = "The cost") -> Content:
+def blame(cause: Obstacle, whose: str = "The cost") -> Content:
     if cause.role == STATE_COST.name:
         whose = "The state cost"
     yield Sentence(f"{whose} has no limit for many agents and short steps. The term")
@@ -51,7 +51,7 @@ def blame(cause: NoLimit, whose: str = "The cost") -> Content:
 
 def sections(notation: Notation, limit: MeanFieldLimit) -> Iterator[Section]:
     named = MeanFieldLimit.of(notation.named, notation.facts)
-    if isinstance(named, NoLimit):  # the limit rests on the kernel's formula
+    if isinstance(named, Obstacle):  # the limit rests on the kernel's formula
         named = limit
     # A lie can be worked out only if the kernel's dependence on it is written out.
     worked = named if limit.fokker_planck.ignores_speaker else limit
@@ -207,8 +207,8 @@ def _rate(named: MeanFieldLimit, worked: MeanFieldLimit) -> Content:
         )
 
 
-def _start(start: MeanFieldLimit | NoLimit) -> Content:
-    if isinstance(start, NoLimit):
+def _start(start: MeanFieldLimit | Obstacle) -> Content:
+    if isinstance(start, Obstacle):
         yield from blame(start, "The first step's cost")
         return
     yield Sentence("The lie starts as the limit lie of the first step's cost, at the same {}:", kappa)

@@ -16,7 +16,7 @@ from sympy.core.function import AppliedUndef
 from derive.algebra.calculus import derivative
 from derive.algebra.indexed import outermost
 from derive.kinetic.continuum import LimitCost, v
-from derive.kinetic.fields import NoFields, fields_of
+from derive.kinetic.fields import Fields, fields_of
 from derive.kinetic.interaction import BinaryInteraction
 from derive.kinetic.limit import Limit
 from derive.kinetic.state_cost import U, with_named_slope
@@ -95,7 +95,7 @@ class ChangingLieChecks:
         #: U φ, which is all that a free lie is chosen by.
         self.state_term = Limit(BinaryInteraction(with_named_slope(free))).lie.price
         #: Only Monte Carlo takes a state cost that has no fields.
-        self.needs_particles = isinstance(fields_of(free), NoFields)
+        self.needs_particles = not isinstance(fields_of(free), Fields)
 
     def _run(self, example: Example, population: dict[str, Any], **solver: Any) -> dict[str, Array]:
         own = {"goal": example["x_d"], "kappa": example["kappa"], "rho": 0.5}

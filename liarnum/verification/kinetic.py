@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
-from derive.kinetic.continuum import NoLimit, bar_to_steady_lie, limit_cost
+from derive.kinetic.continuum import Obstacle, bar_to_steady_lie, limit_cost
 from derive.kinetic.interaction import (
     BinaryInteraction,
     beyond_meetings,
@@ -215,7 +215,7 @@ class KineticChecks:
         yield self._binary_finding().about("No point of a fine grid beats a binary lie.")
         if not bar_to_steady_lie(self.model):
             yield from self._steady_findings()
-        elif isinstance(limit := limit_cost(self.model), NoLimit):
+        elif isinstance(limit := limit_cost(self.model), Obstacle):
             whose = limit.role.replace("_", " ")
             reason = f"The {whose} has no kinetic limit: the term {one_line(limit.term)} {limit.reason}."
             yield skipped(reason).about("Limit lies and densities.")

@@ -8,7 +8,7 @@ import sympy
 from derive import N, dt, mean_j, sum_j, t, x, x_d, x_j, x_j_prev, y, y_j, y_prev
 from derive.algebra.indexed import to_sympy
 from derive.algebra.leading import leading
-from derive.kinetic.continuum import LimitCost, NoLimit, limit_cost, v
+from derive.kinetic.continuum import LimitCost, Obstacle, limit_cost, v
 from derive.language.model import Model, with_kernel
 
 KERNEL = "1 - (x - z)**2/4"
@@ -82,7 +82,7 @@ def test_the_limit_is_the_value_for_many_agents_and_a_short_step(cost):
 )
 def test_a_cost_that_remembers_must_outgrow_the_rate_on_both_sides(growing):
     cause = limit_cost(model_of(f"y**2 + {growing}"))
-    assert isinstance(cause, NoLimit) and "does not grow faster" in cause.reason
+    assert isinstance(cause, Obstacle) and "does not grow faster" in cause.reason
     assert cause.term.has(y_prev) and not cause.term.has(y**2)
 
 
