@@ -50,10 +50,6 @@ class AgentsPart:
         problem = problem or liar_problem(model, model.cost)
         self.control = exact_control(problem)
         self.is_broadcast = isinstance(self.control, BroadcastControl)
-        #: The problem of one lie to one agent.
-        self.instantaneous = (
-            self.control.listener if isinstance(self.control, BroadcastControl) else self.control
-        )
         self.step = lowered_step(self.control, has_rivals)
         self.totals = step_totals(self.step)
         #: The sums that are one number, and those that differ from agent to agent.
@@ -94,7 +90,7 @@ class AgentsPart:
         """Give names to the gain and to the free step of agent i, where they are `needed`."""
         values = {gain: self.step.gain, x_free: self.step.free_step}
         values = {name: value for name, value in values.items() if name in needed}
-        shifted = shifted and self.instantaneous.shifts_the_opinion
+        shifted = shifted and self.control.listener.shifts_the_opinion
         for name, source in zip(values, function.values(*values.values()), strict=True):
             function.line(
                 f"{name} = {source} + shift" if shifted and name == x_free else f"{name} = {source}"
@@ -137,7 +133,7 @@ class AgentsPart:
     def _late_sums(self, *exprs: Expr) -> list[Statement]:
         """The sums in `exprs` that are known only once the lies are."""
         sums = self.step.sums
-        return [s for s in sums.needed_by(exprs) if self.instantaneous.follows_the_lies(sums, s.target)]
+        return [s for s in sums.needed_by(exprs) if self.control.listener.follows_the_lies(sums, s.target)]
 
     def _refresh(self) -> str:
         function = self._function(f"refresh({_AGENTS}) -> None", "The sums that depend on the lies.")
@@ -166,7 +162,7 @@ class AgentsPart:
     def _lie(self) -> Iterator[str]:
         argmin = self.lie
         if argmin.on_grid:
-            yield from grid_functions(argmin, self.instantaneous, self.numbers, self.changing)
+            yield from grid_functions(argmin, self.control.listener, self.numbers, self.changing)
         yield from (self.by_pieces or argmin).sources()
         yield self._minimiser("lie", "The best lie to agent i.", argmin)
         doc = "N times the stage cost if agent i is told y, up to a constant."
@@ -188,7 +184,7 @@ class AgentsPart:
     def _piece(self) -> str:
         solved = [edge for edge in edges(self.step.lie.price, y) if edge.solved]
         fixed = [
-            edge for edge in solved if not self.instantaneous.follows_the_lies(self.step.sums, edge.expr)
+            edge for edge in solved if not self.control.listener.follows_the_lies(self.step.sums, edge.expr)
         ]
         places = [edge.expr for edge in fixed if not edge.over]
         doc = "The smooth piece that holds agent i's lie."

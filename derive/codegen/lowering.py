@@ -15,7 +15,7 @@ from sympy import Add, Expr, Mul, Tuple
 from derive.algebra.convexity import nonnegative
 from derive.algebra.indexed import Entry, factored
 from derive.algebra.sums import Statement, Sums
-from derive.control.broadcast import BroadcastControl
+from derive.control.broadcast import BroadcastControl, ExactControl
 from derive.control.instantaneous import InstantaneousControl, MeanField, per_agent, x_next
 from derive.control.liar import x_i, y_i
 from derive.control.minimise import Minimisation
@@ -58,9 +58,9 @@ class StepTotals(NamedTuple):
     moments: dict[Statement, Expr]  # those of the next step, each with its term
 
 
-def lowered_step(control: InstantaneousControl | BroadcastControl, has_rivals: bool = False) -> LoweredStep:
+def lowered_step(control: ExactControl, has_rivals: bool = False) -> LoweredStep:
     is_broadcast = isinstance(control, BroadcastControl)
-    listener = control.listener if isinstance(control, BroadcastControl) else control
+    listener = control.listener
     sums = Sums()
     free_step = sums.lowered(listener.free_step)
 
@@ -78,7 +78,7 @@ def lowered_step(control: InstantaneousControl | BroadcastControl, has_rivals: b
 
     stages, stage_costs = None, Tuple()
     if has_rivals or is_broadcast or listener.couples_states or len(listener.next_states) > 1:
-        stages = _stages(control, listener, sums, free_step)
+        stages = _stages(control, sums, free_step)
     else:
         stage_costs = Tuple(sums.lowered(listener.state_share, moving=(x_next,)), _own_cost(listener, sums))
 
@@ -100,12 +100,8 @@ def _own_cost(listener: InstantaneousControl, sums: Sums) -> Expr:
     return sums.lowered(listener.control_cost, moving=(y,))
 
 
-def _stages(
-    control: InstantaneousControl | BroadcastControl,
-    listener: InstantaneousControl,
-    sums: Sums,
-    free_step: Expr,
-) -> Stages:
+def _stages(control: ExactControl, sums: Sums, free_step: Expr) -> Stages:
+    listener = control.listener
     push = control.over_lies(listener.increment)
     told = {y: control.over_lies(y)}
     next_states = {entry: value.xreplace(told) for entry, value in listener.lowered_next_states(sums).items()}

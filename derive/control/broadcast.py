@@ -98,6 +98,9 @@ def _over_k(summand: Expr, index: Internal) -> Expr:
     return Total(renamed(summand, {"i": "k"}), "k") if index.name == "i" else Total(summand, index)
 
 
-def exact_control(problem: Problem) -> InstantaneousControl | BroadcastControl:
+ExactControl = InstantaneousControl | BroadcastControl
+
+
+def exact_control(problem: Problem) -> ExactControl:
     """The one-step problem of a liar, whichever way he speaks."""
     return BroadcastControl(problem) if problem.control.entry == y_a else InstantaneousControl(problem)

@@ -83,21 +83,22 @@ class InstantaneousControl:
         if cause := why_inexact(self.problem):
             raise ExpressionError(f"this problem has no exact one-step lies, as {cause}.")
 
+    @property
+    def listener(self) -> "InstantaneousControl":
+        """The problem of one lie to one agent. Only for a broadcast is that another one."""
+        return self
+
     @cached_property
     def increment(self) -> Expr:
         """What the lie y adds to the opinion."""
         step = self.problem.step[x_i]
         alone = step.xreplace(dict.fromkeys(outermost(step, Total), S.Zero))
-        unmoved = alone.xreplace({y_i: x_i})
-        # A kernel like 1/√|z - x| is infinite for one's own opinion, which still moves nobody.
-        return alone.xreplace({y_i: y}) - (x_i if unmoved.has(S.NaN) else unmoved)
+        return alone.xreplace({y_i: y}) - _unmoved(alone)
 
     @cached_property
     def free_step(self) -> Expr:
-        """The value of `x_free`: hearing one's own opinion moves nobody."""
-        step = self.problem.step[x_i]
-        unmoved = step.xreplace({y_i: x_i})
-        return _without_lie(step) if unmoved.has(S.NaN) else unmoved
+        """The value of `x_free`."""
+        return _unmoved(self.problem.step[x_i])
 
     @cached_property
     def next_states(self) -> dict[Entry, Expr]:
@@ -238,8 +239,15 @@ class InstantaneousControl:
         return MeanField(price, moment.value.summand.xreplace({y_i: y, **next_states}))
 
 
+def _unmoved(step: Expr) -> Expr:
+    """`step` for an agent who is told their own opinion, which moves nobody."""
+    unmoved = step.xreplace({y_i: x_i})
+    # A kernel like 1/√|z - x| is infinite there, and makes 0·∞ of the pull.
+    return _without_lie(step) if unmoved.has(S.NaN) else unmoved
+
+
 def _without_lie(step: Expr) -> Expr:
-    """`step` with the lie's pull struck out, as a singular kernel makes 0·∞ of it at one's own opinion."""
+    """`step` with the lie's pull struck out."""
     if not step.has(y_i):
         return step
     is_scaled_sum = step.is_Mul and sum(factor.has(y_i) for factor in step.args) == 1

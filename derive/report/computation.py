@@ -33,12 +33,12 @@ _METHODS = {
 def computation_section(model: Model, liars: Liars) -> Section:
     """Generated code holds for all values of the parameters, so this rests on no assumption."""
     control, sums = exact_control(problem_of(model)), Sums()
-    listener = control.listener if isinstance(control, BroadcastControl) else control
-    sums.lowered(listener.free_step)
+    sums.lowered(control.listener.free_step)
     generated = control.lowered_lie(sums)
-    listener.lowered_next_states(sums)
-    on_piece = _between_edges(generated) if isinstance(control, BroadcastControl) else None
+    control.listener.lowered_next_states(sums)
+    on_piece = None
     if isinstance(control, BroadcastControl):
+        on_piece = _between_edges(generated)
         content = list(_broadcast(generated, on_piece, liars.speakers))
     else:
         content = [*_search("For agents", generated), *_coupling(control, sums)]

@@ -4,8 +4,7 @@ from sympy import Expr, S
 
 from derive.algebra.indexed import to_sympy
 from derive.control.argmin import ArgMin
-from derive.control.broadcast import BroadcastControl
-from derive.control.instantaneous import InstantaneousControl
+from derive.control.broadcast import BroadcastControl, ExactControl
 from derive.control.minimise import Minimisation
 from derive.control.setting import has_weight
 from derive.control.weights import lie_limits
@@ -17,7 +16,7 @@ from derive.report.notation import Content, Notation, of_agent, shown
 
 def limits(
     notation: Notation,
-    control: InstantaneousControl | BroadcastControl,
+    control: ExactControl,
     problem: Minimisation,
     centre: Expr | None,
 ) -> Content:
