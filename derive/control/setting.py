@@ -10,8 +10,7 @@ from derive.declared.liars import (
     STATE_COST,
     WEIGHT,
     Setting,
-    TypedState,
-    barred_in_rates,
+    added_formulas,
     liar_declaration,
 )
 from derive.declared.names import state_name_fault
@@ -76,22 +75,15 @@ def problem_in_setting(
         raise ExpressionError(f"{given[0]} belongs to a liar, and there is none. Give a cost.", given[0])
 
     liars = Liars(int(broadcast) or 1, bool(rivals))
-    typed = tuple(TypedState(name, rate is not None) for name, rate in states.items())
-    barred = barred_in_rates(has_liar + liars.has_rivals, liars.speakers)
     setting = Setting(
         state_cost=state_cost is not None,
         kernel=liar_kernel is not None,
         weight=bool(weight),
         broadcast=bool(broadcast),
         network=bool(network),
-        states=typed,
-        barred_in_rates=barred if any(state.has_rate for state in typed) else (),
     )
-    declared = liar_declaration(setting)
-    by_key = {f"state.{name}.rate": rate for name, rate in states.items()}
-    by_key |= {STATE_COST.name: state_cost, LIAR_KERNEL.key: liar_kernel}
-    formulas = {f.name: by_key[key] for f in declared.formulas if (key := f.key or f.name) in by_key}
-    return LiarProblem(declared, formulas, liars)
+    declared = liar_declaration(setting.with_states(states, has_liar + liars.has_rivals, liars.speakers))
+    return LiarProblem(declared, added_formulas(declared, states, state_cost, liar_kernel), liars)
 
 
 def _check_states(states: Mapping[str, object], parameters: Iterable[object]) -> None:

@@ -9,10 +9,11 @@ N = n + W and N_i = Σ_j a_ij + W. Rivals enter through W alone, as each chooses
 What a scenario does not ask for stays out of the declaration, so the plainest one is `LIAR` itself.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from derive.declared.parts import TYPED, ControlProblem, Formula, Label, Parameter, State, is_free_name
 from derive.declared.problems import COST, FIRST_COST, LIAR, opinions
@@ -50,9 +51,15 @@ class Setting:
     #: The names that a rate may not use, each with the reason.
     barred_in_rates: tuple[tuple[str, str], ...] = ()
 
+    def with_states(self, rates: Mapping[str, object], liars: int, speakers: int) -> "Setting":
+        """With a state for each of `rates`, which is None for a trait, under so many liars and speakers in all."""
+        states = tuple(TypedState(name, rate is not None) for name, rate in rates.items())
+        has_rates = any(state.has_rate for state in states)
+        barred = _barred_in_rates(liars, speakers) if has_rates else ()
+        return replace(self, states=states, barred_in_rates=barred)
 
-def barred_in_rates(liars: int, speakers: int) -> tuple[tuple[str, str], ...]:
-    """The `Setting` of that name, for so many liars with so many speakers in all."""
+
+def _barred_in_rates(liars: int, speakers: int) -> tuple[tuple[str, str], ...]:
     if liars == 0:
         return ("y", "there is no liar, so no lie y"), ("x_d", "there is no liar, so no goal x_d")
     several_lies = ("y", "each listener hears several lies, so y is not one number")
@@ -85,6 +92,19 @@ def liar_declaration(setting: Setting) -> ControlProblem:
     )
 
 
+def added_formulas(
+    declared: ControlProblem, rates: Mapping[str, object], state_cost: object = None, kernel: object = None
+) -> dict[str, Any]:
+    """The user's expression for each formula that a setting has added to `declared`, by that formula's name."""
+    by_key = {_key_of_rate(name): rate for name, rate in rates.items()}
+    by_key |= {STATE_COST.name: state_cost, LIAR_KERNEL.key: kernel}
+    return {f.name: by_key[key] for f in declared.formulas if (key := f.key or f.name) in by_key}
+
+
+def _key_of_rate(state: str) -> str:
+    return f"state.{state}.rate"
+
+
 def pull_of_lies(setting: Setting) -> str:
     """The formula for how far all that agent i hears from the liar draws x_i."""
     lie = "y_a" if setting.broadcast else "y_i"
@@ -113,7 +133,7 @@ def _typed_states(setting: Setting) -> tuple[list[State], list[Formula]]:
     for typed, symbol in zip(setting.states, _symbols(setting.states), strict=True):
         rate = None
         if typed.has_rate:
-            key = f"state.{typed.name}.rate"
+            key = _key_of_rate(typed.name)
             rates.append(replace(RATE, name=f"rate_of_{symbol}", key=key, barred=setting.barred_in_rates))
             rate = f"{rates[-1].name}(x_i, {lie}, x_j)"
         label = Label(typed.name, typed.name, f"Each truth-teller's {typed.name}.")

@@ -48,7 +48,7 @@ def _models(scenario: Path | None) -> list[dict[str, Any]]:
     if checked.control:
         return [{**common, "control": checked.problem.name, **checked.formulas()}]
     common["network"] = checked.setting().network
-    common["states"] = {name: table.rate for name, table in checked.state.items()}
+    common["states"] = checked.rates
     liars = [_liar_arguments(checked, number) for number in range(len(checked.liar))] or [{"cost": None}]
     distinct = [own for number, own in enumerate(liars) if own not in liars[:number]]
     if len(distinct) > 1:

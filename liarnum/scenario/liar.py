@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, field_validator
 
 from derive.declared.catalogue import STATE_COSTS
-from derive.declared.liars import STATE_COST
+from derive.declared.liars import STATE_COST, Setting
 from derive.declared.problems import COST, FIRST_COST
 from liarnum.scenario.fields import Expression, NonNegative, Opinion, Positive, Table, Whole, text
 
@@ -44,14 +44,14 @@ class Liar(Table):
         return self.cost in ("none", "0")
 
     @property
-    def additions(self) -> dict[str, bool]:
-        """Whether each of these keys makes him differ from the paper's liar."""
-        return {
-            "state_cost": self.state_cost not in (None, STATE_COST.default),
-            "kernel": self.kernel is not None,
-            "weight": self.weight not in (None, 1),
-            "broadcast": self.broadcast is not None,
-        }
+    def additions(self) -> Setting:
+        """In what his own keys make him differ from the paper's liar."""
+        return Setting(
+            state_cost=self.state_cost not in (None, STATE_COST.default),
+            kernel=self.kernel is not None,
+            weight=self.weight not in (None, 1),
+            broadcast=self.broadcast is not None,
+        )
 
     @property
     def speakers(self) -> int:

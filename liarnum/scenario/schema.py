@@ -4,18 +4,12 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
-from derive.declared.liars import (
-    LIAR_KERNEL,
-    STATE_COST,
-    Setting,
-    TypedState,
-    barred_in_rates,
-    liar_declaration,
-)
+from derive.declared.liars import Setting, added_formulas, liar_declaration
 from derive.declared.names import name_fault
 from derive.declared.parts import ControlProblem
 from liarnum.clock import step_count
@@ -196,23 +190,23 @@ class Scenario(Table):
 
     def setting(self, number: int = 0) -> Setting:
         """What the scenario adds to the paper's problem, for the liar with this number."""
-        states = tuple(TypedState(name, table.rate is not None) for name, table in self.state.items())
-        barred: tuple[tuple[str, str], ...] = ()
-        if any(state.has_rate for state in states):
-            barred = barred_in_rates(len(self.liar), sum(liar.speakers for liar in self.liar))
-        own = self.liar[number].additions if self.liar else {}
-        return Setting(
-            **own, network=self.population.network is not None, states=states, barred_in_rates=barred
-        )
+        own = self.liar[number].additions if self.liar else Setting()
+        setting = replace(own, network=self.population.network is not None)
+        return setting.with_states(self.rates, len(self.liar), sum(liar.speakers for liar in self.liar))
 
     def setting_formulas(self, number: int = 0) -> dict[str, str]:
         """The text for each formula that the `setting` adds: the state cost, the liar's kernel and the rates."""
-        texts = {f"state.{name}.rate": table.rate for name, table in self.state.items()}
-        if self.liar:
-            liar = self.liar[number]
-            texts |= {STATE_COST.name: liar.state_cost, LIAR_KERNEL.key: liar.kernel}
-        formulas = () if self.control else self.problem_of(number).formulas
-        return {f.name: text for f in formulas if (text := texts.get(f.key or f.name)) is not None}
+        if self.control:
+            return {}
+        if not self.liar:
+            return added_formulas(self.problem, self.rates)
+        liar = self.liar[number]
+        return added_formulas(self.problem_of(number), self.rates, liar.state_cost, liar.kernel)
+
+    @property
+    def rates(self) -> dict[str, str | None]:
+        """The rate of each typed state, or None for a trait."""
+        return {name: table.rate for name, table in self.state.items()}
 
     def formulas(self, number: int = 0) -> dict[str, str]:
         """The text for each formula of `problem_of(number)`."""
