@@ -11,7 +11,7 @@ import xarray as xr
 from liarnum import results
 from liarnum.collecting import rare_collections
 from liarnum.errors import RunError, ScenarioError, warn
-from liarnum.models.binding import collected_warnings
+from liarnum.models.auditing import collected_warnings
 from liarnum.progress import progress_bar
 from liarnum.scenario import Scenario
 from liarnum.scenario.loading import Source, load, located

@@ -1,21 +1,16 @@
 """The binder: a scenario's module, checked against its numbers, and the arrays that the module lays out."""
 
-from collections.abc import Container, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
-from functools import lru_cache
-from itertools import product
+from collections.abc import Container, Mapping, Sequence
 from typing import Any, Literal, cast, overload
 
 import numpy as np
 
 from derive.declared.parts import POPULATION, TYPED, State, size_of
 from derive.declared.problems import LIAR
-from liarnum.errors import ScenarioError, warn
+from liarnum.errors import ScenarioError
 from liarnum.models import samples
-from liarnum.models.audit import Audit, AuditNumbers
+from liarnum.models.auditing import check_audits
 from liarnum.models.loader import Request, keys_of, load
-from liarnum.models.overflow import overflow
 from liarnum.models.protocol import (
     AgentsModel,
     AuditedModule,
@@ -25,7 +20,6 @@ from liarnum.models.protocol import (
     Module,
     PlanModel,
 )
-from liarnum.models.unbounded import unbounded_below
 from liarnum.numerics import Array, Network
 from liarnum.numerics.arrays import Links
 from liarnum.scenario import Scenario
@@ -35,11 +29,8 @@ Keys = Mapping[str, str] | None
 
 #: The parts for a function of the opinion alone, which is the same in any problem.
 _PROFILES = ("density", "start")
-#: An audit can take longer than a short run, and the points of a sweep mostly share their numbers.
-_REMEMBERED_AUDITS = 1024
 #: So many stand in for opinions that are yet to be drawn.
 _SOME_OPINIONS = 100
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 def bind_numbers(
@@ -199,7 +190,8 @@ def model_for(
     if model.HAZARDS:
         _check_domains(model, scenario, values, keys)
     if hasattr(model, "AUDITS"):
-        _audit(cast(AuditedModule, model), scenario, values, keys)
+        audited = cast(AuditedModule, model)
+        check_audits(audited, _extreme_agents(audited, scenario), scenario.solver.t_end or 0.0, values, keys)
     return model
 
 
@@ -215,40 +207,9 @@ def _check_domains(
             raise ScenarioError(f"{keys[role]}: with this scenario's numbers, {cause}")
 
 
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Gather the warnings about this thread's models, so that they can travel with its result."""
-    messages: list[str] = []
-    token = _collected.set(messages)
-    try:
-        yield messages
-    finally:
-        _collected.reset(token)
-
-
-def _audit(
-    model: AuditedModule, scenario: Scenario, values: Mapping[str, float], keys: Mapping[str, str]
-) -> None:
-    """Refuse a cost that is unbounded below, and warn of an expression that floats spoil."""
+def _extreme_agents(model: AuditedModule, scenario: Scenario) -> set[tuple[float, ...]]:
+    """The values of the audits' parameters and typed states, for each agent whose start of some state is extreme."""
     names = [name[:-1] for name in model.AUDIT_NUMBERS if name.endswith("_")]
-    # A method with no step refuses a cost that uses dt, in words of its own.
-    dt = values.get("dt") or 1.0
-    for audit, parameters in product(map(Audit._make, model.AUDITS), _extreme_agents(scenario, names)):
-        key = keys[audit.role]
-        t_end = 0.0 if key.endswith("first_cost") else scenario.solver.t_end or 0.0
-        unbounded, overflowing = _findings(
-            audit, AuditNumbers(t_end, values.get("x_d", 0.0), dt, values.get("N", 2.0), parameters)
-        )
-        if unbounded:
-            raise ScenarioError(
-                f"{key}: {unbounded}. Check its sign, or give it a floor, as in Max(cost, -100)."
-            )
-        if overflowing:
-            _warn(f"{key}: {overflowing}. The result may be wrong: make it less steep, or rescale that part.")
-
-
-def _extreme_agents(scenario: Scenario, names: list[str]) -> set[tuple[float, ...]]:
-    """The values of these parameters and typed states, for each agent whose start of some state is extreme."""
     if not (states := [name for name in names if name in scenario.state]):
         return {tuple(scenario.parameters[name] for name in names)}
     listed = any(isinstance(scenario.state[name].start, list) for name in states)
@@ -260,17 +221,3 @@ def _extreme_agents(scenario: Scenario, names: list[str]) -> set[tuple[float, ..
         tuple(float(starts[name][agent]) if name in starts else scenario.parameters[name] for name in names)
         for agent in agents
     }
-
-
-@lru_cache(maxsize=_REMEMBERED_AUDITS)
-def _findings(audit: Audit, numbers: AuditNumbers) -> tuple[str | None, str | None]:
-    unbounded = unbounded_below(audit, numbers) if audit.may_fall else None
-    return unbounded, overflow(audit, numbers)
-
-
-def _warn(message: str) -> None:
-    messages = _collected.get()
-    if messages is None:
-        warn(message)
-    elif not any(other.startswith(message.partition(":")[0] + ":") for other in messages):
-        messages.append(message)
