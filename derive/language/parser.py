@@ -8,8 +8,7 @@ test    := "~" test | sum ("<" sum)*   signed  := ("+" | "-") signed | atom ("**
 import inspect
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 from typing import Any, NoReturn, TypeAlias
 
@@ -18,7 +17,6 @@ from sympy import Add, Expr, Float, Integer, Rational, Symbol
 
 from derive.declared.names import RESERVED
 from derive.language import limits
-from derive.language.errors import ExpressionError, quoted
 from derive.language.functions import (
     COMPARISONS,
     CONNECTIVES,
@@ -32,7 +30,7 @@ from derive.language.functions import (
 from derive.language.literals import refolded
 from derive.language.switches import Magnitude
 from derive.language.symbols import PEERS, UNDEFINED, VOCABULARY, P, PeerState, mean_j, sum_j, x_j
-from derive.language.tokens import Token, tokens
+from derive.language.tokens import Token, TokenReader
 
 Value: TypeAlias = Expr | Condition
 _LARGEST_EXACT = 10**18
@@ -91,58 +89,17 @@ def _literal(digits: str) -> Expr:
     return Float(float(mantissa)) * Float(10) ** int(exponent)
 
 
-class _Parser:
+class _Parser(TokenReader):
+    """A method for each rule of the grammar."""
+
     def __init__(
         self, text: str, role: str, parameters: Mapping[str, Symbol], vocabulary: Mapping[str, Any]
     ) -> None:
-        if len(text) > limits.LENGTH:
-            raise ExpressionError(f"{len(text)} characters are more than the limit of {limits.LENGTH}.", role)
-        self.text, self.role, self.vocabulary = text, role, vocabulary
+        super().__init__(text, role, frozenset(parameters))
+        self.vocabulary = vocabulary
         self.names = {**vocabulary, **parameters}
-        self.tokens = [*tokens(text, frozenset(parameters)), Token("end", "", len(text))]
-        self.cursor = self.depth = self.open_sums = 0
+        self.open_sums = 0
         self.parts: list[Expr] = []  # as they were read, before SymPy could cancel them
-
-    @property
-    def ahead(self) -> Token:
-        return self.tokens[self.cursor]
-
-    def fail(self, cause: str, advice: str = "", at: Token | None = None) -> NoReturn:
-        position = (at or self.ahead).position
-        place = f"in {quoted(self.text, position)} (column {position + 1})"
-        raise ExpressionError(f"{cause} {place}. {advice}".rstrip(), self.role)
-
-    def take(self, *operators: str) -> str | None:
-        if self.ahead.kind != "operator" or self.ahead.text not in operators:
-            return None
-        self.cursor += 1
-        return self.tokens[self.cursor - 1].text
-
-    def expect(self, operator: str, advice: str = "") -> None:
-        if not self.take(operator):
-            self.unexpected(advice or f"Expected '{operator}'.")
-
-    def unexpected(self, advice: str) -> NoReturn:
-        token, before = self.ahead, self.tokens[self.cursor - 1]
-        after_value = self.cursor > 0 and (before.kind != "operator" or before.text == ")")
-        if token.kind == "end":
-            self.fail("unexpected end", advice)
-        if token.text == "if":
-            advice = "Write Piecewise((value, condition), (other, True))."
-        elif after_value and (token.kind in ("name", "number") or token.text == "("):
-            self.fail("missing operator", f"Did you mean {before.text}*{token.text}?")
-        advice = {"|": "Write |a| as Abs(a).", "=": "Equality is ==.", ",": "Decimals take a point."}.get(
-            token.text, advice
-        )
-        self.fail(f"unexpected {token.text!r}", advice)
-
-    @contextmanager
-    def nested(self) -> Iterator[None]:
-        self.depth += 1
-        if self.depth > limits.NESTING:
-            self.fail(f"nesting deeper than {limits.NESTING}")
-        yield
-        self.depth -= 1
 
     def checked(self, expr: Expr, at: Token, is_factor: bool = False) -> Expr:
         huge = {r: r.evalf() for r in expr.atoms(Rational) if max(abs(r.p), r.q) > _LARGEST_EXACT}
