@@ -33,7 +33,7 @@ from derive.control.problem import Problem
 from derive.declared.liars import among_particles
 from derive.kinetic.continuum import LimitCost, Obstacle, limit_cost, v
 from derive.kinetic.means import per_head
-from derive.kinetic.state_cost import moments_written_out, with_formulas
+from derive.kinetic.state_cost import moments_written_out
 from derive.language.model import Model
 from derive.language.switches import Magnitude
 from derive.language.symbols import N, dt, mean_j, n, sum_j, t, x, y, y_j, y_prev, z
@@ -61,7 +61,7 @@ def _by_the_rate(term: Expr) -> Expr:
 def _for_particles(model: Model, limit: LimitCost) -> Model:
     particles = replace(model, declared=among_particles(model.declared))
     state_cost = None if limit.state_cost is None else _with_sums(limit.state_cost)
-    return with_formulas(particles, cost=_cost_of_a_step(limit), state_cost=state_cost)
+    return particles.with_formulas(cost=_cost_of_a_step(limit), state_cost=state_cost)
 
 
 def _before_the_move(expr: Expr) -> Expr:

@@ -30,7 +30,7 @@ from derive.declared.liars import STATE_COST
 from derive.kinetic.continuum import LimitCost, Obstacle, limit_cost
 from derive.kinetic.interaction import BinaryInteraction
 from derive.kinetic.limit import Limit
-from derive.kinetic.state_cost import U, with_formulas, with_mean_j, with_named_slope
+from derive.kinetic.state_cost import U, with_mean_j, with_named_slope
 from derive.language.model import Model
 from derive.language.symbols import Internal, mean_j, x, x_j, y, y_j
 
@@ -136,7 +136,7 @@ def _products(summand: Expr, *outside: Symbol) -> list[tuple[Expr, Expr]] | None
 
 def free_limit(model: Model) -> Limit:
     """The limit with names in place of the costs. It tells how listeners move, and how a cost is weighed."""
-    return Limit(BinaryInteraction(with_formulas(with_named_slope(model), cost=_psi)))
+    return Limit(BinaryInteraction(with_named_slope(model).with_formulas(cost=_psi)))
 
 
 def _slope_in_moments(model: Model, limit: LimitCost, moments: _Moments) -> Expr:

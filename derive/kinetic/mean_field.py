@@ -25,7 +25,7 @@ from derive.kinetic.interaction import BinaryInteraction
 from derive.kinetic.limit import Limit
 from derive.kinetic.means import in_moments, per_head, with_totals
 from derive.kinetic.rate import best_rate
-from derive.kinetic.state_cost import U, with_formulas, with_named_slope
+from derive.kinetic.state_cost import U, with_named_slope
 from derive.kinetic.variation import Functional, ignores_shift
 from derive.language.model import Model
 from derive.language.symbols import N, dt, kappa, t, x, y, z
@@ -36,11 +36,6 @@ class Gain(NamedTuple):
 
     scale: Expr  # powers of dt and N, so that ν = κ·scale
     shape: Expr
-
-
-def with_cost(model: Model, cost: Expr) -> Model:
-    """The same model, with another cost."""
-    return replace(model, formulas=tuple((dict(model.formulas) | {"cost": cost}).items()))
 
 
 def _gain(model: Model, remembers: bool) -> Gain:
@@ -71,7 +66,7 @@ class MeanFieldLimit:
     @cached_property
     def scale(self) -> Expr:
         """ν/κ. It is the same for all kernels, so it is read off one under which a lie surely acts."""
-        heeded = with_formulas(replace(self.model, kernel=S.One), liar_kernel=S.One)
+        heeded = replace(self.model, kernel=S.One).with_formulas(liar_kernel=S.One)
         return _gain(heeded, self.limit.remembers).scale
 
     @cached_property
@@ -100,8 +95,8 @@ class MeanFieldLimit:
     def fokker_planck(self) -> Limit:
         """Its drift and diffusion hold for any lie. Its own `lie` holds if the cost is steady."""
         if not self.limit.is_steady:
-            return Limit(BinaryInteraction(with_cost(with_named_slope(self.model), S.Zero)))
-        steady = with_formulas(self.model, cost=self.limit.cost, state_cost=self.limit.state_cost)
+            return Limit(BinaryInteraction(with_named_slope(self.model).with_formulas(cost=S.Zero)))
+        steady = self.model.with_formulas(cost=self.limit.cost, state_cost=self.limit.state_cost)
         return Limit(BinaryInteraction(steady))
 
     @cached_property
@@ -121,9 +116,9 @@ class MeanFieldLimit:
     @cached_property
     def start(self) -> "MeanFieldLimit | Obstacle":
         """The limit for the first step's cost."""
-        first = with_cost(self.model, self.model.first_cost)
+        first = self.model.with_formulas(cost=self.model.first_cost)
         at_start = {role: expr.xreplace({t: S.Zero}) for role, expr in first.formulas}
-        return self.of(with_formulas(first, **at_start), self.facts)
+        return self.of(first.with_formulas(**at_start), self.facts)
 
     @cached_property
     def mean_rates(self) -> dict[Expr, Expr] | None:

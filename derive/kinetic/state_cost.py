@@ -8,8 +8,6 @@ Without means in g, that is g'(x). With them, it also counts what the move does 
 U(x_i) is n times the derivative of the mean of g by x_i, so the chain rule for sums gives it.
 """
 
-from dataclasses import replace
-
 from sympy import Expr
 
 from derive.algebra.calculus import HIGHEST_DEGREE, partial
@@ -25,14 +23,9 @@ from derive.language.symbols import Internal, mean_j, x, x_j
 U = Internal("U", real=True)  # stands for the slope at the listener's opinion
 
 
-def with_formulas(model: Model, **formulas: Expr) -> Model:
-    """The same model with other expressions, for those of the roles that it has."""
-    return replace(model, formulas=tuple((role, formulas.get(role, expr)) for role, expr in model.formulas))
-
-
 def with_named_slope(model: Model) -> Model:
     """With U·x in place of a typed state cost. To first order in a move, the two are the same."""
-    return with_formulas(model, **{STATE_COST.name: U * x})
+    return model.with_formulas(**{STATE_COST.name: U * x})
 
 
 def jump_in(state_cost: Expr) -> Expr | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import NamedTuple
 
@@ -165,6 +165,10 @@ class Model:
             expressions[role] = expr.xreplace({UNDEFINED: S.Zero})
         own = tuple((formula.name, expressions[formula.name]) for formula in declared.formulas)
         return cls(declared, expressions["kernel"], expressions["diffusion"], own, tuple(pending))
+
+    def with_formulas(self, **formulas: Expr) -> Model:
+        """The same model with other expressions, for those of the roles that it has."""
+        return replace(self, formulas=tuple((role, formulas.get(role, expr)) for role, expr in self.formulas))
 
     @property
     def cost(self) -> Expr:

@@ -18,7 +18,6 @@ from derive.control.setting import ONE_LIAR, Liars, has_weight, w
 from derive.control.thresholds import joints_of
 from derive.control.weights import only_minimiser
 from derive.declared.liars import LIAR_KERNEL
-from derive.kinetic.mean_field import with_cost
 from derive.language.limits import size
 from derive.language.model import Model, with_kernel
 from derive.language.switches import Switch
@@ -171,7 +170,7 @@ class Notation:
     def brief(self) -> Model:
         """With a long cost named too."""
         is_long = size(self.model.cost) > _LONGEST_COST and not self.model.cost.has(sum_j)
-        return with_cost(self.named, self.cost_name) if is_long else self.named
+        return self.named.with_formulas(cost=self.cost_name) if is_long else self.named
 
     @cached_property
     def worked(self) -> Model:
@@ -184,7 +183,7 @@ class Notation:
         def kept(*at: Expr) -> Expr:
             return P(*at) if sympy.Tuple(*at).has(y) else _P_kept(*at, *states_in(kernel))
 
-        return with_cost(self.model, self.model.cost.replace(P, kept))
+        return self.model.with_formulas(cost=self.model.cost.replace(P, kept))
 
     @cached_property
     def named_problem(self) -> Problem:
