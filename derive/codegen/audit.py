@@ -13,7 +13,7 @@ from sympy import Add, Basic, Expr, Symbol
 from derive.algebra.calculus import depends
 from derive.algebra.convexity import nonnegative
 from derive.algebra.pieces import edges, singular_base
-from derive.codegen.function import Function, Scope
+from derive.codegen.arrays import numpy_function
 from derive.codegen.part import constants, names, parameters
 from derive.codegen.printer import ArrayPrinter, WidePrinter
 from derive.language.domain import SAMPLED
@@ -146,7 +146,4 @@ def _jumps(cost: Expr) -> list[Expr]:
 
 def _function(name: str, doc: str, numbers: list[Symbol], exprs: Sequence[Expr], wide: bool = False) -> str:
     """A NumPy function of all opinions that returns the list of `exprs`."""
-    function = Function(f"{name}({_ARGUMENTS}) -> list", doc, Scope(numbers, "numbers"), decorator="")
-    function.printer = WidePrinter() if wide else ArrayPrinter()
-    function.line(f"return [{', '.join(function.values(*exprs))}]")
-    return function.source()
+    return numpy_function(f"{name}({_ARGUMENTS})", doc, numbers, exprs, WidePrinter if wide else ArrayPrinter)

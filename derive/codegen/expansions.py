@@ -14,8 +14,8 @@ from derive.algebra.indexed import SIZE, Entry
 from derive.algebra.smooth import SmoothTerm, curved_parts, smooth_terms
 from derive.algebra.sums import Statement
 from derive.algebra.ties import with_ties
-from derive.codegen.function import COUNT, Function, Scope, array, tuple_source
-from derive.codegen.printer import ArrayPrinter
+from derive.codegen.arrays import numpy_function
+from derive.codegen.function import COUNT, Function, array, tuple_source
 from derive.language.symbols import Internal, t
 from derive.report.text import one_line
 
@@ -29,12 +29,8 @@ def _in_numpy(
 ) -> str:
     """A function of whole arrays that settles ties as the loop over pairs does."""
     arguments = "".join(f"{entry}: Array, " for entry in entries)
-    signature = f"{name}({arguments}numbers: tuple) -> list"
-    function = Function(signature, doc, Scope(numbers, "numbers"), decorator="")
-    function.printer = ArrayPrinter()
-    function.known = {*entries, *numbers}
-    function.line(f"return [{', '.join(function.values(*map(with_ties, exprs)))}]")
-    return function.source()
+    signature = f"{name}({arguments}numbers: tuple)"
+    return numpy_function(signature, doc, numbers, map(with_ties, exprs), known=[*entries, *numbers])
 
 
 class Expansions:

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from sympy import Expr
 
 from derive.codegen.agents import AgentsPart
-from derive.codegen.arrays import checks, density_part
+from derive.codegen.arrays import density_part
+from derive.codegen.checks import checks
 from derive.codegen.fields import fields_part
 from derive.codegen.kinetic import kinetic_part
 from derive.codegen.part import constants
