@@ -6,7 +6,7 @@
 A typed state cost's slope U is not taken from the derivation, but measured by moving a small mass.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -29,10 +29,9 @@ from liarnum.running import solve
 from liarnum.scenario import Liar, Scenario
 from liarnum.solvers.monitor import Monitor
 from liarnum.verification.findings import Finding
+from liarnum.verification.rounding import Values
 from liarnum.verification.runs import values_of
 from liarnum.verification.search import Example, search
-
-Values = Mapping[Symbol, Any]
 
 _CELLS, _BLOCKS = 120, 8
 #: A rival tells one of these lies to one block of cells, or adds one of the shifts to all lies.

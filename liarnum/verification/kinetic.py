@@ -39,8 +39,6 @@ _GRID = np.linspace(-1, 1, 4001)
 _LISTENER = {"x": (-1.0, 1.0), "x_d": (-1.0, 1.0)}
 _LIAR = {"x_d": (-0.9, 0.9), "kappa": (0.01, 10.0), "rho": (0.01, 1.0)}
 
-#: What rounding may do to the cost of a lie, as a share of 1 + |cost|.
-_COST_ROUNDING = 1e-11
 #: What rounding may do to a mass of 1 over a whole run.
 _MASS_ROUNDING = 1e-11
 #: At the scale ε, the binary lie may cost this multiple of ε more than the limit lie.
@@ -97,7 +95,7 @@ class KineticChecks:
         return reference.value(expr, {"t": 0, "c_T": 1, "c_L": 1, **parameters, **values})
 
     def _beats_grid(
-        self, cost: Expr, example: Example, in_limit: bool, slack: float = _COST_ROUNDING
+        self, cost: Expr, example: Example, in_limit: bool, slack: float = reference.COST_ROUNDING
     ) -> bool | None:
         """Whether the generated lie minimises `cost`. The grid is joined by the points where kinks lie."""
         lie = generated_lie(self.scenario, self.liar, example, in_limit)

@@ -14,6 +14,8 @@ from derive.language.symbols import Internal, is_parameter
 from liarnum.numerics import Array
 
 Arrays = Mapping[str, Array]
+#: What rounding may do to a cost of ordinary size. The checks allow that much between two ways to compute it.
+COST_ROUNDING = 1e-11
 
 
 def parameter_numbers(parameters: Mapping[str, float]) -> dict[str, float]:

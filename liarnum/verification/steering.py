@@ -22,7 +22,6 @@ from liarnum.verification.stand_in import OPINIONS, SETTINGS
 
 #: What is added to one element of a control, to look for a better one.
 _CHANGES = np.outer([-1, 1], 10.0 ** np.arange(-4, 3)).ravel()
-_COST_ROUNDING = 1e-11
 #: Random plans keep within this of 0, clear of the usual bounds.
 _PLAN_REACH = 0.9
 
@@ -87,7 +86,7 @@ class SteeringChecks:
             (-1, *reduced.control_shape)
         )
         rivals = np.clip(found + changes, reduced.low, reduced.high)
-        return bool(objective(found) <= objective(rivals).min() + _COST_ROUNDING)
+        return bool(objective(found) <= objective(rivals).min() + reference.COST_ROUNDING)
 
     def findings(self) -> Iterator[Finding]:
         ranges = OPINIONS | SETTINGS

@@ -33,9 +33,8 @@ from liarnum.verification.stand_in import OPINIONS, StandIn
 _GRID = np.linspace(-1, 1, 2001)
 _OPINION_ARRAYS = ("x", "y", "x_prev", "y_prev")
 
-# What rounding may do, as a share of 1 + |value|.
+#: What rounding may do to a step, as a share of 1 + |value|.
 _STEP_ROUNDING = 1e-12
-_COST_ROUNDING = 1e-11
 #: Where a kink couples the lies, the solver rounds it off, at up to this cost for each unit of its weight.
 _SMOOTHING_ERROR = 1e-6
 
@@ -143,7 +142,7 @@ class AgentChecks:
         Rivals are taken to move nobody. The grid is joined by the points where kinks lie.
         """
         numbers, arrays = run.numbers[liar], run.arrays(k, liar)
-        slack = _COST_ROUNDING
+        slack = reference.COST_ROUNDING
         if run.approximate:
             state_weight = 0 if self.model.state_cost is None else 1
             slack += _SMOOTHING_ERROR * (numbers["nu"] + state_weight)
