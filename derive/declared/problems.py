@@ -73,8 +73,8 @@ LIAR = ControlProblem(
     table="liar",
 )
 
-#: A push on all opinions alike, or on each its own. A bare `u` is the control at its own indices.
-MEDIA = register(
+# A push on all opinions alike, or on each its own. A bare `u` is the control at its own indices.
+register(
     ControlProblem(
         "media",
         states=(opinions("mean_j(phi(x_i, x_j)) + u"),),
@@ -83,8 +83,8 @@ MEDIA = register(
     )
 )
 
-#: A push on M leaders, who want to be near both the goal and their followers' mean.
-LEADERS = register(
+# A push on M leaders, who want to be near both the goal and their followers' mean.
+register(
     ControlProblem(
         "leaders",
         states=(
@@ -114,8 +114,8 @@ LEADERS = register(
 SPEED = Formula("speed", arguments=("u",), default="u**2")
 TARGET = Formula("target", arguments=("u",), default="(u + 1)/2")
 
-#: A control on each weight of the network. Everyone always hears themselves.
-REWIRING = register(
+# A control on each weight of the network. Everyone always hears themselves.
+register(
     ControlProblem(
         "rewiring",
         states=(

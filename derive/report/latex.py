@@ -22,7 +22,7 @@ from derive.language.switches import Piecewise
 from derive.language.symbols import StateSymbol, dt
 from derive.report.lettering import Lettering
 from derive.report.measure import TIMES, width
-from derive.report.text import OWN_NAMES, differentiated, is_ordinary, positive_first
+from derive.report.text import differentiated, is_ordinary, positive_first
 
 #: The text of the class `article` is 345 pt wide.
 LINE = 340.0
@@ -283,13 +283,3 @@ class FormulaPrinter(LatexPrinter):
 def _runs_on(factor: Basic) -> bool:
     """Whether it would seem to take in a factor that follows it."""
     return isinstance(factor, sympy.Sum | sympy.Integral | sympy.Limit | ArgMin)
-
-
-def inline(expr: Basic) -> str:
-    """A formula on its own between dollars, however wide: no part is named."""
-
-    def in_place(part: Basic) -> str:
-        return _bracketed(printer.whole(part))
-
-    printer = FormulaPrinter(Lettering(expr.atoms(Symbol), OWN_NAMES), in_place)
-    return f"${printer.whole(expr).replace(TIMES, ' ')}$"

@@ -7,7 +7,8 @@ from sympy.core.cache import clear_cache
 from derive.algebra.calculus import partial
 from derive.algebra.indexed import Entry, free_indices, renamed, to_sympy, total
 from derive.language.symbols import n
-from derive.report.latex import inline
+from derive.report.latex import FormulaPrinter
+from derive.report.lettering import Lettering
 from derive.report.text import one_line
 
 x_i, x_j, b = Entry.of("x", "i"), Entry.of("x", "j"), Entry.of("b", "")
@@ -35,7 +36,9 @@ def test_entries_of_one_name_but_different_families_differ():
 def test_a_sibling_of_a_single_number_is_a_single_number():
     after = b.sibling("{}_next")
     assert after == Entry.of("b_next", "")
-    assert one_line(after) == "b′" and inline(to_sympy(after)) == "${b'}$"
+    shown = to_sympy(after)
+    printer = FormulaPrinter(Lettering(shown.free_symbols, set()), abbreviate=str)
+    assert one_line(after) == "b′" and printer.whole(shown) == "{b'}"
 
 
 def test_a_single_number_can_be_a_state():
