@@ -68,7 +68,9 @@ def panels(columns: int, rows: int = 1, width: float = 4.4, height: float = 3.3)
     for panel in axes:
         panel.locator_params(nbins=5)
     for panel, letter in zip(axes, ascii_lowercase if len(axes) > 1 else "", strict=False):
-        panel.set_title(f"({letter})", loc="left", fontsize="medium")
+        panel.set_title(
+            f"({letter})", loc="left", x=-0.1, ha="right", fontsize="medium"
+        )  # clear of a long title
     return figure, axes
 
 
