@@ -4,16 +4,11 @@ Numba's does not notice an edit to a helper in another file, fails on a file tha
 needs a writable folder. Here the key covers all compiled sources, and each entry has a checksum.
 """
 
-import pickle
 import sys
 from pathlib import Path
-from typing import Any
 
+import llvmlite
 import numba
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
 
 from liarnum import cache
 from liarnum.numerics import libm
@@ -24,26 +19,21 @@ _COMPILED_SOURCES = [
 ]
 
 
-class MachineCode(NullCache):
-    """The cache of one compiled function. An entry is a checksum, a newline and numba's pickled result."""
+class MachineCode:
+    """The cache of one compiled function. An entry is a checksum, a newline and the code."""
 
     def __init__(self, name: str) -> None:
         self.name = name
 
-    def _entry(self, signature: Any, codegen: Any) -> str:
+    def _entry(self, key: object) -> str:
         sources = cache.source_digest(*_COMPILED_SOURCES)
-        versions = numba.__version__, sys.version, codegen.magic_tuple(), libm.LINKED
-        return f"compiled/{cache.digest(self.name, str(signature), sources, versions)}.bin"
+        versions = numba.__version__, llvmlite.__version__, sys.version, libm.LINKED
+        return f"compiled/{cache.digest(self.name, key, sources, versions)}.bin"
 
-    def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
-        content = cache.read(self._entry(signature, context.codegen()))
-        checksum, _, payload = content.partition(b"\n")
-        if checksum.decode("latin-1") != cache.digest(payload):
-            return None
-        rtsys.initialize(context)
-        return CompileResult._rebuild(context, *pickle.loads(payload))
+    def read(self, key: object) -> bytes:
+        """The code; empty if there is none, or if it is damaged."""
+        checksum, _, code = cache.read(self._entry(key)).partition(b"\n")
+        return code if checksum.decode("latin-1") == cache.digest(code) else b""
 
-    def save_overload(self, signature: Any, result: CompileResult) -> None:
-        payload = dumps(result._reduce())
-        checksum = cache.digest(payload).encode()
-        cache.write(self._entry(signature, result.codegen), checksum + b"\n" + payload)
+    def write(self, key: object, code: bytes) -> None:
+        cache.write(self._entry(key), cache.digest(code).encode() + b"\n" + code)

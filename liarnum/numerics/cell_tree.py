@@ -26,6 +26,7 @@ from numpy.polynomial import polynomial
 
 from liarnum.numerics.arrays import Array, aligned
 from liarnum.numerics.compiling import inner
+from liarnum.numerics.emitting import start_of
 
 #: A split cell has so many parts. With fewer, a reader would pass through more levels.
 PARTS = 16
@@ -135,7 +136,7 @@ def _copy_row(_: Any, target: Any, place: Any, rows: Any, row: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         def address(k: int) -> Any:
-            start = context.make_array(signature.args[k])(context, builder, args[k]).data
+            start = start_of(context, builder, signature.args[k], args[k])
             vectors = builder.bitcast(start, ir.VectorType(ir.DoubleType(), 4).as_pointer())
             return builder.gep(vectors, [args[k + 1]])
 

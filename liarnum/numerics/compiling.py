@@ -9,24 +9,36 @@ from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Any
 
-from llvmlite.binding import set_option
-from numba import njit
+from numba import config, njit, typeof
+from numba.extending import typeof_impl
 
+from liarnum.numerics import internals
 from liarnum.numerics.caching import MachineCode
-from liarnum.numerics.linking import LinkOnly
 
 Compiled = Any  # numba's dispatchers carry no signature that a type checker could use
 
-# Generated loops read many arrays, and LLVM gives up on vectorising after eight tests for overlap.
-set_option("liarnum", "--runtime-memory-check-threshold=64")
+OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, **internals.option("_nrt", False)}
+_NOT_FOR_C = internals.option("no_cfunc_wrapper", True)
+_NOT_FOR_PYTHON = internals.option("no_cpython_wrapper", True)
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "fastmath": {"contract"}}
+
+def require_compiler() -> None:
+    """Lanes and intrinsics are LLVM's instructions, so Python cannot run them in numba's place."""
+    if config.DISABLE_JIT:
+        raise OSError("NUMBA_DISABLE_JIT is set, but the solvers exist only as compiled code. Unset it")
+
+
+def _for_python(function: Callable[..., Any], **options: Any) -> Compiled:
+    """Without a compiler it is the call that fails, so that all which makes no such call still works."""
+    if config.DISABLE_JIT:
+        return update_wrapper(lambda *_: require_compiler(), function)
+    return njit(function, **options, **OPTIONS)
 
 
 def inner(function: Callable[..., Any], *over: Any, inline: bool = True) -> Compiled:
     """A function for compiled callers alone. A closure names the functions or modules that it is `over`."""
-    options = {"forceinline": inline, "no_cpython_wrapper": True, "pipeline_class": LinkOnly, **_OPTIONS}
-    return njit(_named(function, over), **options)
+    options = internals.option("forceinline", inline) | internals.link_only() | _NOT_FOR_PYTHON | _NOT_FOR_C
+    return njit(_named(function, over), **options, **OPTIONS)
 
 
 class formula:
@@ -42,22 +54,33 @@ class formula:
 
     @cached_property
     def _alone(self) -> Compiled:
-        return njit(self.py_func, **_OPTIONS)
-
-    @property
-    def _numba_type_(self) -> Any:
-        """What numba takes this object for, when it meets it in compiled code."""
-        return self._inlined._numba_type_
+        return _for_python(self.py_func, **_NOT_FOR_C)
 
     def __call__(self, *arguments: Any) -> Any:
         return self._alone(*arguments)
 
 
+@typeof_impl.register(formula)
+def _type_of_formula(function: formula, _: Any) -> Any:
+    """What numba takes a formula for, when it meets one in compiled code."""
+    return typeof(function._inlined)
+
+
 def entry(function: Callable[..., Any], *over: Any) -> Compiled:
     """A function that Python calls. Its machine code is kept in the user's cache."""
-    dispatcher = njit(_named(function, over), nogil=True, **_OPTIONS)
-    dispatcher._cache = MachineCode(f"{function.__module__}.{function.__qualname__}")
-    return dispatcher
+    return _cached(_named(function, over), **_NOT_FOR_C)
+
+
+def addressed(function: Callable[..., Any], *over: Any) -> Compiled:
+    """An `entry` that compiled code may also call by its address, through `pointers`."""
+    return _cached(_named(function, over))
+
+
+def _cached(function: Callable[..., Any], **options: Any) -> Compiled:
+    compiled = _for_python(function, nogil=True, **options)
+    code = MachineCode(f"{function.__module__}.{function.__qualname__}")
+    internals.keep_machine_code(compiled, code.read, code.write)
+    return compiled
 
 
 def _named(function: Callable[..., Any], over: tuple[Any, ...]) -> Callable[..., Any]:

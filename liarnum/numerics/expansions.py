@@ -19,9 +19,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
+from liarnum.numerics import emitting
 from liarnum.numerics.arrays import Array
 from liarnum.numerics.chebyshev import DEGREES, Extent, Shape, fitted
 from liarnum.numerics.compiling import Compiled
@@ -113,35 +113,30 @@ def expanded_sum(label: str, *terms: tuple[Any, ...], is_added: bool) -> Compile
     fewest = round(FEWEST_AGENTS * math.sqrt(len(terms)))
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        out_type, _, own_types, other_types, number_types = signature.args
-        sizes, own, others, numbers = (cgutils.unpack_tuple(builder, group) for group in args[1:])
+        out_type, _, own_types, other_types, _ = signature.args
+        sizes, own, others, numbers = (emitting.unpacked(builder, group) for group in args[1:])
         kinds = [out_type, *own_types, *other_types]
-        arrays = [
-            context.make_array(kind)(context, builder, array)
-            for kind, array in zip(kinds, [args[0], *own, *others], strict=True)
-        ]
-        with cgutils.for_range(builder, sizes[0]) as loop:
-            place = cgutils.get_item_pointer(context, builder, out_type, arrays[0], [loop.index])
-            builder.store(ir.DoubleType()(np.nan), place)
+        with emitting.each_index(builder, sizes[0]) as i:
+            builder.store(
+                ir.DoubleType()(np.nan), emitting.address_in(context, builder, out_type, args[0], i)
+            )
         if any(kind.layout != "C" or kind.dtype != types.float64 for kind in kinds):
             return
 
-        word = cgutils.intp_t
+        word = emitting.WORD
         is_large = builder.and_(*(builder.icmp_signed(">=", size, word(fewest)) for size in sizes))
         with builder.if_then(is_large, likely=False):
-            typed = zip(numbers, number_types, strict=True)
-            floats = [context.cast(builder, number, kind, types.float64) for number, kind in typed]
-            stored = cgutils.alloca_once_value(builder, cgutils.pack_array(builder, floats, ir.DoubleType()))
-            addresses = [builder.ptrtoint(start, word) for start in (stored, *(a.data for a in arrays))]
+            arrays = zip(kinds, [args[0], *own, *others], strict=True)
+            starts = [emitting.start_of(context, builder, kind, array) for kind, array in arrays]
+            floats = emitting.stored(builder, emitting.packed(builder, numbers, ir.DoubleType()))
+            addresses = [builder.ptrtoint(start, word) for start in (floats, *starts)]
             counts = [word(len(group)) for group in (own, others, numbers)]
-            words = cgutils.alloca_once_value(
-                builder, cgutils.pack_array(builder, [*sizes, *counts, *addresses])
-            )
-            kind = ir.FunctionType(ir.VoidType(), [words.type])
-            builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), [words])
+            words = emitting.stored(builder, emitting.packed(builder, [*sizes, *counts, *addresses]))
+            emitting.call(builder, symbol, ir.VoidType(), words)
 
     @intrinsic
     def expand(_: Any, out: Any, sizes: Any, own: Any, others: Any, numbers: Any) -> Any:
-        return types.void(out, sizes, own, others, numbers), generate
+        floats = types.Tuple([types.float64] * len(numbers))
+        return types.void(out, sizes, own, others, floats), generate
 
     return expand

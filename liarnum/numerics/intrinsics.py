@@ -1,12 +1,13 @@
-"""Single LLVM instructions that numba has no word for."""
+"""A few LLVM instructions each, which numba has no public word for."""
 
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
+
+from liarnum.numerics import emitting
 
 _FLOAT = types.float64
 
@@ -25,8 +26,8 @@ def add(_: Any, total: Any, term: Any) -> Any:
 
     def emit(builder: Any, x: Any, y: Any) -> Any:
         if isinstance(x.type, ir.ArrayType):
-            pairs = zip(cgutils.unpack_tuple(builder, x), cgutils.unpack_tuple(builder, y), strict=True)
-            return cgutils.pack_array(builder, [emit(builder, *pair) for pair in pairs])
+            pairs = zip(emitting.unpacked(builder, x), emitting.unpacked(builder, y), strict=True)
+            return emitting.packed(builder, [emit(builder, *pair) for pair in pairs])
         return builder.fadd(x, y, flags=["reassoc", "nsz", "contract"])
 
     kind = total if isinstance(total, types.UniTuple) else _FLOAT
@@ -64,7 +65,7 @@ def is_set(_: Any, flags: Any) -> Any:
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         (array,) = args
-        start = context.make_array(flags)(context, builder, array).data
+        start = emitting.start_of(context, builder, flags, array)
         flag = builder.load_atomic(start, ordering="monotonic", align=8)
         return builder.icmp_signed("!=", flag, flag.type(0))
 
@@ -77,12 +78,10 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> None:
         values, position = args
-        start = context.make_array(array)(context, builder, values).data
-        place = builder.gep(start, [position])
-        hints = [cgutils.int32_t(hint) for hint in (0, 3, 1)]  # to be read, in every level, as data
-        kind = ir.FunctionType(ir.VoidType(), [place.type, *(hint.type for hint in hints)])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [place, *hints])
+        start = emitting.start_of(context, builder, array, values)
+        place = builder.bitcast(builder.gep(start, [position]), ir.IntType(8).as_pointer())
+        hints = [ir.IntType(32)(hint) for hint in (0, 3, 1)]  # to be read, in every level, as data
+        emitting.call(builder, "llvm.prefetch.p0", ir.VoidType(), place, *hints)
 
     return types.void(array, index), generate
 
@@ -92,6 +91,34 @@ def scratch(_: Any, like: Any) -> Any:
     """A pointer to floats on the stack, as many as the tuple `like` holds."""
 
     def generate(_context: Any, builder: Any, _signature: Any, _args: Any) -> Any:
-        return cgutils.alloca_once(builder, ir.DoubleType(), size=like.count)
+        return emitting.on_stack(builder, ir.DoubleType(), like.count)
 
     return types.CPointer(_FLOAT)(like), generate
+
+
+@intrinsic(prefer_literal=True)
+def to_fixed_tuple(_: Any, array: Any, length: Any) -> Any:
+    """`tuple(array[:length])` for a constant `length`, which the array must have. A tuple stays in registers."""
+    if not isinstance(length, types.IntegerLiteral):
+        return None
+    indices = [emitting.WORD(k) for k in range(length.literal_value)]
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        addresses = [emitting.address_in(context, builder, array, args[0], index) for index in indices]
+        return emitting.packed(builder, [builder.load(address) for address in addresses], ir.DoubleType())
+
+    return (types.UniTuple(_FLOAT, len(indices))(array, length), generate) if array.dtype == _FLOAT else None
+
+
+@intrinsic
+def tuple_setitem(_: Any, values: Any, index: Any, value: Any) -> Any:
+    """A copy of a tuple of floats, with `value` at `index`."""
+
+    def emit(builder: Any, old: Any, place: Any, new: Any) -> Any:
+        elements = [
+            builder.select(builder.icmp_signed("==", place, place.type(k)), new, element)
+            for k, element in enumerate(emitting.unpacked(builder, old))
+        ]
+        return emitting.packed(builder, elements)
+
+    return _instruction(values(values, types.intp, _FLOAT), emit)

@@ -18,8 +18,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from liarnum.numerics.emitting import WORD, call, packed, start_of, unpacked
 
 #: The agents in a group. They fill several registers, whose instructions overlap in time.
 WIDTH = 16
@@ -30,10 +31,9 @@ Bools = Any  # a bool, or a mask
 Indices = Any  # an index, or a group
 
 _INDEX = ir.IntType(32)
-_WORD = ir.IntType(64)
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 #: A mask has all bits of a lane set, or none. LLVM would pack single bits, and unpack them for each use.
-_BOOLS = ir.VectorType(_WORD, WIDTH)
+_BOOLS = ir.VectorType(WORD, WIDTH)
 
 
 class _Lanes(types.Type):
@@ -45,7 +45,7 @@ class _Mask(types.Type):
 
 
 class _Group(types.Type):
-    in_llvm = ir.ArrayType(_WORD, WIDTH)
+    in_llvm = ir.ArrayType(WORD, WIDTH)
 
 
 @register_model(_Lanes)
@@ -68,22 +68,17 @@ def in_all_lanes(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
 
 
-def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
-    kind = ir.FunctionType(result, [operand.type for operand in operands])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
-
-
 def any_bit(builder: Any, words: Any) -> Any:
     """Emit the test whether any bit of a mask, or of another vector of words, is set."""
     return builder.icmp_unsigned(
-        "!=", _call(builder, f"llvm.vector.reduce.or.v{WIDTH}i64", _WORD, words), _WORD(0)
+        "!=", call(builder, f"llvm.vector.reduce.or.v{WIDTH}i64", WORD, words), WORD(0)
     )
 
 
 def _as_mask(builder: Any, bits: Any) -> Any:
     """The fence keeps LLVM from turning the mask back into single bits."""
     floats = builder.bitcast(builder.sext(bits, _BOOLS), _FLOATS)
-    return builder.bitcast(_call(builder, f"llvm.arithmetic.fence.v{WIDTH}f64", _FLOATS, floats), _BOOLS)
+    return builder.bitcast(call(builder, f"llvm.arithmetic.fence.v{WIDTH}f64", _FLOATS, floats), _BOOLS)
 
 
 def _blended(builder: Any, mask: Any, then: Any, otherwise: Any) -> Any:
@@ -102,7 +97,7 @@ def _binary(operation: Any, kind: Any, result: Any, emit: Callable[..., Any]) ->
     pairs = [(kind, kind), (kind, scalar), (scalar, kind)]
 
     def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        words = [builder.sext(a, _WORD) if a.type == cgutils.bool_t else a for a in args]
+        words = [builder.sext(a, WORD) if a.type == ir.IntType(1) else a for a in args]
         return emit(builder, *(in_all_lanes(builder, operand) for operand in words))
 
     type_callable(operation)(lambda _: lambda a, b: result if (a, b) in pairs else None)
@@ -125,7 +120,7 @@ def _extremum(relation: str) -> Callable[..., Any]:
 
 
 def _llvm_function(name: str) -> Callable[..., Any]:
-    return lambda builder, a: _call(builder, f"llvm.{name}.v{WIDTH}f64", _FLOATS, a)
+    return lambda builder, a: call(builder, f"llvm.{name}.v{WIDTH}f64", _FLOATS, a)
 
 
 def _sign(builder: Any, a: Any) -> Any:
@@ -164,7 +159,7 @@ def _type_of_power(_: Any) -> Callable[..., Any]:
 def _power(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
     """LLVM turns a constant exponent into products."""
     base, exponent = args
-    return _call(builder, f"llvm.powi.v{WIDTH}f64.i32", _FLOATS, base, builder.trunc(exponent, _INDEX))
+    return call(builder, f"llvm.powi.v{WIDTH}f64.i32", _FLOATS, base, builder.trunc(exponent, _INDEX))
 
 
 @intrinsic
@@ -211,10 +206,10 @@ def spread(_: Any, value: Any, like: Any) -> Any:
     is_tuple = isinstance(value, types.BaseTuple)
 
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        parts = cgutils.unpack_tuple(builder, args[0]) if is_tuple else args[:1]
+        parts = unpacked(builder, args[0]) if is_tuple else args[:1]
         if kind == LANES:
             parts = [in_all_lanes(builder, part) for part in parts]
-        return cgutils.pack_array(builder, parts) if is_tuple else parts[0]
+        return packed(builder, parts) if is_tuple else parts[0]
 
     return (types.UniTuple(kind, len(value)) if is_tuple else kind)(value, like), generate
 
@@ -227,20 +222,20 @@ def group(_: Any, order: Any, first: Any, end: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        last = builder.sub(args[2], _WORD(1))
+        last = builder.sub(args[2], WORD(1))
         places = [
-            _call(builder, "llvm.smin.i64", _WORD, builder.add(args[1], _WORD(k)), last) for k in range(WIDTH)
+            call(builder, "llvm.smin.i64", WORD, builder.add(args[1], WORD(k)), last) for k in range(WIDTH)
         ]
         if order != types.none:
             addresses = _addresses(context, builder, order, args[0], places)
             places = [builder.load(address) for address in addresses]
-        return cgutils.pack_array(builder, places)
+        return packed(builder, places)
 
     return GROUP(order, types.int64, types.int64), generate
 
 
 def _addresses(context: Any, builder: Any, kind: Any, array: Any, places: Any) -> list[Any]:
-    data = context.make_array(kind)(context, builder, array).data
+    data = start_of(context, builder, kind, array)
     return [builder.gep(data, [place]) for place in places]
 
 
@@ -262,7 +257,7 @@ def _type_of_assignment(_: Any) -> Callable[..., Any]:
 
 @lower_builtin(operator.getitem, types.Array, GROUP)
 def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    places = cgutils.unpack_tuple(builder, args[1])
+    places = unpacked(builder, args[1])
     entries = ir.Constant(_FLOATS, ir.Undefined)
     for lane, address in enumerate(_addresses(context, builder, signature.args[0], args[0], places)):
         entries = builder.insert_element(entries, builder.load(address), _INDEX(lane))
@@ -270,8 +265,7 @@ def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 @lower_builtin(operator.setitem, types.Array, GROUP, LANES)
-def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    places = cgutils.unpack_tuple(builder, args[1])
+def _write(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    places = unpacked(builder, args[1])
     for lane, address in enumerate(_addresses(context, builder, signature.args[0], args[0], places)):
         builder.store(builder.extract_element(args[2], _INDEX(lane)), address)
-    return context.get_dummy_value()

@@ -11,10 +11,9 @@ from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from liarnum.numerics import lanes
+from liarnum.numerics import emitting, internals, lanes
 
 #: The letter of each instruction set in the vector ABI, its lanes, and the processor's flag.
 _WIDTHS = (("b", 2, "+sse2"), ("d", 4, "+avx2"), ("e", 8, "+avx512f"))
@@ -45,18 +44,15 @@ def _function(name: str, arity: int = 1) -> Any:
             versions.append((symbol, width, flag))
 
     def declare(module: Any, symbol: str, kind: Any) -> Any:
-        function = cgutils.get_or_insert_function(module, ir.FunctionType(kind, [kind] * arity), symbol)
-        # The methods of `set` get past llvmlite's list of attributes, which lacks some of LLVM's.
-        set.update(function.attributes, {"nounwind", "willreturn", "memory(none)"})
-        return function
+        return _pure(emitting.declared(module, symbol, ir.FunctionType(kind, [kind] * arity)))
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        _triple, _processor, features = context.codegen().magic_tuple()
+    def generate(_context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        features = internals.processor_features()
         scalar = declare(builder.module, name, ir.DoubleType())
         vectors = {
             width: declare(builder.module, symbol, ir.VectorType(ir.DoubleType(), width))
             for symbol, width, flag in versions
-            if flag in features.split(",")
+            if flag in features
         }
         if signature.return_type == lanes.LANES:
             widest = vectors[max(vectors)] if vectors else scalar
@@ -67,7 +63,7 @@ def _function(name: str, arity: int = 1) -> Any:
             _keep(builder.module, vector)
             variants.append(f"_ZGV_LLVM_N{width}{'v' * arity}_{name}({vector.name})")
         if variants:
-            set.add(call.attributes, f'"vector-function-abi-variant"="{",".join(variants)}"')
+            internals.add_attribute(call.attributes, f'"vector-function-abi-variant"="{",".join(variants)}"')
         return call
 
     def typing(*given: Any) -> tuple[Any, Any]:
@@ -77,6 +73,14 @@ def _function(name: str, arity: int = 1) -> Any:
     if arity == 1:
         return intrinsic(lambda _, x: typing(x))
     return intrinsic(lambda _, x, y: typing(x, y))
+
+
+def _pure(function: Any) -> Any:
+    """Tell LLVM that a call does nothing but give a value, so that it may be moved, merged or dropped."""
+    function.attributes.add("nounwind")
+    function.attributes.add("readnone")  # from LLVM 16 on, this is read as memory(none)
+    internals.add_attribute(function.attributes, "willreturn")
+    return function
 
 
 def _in_lanes(builder: Any, scalar: Any, function: Any, operands: list[Any]) -> Any:
@@ -89,8 +93,8 @@ def _in_lanes(builder: Any, scalar: Any, function: Any, operands: list[Any]) -> 
     if name not in builder.module.globals:
         whole = ir.Function(builder.module, ir.FunctionType(kind, [kind] * len(operands)), name)
         whole.linkage = "linkonce_odr"
-        set.update(whole.attributes, {"noinline", *function.attributes})
-        _define_by_registers(whole, scalar, function)
+        whole.attributes.add("noinline")
+        _define_by_registers(_pure(whole), scalar, function)
     return builder.call(builder.module.globals[name], operands)
 
 

@@ -1,18 +1,18 @@
 """Sharing work among threads."""
 
-import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numba
 
+from liarnum.numerics import internals
+
 
 def thread_count() -> int:
     """Numba's setting: NUMBA_NUM_THREADS or `numba.set_num_threads`, by default all cores."""
     # `get_num_threads` would start numba's own threads, which nothing here uses.
-    parallel = sys.modules.get("numba.np.ufunc.parallel")
-    if getattr(parallel, "_is_initialized", False):
+    if internals.threads_have_started():
         return numba.get_num_threads()
     return numba.config.NUMBA_NUM_THREADS
 

@@ -12,14 +12,17 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
+from liarnum.numerics import internals
 from liarnum.numerics.arrays import Array
 from liarnum.numerics.compiling import inner
+from liarnum.numerics.emitting import start_of
 
 Vector = Any  # it exists in compiled code alone
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)
 _INDEX = ir.IntType(32)
 _FLOAT = types.float64
+_INLINED = internals.option("forceinline", True)
 
 
 class _VectorType(types.Type):
@@ -45,7 +48,7 @@ def _gathered(builder: Any, floats: list[Any]) -> Any:
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any) -> Any:
-    return builder.bitcast(context.make_array(kind)(context, builder, array).data, _VECTOR.as_pointer())
+    return builder.bitcast(start_of(context, builder, kind, array), _VECTOR.as_pointer())
 
 
 @intrinsic
@@ -89,7 +92,7 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
 
         return _FOUR(_FOUR if left == _FOUR else _FLOAT, _FOUR), generate
 
-    @overload(operation, strict=False, jit_options={"forceinline": True})
+    @overload(operation, strict=False, jit_options=_INLINED)
     def typed(left: Any, right: Any) -> Any:
         return (lambda left, right: apply(left, right)) if right == _FOUR else None
 
@@ -107,7 +110,7 @@ def _pick(_: Any, values: Any, index: Any) -> Any:
     return _FLOAT(_FOUR, types.intp), generate
 
 
-@overload(operator.getitem, strict=False, jit_options={"forceinline": True})
+@overload(operator.getitem, strict=False, jit_options=_INLINED)
 def _getitem(values: Any, index: Any) -> Any:
     return (lambda values, index: _pick(values, index)) if values == _FOUR else None
 

@@ -20,8 +20,6 @@ from math import prod
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.clock import Tick, tick_of, time_at
 from liarnum.errors import ScenarioError
@@ -30,7 +28,7 @@ from liarnum.models.protocol import POSITION, Numbers, PlanModel
 from liarnum.numerics import Array, Network, Sorter
 from liarnum.numerics.arrays import aligned, flat_places
 from liarnum.numerics.compiling import Compiled, entry, inner
-from liarnum.numerics.intrinsics import is_set
+from liarnum.numerics.intrinsics import is_set, to_fixed_tuple, tuple_setitem
 from liarnum.scenario import Scenario
 
 _time_at = inner(time_at)

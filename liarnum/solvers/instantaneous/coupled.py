@@ -27,13 +27,11 @@ from collections.abc import Callable, Mapping
 from functools import cache
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.models.protocol import FIELD, POSITION
 from liarnum.numerics import EDGE_OFFSET, AgentState, Array, lanes
 from liarnum.numerics.compiling import Compiled, entry, inner
-from liarnum.numerics.intrinsics import add, is_set
+from liarnum.numerics.intrinsics import add, is_set, to_fixed_tuple, tuple_setitem
 from liarnum.solvers.continuation import ONE_STEP_TOLERANCE, Continuation
 from liarnum.solvers.instantaneous.phases import LoopData, Variant, shift_of
 from liarnum.solvers.reduced_objective import ReducedObjective

@@ -10,11 +10,11 @@ The k-th largest gain is selected by bisection, which needs no memory and at mos
 from collections.abc import Callable
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.models.protocol import POSITION
 from liarnum.numerics import AgentState, Array
 from liarnum.numerics.compiling import inner
+from liarnum.numerics.intrinsics import to_fixed_tuple
 from liarnum.solvers.instantaneous.phases import LoopData, Variant, shift_of
 
 #: The gain of a lie is at least this, so that it ranks above a truth even if rounding hides what it gains.

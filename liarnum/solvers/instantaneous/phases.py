@@ -16,13 +16,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.clock import Tick, time_at
 from liarnum.models.protocol import POSITION, AgentsModel
 from liarnum.numerics import AgentState, Array, Grid, admissible, lanes
 from liarnum.numerics.compiling import Compiled, inner
-from liarnum.numerics.intrinsics import add, is_set, largest, smallest
+from liarnum.numerics.intrinsics import add, is_set, largest, smallest, to_fixed_tuple
 from liarnum.numerics.lanes import Floats, Indices
 from liarnum.solvers.monitor import DONE, STOP
 from liarnum.solvers.record import SLACK, Record, begin_step, finish_step

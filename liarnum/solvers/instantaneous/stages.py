@@ -12,12 +12,11 @@ from collections.abc import Callable
 from typing import cast
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.models.protocol import POSITION, StagedModel
 from liarnum.numerics import AgentState, admissible
 from liarnum.numerics.compiling import inner
-from liarnum.numerics.intrinsics import add, is_set, largest, smallest
+from liarnum.numerics.intrinsics import add, is_set, largest, smallest, to_fixed_tuple
 from liarnum.solvers.instantaneous.phases import LoopData, Variant
 from liarnum.solvers.monitor import DONE
 from liarnum.solvers.record import SLACK, finish_step

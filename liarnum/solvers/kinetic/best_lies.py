@@ -16,8 +16,6 @@ from functools import cache, partial
 from typing import Protocol, cast
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.clock import tick_of
 from liarnum.errors import RunError, ScenarioError
@@ -25,6 +23,7 @@ from liarnum.models.binding import bind_numbers, model_for
 from liarnum.models.protocol import FIELD, POSITION, AgentsModel, GridModel, Numbers
 from liarnum.numerics import AgentState, Array, Sorter, add, lanes
 from liarnum.numerics.compiling import Compiled, entry
+from liarnum.numerics.intrinsics import to_fixed_tuple, tuple_setitem
 from liarnum.numerics.threads import Share
 from liarnum.scenario import Scenario
 from liarnum.solvers.instantaneous.coupled import joint_descent_solver

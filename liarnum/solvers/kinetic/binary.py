@@ -9,13 +9,12 @@ pairs are neighbours in a random permutation, drawn by Fisher and Yates's shuffl
 from functools import cache
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.clock import Tick, tick_of, time_at
 from liarnum.models.protocol import POSITION, KineticModel
 from liarnum.numerics import Array, admissible, draws
 from liarnum.numerics.compiling import Compiled, entry, inner
-from liarnum.numerics.intrinsics import is_set
+from liarnum.numerics.intrinsics import is_set, to_fixed_tuple
 from liarnum.scenario import Scenario
 from liarnum.solvers import start
 from liarnum.solvers.kinetic.terms import interaction_terms, moved_by_lie

@@ -16,14 +16,13 @@ from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.models.protocol import KineticModel, Numbers
 from liarnum.numerics import Array, admissible, draws, select
 from liarnum.numerics.arrays import aligned_empty
 from liarnum.numerics.cell_tree import cubic_at, descend, fetch_first_cells
 from liarnum.numerics.compiling import Compiled, entry, inner
-from liarnum.numerics.intrinsics import largest, prefetch
+from liarnum.numerics.intrinsics import largest, prefetch, to_fixed_tuple
 from liarnum.solvers.kinetic.terms import moved_by_lie
 
 #: Particles are moved in blocks that stay in the fastest cache.

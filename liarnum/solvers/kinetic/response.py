@@ -12,12 +12,12 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.models.protocol import FieldModel
 from liarnum.numerics import Array, cubics
-from liarnum.numerics.compiling import Compiled, entry, inner
+from liarnum.numerics.compiling import Compiled, addressed, inner
 from liarnum.numerics.cubics import MISFIT, NODE_COUNT, SAMPLES, WEIGHTS, Cubic
+from liarnum.numerics.intrinsics import to_fixed_tuple
 from liarnum.numerics.pointers import address_of, call_at
 from liarnum.numerics.vectors import dot, load, store, vector
 
@@ -69,7 +69,7 @@ def responder(model: FieldModel) -> Compiled:
                     response[DRIFT + k + (free if is_matched else 0), i] = found[k]
         return 0.0
 
-    return entry(respond, lie)
+    return addressed(respond, lie)
 
 
 @cache

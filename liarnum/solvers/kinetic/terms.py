@@ -5,13 +5,13 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from liarnum.errors import RunError, ScenarioError
 from liarnum.models.binding import bind_numbers, model_for
 from liarnum.models.protocol import KineticModel
 from liarnum.numerics import Array, lanes
 from liarnum.numerics.compiling import Compiled, entry
+from liarnum.numerics.intrinsics import to_fixed_tuple
 from liarnum.scenario import Liar, Scenario
 from liarnum.scenario.methods import METHODS
 

@@ -12,7 +12,7 @@ settles.
 import numpy as np
 
 from liarnum.numerics import Array
-from liarnum.numerics.compiling import entry, inner
+from liarnum.numerics.compiling import addressed, inner
 from liarnum.numerics.cubics import NODE_COUNT, WEIGHTS
 from liarnum.numerics.vectors import load, store
 from liarnum.solvers.kinetic import mesh
@@ -204,7 +204,7 @@ def _choose(elements: Array, choice: Choice) -> bool:
     return False
 
 
-@entry
+@addressed
 def step_with_lies(elements: Array, choice: Choice, times: Array, time: float, rate: float) -> float:
     """`implicit_step` to `time`, after the steps at `times`. At the rate 0, only the lies are found.
 
@@ -233,7 +233,7 @@ def step_with_lies(elements: Array, choice: Choice, times: Array, time: float, r
     return step.work
 
 
-@entry
+@addressed
 def accept_lies(choice: Choice, times: Array, is_new: bool, saved: tuple[Array, Array, Array]) -> float:
     """Keep the lies of the step to `times[0]`. They are `is_new` if the cost may have jumped at its start.
 
