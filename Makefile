@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test wheel bench clean
+.PHONY: run test wheel lowest bench clean
 
 run: .venv/package
 	mkdir -p out
@@ -19,6 +19,9 @@ test: .venv/dev
 
 wheel:
 	PYTHON=$(PYTHON) tests/check_wheel.sh
+
+lowest:
+	PYTHON=$(PYTHON) tests/check_wheel.sh --lowest
 
 bench: .venv/bench
 	$(BIN)/python -m benchmarks
