@@ -38,7 +38,7 @@ export LIARNUM_CACHE="$work/cache"
 PATH="$work/env/bin:$PATH"
 
 liarnum --help | grep Commands > /dev/null
-liarnum run --help | grep Options > /dev/null
+for name in run plot paper; do liarnum "$name" --help | grep Options > /dev/null; done
 (liarnum run 2>&1 || true) | grep "Missing argument" > /dev/null
 liarnum new > study.toml # its cost is typed, and of the fourth degree
 liarnum run study.toml -o study.nc --plot study.png

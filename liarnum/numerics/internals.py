@@ -58,7 +58,7 @@ def link_only() -> dict[str, Any]:
     """The option for `njit` by which a function stops at LLVM's intermediate code, which its callers link in.
 
     Numba optimises each function and makes machine code of it, then does both again inside each caller.
-    Doing it once, at the top, saves a fifth to two fifths of the time to compile a model.
+    Doing it once, at the top, saves a fifth to a third of the time to compile a model.
     """
     usual: Any = resolve_name("numba.core.compiler:Compiler")
 
