@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from liarnum.errors import ScenarioError, warn
-from liarnum.results import provenance
+from liarnum.results import provenance, warnings_attribute
 from liarnum.running import Interrupted
 from liarnum.scenario import Scenario
 from liarnum.scenario.loading import Source, check_changes, located, study_tables
@@ -94,30 +94,35 @@ def sweeping(
         grid = ParameterGrid(study_tables(source, axes, changes), axes)
         base = grid.first_valid()
         check_changes(base, changes)
+        doubts = grid.reading_warnings()
         checkpoint = Checkpoint(base.to_json(), axes, dict(sorted(changes.items())), summaries)
         done = {number: point for number in range(len(grid)) if (point := checkpoint.get(number))}
         try:
             run_points(grid, done, checkpoint, summaries, client, scheduler)
-            result = _dataset(axes, done, base)
+            result = _dataset(axes, done, base, doubts)
         except KeyboardInterrupt:
-            raise Interrupted(_dataset(axes, done, base) if done else None) from None
+            raise Interrupted(_dataset(axes, done, base, doubts) if done else None) from None
         except ClusterLost as error:
             error.args = (
                 f"{error} The same sweep goes on from the {len(done)} of {len(grid)} finished points.",
             )
-            error.result = _dataset(axes, done, base) if done else None
+            error.result = _dataset(axes, done, base, doubts) if done else None
             raise
     _warn_of([done[number] for number in range(len(grid))])
     yield result
     checkpoint.clear()
 
 
-def _dataset(axes: dict[str, list[Any]], done: dict[int, Solution], base: Scenario) -> xr.Dataset:
+def _dataset(
+    axes: dict[str, list[Any]], done: dict[int, Solution], base: Scenario, doubts: list[str]
+) -> xr.Dataset:
     """The points that are `done`, by their numbers. If some are missing, it is marked `partial`."""
     points = [done.get(number, _NOT_RUN) for number in range(prod(map(len, axes.values())))]
     marks = {"partial": 1} if len(done) < len(points) else {}
     result = stacked(axes, points, base.problem)
-    return result.assign_attrs(provenance(base) | marks, sweep=json.dumps(list(axes)))
+    return result.assign_attrs(
+        provenance(base) | marks | warnings_attribute(doubts), sweep=json.dumps(list(axes))
+    )
 
 
 def _axes(vary: Mapping[str, Any]) -> dict[str, list[Any]]:

@@ -14,7 +14,7 @@ from scipy import sparse
 
 import liarnum
 from liarnum import LiarnumWarning, Scenario, ScenarioError
-from liarnum.io import edge_lists, network, surveys
+from liarnum.io import edge_lists, formats, network
 from liarnum.scenario.loading import check_changes, load
 from liarnum.solvers.solution import Solution
 from liarnum.sweeps import points
@@ -296,7 +296,7 @@ def test_a_parameter_of_any_new_expression_has_an_effect():
 
 def test_a_sweep_reads_each_file_once_and_warns_once(monkeypatch):
     reads = []
-    for module in (surveys, edge_lists):
+    for module in (formats, edge_lists):
         read = module.read_bytes
         monkeypatch.setattr(
             module, "read_bytes", lambda path, limit, read=read: reads.append(path) or read(path, limit)
@@ -304,7 +304,8 @@ def test_a_sweep_reads_each_file_once_and_warns_once(monkeypatch):
 
     def solve(scenario, monitor):  # what a point was given, in the place of a run
         links, ages = scenario.population.adjacency().nnz, sum(scenario.state["age"].start)
-        return Solution({"mean_opinion": ((), links * scenario.state["k"].start), "variance": ((), ages)})
+        mean = links * scenario.state["k"].start
+        return Solution({"mean_opinion": ((), mean), "variance": ((), ages), "clusters": ((), 1)})
 
     monkeypatch.setattr(points, "solve", solve)
     saved(ANSWERS, "survey.csv")
