@@ -21,7 +21,7 @@ _COMPILED_SOURCES = [
 
 
 class MachineCode:
-    """The cache of one compiled function. An entry is a checksum, a newline and the code."""
+    """The cache of one compiled function."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -33,8 +33,7 @@ class MachineCode:
 
     def read(self, key: object) -> bytes:
         """The code; empty if there is none, or if it is damaged."""
-        checksum, _, code = cache.read(self._entry(key)).partition(b"\n")
-        return code if checksum.decode("latin-1") == cache.digest(code) else b""
+        return cache.read(self._entry(key))
 
     def write(self, key: object, code: bytes) -> None:
-        cache.write(self._entry(key), cache.digest(code).encode() + b"\n" + code)
+        cache.write(self._entry(key), code)

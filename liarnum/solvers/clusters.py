@@ -48,10 +48,10 @@ def among_agents(opinions: Array) -> Array:
 
 def in_density(density: Array) -> Array:
     """For cell averages along the last axis."""
-
-    def count(averages: Array) -> int:
-        is_gap = averages < LEAST_DENSITY
-        masses = np.bincount(np.cumsum(is_gap), np.where(is_gap, 0, averages)) * 2 / len(averages)
-        return int(np.count_nonzero(masses >= LEAST_MASS))
-
-    return np.apply_along_axis(count, -1, density)
+    masses = density.reshape(-1, density.shape[-1]) * (2 / density.shape[-1])
+    is_filled = np.pad(density.reshape(masses.shape) >= LEAST_DENSITY, ((0, 0), (1, 1)))
+    # The faces at which a stretch starts and ends come in pairs, row by row.
+    rows, faces = np.nonzero(is_filled[:, 1:] != is_filled[:, :-1])
+    mass_below = np.pad(masses.cumsum(axis=1), ((0, 0), (1, 0)))[rows, faces]
+    is_cluster = mass_below[1::2] - mass_below[::2] >= LEAST_MASS
+    return np.bincount(rows[::2][is_cluster], minlength=len(masses)).reshape(density.shape[:-1])

@@ -177,7 +177,7 @@ def test_a_plan_that_does_not_converge_draws_a_warning():
     with pytest.warns(liarnum.LiarnumWarning, match="1 of 1 plan.* did not converge"):
         result = liarnum.run(scenario(t_end=10, method="optimal", iterations=2))
     assert not result.converged.item() and result.iterations.item() == 2 and result.residual.item() > 0
-    assert liarnum.plot(result).axes[-1].get_ylabel() == "$|y_i - x_d|$"
+    assert liarnum.plot(result).axes[-1].get_ylabel() == "$y_i - x_d$ (linear scale)"
 
 
 def test_memory_is_proportional_to_agents_times_steps():
