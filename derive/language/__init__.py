@@ -1,1 +1,1 @@
-"""What users write: symbols, switches, the parser and the catalogue."""
+"""What users write: symbols, switches, the parser, and checks of their expressions."""

@@ -20,6 +20,8 @@ _RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
 #: The names that any report may give to symbols of its own.
 OWN_NAMES = {*"nmpfgijsABCEHLV", "c_T", "c_L"}
 OWN_NAMES |= {"nu", "psi", "alpha", "kappa", "rho", "sigma", "zeta", "epsilon", "Theta"}
+#: In a docstring or a message, nobody reads more letters of a formula than this.
+_LONGEST_LINE = 600
 #: The ending of an array's name, and the mark that stands for it: x_next is x′.
 _MARKS = {"next": "′", "free": "°", "prev": "⁻"}
 _TILDE = "\u0303"
@@ -185,7 +187,7 @@ class TextPrinter(StrPrinter):
         return "{" + "; ".join(rows) + "}"
 
 
-def one_line(expr: Expr, longest: int = 600) -> str:
+def one_line(expr: Expr) -> str:
     """An expression of the derivation, for a docstring."""
     text = TextPrinter().doprint(to_sympy(expr))
-    return text if len(text) <= longest else text[:longest] + " …"
+    return text if len(text) <= _LONGEST_LINE else text[:_LONGEST_LINE] + " …"

@@ -1,8 +1,9 @@
 """All that a solver knows of a generated module.
 
-A liar's module has three parts; another way to steer has the plan part alone.
-The parts are independent, and a run has only the one it needs generated. Compiled functions take
-`numbers`, the tuple of the numbers that the part's `..._NUMBERS` names; parameters end in an underscore there.
+A liar's module has the parts `agents`, `plan` and `kinetic`, and on request those for rivals and for changing lies.
+Another way to steer has the plan part alone. The parts are independent, and a run has only those it needs generated.
+Compiled functions take `numbers`, the tuple of the numbers that the part's `..._NUMBERS` names; parameters end in
+an underscore there.
 A *price* is the function of one lie that the lie minimises: N times the stage cost, up to a constant.
 """
 
