@@ -33,6 +33,7 @@ KERNELS = {
 STATE_COSTS = {
     "tracking": lambda v: (v.x - v.x_d) ** 2 / 2,
     "dispersal": lambda v: -((v.x - mean(v.x)) ** 2) / 2,
+    "-x**2": lambda v: -(v.x**2),
     "cosh(2*(x - x_d*t))": lambda v: cosh(2 * (v.x - v.x_d * v.t)),
     "(mean_j(x_j) - x_d)**2": lambda v: (mean(v.x) - v.x_d) ** 2 + 0 * v.x,
     "(x - x_d)**2 - trust/5": lambda v: (v.x - v.x_d) ** 2 - v.trust / 5,
