@@ -9,6 +9,7 @@ from liarnum.errors import LiarnumWarning, ScenarioError
 from liarnum.version import VERSION
 
 if TYPE_CHECKING:
+    from liarnum.io.netcdf import save
     from liarnum.plots import plot
     from liarnum.running import run
     from liarnum.scenario import Scenario
@@ -16,13 +17,14 @@ if TYPE_CHECKING:
     from liarnum.verification.runs import claim
     from liarnum.verifying import verify
 
-__all__ = ["LiarnumWarning", "Scenario", "ScenarioError", "claim", "plot", "run", "sweep", "verify"]
+__all__ = ["LiarnumWarning", "Scenario", "ScenarioError", "claim", "plot", "run", "save", "sweep", "verify"]
 __version__ = VERSION
 
 # Imported on first use, so that each command loads only the libraries that it needs.
 _MODULES = {
     "plot": "plots",
     "run": "running",
+    "save": "io.netcdf",
     "Scenario": "scenario",
     "sweep": "sweeps",
     "claim": "verification.runs",

@@ -25,8 +25,9 @@ MOST_BYTES = 500 * 10**6
 SWEEP_DAYS = 30
 #: The hexadecimal digits that are kept of a digest: too many to collide, and few enough for a file's name.
 _DIGEST_LENGTH = 24
-#: Only what has such a name is ever deleted, since the folder may hold the user's own files too.
-_OUR_NAME = re.compile(rf"([a-z]+_)?[0-9a-f]{{{_DIGEST_LENGTH}}}(\.(py|bin)(\.\w+\.draft)?)?")
+_DIGEST = f"[0-9a-f]{{{_DIGEST_LENGTH}}}"
+#: Only a file of such a name is ever deleted, since the folder may hold the user's own files too.
+_OUR_NAME = re.compile(rf"(([a-z_]+_)?{_DIGEST}\.(py|bin)|[0-9]+\.npz)(\.\w+\.draft)?")
 #: Trimming lists all entries, so a process does it at its first write, and then once for this share of the limit.
 _SHARE_BETWEEN_TRIMS = 0.02
 _OWNER_ONLY = 0o700
@@ -105,6 +106,8 @@ def write(name: str, content: bytes) -> bool:
         for parent in reversed(Path(name).parents[:-1]):
             (root / parent).mkdir(_OWNER_ONLY, exist_ok=True)
             if not _is_private((root / parent).stat()):
+                if not all(map(_is_ours, (root / parent).iterdir())):
+                    return False
                 (root / parent).chmod(_OWNER_ONLY)
         _replace(root / name, content + _checksum(name, content))
     except OSError:
@@ -141,9 +144,17 @@ def _trim_when_due(root: Path, size: int) -> None:
         if total > MOST_BYTES:
             with suppress(OSError):
                 path.unlink()
-    for status, path in _newest_first(root / "sweeps"):
-        if time.time() - status.st_mtime > SWEEP_DAYS * 24 * 3600:
-            shutil.rmtree(path, ignore_errors=True)
+    for sweep in (root / "sweeps").glob("*"):
+        with suppress(OSError):
+            if _is_ours(sweep) and time.time() - sweep.stat().st_mtime > SWEEP_DAYS * 24 * 3600:
+                shutil.rmtree(sweep)
+
+
+def _is_ours(path: Path) -> bool:
+    """Whether it is an entry, or the folder of a sweep that holds nothing but entries."""
+    if path.is_dir():
+        return bool(re.fullmatch(_DIGEST, path.name)) and all(map(_is_ours, path.iterdir()))
+    return bool(_OUR_NAME.fullmatch(path.name))
 
 
 def _newest_first(*folders: Path) -> list[tuple[os.stat_result, Path]]:

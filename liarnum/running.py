@@ -120,9 +120,13 @@ def run_checked(scenario: Scenario, received: Callable[[], int | None] = lambda:
             warn(message)
         return results.dataset(solution, scenario)
     except KeyboardInterrupt:
-        marks = {} if outcome.done() else {"partial": 1}
+        # A kinetic method may take its steps again, on a finer mesh.
+        has_all_steps = (
+            not METHODS[scenario.solver.method].kinetic and 0 < monitor.total == monitor.flags[DONE]
+        )
+        marks = {} if outcome.done() or has_all_steps else {"partial": 1}
         monitor.flags[STOP] = 1
-        can_wait = monitor.flags[DONE] and received() not in (None, signal.SIGINT)
+        can_wait = has_all_steps or (monitor.flags[DONE] and received() not in (None, signal.SIGINT))
         if not _done(outcome, _LONG_PATIENCE if can_wait else _PATIENCE) or outcome.exception():
             raise Interrupted from None
         raise Interrupted(results.dataset(outcome.result(), scenario).assign_attrs(marks)) from None

@@ -35,7 +35,21 @@ INTERRUPTED = 130
 
 PICTURES = (".png", ".pdf", ".svg", ".gif")
 #: A file with such a suffix is likely to be somebody's input, and no result is written over it.
-_INPUTS = (".toml", ".csv", ".tsv", ".txt", ".xlsx", ".npy")
+_INPUTS = (
+    ".toml",
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".xlsx",
+    ".npy",
+    ".dta",
+    ".sav",
+    ".zsav",
+    ".gz",
+    ".edges",
+    ".edgelist",
+    ".dat",
+)
 #: The key of a named liar. His name may hold any sign, even "=".
 _NAMED_KEY = re.compile(r"(\s*liar\..+?\.[A-Za-z_]+\s*)(=)(.*)", re.DOTALL)
 

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
@@ -15,6 +16,8 @@ from liarnum.io.notes import gathering, note
 Parting = Literal["separator", "spaces", "grid"]
 
 _TOTALS = re.compile(r"(grand )?totals?|sum|summe|mean|average|median|mittelwert|moyenne")
+#: They are looked for among so many last rows, as a deviation and a count may follow.
+_ROWS_OF_TOTALS = 6
 
 
 class Request(NamedTuple):
@@ -58,7 +61,7 @@ def _check_width(number: int, cells: list[str], width: int, parting: Parting) ->
         raise ScenarioError(
             f"row {number} has too few cells, and spaces do not show which is blank. Write NA."
         )
-    if len(cells) < width and any("\t" in cell for cell in cells):
+    if len(cells) + sum(cell.count("\t") for cell in cells) == width > len(cells):
         raise ScenarioError(f"row {number} has too few cells, as quotes join some. Remove the stray quotes.")
 
 
@@ -66,10 +69,10 @@ def _respondents(rows: Iterable[Row], layout: Layout, coding: Coding, parting: P
     """The rows below the header, without comments, and without the header again where files were joined."""
     may_repeat = not coding.is_meant_as_answer(cell_at(layout.header, layout.position))
     gaps: list[Row] = []  # in a single column, a blank row between two answers is a blank answer
-    last: Row | None = None
+    last_rows: deque[Row] = deque(maxlen=_ROWS_OF_TOTALS)
     for number, cells in rows:
         if is_blank(cells):
-            if last and layout.width == 1:
+            if last_rows and layout.width == 1:
                 gaps.append((number, []))
             continue
         if (may_repeat and cells == layout.header) or _is_comment(cells, coding):
@@ -78,12 +81,14 @@ def _respondents(rows: Iterable[Row], layout: Layout, coding: Coding, parting: P
             _check_width(number, cells, layout.width, parting)
         yield from gaps
         gaps.clear()
-        last = number, cells
-        yield last
-    if last and layout.position and _TOTALS.fullmatch(tidied(last[1][0]).rstrip(":")):
-        note(
-            f"Row {last[0]}, {excerpt(last[1][0])!r}, is read as an answer. If it sums up others, delete it."
-        )
+        last_rows.append((number, cells))
+        yield number, cells
+    for number, cells in last_rows:
+        if layout.position and _TOTALS.fullmatch(tidied(cells[0]).rstrip(":")):
+            note(
+                f"Row {number}, {excerpt(cells[0])!r}, is read as an answer. If it sums up others, delete it."
+            )
+            break
 
 
 def checked(found: Answers) -> Answers:

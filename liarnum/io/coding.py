@@ -28,6 +28,8 @@ _MISTYPED = re.compile(r"[-+(~<>]?[0-9.,]*[0-9]\S{0,2}|[-+]?inf(inity)?|#\S+[!?]
 #: The code with which labels such as "-9. Refused" start.
 _LEADING_CODE = re.compile(r"^(-?[0-9]+|\.[a-z])[.:)] +")
 _NO_OPINION = re.compile(r"don'?t know|do not know|refus|no answer|(not |in)applicable|not asked|^dk\b")
+#: A scale that reaches so far counts percentage points.
+_PERCENT_SCALE = 50
 #: A message lists so many kinds of answer.
 MOST_LISTED = 12
 
@@ -86,6 +88,10 @@ class Coding:
         low, high = (-1.0, 1.0) if self.words else sorted(map(float, self.scale))
         return low, high
 
+    @property
+    def reach(self) -> float:
+        return max(map(abs, self.ends))
+
     @cached_property
     def left_out(self) -> frozenset[Answer]:
         return frozenset(map(canonical, self.missing))
@@ -98,12 +104,12 @@ class Coding:
         return min(max((2 * number - first - last) / (last - first), -1.0), 1.0)
 
     def number(self, text: str) -> float | None:
-        """90% is 0.9, except on a scale that reaches past 1, such as 0 to 100."""
+        """90% is 0.9, except on a scale of percentage points, such as 0 to 100."""
         digits = text.removesuffix("%").rstrip()
         if not NUMBER.fullmatch(digits):
             return None
         value = float(digits.replace(",", "."))
-        return value if digits == text or 1 < max(map(abs, self.ends)) < math.inf else value / 100
+        return value if digits == text or _PERCENT_SCALE <= self.reach < math.inf else value / 100
 
     def fits(self, cell: str) -> bool:
         """Whether the cell is of the scale's kind: one of its words, or any number if it has two ends."""
@@ -202,4 +208,6 @@ def decode(
     if not coding.words:
         _check_marks(first_rows, values, coding)
         _check_labels(values, codebook)
+        if 1 < coding.reach < _PERCENT_SCALE and any(cell.rstrip().endswith("%") for cell in values):
+            note("Percentages are read as fractions, 90% as 0.9. If they are points, save them without %.")
     return [values[cell] for cell in cells]

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from liarnum.errors import ScenarioError
 from liarnum.io.cells import HEAD, Row, is_number
+from liarnum.io.notes import note
 
 #: In the order in which they are tried.
 SEPARATORS = "\t;|,"
@@ -18,19 +19,23 @@ _DECLARATION = re.compile(r'\s*"?sep=(?P<separator>.)"?[\t;,]*\n', re.IGNORECASE
 def _check_quotes(lines: list[str], number: int, separator: str, width: int) -> None:
     """Refuse a cell over several `lines` that stray quotes may have made, as it would swallow rows.
 
-    That is so if it holds a tab that parts cells; or if the lines, split without regard to quotes, have the
-    table's `width` and numbers in one column.
+    That is so if most lines, split without regard to quotes, have the table's `width`, and they hold tabs that
+    part cells or numbers in one column. With words alone it may be an honest cell, and gets a warning.
     """
     cells = next(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
-    rows = [line.split(separator) for line in lines if line.strip()]
+    split = [line.split(separator) for line in lines if line.strip()]
+    rows = [row for row in split if len(row) == (width or len(cells)) > 1]
+    are_rows = 2 * len(rows) > len(split)
     holds_tabs = separator == "\t" and any("\t" in cell and "\n" in cell for cell in cells)
-    are_rows = {*map(len, rows)} == {width or len(cells)} and len(rows[0]) > 1
-    if holds_tabs or (
-        are_rows and any(sum(map(is_number, column)) > 1 for column in zip(*rows, strict=True))
-    ):
+    has_numbers = any(sum(map(is_number, column)) > 1 for column in zip(*rows, strict=True))
+    if are_rows and (holds_tabs or has_numbers):
         raise ScenarioError(
             f"row {number}: a quote opens here and closes in row {number + len(lines) - 1}, but each line "
             "looks like a row of its own. Remove the stray quotes, or the line breaks within the cell."
+        )
+    if are_rows or holds_tabs:
+        note(
+            "A quoted cell spans lines that look like rows, and is read as one cell. Remove any stray quotes."
         )
 
 

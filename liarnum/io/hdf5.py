@@ -13,6 +13,8 @@ from typing import Any, BinaryIO
 
 import xarray as xr
 
+_UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)
+
 
 class _UnfailingFile:
     """A file on disk which, at its first failed write, notes the error and goes on as a copy in memory."""
@@ -48,13 +50,20 @@ class _UnfailingFile:
         self._file.seek(position)
 
 
+def _lacks_room(folder: Path, size: int) -> bool:
+    """Some network drives report no size, or refuse the question."""
+    try:
+        disk = shutil.disk_usage(folder)
+    except OSError:
+        return False
+    return bool(disk.total) and disk.free < size
+
+
 def write(dataset: xr.Dataset, path: Path) -> None:
     """Write `dataset` to a new file, or raise `OSError`."""
     import h5netcdf
 
-    # Asking first spares a large result the copy in memory. Some network drives report no size at all.
-    disk = shutil.disk_usage(path.parent)
-    if disk.total and disk.free < dataset.nbytes:
+    if _lacks_room(path.parent, dataset.nbytes):  # asking first spares a large result the copy in memory
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
     with path.open("w+b", buffering=0) as on_disk:
         file = _UnfailingFile(on_disk)
@@ -62,4 +71,8 @@ def write(dataset: xr.Dataset, path: Path) -> None:
             dataset.dump_to_store(xr.backends.H5NetCDFStore(root))
         if file.failure:
             raise file.failure
-        os.fsync(on_disk.fileno())  # a network drive may tell of a full disk only now
+        try:
+            os.fsync(on_disk.fileno())  # a network drive may tell of a full disk only now
+        except OSError as error:
+            if error.errno not in _UNSUPPORTED:
+                raise

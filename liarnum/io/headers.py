@@ -6,6 +6,7 @@ that it is no respondent's, and a column is chosen only if no other could be mea
 
 import itertools
 import re
+from difflib import get_close_matches
 from typing import NamedTuple
 
 from liarnum.errors import ScenarioError, suggestion
@@ -27,6 +28,8 @@ from liarnum.io.subheaders import LONG_RUN, rows_of_header, sounds_like_answer
 
 #: A message lists so many names of columns.
 _LISTED_NAMES = 30
+#: A word with this share of another's letters may be a slip for it.
+_ALIKE = 0.75
 #: As "opinion 0.5", which may be a header or an answer with a label.
 _ENDS_IN_ANSWER = re.compile(r"(^|\s)-?[0-9]([.,][0-9]+)?$")
 _NAME_OF_IDS = re.compile(
@@ -85,12 +88,17 @@ def position_of(column: str | int, head: list[Row], coding: Coding) -> int:
     return column - 1
 
 
-def _may_be_ids(name: str, cells: list[str]) -> bool:
-    """Whether a column is named as ids are, or counts its rows."""
-    numbers = [number for number in map(canonical, cells) if isinstance(number, float)]
-    counts = len(numbers) > 1 and all(b == a + 1 for a, b in itertools.pairwise(numbers))
-    is_count = counts and (numbers[0] in (0, 1) or len(numbers) >= LONG_RUN)
-    return is_count or bool(_NAME_OF_IDS.fullmatch(_as_name(name)))
+def _may_be_ids(name: str, position: int, body: list[list[str]]) -> bool:
+    """Whether a column is named as ids are; or has distinct whole numbers, beside words that may be answers."""
+    if _NAME_OF_IDS.fullmatch(_as_name(name)):
+        return True
+    own = [number for cells in body if isinstance(number := canonical(cell_at(cells, position)), float)]
+    if len(set(own)) < len(own) or not all(number.is_integer() for number in own):
+        return False
+    # Names mostly stand before answers, and ids do too.
+    has_words_after = any(cell.strip() for cells in body for cell in cells[position + 1 :])
+    counts = len(own) >= LONG_RUN and all(b == a + 1 for a, b in itertools.pairwise(own))
+    return has_words_after or counts or any(sounds_like_answer(cell) for cells in body for cell in cells)
 
 
 def _only_column(header: list[str], body: list[list[str]], coding: Coding) -> int:
@@ -104,12 +112,10 @@ def _only_column(header: list[str], body: list[list[str]], coding: Coding) -> in
         )
     position = min(fitting, default=0)
     others = {cell for cells in body for j, cell in enumerate(cells) if j != position and cell.strip()}
-    if fitting and others and not coding.words:
-        own = [cell_at(cells, position) for cells in body]
-        if _may_be_ids(cell_at(header, position), own) or any(map(sounds_like_answer, others)):
-            raise ScenarioError(
-                f"its only numbers, in column {position + 1}, may be ids, and the answers words. {advice}"
-            )
+    if fitting and others and not coding.words and _may_be_ids(cell_at(header, position), position, body):
+        raise ScenarioError(
+            f"its only numbers, in column {position + 1}, may be ids, and the answers words. {advice}"
+        )
     return position
 
 
@@ -126,7 +132,7 @@ def _header_above(above: list[Row]) -> int:
     return widest if filled_count(above[widest][1]) > 1 else paragraph[-1]
 
 
-def _check_titles(above: list[Row], position: int, first_answer: Row) -> None:
+def _check_titles(above: list[Row], position: int, first_answer: Row, coding: Coding) -> None:
     """No name vouches for these rows as titles and a header, and they might be answers in words."""
     words = [(row, cell) for row, cells in above if (cell := cell_at(cells, position)).strip()]
     words = [(row, cell) for row, cell in words if not cell.startswith("#")]
@@ -142,7 +148,12 @@ def _check_titles(above: list[Row], position: int, first_answer: Row) -> None:
     row, cell = words[-1]
     is_alone = filled_count(first_answer[1]) == 1
     follows_words = len(words) > 1 and words[-2][0] == row - 1
-    if sounds_like_answer(cell) or (is_alone and (follows_words or _ENDS_IN_ANSWER.search(tidied(cell)))):
+    is_mistyped = bool(get_close_matches(tidied(cell), map(str, coding.words), cutoff=_ALIKE))
+    if (
+        is_mistyped
+        or sounds_like_answer(cell)
+        or (is_alone and (follows_words or _ENDS_IN_ANSWER.search(tidied(cell))))
+    ):
         note(f"Row {row}, {excerpt(cell)!r}, is taken for a header. If that is right, {advice}.")
 
 
@@ -167,7 +178,7 @@ def find_layout(head: list[Row], column: Column, first_row: int | None, coding: 
         else:
             position = position_of(column, head, coding)
         if first_row is None:
-            _check_titles(head[: place + 1], position, head[first])
+            _check_titles(head[: place + 1], position, head[first], coding)
     header = rows[place] if place >= 0 else []
     if first_row is None:
         start = (

@@ -71,7 +71,11 @@ def _stata(path: Path) -> Iterator[Variables]:
     with opening("a Stata file"), pd.read_stata(path, iterator=True) as reader:
         labels = reader.variable_labels()
         # pandas has no public word for the number of rows, or for which table of labels a variable uses.
-        count, tables_used = reader._nobs, dict(zip(labels, reader._lbllist, strict=True))
+        # Without its private ones, the rows are counted, and a table is taken to have its variable's name.
+        tables_used = dict(zip(labels, getattr(reader, "_lbllist", labels), strict=True))
+        count = getattr(reader, "_nobs", None)
+        if count is None:
+            count = len(pd.read_stata(path, columns=[*labels][:1], convert_categoricals=False))
 
         def read(names: list[str]) -> dict[str, tuple[list[str], Codebook]]:
             cells: dict[str, list[str]] = {name: [] for name in names}

@@ -1,6 +1,7 @@
 """The files of results, and the scenario that each holds."""
 
 import json
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -90,9 +91,26 @@ def _storable(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
-def save(result: xr.Dataset, path: Path) -> None:
-    """Write a result. Whoever has the old file open keeps it, and a failure leaves it whole."""
-    with replacing(path) as draft:
+def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write a result as NetCDF. Whoever has the old file open keeps it, and a failure leaves it whole.
+
+    Unlike xarray's `to_netcdf`, it survives a full disk, and takes any name of a liar.
+
+    Args:
+        result: What `run` or `sweep` returned.
+        path: The file, which `xarray.load_dataset`, `run` and `plot` open.
+
+    Raises:
+        OSError: It cannot be written.
+
+    Example:
+        >>> import liarnum, xarray
+        >>> population = {"kernel": "constant", "opinions": [-1, 1]}
+        >>> liarnum.save(liarnum.run({"population": population, "solver": {"dt": 0.5, "t_end": 1}}), "pair.nc")
+        >>> xarray.load_dataset("pair.nc")["opinion"].values[-1].tolist()
+        [-0.25, 0.25]
+    """
+    with replacing(Path(path)) as draft:
         hdf5.write(_storable(result), draft)
 
 

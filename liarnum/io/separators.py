@@ -34,7 +34,8 @@ def _with_row_names(text: str) -> tuple[str, str | None]:
             is_wider = all(len(cells) == len(header) + 1 for cells in rows)
             are_names = len({cells[0] for cells in rows}) == len(rows)
             has_names = not any(map(is_number, header))
-            if is_wider and are_names and has_names and any(cells[-1].strip() for cells in rows):
+            counts = [cells[0] for cells in rows] == [str(k) for k in range(1, len(rows) + 1)]
+            if is_wider and are_names and has_names and (counts or any(cells[-1].strip() for cells in rows)):
                 return f'{text[:start]}""{separator}{text[start:]}', separator
     return text, None
 

@@ -19,6 +19,7 @@ _COMMON_ANSWER = re.compile(
 )
 #: A question, a sentence of six words or more, or Qualtrics' third row.
 _QUESTION = re.compile(r'.*\?|(\S+ ){5}.+|\{"+importid.*')
+_HEADINGS = ("name", "id", "respondent", "participant", "person")
 _DATE_OR_TIME = re.compile(r"[0-9]+[-/:.][0-9][-0-9/:. tz+]*([ap]m)?")
 #: So many answers in a row are unlikely to run 1, 2, 3, ... by chance.
 LONG_RUN = 4
@@ -85,7 +86,8 @@ def _is_numbered_header(header: list[str], row: Row, body: list[list[str]], codi
     below = [cell for each in body for cell in each]
     is_typed = "0" in below and any("." in cell for cell in below)
     is_from_pandas = not header and cells == [str(k) for k in range(len(cells))] and not is_typed
-    is_doubtful = is_apart and (lacks_names or _runs_up(numbers))
+    has_heading = not header and any(tidied(cell) in _HEADINGS for cell in cells)
+    is_doubtful = has_heading or (is_apart and (lacks_names or _runs_up(numbers)))
     if body and (is_doubtful or is_from_pandas or (is_one_run and len(numbers) >= LONG_RUN)):
         note(
             f"Row {number} is read as an answer, but may be a header of numbers, as pandas writes. "

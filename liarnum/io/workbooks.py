@@ -71,5 +71,7 @@ def sheet_rows(page: Any, as_shown: bool = False) -> Iterator[Row]:
 
 def hidden_rows(page: Any) -> set[int]:
     """The numbers of the rows that a filter or the user hid. openpyxl does not tell them as it streams."""
+    if not hasattr(page, "_get_source"):  # it is private, and serves only a warning
+        return set()
     with page._get_source() as source:
         return set(map(int, _HIDDEN_ROW.findall(source.read())))

@@ -34,10 +34,11 @@ def write_or_keep(target: Path, write: Callable[[Path], object]) -> None:
         write(target)
     except NotReplaced as error:
         raise RunError(f"{error.filename}: cannot replace it: {error.strerror}.") from None
-    except OSError as error:
+    except (OSError, MemoryError) as error:
+        cause = (error.strerror or error) if isinstance(error, OSError) else "memory ran out"
         kept = _write_elsewhere(target.name, write)
         outcome = f"It is kept as {kept}." if kept else "Nor could it be kept in another folder."
-        raise RunError(f"{target}: cannot write: {error.strerror or error}. {outcome}") from None
+        raise RunError(f"{target}: cannot write: {cause}. {outcome}") from None
 
 
 def _write_elsewhere(name: str, write: Callable[[Path], object]) -> Path | None:
@@ -49,7 +50,7 @@ def _write_elsewhere(name: str, write: Callable[[Path], object]) -> Path | None:
             continue
         try:
             write(folder / name)
-        except OSError:
+        except (OSError, MemoryError):
             shutil.rmtree(folder, ignore_errors=True)
         else:
             return folder / name

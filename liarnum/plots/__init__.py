@@ -1,6 +1,7 @@
 """Pictures of results."""
 
 import json
+import math
 import os
 from functools import partial
 from pathlib import Path
@@ -72,7 +73,8 @@ def _one_run(result: xr.Dataset) -> Figure:
 def _goals(result: xr.Dataset) -> list[float]:
     tables = shown_tables(result)
     steerers = [tables["control"]] if "control" in tables else tables.get("liar", [])
-    return [table["goal"] for table in steerers]
+    # NaN, which draws no line, if the goal was varied and its coordinate has been dropped.
+    return [math.nan if table["goal"] is None else table["goal"] for table in steerers]
 
 
 def _views(result: xr.Dataset) -> list[View]:

@@ -93,7 +93,7 @@ def changing_lie(axes: Axes, result: xr.Dataset, goals: list[float], liar: int =
     if "liar" in lie.dims:
         lie = lie.isel(liar=liar)
         axes.set_title(literal(lie["liar"].item()))
-    reach = 1 + abs(goals[liar])
+    truth = np.nan_to_num(goals[liar])
     times, x = lie["time"].values, lie["x"].values
     heat_map(
         axes,
@@ -102,7 +102,7 @@ def changing_lie(axes: Axes, result: xr.Dataset, goals: list[float], liar: int =
         lie.transpose("time", "x").values,
         "lie $y(x, t)$",
         cmap="RdBu_r",
-        norm=CenteredNorm(goals[liar], reach),
+        norm=CenteredNorm(truth, 1 + abs(truth)),
     )
     axes.set(xlabel="time $t$", ylabel="listener's opinion $x$", facecolor="0.8")  # grey where nobody listens
 

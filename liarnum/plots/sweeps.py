@@ -111,6 +111,12 @@ def _tick_label(value: object) -> str:
     return literal(text)
 
 
+def _distinct_labels(values: Array) -> list[str]:
+    """With the fewest digits, from 4 on, that tell the values apart."""
+    choices = ([f"{value:.{digits}g}" for value in values] for digits in range(4, 18))
+    return next((labels for labels in choices if len(set(labels)) == len(labels)), list(map(str, values)))
+
+
 def _set_up_axis(axes: Axes, side: str, key: str, values: Array) -> Array:
     """Give the "x" or the "y" axis to a key, and return where its values lie on it."""
     axes.set(**{f"{side}label": literal(key)})
@@ -119,7 +125,7 @@ def _set_up_axis(axes: Axes, side: str, key: str, values: Array) -> Array:
             axes.set(**{f"{side}scale": "log"})
         if len(values) <= _MOST_TICKS:
             axis = axes.xaxis if side == "x" else axes.yaxis
-            axis.set_ticks(values, [f"{value:.3g}" for value in values])
+            axis.set_ticks(values, _distinct_labels(values))
             axis.set_ticks([], minor=True)
         return values
     places = np.arange(len(values))
