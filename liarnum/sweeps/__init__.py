@@ -50,8 +50,8 @@ def sweep(
         scheduler: The address of a Dask scheduler, in the place of `client`.
 
     Returns:
-        The variables of `run`, with a further dimension for each key, and `final_mean` and
-        `final_variance`. A point that fails does not stop the others: it is NaN, `failed` marks it,
+        The variables of `run`, with a further dimension for each key, and `final_mean`, `final_variance` and
+        `final_clusters`. A point that fails does not stop the others: it is NaN, `failed` marks it,
         `error` gives the cause, and a `LiarnumWarning` counts such points.
 
     Raises:
