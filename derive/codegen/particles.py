@@ -31,9 +31,9 @@ from derive.control.kinks import rounded
 from derive.control.liar import liar_problem, x_i
 from derive.control.problem import Problem
 from derive.declared.liars import among_particles
-from derive.kinetic.continuum import LimitCost, NoLimit, limit_cost, v
+from derive.kinetic.continuum import LimitCost, Obstacle, limit_cost, v
 from derive.kinetic.means import per_head
-from derive.kinetic.state_cost import moments_written_out, with_formulas
+from derive.kinetic.state_cost import moments_written_out
 from derive.language.model import Model
 from derive.language.switches import Magnitude
 from derive.language.symbols import N, dt, mean_j, n, sum_j, t, x, y, y_j, y_prev, z
@@ -61,7 +61,7 @@ def _by_the_rate(term: Expr) -> Expr:
 def _for_particles(model: Model, limit: LimitCost) -> Model:
     particles = replace(model, declared=among_particles(model.declared))
     state_cost = None if limit.state_cost is None else _with_sums(limit.state_cost)
-    return with_formulas(particles, cost=_cost_of_a_step(limit), state_cost=state_cost)
+    return particles.with_formulas(cost=_cost_of_a_step(limit), state_cost=state_cost)
 
 
 def _before_the_move(expr: Expr) -> Expr:
@@ -102,7 +102,7 @@ def _cost_of_rate(limit: LimitCost, part: AgentsPart) -> str:
 def particles_part(model: Model) -> Iterator[str]:
     """The blocks of source. Of a cost without a limit, they only tell why."""
     limit = limit_cost(model)
-    if isinstance(limit, NoLimit):
+    if isinstance(limit, Obstacle):
         yield constants(NO_LIMIT=blame(limit.term, limit.reason))
         return
     yield mean_jump(limit)
