@@ -124,7 +124,13 @@ def run(scenario: ScenarioFile, output: Output = None, plot: Plot = None, settin
                 is_whole = "partial" not in stop.result.attrs
                 _save_and_print(stop.result, output if output and is_whole else path, summary)
             raise
-        _save_and_print(result, output, summary)
+        try:
+            _save_and_print(result, output, summary)
+        except RunError:
+            if plot:  # it is far smaller, and may still fit
+                with suppress(RunError):
+                    _draw(result, plot, is_saved=True)
+            raise
     if plot:
         _draw(result, plot, is_saved=output is not None)
 
@@ -192,6 +198,10 @@ def sweep(
             if isinstance(stop, Interrupted):
                 print("Stopped. The same command goes on from the finished points.", file=sys.stderr)
         raise
+    except RunError as error:
+        raise RunError(
+            f"{error} The same command goes on from the points that the cache could keep."
+        ) from None
     if plot:
         _draw(result, plot, is_saved=True)
     raise typer.Exit(FAILURE if result["failed"].any() else SUCCESS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -88,10 +89,15 @@ def paths(
         axes.set_xlim(time[0], time[-1])
 
 
+def _freer_corner(result: xr.Dataset) -> Literal["lower right", "upper right"]:
+    last = result["opinion"].values[-1]
+    return "lower right" if last.min() + last.max() >= 0 else "upper right"
+
+
 def opinions(axes: Axes, result: xr.Dataset, goals: list[float]) -> None:
     paths(axes, result, "opinion", "opinion $x_i$", goals)
     if goals:
-        axes.legend(loc="lower right", fontsize="small")
+        axes.legend(loc=_freer_corner(result), fontsize="small")
 
 
 def state(name: str, axes: Axes, result: xr.Dataset, goals: list[float]) -> None:

@@ -81,6 +81,8 @@ def caption(result: xr.Dataset) -> str:
         [_entry(name, value) for name, value in tables.get("parameters", {}).items() if value is not None]
     )
     parts.append(_entries(tables["solver"], unused))
+    if result.attrs.get("partial"):
+        parts.insert(0, ["stopped before its end"])
     return ";  ".join(", ".join(part) for part in parts if any(part))
 
 

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from liarnum.errors import ScenarioError
 from liarnum.numerics import Array
@@ -17,6 +18,8 @@ _SHOWN = ("consensus_time", "objective", "final_mean", "final_variance")
 _MOST_PANELS = 3
 #: So few values of a key get a tick each.
 _MOST_TICKS = 5
+#: Values that differ by less than this share differ by rounding alone.
+_ROUNDING = 1e-9
 _LONGEST_LABEL = 24  # letters
 
 
@@ -42,7 +45,7 @@ def overview(result: xr.Dataset) -> Figure:
     for panel, quantity in zip(axes, quantities, strict=True):
         label = quantity.attrs["long_name"]
         if drawn != keys:
-            label += ", mean over seeds"
+            label += f", mean over {result.sizes['solver.seed']} seeds"
         if len(drawn) == 1:
             _curves(panel, quantity, drawn[0], label)
         else:
@@ -73,6 +76,9 @@ def _curves(axes: Axes, quantity: xr.DataArray, key: str, label: str) -> None:
         axes.plot(places, own.values, style, markersize=4, label=_liar_of(own))
     if "liar" in quantity.dims:
         axes.legend()
+    low, high = axes.get_ylim()
+    if high - low < _ROUNDING * max(abs(high), 1):  # as a conserved mean does
+        axes.set_ylim(low - 0.05, high + 0.05)
     axes.set_ylabel(label)
 
 
@@ -121,10 +127,14 @@ def _set_up_axis(axes: Axes, side: str, key: str, values: Array) -> Array:
     """Give the "x" or the "y" axis to a key, and return where its values lie on it."""
     axes.set(**{f"{side}label": literal(key)})
     if _is_numeric(values):
+        axis = axes.xaxis if side == "x" else axes.yaxis
         if _is_geometric(values):
             axes.set(**{f"{side}scale": "log"})
+            if values.max() < 100 * values.min():  # too few powers of ten lie there to mark it
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter(NullFormatter())
         if len(values) <= _MOST_TICKS:
-            axis = axes.xaxis if side == "x" else axes.yaxis
             axis.set_ticks(values, _distinct_labels(values))
             axis.set_ticks([], minor=True)
         return values

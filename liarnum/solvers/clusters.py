@@ -7,8 +7,8 @@ from liarnum.numerics.compiling import entry
 
 #: Neighbouring agents who are further apart belong to different clusters. It is 0.01, but for rounding.
 GAP = 0.01 + 1e-12
-#: In a density, a gap is where it falls below a tenth of the uniform one.
-LEAST_DENSITY = 0.05
+#: In a density, a gap is where it falls below a tenth of the uniform one, or of the peaks on both sides.
+LEAST_DENSITY, DEEPEST_DIP = 0.05, 0.1
 #: A stretch with less of the mass is no cluster. In Monte Carlo, a tail breaks up into many such.
 LEAST_MASS = 0.01
 #: So many equal bins on [-1, 1] are each narrower than a gap.
@@ -48,8 +48,13 @@ def among_agents(opinions: Array) -> Array:
 
 def in_density(density: Array) -> Array:
     """For cell averages along the last axis."""
-    masses = density.reshape(-1, density.shape[-1]) * (2 / density.shape[-1])
-    is_filled = np.pad(density.reshape(masses.shape) >= LEAST_DENSITY, ((0, 0), (1, 1)))
+    heights = density.reshape(-1, density.shape[-1])
+    masses = heights * (2 / density.shape[-1])
+    on_the_left, on_the_right = (
+        np.maximum.accumulate(heights[:, ::way], axis=1)[:, ::way] for way in (1, -1)
+    )
+    floor = np.maximum(LEAST_DENSITY, DEEPEST_DIP * np.minimum(on_the_left, on_the_right))
+    is_filled = np.pad(heights >= floor, ((0, 0), (1, 1)))
     # The faces at which a stretch starts and ends come in pairs, row by row.
     rows, faces = np.nonzero(is_filled[:, 1:] != is_filled[:, :-1])
     mass_below = np.pad(masses.cumsum(axis=1), ((0, 0), (1, 0)))[rows, faces]

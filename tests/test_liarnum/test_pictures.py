@@ -80,6 +80,15 @@ def test_clusters_of_a_density_leave_out_specks():
     assert clusters.in_density(np.array([np.full(400, 0.5), peaks / peaks.mean() / 2])).tolist() == [1, 3]
 
 
+def test_a_deep_valley_parts_two_peaks_of_a_density():
+    assert clusters.in_density(np.array([[0, 1.2, 0.1, 1.2, 0], [0, 1, 0.5, 1, 0]])).tolist() == [2, 1]
+
+
+def test_a_point_of_a_sweep_is_drawn_without_a_goal_that_was_dropped():
+    point = liarnum.sweep(scenario(t_end=1), {"liar.goal": [0.1, 0.5]}).isel({"liar.goal": 1}, drop=True)
+    assert np.isnan(liarnum.plot(point).axes[0].get_lines()[0].get_ydata()).all()
+
+
 def test_bounded_confidence_parts_a_scale_of_answers_into_clusters():
     answers = np.linspace(-1, 1, 11)
     tables = {"population": {"kernel": "bounded_confidence", "opinions": answers}, "parameters": {"R": 0.2}}

@@ -82,10 +82,16 @@ QUALTRICS = (
         ("id;q\n1;4,0\n2;2,0\n", {"column": 2}, None),
         *((f'"q"\n"1"{mark}4\n"2"{mark}2\n', Q, None) for mark in ",;\t "),
         ('"p" "q"\n"Ann Lee" "a b" 4\n"Bob" "c" 2\n', Q, None),
-        ('"p","q"\n"1",4,\n"2",2,\n', Q, None),
+        ('"p","q"\n"1",4,\n"2",2,\n', Q, "If the first cells are row names"),
         ("p\tq\n1\t5\t4\n2\t5\t2\n", {"column": 3, "first_row": 2}, None),
         (",topic,q\n1,q,4\n2,tax,2\n", Q, None),
-        ('id,note,q\n1,"a, b\nc, d",4\n2,,2\n', Q, None),
+        ('id,note,q\n1,"a, b\nc, d",4\n2,,2\n', Q, "spans lines that look like rows"),
+        ('q,note\nTrès souvent,a\nNot often,"5 inch\nNever,screen"\n', Q | {"scale": WORDS}, "stray quotes"),
+        ("q\n4. Liberal\n-9. Refused\n2 - Moderate\n", Q | {"missing": [-9]}, "1 answer"),
+        ("q\n4. Très souvent\n2. Not often\n", Q | {"scale": WORDS}, None),
+        ("who,q\nMean,4\nSD,2\n", Q, "If it sums up others"),
+        ("Nevr\nTrès souvent\nNot often\n", {"scale": WORDS}, "'Nevr', is taken for a header"),
+        ("q\n150%\n50%\n", {"scale": [0, 2]}, "read as fractions"),
         ('id,q,note,a,b\n1,4,"x\ny",3,3\n2,2,,1,1\n', Q, None),
         ('id\tnote\tq\n1\t"x\ny"\t4\n2\t\t2\n', Q, None),
         ("who,q\nann,4\nTotal,2\n", Q, "If it sums up others"),
@@ -325,3 +331,14 @@ def test_a_sweep_keeps_each_warning_once(monkeypatch):
     assert "1 blank" in first and "2 blank" in second
     assert not result["failed"].any()
     assert not any(result["notes"].values.flat)
+
+
+def test_labels_that_are_numbers_are_the_answers():
+    pd.DataFrame({"q": pd.Categorical([4, 2, 5])}).to_stata("survey", write_index=False)
+    answers, warnings = read()
+    assert answers == [4, 2, 5] and "the labels are read" in warnings
+
+
+def test_ids_before_words_are_no_opinions_but_names_before_numbers_do_no_harm():
+    assert "may be ids" in refusal("person,q\n2,Yes\n3,No\n5,Yes\n")
+    assert read("name,q\nAnn,1\nBob,2\nCy,3\n") == ([1, 2, 3], "")

@@ -11,6 +11,7 @@ from liarnum.io.cells import HEAD, Column, Row, cell_at, excerpt, filled_count, 
 from liarnum.io.coding import NO_CODEBOOK, Codebook, Coding, Decoded, NoAnswers, NoSuchColumn, decode
 from liarnum.io.notes import gathering, note
 from liarnum.io.surveys.headers import Layout, find_layout, position_of
+from liarnum.io.surveys.relabelling import relabelled
 
 #: What parts the cells. A stray separator shifts them, spaces also hide blank ones, and a grid does neither.
 Parting = Literal["separator", "spaces", "grid"]
@@ -113,7 +114,8 @@ def answers(rows: Iterable[Row], request: Request, parting: Parting = "separator
             numbers.append(number)
             for column, position in zip(columns, positions, strict=True):
                 column.append(cell_at(cells, position))
-        values = decode(numbers, columns[0], coding)
+        own, codebook = relabelled(columns[0], coding)
+        values = decode(numbers, own, coding, codebook)
     name = excerpt(cell_at(layout.header, layout.position))
     if not name and layout.width > 1:
         name = f"number {layout.position + 1}"

@@ -15,6 +15,7 @@ from liarnum.io.cells import Column, excerpt, tidied
 from liarnum.io.coding import Codebook, NoSuchColumn, decode
 from liarnum.io.surveys.answers import Answers, Request, checked
 from liarnum.io.surveys.headers import no_such_column
+from liarnum.io.surveys.relabelling import relabelled
 from liarnum.io.text import first_bytes
 from liarnum.io.workbooks import opening
 
@@ -178,7 +179,8 @@ def from_labelled(path: Path, request: Request) -> Answers:
         columns = variables.read([*dict.fromkeys([name, *others])])
     cells, codebook = columns[name]
     rows = range(1, len(cells) + 1)
-    values = decode(rows, cells, request.coding, codebook)
+    chosen, codebook = relabelled(cells, request.coding, codebook)
+    values = decode(rows, chosen, request.coding, codebook)
     label = variables.labels[name]
     title = f"{name} ({excerpt(label)})" if label else name
     return checked(Answers(title, rows, values, [columns[other] for other in others]))

@@ -14,6 +14,7 @@ from liarnum.io.notes import note
 from liarnum.io.roster import Roster
 from liarnum.io.surveys.answers import Answers, Request
 from liarnum.io.surveys.formats import answers_in
+from liarnum.io.surveys.relabelling import relabelled
 from liarnum.io.text import is_result
 
 
@@ -49,7 +50,9 @@ def _numbers_beside(
     cells, codebook = found.beside[request.beside.index(column)]
     words = [answer for answer in request.coding.left_out if isinstance(answer, str)]
     try:
-        values = decode(found.rows, cells, Coding(missing=[*words, *codes]), codebook)
+        coding = Coding(missing=[*words, *codes])
+        chosen, codebook = relabelled(cells, coding, codebook)
+        values = decode(found.rows, chosen, coding, codebook)
         for row, value in zip(found.rows, values, strict=True):
             if value in (math.inf, -math.inf):
                 raise ScenarioError(f"row {row}: the number is too large.")

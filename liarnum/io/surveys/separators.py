@@ -14,6 +14,7 @@ from liarnum.errors import ScenarioError
 from liarnum.io.cells import is_number
 from liarnum.io.coding import NoSuchColumn
 from liarnum.io.delimited import SEPARATORS, declared_separator, first_rows, rows_of
+from liarnum.io.notes import note
 from liarnum.io.surveys.answers import Answers, Request, answers, first_reading
 from liarnum.io.text import readings
 
@@ -34,9 +35,13 @@ def _with_row_names(text: str) -> tuple[str, str | None]:
             is_wider = all(len(cells) == len(header) + 1 for cells in rows)
             are_names = len({cells[0] for cells in rows}) == len(rows)
             has_names = not any(map(is_number, header))
-            counts = [cells[0] for cells in rows] == [str(k) for k in range(1, len(rows) + 1)]
-            if is_wider and are_names and has_names and (counts or any(cells[-1].strip() for cells in rows)):
-                return f'{text[:start]}""{separator}{text[start:]}', separator
+            if is_wider and are_names and has_names:
+                if any(cells[-1].strip() for cells in rows):
+                    return f'{text[:start]}""{separator}{text[start:]}', separator
+                note(
+                    "Each row ends in a blank cell that the header lacks. If the first cells are row names, as R "
+                    "writes them, give the column's number and population.first_row."
+                )
     return text, None
 
 
