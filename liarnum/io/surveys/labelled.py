@@ -15,6 +15,7 @@ from liarnum.io.cells import Column, excerpt, tidied
 from liarnum.io.coding import Codebook, NoSuchColumn, decode
 from liarnum.io.surveys.answers import Answers, Request, checked
 from liarnum.io.surveys.headers import no_such_column
+from liarnum.io.surveys.relabelling import relabelled
 from liarnum.io.text import first_bytes
 from liarnum.io.workbooks import opening
 
@@ -71,7 +72,11 @@ def _stata(path: Path) -> Iterator[Variables]:
     with opening("a Stata file"), pd.read_stata(path, iterator=True) as reader:
         labels = reader.variable_labels()
         # pandas has no public word for the number of rows, or for which table of labels a variable uses.
-        count, tables_used = reader._nobs, dict(zip(labels, reader._lbllist, strict=True))
+        # Without its private ones, the rows are counted, and a table is taken to have its variable's name.
+        tables_used = dict(zip(labels, getattr(reader, "_lbllist", labels), strict=True))
+        count = getattr(reader, "_nobs", None)
+        if count is None:
+            count = len(pd.read_stata(path, columns=[*labels][:1], convert_categoricals=False))
 
         def read(names: list[str]) -> dict[str, tuple[list[str], Codebook]]:
             cells: dict[str, list[str]] = {name: [] for name in names}
@@ -174,7 +179,8 @@ def from_labelled(path: Path, request: Request) -> Answers:
         columns = variables.read([*dict.fromkeys([name, *others])])
     cells, codebook = columns[name]
     rows = range(1, len(cells) + 1)
-    values = decode(rows, cells, request.coding, codebook)
+    chosen, codebook = relabelled(cells, request.coding, codebook)
+    values = decode(rows, chosen, request.coding, codebook)
     label = variables.labels[name]
     title = f"{name} ({excerpt(label)})" if label else name
     return checked(Answers(title, rows, values, [columns[other] for other in others]))
