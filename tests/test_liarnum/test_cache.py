@@ -125,12 +125,26 @@ def test_the_cache_is_private_whatever_the_umask(folder):
     assert modes == [0o700, 0o700, 0o700, 0o600]
 
 
-@pytest.mark.parametrize("shared", [".", "models", "models/a.py"])
+ENTRY = f"models/agents_{cache.digest('a')}.py"
+
+
+@pytest.mark.parametrize("shared", [".", "models", ENTRY])
 def test_what_others_can_write_to_is_not_believed_and_caching_goes_on(folder, shared):
-    cache.write("models/a.py", b"old")
+    cache.write(ENTRY, b"old")
     (folder / shared).chmod(0o775)
-    assert cache.read("models/a.py") == b""
-    assert cache.write("models/a.py", b"new") and cache.read("models/a.py") == b"new"
+    assert cache.read(ENTRY) == b""
+    assert cache.write(ENTRY, b"new") and cache.read(ENTRY) == b"new"
+
+
+def test_a_users_own_folders_in_the_cache_are_left_as_they_are(folder):
+    own = [folder / "models", folder / "sweeps" / cache.digest("a")]
+    for place in own:
+        place.mkdir(parents=True)
+        (place / "thesis.txt").touch()
+        os.utime(place, (0, 0))
+    folder.chmod(0o700)
+    assert not cache.write(ENTRY, b"new")
+    assert all((place / "thesis.txt").exists() and place.stat().st_mode & stat.S_IWGRP for place in own)
 
 
 def test_without_a_private_folder_nothing_is_cached(folder):

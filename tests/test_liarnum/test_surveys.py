@@ -334,7 +334,7 @@ def test_a_sweep_keeps_each_warning_once(monkeypatch):
 
 
 def test_labels_that_are_numbers_are_the_answers():
-    pd.DataFrame({"q": pd.Categorical([4, 2, 5])}).to_stata("survey", write_index=False)
+    pd.DataFrame({"q": pd.Categorical(["4", "2", "5"])}).to_stata("survey", write_index=False)
     answers, warnings = read()
     assert answers == [4, 2, 5] and "the labels are read" in warnings
 

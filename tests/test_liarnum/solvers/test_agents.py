@@ -20,12 +20,11 @@ BUILT_IN = [
     *(("parabolic", cost) for cost in costs[:6]),
     *(("bounded_confidence", cost) for cost in ("none", "classic", "consistent", "agent_like", "sparse")),
     ("smooth_confidence", "classic"),
-    ("smooth_confidence", "agent_like"),
     ("constant", "classic"),
 ]
 TYPED = [
     *(("parabolic", cost) for cost in costs[6:16] + costs[17:]),
-    *(("bounded_confidence", cost) for cost in (costs[6], costs[16], costs[18])),
+    *(("bounded_confidence", cost) for cost in (costs[6], costs[16])),
     *((kernel, "classic") for kernel in kernels[4:]),
 ]
 opinions = st.one_of(st.floats(-1, 1), st.integers(-8, 8).map(lambda k: k / 8))

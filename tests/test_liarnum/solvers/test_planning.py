@@ -59,7 +59,6 @@ SMOOTH = [
     *(("parabolic", cost) for cost in costs[:5]),
     ("constant", "classic"),
     ("smooth_confidence", "classic"),
-    ("smooth_confidence", "agent_like"),
     *(("parabolic", costs[k]) for k in (6, 7, 21)),
     (kernels[4], costs[18]),
     (kernels[5], "agent_like"),

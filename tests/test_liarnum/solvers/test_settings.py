@@ -18,6 +18,9 @@ from liarnum.solvers.planning.solver import reduced_objective_for
 from oracle import TABLE_1
 from setting_oracle import RATES, Oracle
 
+# Three edges among three agents, one of weight 0, might be a matrix.
+pytestmark = pytest.mark.filterwarnings("ignore:population.network. its rows are read as")
+
 SPENT, SHARED = RATES
 RING = [[i, (i + 1) % 10] for i in range(10)]
 TRUST = {
