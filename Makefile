@@ -1,7 +1,5 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# Compiling takes and frees memory all the time. With these, glibc does not hand it back to the system in between.
-KEEP_MEMORY := MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=30000000
 
 .PHONY: run test wheel lowest bench clean
 
@@ -17,7 +15,7 @@ test: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python -m compileall -q derive liarnum generated # for the tests that start a process
-	$(KEEP_MEMORY) $(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal
 
 wheel:
 	PYTHON=$(PYTHON) tests/check_wheel.sh
