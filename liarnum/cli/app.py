@@ -35,21 +35,9 @@ INTERRUPTED = 130
 
 PICTURES = (".png", ".pdf", ".svg", ".gif")
 #: A file with such a suffix is likely to be somebody's input, and no result is written over it.
-_INPUTS = (
-    ".toml",
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".xlsx",
-    ".npy",
-    ".dta",
-    ".sav",
-    ".zsav",
-    ".gz",
-    ".edges",
-    ".edgelist",
-    ".dat",
-)
+_INPUTS = (".toml", ".csv", ".tsv", ".txt", ".xlsx", ".npy")
+#: So is one with these. But a new file or an earlier result may have them, as released programs may ask for that.
+_MAYBE_INPUTS = (".dta", ".sav", ".zsav", ".gz", ".edges", ".edgelist", ".dat")
 #: The key of a named liar. His name may hold any sign, even "=".
 _NAMED_KEY = re.compile(r"(\s*liar\..+?\.[A-Za-z_]+\s*)(=)(.*)", re.DOTALL)
 
@@ -95,11 +83,17 @@ def scenario_from(path: Path, settings: list[str] | None = None) -> "Scenario":
         return scenario
 
 
+def _may_be_input(path: Path) -> bool:
+    from liarnum.io.text import is_result
+
+    return path.suffix.lower() in _MAYBE_INPUTS and path.is_file() and not is_result(path)
+
+
 def check_outputs(source: Path, result: Path | None = None, picture: Path | None = None) -> None:
     """Refuse before the work what could not be saved after it, or would replace an input."""
     if picture and picture.suffix.lower() not in PICTURES:
         raise ScenarioError(f"{picture}: a picture's name ends in {', '.join(PICTURES)}.")
-    if result and result.suffix.lower() in _INPUTS + PICTURES:
+    if result and (result.suffix.lower() in _INPUTS + PICTURES or _may_be_input(result)):
         raise ScenarioError(f"{result}: a result is a NetCDF file. End its name in .nc.")
     for target in filter(None, (result, picture)):
         if target.resolve() == source.resolve():

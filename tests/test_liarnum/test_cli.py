@@ -83,3 +83,10 @@ def test_a_picture_has_lines_for_few_agents_and_a_heat_map_for_many():
     assert [len(axes.collections[0].get_segments()) for axes in few.axes] == [10, 10]
     many = liarnum.plot(liarnum.run(scenario() | {"population": {"kernel": "parabolic", "size": 2000}}))
     assert [axes.get_ylabel().partition(" (")[0] for axes in many.axes[2:]] == ["share of agents"] * 2
+
+
+def test_a_result_may_be_named_like_data_but_never_replaces_any(command, study, tmp_path):
+    (tmp_path / "survey.dta").write_text("answers")
+    assert command("run study.toml -o survey.dta").status == 2
+    assert (tmp_path / "survey.dta").read_text() == "answers"
+    assert [command("run study.toml -o r.dat").status for _ in range(2)] == [0, 0]
