@@ -11,7 +11,7 @@ import xarray as xr
 from liarnum import results
 from liarnum.collecting import rare_collections
 from liarnum.errors import RunError, ScenarioError, warn
-from liarnum.models.auditing import collected_warnings
+from liarnum.notes import gathering
 from liarnum.progress import progress_bar
 from liarnum.scenario import Scenario
 from liarnum.scenario.loading import Source, load, located
@@ -81,7 +81,7 @@ def solve(scenario: Scenario, monitor: Monitor) -> Solution:
     """The scenario's solution, on this thread. Warnings about its model come first among its warnings."""
     results.check_labels(scenario.problem)
     solver = _solver_for(scenario)
-    with collected_warnings() as doubts:
+    with gathering() as doubts:
         try:
             solution = solver(scenario, monitor)
         except MemoryError:

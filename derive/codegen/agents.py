@@ -13,7 +13,7 @@ from derive.codegen.expansions import where_missing
 from derive.codegen.function import HEARD_BINDING, Function, Scope, array, tuple_source
 from derive.codegen.grid import grid_functions
 from derive.codegen.lowering import Stages, gain, lowered_step, step_totals
-from derive.codegen.part import constants, names, parameters
+from derive.codegen.part import constants, model_parameters, names
 from derive.codegen.plan import step_convexity
 from derive.codegen.sum_of_pieces import SumOfPieces
 from derive.codegen.sums import Windows, compute
@@ -22,7 +22,6 @@ from derive.control.instantaneous import MeanField, field, x_free, x_next
 from derive.control.liar import liar_problem, y_i
 from derive.control.minimise import Minimisation
 from derive.control.problem import Problem
-from derive.declared.problems import FIRST_COST
 from derive.language.model import Model
 from derive.language.symbols import COMMON_SCALARS, Internal, M, N, dt, t, y
 
@@ -39,8 +38,7 @@ def _name_the_speaker(function: Function, needed: Container[Expr]) -> None:
 def _own_numbers(model: Model) -> list[Symbol]:
     """The problem's numbers beside the common ones, and the user's parameters."""
     declared = [Internal(parameter.name, real=True) for parameter in model.declared.parameters]
-    formulas = [expr for role, expr in model.formulas if role != FIRST_COST.name]
-    return [*declared, *([M] if model.declared.group else []), *parameters(model.kernel, *formulas)]
+    return [*declared, *([M] if model.declared.group else []), *model_parameters(model)]
 
 
 class AgentsPart:

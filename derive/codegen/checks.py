@@ -33,5 +33,6 @@ def checks(
         yield numpy_function(f"hazards({arguments}numbers: tuple)", doc, numbers, where)
     symbols = state_symbols(declared) if declared else {}
     yield from audits(
-        roles, {s: name[:-2] if isinstance(s, PeerState) else name for name, s in symbols.items()}
+        roles,
+        {s: name.removesuffix("_j") if isinstance(s, PeerState) else name for name, s in symbols.items()},
     )

@@ -157,6 +157,7 @@ class Function:
             return
         side = "network.rows" if link.indices.endswith(index) else "network.columns"
         agent = link.indices.replace(index, "")
+        # `starts[1:][i]` is `starts[i + 1]`, with the index left unsigned.
         with self.block(f"for link in range({side}.starts[{agent}], {side}.starts[1:][{agent}]):", index):
             self.line(f"{index} = {side}.others[link]")
             self.line(f"{link} = {side}.weights[link]")

@@ -81,7 +81,7 @@ class _Notation:
 
         #: The listener in users' expressions is the agent i.
         self.typed_states = {
-            symbol: Entry.of(symbol.name[:-2], "j")
+            symbol: Entry.of(symbol.name.removesuffix("_j"), "j")
             if isinstance(symbol, PeerState)
             else Entry.of(symbol.name, "i")
             for symbol in state_symbols(declared).values()

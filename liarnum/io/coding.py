@@ -13,7 +13,7 @@ from functools import cached_property
 
 from liarnum.errors import ScenarioError
 from liarnum.io.cells import GROUPED, NUMBER, canonical, excerpt, is_number, listing, tidied
-from liarnum.io.notes import note
+from liarnum.notes import note
 
 Answer = str | float
 #: A number, or else the name under which a missing answer is counted.

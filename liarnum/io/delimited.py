@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from liarnum.errors import ScenarioError
 from liarnum.io.cells import HEAD, Row, is_number
-from liarnum.io.notes import note
+from liarnum.notes import note
 
 #: In the order in which they are tried.
 SEPARATORS = "\t;|,"

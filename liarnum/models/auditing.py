@@ -1,31 +1,18 @@
 """Before a run: refuse a cost that is unbounded below, and warn of an expression that floats spoil."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from itertools import product
 
-from liarnum.errors import ScenarioError, warn
+from liarnum.errors import ScenarioError
 from liarnum.models.audit import Audit, AuditNumbers
 from liarnum.models.overflow import overflow
 from liarnum.models.protocol import AuditedModule
 from liarnum.models.unbounded import unbounded_below
+from liarnum.notes import note_once
 
 #: An audit can take longer than a short run, and the points of a sweep mostly share their numbers.
 _REMEMBERED_AUDITS = 1024
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Gather the warnings about this thread's models, so that they can travel with its result."""
-    messages: list[str] = []
-    token = _collected.set(messages)
-    try:
-        yield messages
-    finally:
-        _collected.reset(token)
 
 
 def check_audits(
@@ -51,18 +38,12 @@ def check_audits(
                 f"{key}: {unbounded}. Check its sign, or give it a floor, as in Max(cost, -100)."
             )
         if overflowing:
-            _warn(f"{key}: {overflowing}. The result may be wrong: make it less steep, or rescale that part.")
+            note_once(
+                key, f"{overflowing}. The result may be wrong: make it less steep, or rescale that part."
+            )
 
 
 @lru_cache(maxsize=_REMEMBERED_AUDITS)
 def _findings(audit: Audit, numbers: AuditNumbers) -> tuple[str | None, str | None]:
     unbounded = unbounded_below(audit, numbers) if audit.may_fall else None
     return unbounded, overflow(audit, numbers)
-
-
-def _warn(message: str) -> None:
-    messages = _collected.get()
-    if messages is None:
-        warn(message)
-    elif not any(other.startswith(message.partition(":")[0] + ":") for other in messages):
-        messages.append(message)

@@ -23,7 +23,8 @@ _AS_USUAL = {
     "optimiser": "auto",
     "diffusion": "1 - x**2",
 }
-_OF_AGENTS, _OF_DENSITIES = {"nu"}, {"kappa", "rho", "zeta", "c_L", "c_T", "diffusion"}
+#: A scenario may hold the keys of both scales, and a method reads only its own.
+_KEYS_OF_AGENTS, _KEYS_OF_DENSITIES = {"nu"}, {"kappa", "rho", "zeta", "c_L", "c_T", "diffusion"}
 _LONGEST_FORMULA, _MOST_LINES = 60, 4
 _POINTS = 8
 #: At that size.
@@ -63,7 +64,7 @@ def _entries(table: dict[str, Any], unused: set[str]) -> list[str]:
 def caption(result: xr.Dataset) -> str:
     tables = shown_tables(result)
     population, method = tables["population"], METHODS.get(tables["solver"].get("method"))
-    unused = set() if method is None else _OF_AGENTS if method.kinetic else _OF_DENSITIES
+    unused = set() if method is None else _KEYS_OF_AGENTS if method.kinetic else _KEYS_OF_DENSITIES
     if "network" in population:
         population["network"] = f"of {len(population['network']['source'])} edges"
     if "opinions" in population:

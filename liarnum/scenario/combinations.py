@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from liarnum.errors import ScenarioError
-from liarnum.scenario.methods import METHODS
+from liarnum.scenario.methods import METHODS, OF_AGENTS
 
 if TYPE_CHECKING:
     from liarnum.scenario.schema import Scenario
 
-_OF_AGENTS = ("agents", "nmpc", "optimal")
 _USE_AGENTS = "Use agents, nmpc or optimal."
 
 
@@ -30,7 +29,7 @@ def _check_population(scenario: Scenario) -> None:
         raise ScenarioError(
             f"{keys[0]}: it belongs to the liar's problem, and [control] takes the liar's place."
         )
-    if keys and method not in _OF_AGENTS:
+    if keys and method not in OF_AGENTS:
         raise ScenarioError(
             f"{keys[0]}: the method {method} knows an agent by the opinion alone. {_USE_AGENTS}"
         )
@@ -51,13 +50,13 @@ def _check_liar(scenario: Scenario, number: int) -> None:
         raise ScenarioError(f"{key}.max_lies: only the method agents can keep to it, not {method}.")
     if liar.max_lies is not None and liar.broadcast:
         raise ScenarioError(f"{key}.max_lies: it picks whom to lie to, and a broadcast reaches everyone.")
-    if method in _OF_AGENTS:
+    if method in OF_AGENTS:
         return
     if liar.broadcast:
         raise ScenarioError(
             f"{key}.broadcast: in the method {method} a liar meets one listener at a time. {_USE_AGENTS}"
         )
-    if liar.weight not in (None, 1):
+    if liar.additions.weight:
         instead = "has rho for the liar's influence" if METHODS[method].kinetic else "has meetings of equals"
         raise ScenarioError(
             f"{key}.weight: the method {method} {instead}. For a weight, use agents, nmpc or optimal."

@@ -16,6 +16,9 @@ _STEPPING: dict[str, object] = {"dt": REQUIRED, "t_end": REQUIRED, "snapshots": 
 _PLANNING: dict[str, object] = {"optimiser": "auto", "particles": 100, "iterations": 500}
 _EVOLVING: dict[str, object] = {"dt": None, "t_end": REQUIRED, "snapshots": 101}
 
+#: The methods that step the agents' own problem, and so serve all its keys.
+OF_AGENTS = ("agents", "nmpc", "optimal")
+
 METHODS = {
     "agents": Method("instantaneous.solver:solve", _STEPPING),
     "nmpc": Method("planning.solver:solve", {**_STEPPING, **_PLANNING, "horizon": 3}),

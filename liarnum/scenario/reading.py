@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 from pydantic import ValidationError
 
 from liarnum.errors import ScenarioError, warn
-from liarnum.io.notes import gathering, note
 from liarnum.io.roster import Roster
+from liarnum.notes import gathering, note
 from liarnum.scenario.population import OF_THE_FILE, Population, Record
 from liarnum.scenario.states import StateTable
 

@@ -17,6 +17,7 @@ from derive.declared.parts import ControlProblem, Parameter, size_of
 from derive.declared.problems import WAYS_TO_STEER
 from liarnum.errors import ScenarioError, suggestion, warn
 from liarnum.scenario.fields import Expression, NonNegative, Number, Opinion, Table, folded, listed
+from liarnum.scenario.methods import OF_AGENTS
 
 
 def _field(parameter: Parameter) -> tuple[Any, Any]:
@@ -107,7 +108,7 @@ class ControlTable(Table):
     def check(self, method: str, horizon: int | None, size: int) -> None:
         """Refuse a method that cannot steer this way, and arrays that do not fit `size` agents."""
         problem = self.problem
-        if method not in ("agents", "nmpc", "optimal"):
+        if method not in OF_AGENTS:
             methods = "agents, nmpc or optimal" if problem.acts_at_once else "nmpc or optimal"
             raise ScenarioError(
                 f"solver.method: {self.kind} acts on the agents' model, and {method} is built on meetings "

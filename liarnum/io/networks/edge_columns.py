@@ -8,8 +8,8 @@ from typing import NamedTuple
 from liarnum.errors import ScenarioError
 from liarnum.io.cells import HEAD, Row, excerpt, is_number, tidied
 from liarnum.io.networks.edges import MATRIX_ADVICE
-from liarnum.io.notes import note
 from liarnum.io.roster import UNKNOWN, Roster
+from liarnum.notes import note
 
 #: The names in headers, as `_name` gives them. The source listens to the target.
 _ENDS = (

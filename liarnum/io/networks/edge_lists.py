@@ -17,10 +17,10 @@ from liarnum.io.coding import Coding, decode
 from liarnum.io.delimited import SEPARATORS, declared_separator, first_rows, rows_of
 from liarnum.io.networks.edge_columns import Cells, edge_cells, is_label, named_ends
 from liarnum.io.networks.edges import Edges, check_edge_count, checked_network
-from liarnum.io.notes import gathering, note
 from liarnum.io.roster import Roster
 from liarnum.io.text import LARGEST_FILE, read_bytes, readings
 from liarnum.io.workbooks import is_workbook, opening, sheet_rows, workbook
+from liarnum.notes import gathering, note
 
 _GZIP = b"\x1f\x8b"  # how its files start
 #: How GraphML and GEXF, GML, Pajek and Matrix Market start.

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from liarnum.errors import ScenarioError
-from liarnum.io.notes import note
 from liarnum.io.roster import LEFT_OUT, UNKNOWN, Roster
+from liarnum.notes import note
 
 MOST_EDGES = 10**7
 #: Far below the largest float, so that no sum of weights overflows.

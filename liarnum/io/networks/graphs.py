@@ -12,8 +12,8 @@ from scipy import sparse
 from liarnum.errors import ScenarioError
 from liarnum.io.networks.edge_lists import read_edge_list
 from liarnum.io.networks.edges import MATRIX_ADVICE, Edges, check_edge_count, checked_network
-from liarnum.io.notes import note
 from liarnum.io.roster import UNKNOWN, Roster
+from liarnum.notes import note
 
 #: The matrix is built before a solver asks whether memory suffices, and it has a number for each agent.
 MOST_LINKED_AGENTS = 10**8

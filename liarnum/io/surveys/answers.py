@@ -9,9 +9,9 @@ from typing import Literal, NamedTuple
 from liarnum.errors import ScenarioError
 from liarnum.io.cells import HEAD, Column, Row, cell_at, excerpt, filled_count, is_blank, tidied
 from liarnum.io.coding import NO_CODEBOOK, Codebook, Coding, Decoded, NoAnswers, NoSuchColumn, decode
-from liarnum.io.notes import gathering, note
 from liarnum.io.surveys.headers import Layout, find_layout, position_of
 from liarnum.io.surveys.relabelling import relabelled
+from liarnum.notes import gathering, note
 
 #: What parts the cells. A stray separator shifts them, spaces also hide blank ones, and a grid does neither.
 Parting = Literal["separator", "spaces", "grid"]

@@ -23,8 +23,8 @@ from liarnum.io.cells import (
     tidied,
 )
 from liarnum.io.coding import Coding, NoSuchColumn
-from liarnum.io.notes import note
 from liarnum.io.surveys.subheaders import LONG_RUN, rows_of_header, sounds_like_answer
+from liarnum.notes import note
 
 #: A message lists so many names of columns.
 _LISTED_NAMES = 30

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from liarnum.io.cells import tidied
 from liarnum.io.coding import NO_CODEBOOK, Codebook, Coding
-from liarnum.io.notes import note
+from liarnum.notes import note
 
 #: As "-9. Refused" or "1 - Strongly disagree".
 _CODED = re.compile(r"(?P<code>-?[0-9]+) ?[-.:)=] +(?P<label>[^\W\d].*)")

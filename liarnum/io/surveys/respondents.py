@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 from liarnum.errors import ScenarioError
 from liarnum.io.cells import Column, listing
 from liarnum.io.coding import BLANK, MOST_LISTED, Answer, Coding, Decoded, decode
-from liarnum.io.notes import note
 from liarnum.io.roster import Roster
 from liarnum.io.surveys.answers import Answers, Request
 from liarnum.io.surveys.formats import answers_in
 from liarnum.io.surveys.relabelling import relabelled
 from liarnum.io.text import is_result
+from liarnum.notes import note
 
 
 class Trait(NamedTuple):

@@ -14,9 +14,9 @@ from liarnum.errors import ScenarioError
 from liarnum.io.cells import is_number
 from liarnum.io.coding import NoSuchColumn
 from liarnum.io.delimited import SEPARATORS, declared_separator, first_rows, rows_of
-from liarnum.io.notes import note
 from liarnum.io.surveys.answers import Answers, Request, answers, first_reading
 from liarnum.io.text import readings
+from liarnum.notes import note
 
 _WHOLE_LINE = "\x1f"  # a separator that no export holds
 #: How R's write.table starts: a line of quoted names, and then a quoted row name.

@@ -10,7 +10,7 @@ import re
 from liarnum.errors import ScenarioError
 from liarnum.io.cells import Row, canonical, cell_at, excerpt, filled_count, is_blank, is_number, tidied
 from liarnum.io.coding import Coding
-from liarnum.io.notes import note
+from liarnum.notes import note
 
 #: These words only ever make the reader more careful, so the list need not be complete.
 _COMMON_ANSWER = re.compile(

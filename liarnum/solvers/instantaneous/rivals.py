@@ -61,7 +61,10 @@ def run_rivals(steppers: list[Stepper], records: list[Record], steps: int, monit
 
 def _step(rivals: list[_Rival], step: int, monitor: Monitor) -> bool:
     """False if the step was cut short or went wrong."""
-    if not all(rival.choose(rival.agents, rival.loop, step, True) for rival in rivals) or monitor.stopped:
+    if (
+        not all(rival.choose(rival.agents, rival.loop, step, is_first=True) for rival in rivals)
+        or monitor.stopped
+    ):
         return False
     first, *others = rivals
     first.phases.move(first.agents, first.loop, step, 0, 0)
@@ -79,7 +82,7 @@ def joined(scenario: Scenario, solutions: list[Solution]) -> Solution:
     If only some liars broadcast, `lie` is over agents and the speakers' lies are `broadcast_lie`.
     """
     solution = solutions[0]
-    variables = [dict(each.variables) for each in solutions]
+    variables = [each.variables for each in solutions]
     solution.variables["liar"] = (("liar",), scenario.liar_names)
     for name in ("objective", "consensus_time"):
         solution.variables[name] = (("liar",), np.array([own[name][1] for own in variables]))

@@ -1,4 +1,4 @@
-"""Doubts about a file. They are gathered, since a reading may yet be given up, and a result keeps them."""
+"""Doubts about a file or a model. They are gathered, since a reading may yet be given up, and a result keeps them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +17,12 @@ def note(*messages: str) -> None:
             warn(message)
         elif message not in gathered:
             gathered.append(message)
+
+
+def note_once(key: str, doubt: str) -> None:
+    """The note "key: doubt", unless one on that key has been gathered."""
+    if not any(other.startswith(f"{key}:") for other in _gathered.get() or ()):
+        note(f"{key}: {doubt}")
 
 
 @contextmanager
