@@ -27,6 +27,11 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Workers must agree on the tests' names, and the bytes of a packed file hold the time of packing."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(autouse=True)
 def _spare_the_collector():
     """Derived and compiled objects stay in caches. Going over them again would take a tenth of the suite's time."""
