@@ -7,8 +7,11 @@ Particles are agents who hear the liar alone, and whose cost is the limit of the
 
 What vanishes in the limit is gone, and no opinion of the step before is left, so noise cannot enter as a rate.
 A state cost with means would couple all lies, by a term that vanishes in the limit. So for a move δ from x it gives
-way to U(x)·δ + |U'(x)|·δ²/2, whose means are those before the move. The square vanishes in the limit too. It keeps
+way to U(x)·δ + C(x)·δ²/2, whose means are those before the move. The square vanishes in the limit too. It keeps
 a sliding lie from chatter, and being convex, it adds no well.
+
+U(x) changes at one rate as x rises alone, and at another as all opinions rise alike. C is the smaller in size.
+A stiffer square would hold back a move that the state cost barely minds, as dispersal does not mind a common shift.
 
 `liarnum.solvers.kinetic.best_lies.ParticlesModel` says what they add to the agents' part.
 """
@@ -16,7 +19,7 @@ a sliding lie from chatter, and being convex, it adds no well.
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
-from sympy import Add, Expr
+from sympy import Add, Expr, S
 
 from derive.algebra.calculus import derivative
 from derive.algebra.indexed import Entry, Total, outermost, total
@@ -34,8 +37,9 @@ from derive.declared.liars import among_particles
 from derive.kinetic.continuum import LimitCost, Obstacle, limit_cost, v
 from derive.kinetic.means import per_head
 from derive.kinetic.state_cost import moments_written_out
+from derive.kinetic.variation import rate_along_shift
 from derive.language.model import Model
-from derive.language.switches import Magnitude
+from derive.language.switches import Magnitude, Smaller
 from derive.language.symbols import N, dt, mean_j, n, sum_j, t, x, y, y_j, y_prev, z
 
 _y_prev_j = Entry.of("y_prev", "j")
@@ -78,7 +82,9 @@ def _problem(particles: Model, limit: LimitCost, cost: Expr) -> Problem:
         return problem
     slope = moments_written_out(limit.slope)
     move = x_i - _x_before
-    damping = Magnitude(_before_the_move(per_head(derivative(slope, x))))
+    alone, together = per_head(derivative(slope, x)), rate_along_shift(slope, x)
+    curvatures = [Magnitude(_before_the_move(rate)) for rate in (alone, together)]
+    damping = S.Zero if S.Zero in curvatures else Smaller(*curvatures)
     share = _before_the_move(slope) * move + damping * move**2 / 2
     return replace(problem, state_cost=Total(share, "i") / N, memory={**problem.memory, _x_before: x_i})
 

@@ -75,11 +75,22 @@ class Functional:
         return over_listeners(derivative(self.state, y))
 
 
+def _shifted(expr: Expr, own: Symbol) -> Expr:
+    """With everyone's x, or everyone's y, raised by the same amount."""
+    everyone = [own, *(entry for entry in expr.atoms(Entry) if entry.family == own.name)]
+    return expr.xreplace({symbol: symbol + _shift for symbol in everyone})
+
+
 def ignores_shift(cost: Expr, own: Symbol) -> bool:
     """Whether `cost` is shown to stay the same if everyone's x, or everyone's y, rises by the same amount."""
-    everyone = [own, *(entry for entry in cost.atoms(Entry) if entry.family == own.name)]
-    shifted = cost.xreplace({symbol: symbol + _shift for symbol in everyone})
-    return not _cancelled(in_moments(shifted, (x, y, _shift))).has(_shift)
+    return not _cancelled(in_moments(_shifted(cost, own), (x, y, _shift))).has(_shift)
+
+
+def rate_along_shift(expr: Expr, own: Symbol) -> Expr:
+    """How fast `expr` changes as everyone's x, or everyone's y, rises by the same amount."""
+    if ignores_shift(expr, own):
+        return S.Zero
+    return per_head(derivative(_shifted(expr, own), _shift)).xreplace({_shift: S.Zero})
 
 
 def _through_means(body: Expr, weight: Expr, bound: frozenset[str]) -> Iterator[Expr]:

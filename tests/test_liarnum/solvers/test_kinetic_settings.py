@@ -103,6 +103,14 @@ def test_particles_feel_a_state_cost_of_pairs():
     np.testing.assert_allclose(found.lie[0], GOAL - (1 - x**2) * (2 - 4 * below) / 4, atol=0.01)
 
 
+@pytest.mark.parametrize("h", [0.1, 0.001])
+def test_a_faint_aim_settles_the_mean_if_a_shift_of_all_lies_is_free(h):
+    """The shift gains 2h(m - x_d), so the mean lie sits at a bound until m = x_d, however small h is."""
+    liar = {"state_cost": "-(x - mean_j(x_j))**2/2 + h*(x - x_d)**2", "cost": "consistent"}
+    found = densities(liar, kernel="constant", h=h, size=5000, method="boltzmann", t_end=2)
+    np.testing.assert_allclose(found.mean_opinion[1:], GOAL, atol=2e-3)
+
+
 def meetings(liar, h):
     population = {"kernel": "parabolic", "opinions": [0.6]}
     solver = {"method": "binary", "dt": 0.5, "t_end": 0.5}
