@@ -80,6 +80,7 @@ QUALTRICS = (
         ("q,media\n4,1|3\n2,2|3\n", {"column": 1}, None),
         ("4,1;3\n2,2;3\n", {"column": 1, "separator": ","}, None),
         ("id;q\n1;4,0\n2;2,0\n", {"column": 2}, None),
+        ("id q\n1 4,0\n2 2,0\n", Q, None),
         *((f'"q"\n"1"{mark}4\n"2"{mark}2\n', Q, None) for mark in ",;\t "),
         ('"p" "q"\n"Ann Lee" "a b" 4\n"Bob" "c" 2\n', Q, None),
         ('"p","q"\n"1",4,\n"2",2,\n', Q, "If the first cells are row names"),
@@ -121,6 +122,7 @@ def test_the_answers_alone_are_read(content, keys, warning):
         ("q\nSo-so\n3\n", {}, "first_row", 3),
         ("4,1;3\n2,2;3\n", {"column": 1}, "separator", ";"),
         ("Wave 1,4\nWave 2,2\n", {"column": 2}, "separator", ","),
+        ("4,5 1\n2,5\n3,5 2\n", {"column": 1}, "separator", ","),
         ("q\n1,4\n2,2\n3,1\n", Q, "separator", ";"),
     ],
 )
@@ -134,6 +136,8 @@ def test_what_cannot_be_told_asks_for_the_key_that_settles_it(content, keys, key
 @pytest.mark.parametrize(
     ("content", "keys", "message"),
     [
+        ("id q\n1 4,5\n2 \n3 2,5\n", Q, "row 3 has too few cells"),
+        ("1 4,5\n2 2,5\n", {"column": 1}, 'set population.separator = " "'),
         *(
             (f"{other},q\n{first},Heartily\n{second},3\n{third},4\n", {"column": column}, "row 2: 'Heartily'")
             for other, first, second, third in [

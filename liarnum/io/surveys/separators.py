@@ -9,6 +9,7 @@ import math
 import re
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 
 from liarnum.errors import ScenarioError
 from liarnum.io.cells import is_number
@@ -101,9 +102,9 @@ def _as_one_column(text: str, request: Request) -> Answers | None:
 def _could_be_spaced(text: str) -> bool:
     """Whether spaces might part the cells, and all commas be decimal ones."""
     with suppress(ScenarioError):
-        rows = list(first_rows(text, " "))
+        rows = [row for row in first_rows(text, " ") if "," in "".join(row)]
         are_decimal = all(is_number(cell) and cell[-1] != "," for row in rows for cell in row if "," in cell)
-        return are_decimal and all(len(row) > 1 for row in rows)
+        return are_decimal and any(len(row) > 1 for row in rows)  # blank cells may leave others with one
     return False
 
 
@@ -113,27 +114,40 @@ def _doubting(found: Answers, separator: str) -> Answers:
     )
 
 
-def _from_text(text: str, request: Request) -> Answers:
-    def read(separator: str) -> Answers:
-        return answers(rows_of(text, separator), request, "spaces" if separator == " " else "separator")
+def _read(text: str, request: Request, separator: str) -> Answers:
+    return answers(rows_of(text, separator), request, "spaces" if separator == " " else "separator")
 
+
+def _with_commas(text: str, request: Request) -> Answers:
+    """Commas part the cells, or are decimal ones: in a single column, or in columns that spaces part."""
+    if not request.beside and (single := _as_one_column(text, request)):
+        return single
+    could_be_spaced = _could_be_spaced(text)
+    try:
+        found = _read(text, request, ",")
+    except ScenarioError as error:
+        if could_be_spaced and isinstance(error, NoSuchColumn) and isinstance(request.column, str):
+            with suppress(NoSuchColumn):
+                return _read(text, request, " ")  # the header has settled it
+        if could_be_spaced:
+            error.args = (f'{error} If spaces part the cells, set population.separator = " ".',)
+        elif "columns of numbers" in str(error):
+            error.args = (f'{error} If the commas are decimal ones, set population.separator = ";".',)
+        raise
+    return _doubting(found, " ") if could_be_spaced else found
+
+
+def _from_text(text: str, request: Request) -> Answers:
     text, declared = declared_separator(text)
     text, of_r = _with_row_names(text)
+    read = partial(_read, text, request)
     if given := request.separator or declared or of_r:
         return read(given)
     separators = [separator for separator in SEPARATORS if _splits(text, separator)]
     if not separators:
         return first_reading(read, [_WHOLE_LINE, " "])
     if separators == [","]:
-        if not request.beside and (single := _as_one_column(text, request)):
-            return single
-        try:
-            found = read(",")
-        except ScenarioError as error:
-            if "columns of numbers" in str(error):
-                error.args = (f'{error} If the commas are decimal ones, set population.separator = ";".',)
-            raise
-        return _doubting(found, " ") if _could_be_spaced(text) else found
+        return _with_commas(text, request)
     fitting = [separator for separator in separators if _splits_header(text, separator)]
     found = first_reading(read, dict.fromkeys([*fitting, *separators]))
     for separator in (fitting or separators)[1:]:
