@@ -45,9 +45,12 @@ def _liar_findings(scenario: Scenario) -> Iterator[Finding]:
         ]
         found: list[Finding] = []
         with np.errstate(all="ignore"):  # examples reach poles and overflows on purpose
+            on_agents = AgentChecks(scenario, liar, model, models if scenario.has_rivals else ())
             if model not in checked:
-                found += AgentChecks(scenario, liar, model, models if scenario.has_rivals else ()).findings()
+                found += on_agents.findings()
                 found += KineticChecks(scenario, liar, model).findings()
+            if liar.max_lies is not None:
+                found.append(on_agents.finding_on_max_lies())
             found += [claim.finding() for claim in claims]
         checked.add(model)
         whose = f"{scenario.liar_names[number]}: " if len(scenario.liar) > 1 else ""

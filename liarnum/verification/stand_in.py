@@ -81,6 +81,8 @@ class StandIn:
     def _liar_tables(self, example: Example) -> list[dict[str, Any]]:
         tables = [liar.model_dump(include=_LIAR_KEYS, exclude_none=True) for liar in self.liars]
         tables[self.number] |= {"goal": example["x_d"], "nu": example["nu"]}
+        if "max_lies" in example:
+            tables[self.number]["max_lies"] = example["max_lies"]
         for table in tables:
             if "broadcast" in table:
                 table["broadcast"] = min(table["broadcast"], _MOST_SPEAKERS)

@@ -136,29 +136,50 @@ class AgentChecks:
         run = self._run(example)
         return all(self._step_agrees(run, liar) for liar in self.checked)
 
-    def _beats_grid(self, run: _TwoSteps, k: int, liar: int) -> bool:
-        """Whether no change of the lie to one listener, or of one speaker, lowers the stage cost of step k.
+    def _least_costs(self, run: _TwoSteps, k: int, liar: int, lies: Array) -> Array:
+        """For each of these lies, the least stage cost of step k if that lie alone may change.
 
         Rivals are taken to move nobody. The grid is joined by the points where kinks lie.
         """
         numbers, arrays = run.numbers[liar], run.arrays(k, liar)
+        grid = np.concatenate([_GRID, [numbers["x_d"]], *(arrays[name] for name in _OPINION_ARRAYS)])
+        # trials[i, g] is the lies, but with grid[g] for the i-th.
+        is_changed = np.eye(len(lies), dtype=bool)[:, None]
+        trials = np.where(is_changed, grid[:, None], lies)
+        _, costs = self._reference_step(run, k, liar, trials)
+        costs = np.broadcast_to(costs, trials.shape[:-1])
+        return np.min(costs, axis=1, where=np.isfinite(costs), initial=np.inf)
+
+    def _costs_at_most(self, run: _TwoSteps, k: int, liar: int, bound: float) -> bool:
+        """Whether the lies that were told in step k do so, but for rounding."""
         slack = reference.COST_ROUNDING
         if run.approximate:
             state_weight = 0 if self.model.state_cost is None else 1
-            slack += _SMOOTHING_ERROR * (numbers["nu"] + state_weight)
-        lies = arrays["y"]
-        grid = np.concatenate([_GRID, [numbers["x_d"]], *(arrays[name] for name in _OPINION_ARRAYS)])
-        # trials[i, g] is the lies that were told, but with grid[g] for the i-th.
-        is_changed = np.eye(len(lies), dtype=bool)[:, None]
-        trials = np.where(is_changed, grid[:, None], lies)
-        _, told = self._reference_step(run, k, liar, lies)
-        _, others = self._reference_step(run, k, liar, trials)
-        least = np.min(others, where=np.isfinite(others), initial=np.inf)
-        return bool(told <= least + slack * (1 + abs(told)))  # NaN fails
+            slack += _SMOOTHING_ERROR * (run.numbers[liar]["nu"] + state_weight)
+        _, told = self._reference_step(run, k, liar, run.lies[liar][k])
+        return bool(told <= bound + slack * (1 + abs(told)))  # NaN fails
+
+    def _beats_grid(self, run: _TwoSteps, k: int, liar: int) -> bool:
+        """Whether no change of the lie to one listener, or of one speaker, lowers the stage cost of step k."""
+        return self._costs_at_most(run, k, liar, self._least_costs(run, k, liar, run.lies[liar][k]).min())
 
     def lies_are_best(self, example: Example) -> bool:
         run = self._run(example)
         return all(self._beats_grid(run, k, liar) for liar in self.checked for k in range(2))
+
+    def listeners_are_best(self, example: Example) -> bool | None:
+        """Under the example's `max_lies`. Such lies are not coupled, so what each gains over the truth adds up."""
+        run, liar, most = self._run(example), self.stand_in.number, example["max_lies"]
+        truths = np.full(len(OPINIONS), example["x_d"])
+        for k in range(2):
+            _, honest = self._reference_step(run, k, liar, truths)
+            if not np.isfinite(honest):
+                return None
+            gains = np.sort(honest - self._least_costs(run, k, liar, truths))[::-1]
+            told = np.count_nonzero(run.lies[liar][k] != truths)
+            if told > most or not self._costs_at_most(run, k, liar, honest - gains[:most].sum()):
+                return False
+        return True
 
     @property
     def _own_dt(self) -> float:
@@ -206,3 +227,8 @@ class AgentChecks:
         }
         found = search(without_dt, self.stays_inside, examples=100, failures=ScenarioError)
         yield found.about(f"Opinions stay in [-1, 1] at dt = {self._own_dt:g}.")
+
+    def finding_on_max_lies(self) -> Finding:
+        ranges = self.stand_in.ranges() | {"max_lies": range(len(OPINIONS))}
+        found = search(ranges, self.listeners_are_best, examples=100, failures=ScenarioError)
+        return found.about("Under max_lies, no other choice of listeners is better.")

@@ -8,9 +8,11 @@ import pytest
 
 import liarnum
 from liarnum.models import binding
+from liarnum.running import solve
 from liarnum.scenario import Scenario
 from liarnum.scenario.loading import load
 from liarnum.solvers.instantaneous import rivals
+from liarnum.verification.runs import values_of
 from liarnum.verification.scenarios import symbolic_model
 from liarnum.verification.stepping import AgentChecks
 
@@ -109,6 +111,25 @@ def test_a_planted_fault_is_caught(monkeypatch, tables, check, plant):
     assert False not in map(getattr(checks, check), examples)
     plant(monkeypatch)
     assert False in map(getattr(checks, check), examples)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [None, lambda lies, truth: np.where(lies != truth, lies, truth - 1e-9), lambda lies, truth: lies[::-1]],
+    ids=["sound", "too many", "other listeners"],
+)
+def test_the_listeners_under_max_lies_are_checked(monkeypatch, fault):
+    def faulty(study, monitor):
+        solution = solve(study, monitor)
+        for lies in values_of(solution)["lie"]:
+            lies[:] = fault(lies, study.liar[0].goal).copy()
+        return solution
+
+    study = load(scenario("parabolic", {"max_lies": 1}, network=False))
+    if fault:
+        monkeypatch.setattr("liarnum.verification.stepping.solve", faulty)
+    checks = AgentChecks(study, study.liar[0], symbolic_model(study, study.liar[0], "liar"))
+    assert str(checks.finding_on_max_lies().verdict) == ("refuted" if fault else "held")
 
 
 def test_a_claim_about_runs_may_range_over_whole_speakers():
