@@ -79,7 +79,8 @@ def chattering(kernel, liars, zeta, times, cells, step):
     """
     width = 2 / cells
     x = np.linspace(-1 + width / 2, 1 - width / 2, cells)
-    faces, y, centres = x[:-1] + width / 2, np.linspace(-1, 1, 401), np.linspace(-1, 1, 101)
+    # The lies include each x ± R. With coarser lies or centres, bounded confidence is off by 0.01 in L1.
+    faces, y, centres = x[:-1] + width / 2, np.linspace(-1, 1, 2 * cells + 1), np.linspace(-1, 1, 401)
     pulls = kernel(x[:, None], y) * (y - x[:, None])
     choices = []
     for goal, kappa, rho, cost in liars:
@@ -116,7 +117,7 @@ def test_bounded_confidence_gives_the_density_of_a_plain_scheme():
     plain = [(0.3, KAPPA, RHO, lambda gap: gap**2 / 2)]
     expected = chattering(lambda x, z: 1.0 * (abs(z - x) <= 0.4 + 1e-9), plain, ZETA, [1, 2, 3], 300, 1e-3)
     assert result.density_error <= 4e-3
-    assert l1(result.density[1:], expected) < 1.5e-2
+    assert l1(result.density[1:], expected) < 5e-3
 
 
 def test_a_liar_who_likes_both_extremes_alternates_between_them():
