@@ -7,11 +7,12 @@ Particles are agents who hear the liar alone, and whose cost is the limit of the
 
 What vanishes in the limit is gone, and no opinion of the step before is left, so noise cannot enter as a rate.
 A state cost with means would couple all lies, by a term that vanishes in the limit. So for a move δ from x it gives
-way to U(x)·δ + C(x)·δ²/2, whose means are those before the move. The square vanishes in the limit too. It keeps
-a sliding lie from chatter, and being convex, it adds no well.
+way to U(x)·δ + C(x)·δ²/2, whose means are those before the move. The square vanishes in the limit too. It damps
+a sliding lie, and being convex, it adds no well.
 
-U(x) changes at one rate as x rises alone, and at another as all opinions rise alike. C is the smaller in size.
-A stiffer square would hold back a move that the state cost barely minds, as dispersal does not mind a common shift.
+U(x) changes at one rate as x rises alone, and at another as all opinions rise alike. C is the lesser of their absolute
+values. A stiffer square would hold back a move that the state cost barely minds. Dispersal does not mind a common shift
+at all, and has C = 0. Lies that follow the means of opinions may thus overshoot, which the solver watches for.
 
 `liarnum.solvers.kinetic.best_lies.ParticlesModel` says what they add to the agents' part.
 """
@@ -40,7 +41,7 @@ from derive.kinetic.state_cost import moments_written_out
 from derive.kinetic.variation import rate_along_shift
 from derive.language.model import Model
 from derive.language.switches import Magnitude, Smaller
-from derive.language.symbols import N, dt, mean_j, n, sum_j, t, x, y, y_j, y_prev, z
+from derive.language.symbols import N, dt, mean_j, n, sum_j, t, x, x_j, y, y_j, y_prev, z
 
 _y_prev_j = Entry.of("y_prev", "j")
 _x_before = x_i.sibling("{}_prev")
@@ -84,7 +85,7 @@ def _problem(particles: Model, limit: LimitCost, cost: Expr) -> Problem:
     move = x_i - _x_before
     alone, together = per_head(derivative(slope, x)), rate_along_shift(slope, x)
     curvatures = [Magnitude(_before_the_move(rate)) for rate in (alone, together)]
-    damping = S.Zero if S.Zero in curvatures else Smaller(*curvatures)
+    damping = S.Zero if S.Zero in curvatures else Smaller(*curvatures)  # 0 needs no sums
     share = _before_the_move(slope) * move + damping * move**2 / 2
     return replace(problem, state_cost=Total(share, "i") / N, memory={**problem.memory, _x_before: x_i})
 
@@ -117,7 +118,8 @@ def particles_part(model: Model) -> Iterator[str]:
     if part.step.mean_field and not is_continuous(part.step.mean_field.price, field):
         # At a kink in the moment all lies jump together, and the field has no root. The joint descent finds them.
         part.step = part.step._replace(mean_field=None)
-    yield constants(NO_LIMIT=None, ALL_PAIRS=_takes_all_pairs(part))
+    follows_opinions = any(expr.has(x_j) for expr in (limit.cost, limit.state_cost or S.Zero))
+    yield constants(NO_LIMIT=None, ALL_PAIRS=_takes_all_pairs(part), FOLLOWS_OPINIONS=follows_opinions)
     yield from part.sources()
     if limit.remembers:
         yield constants(PULL_JUMPS=not is_continuous(model.liar_kernel.xreplace({z: y}) * (y - x), y))

@@ -46,6 +46,7 @@ class ParticlesModel(AgentsModel, Protocol):
     NO_LIMIT: str | None  # why the cost has no limit; then there is no more
     MEAN_JUMP: str | None  # words on a term that jumps in a mean of the lies
     ALL_PAIRS: bool  # some sum is sure to take the loop over pairs
+    FOLLOWS_OPINIONS: bool  # the lies depend on means of the opinions before the step
     IDLE_TERM: str | None  # only if it remembers: words on the terms that do not bear on the rate
     PULL_JUMPS: bool  # only if it remembers: the pull may jump as the lie changes
 

@@ -20,6 +20,7 @@ from liarnum.scenario import Scenario
 from liarnum.solvers.kinetic.best_lies import BestLies
 from liarnum.solvers.kinetic.histogram import add_to_cells
 from liarnum.solvers.kinetic.rate_growth import check_growth
+from liarnum.solvers.kinetic.swings import Swings
 from liarnum.solvers.kinetic.terms import ChangingLie
 from liarnum.solvers.monitor import Monitor
 
@@ -91,7 +92,7 @@ class ParticleLiar:
         self.count, epsilon = scenario.population.count, scenario.solver.epsilon or 0.0
         self.best = BestLies(scenario, monitor, changing.number, liar.cost, f"{key}.cost")
         self.remembers = changing.remembers
-        self.snapshots = 0
+        self.key, self.snapshots, self.swings = key, 0, Swings()
         self.cautions = check_growth(self.best) if self.remembers else []
         if self.remembers:
             first = BestLies(scenario, monitor, changing.number, liar.first_cost, f"{key}.first_cost")
@@ -133,6 +134,8 @@ class ParticleLiar:
             self.lies = self.best.choose(share)
         else:
             self.lies = self.afresh.to(opinions, time, share)
+        if self.best.model.FOLLOWS_OPINIONS and not self.monitor.stopped:
+            self.swings.watch(opinions, self.lies, time)
 
     def _limit_pairs(self, listeners: int) -> None:
         """Refuse a run that is too long if, in each step, so many listeners take a sum over all particles."""
@@ -158,6 +161,12 @@ class ParticleLiar:
 
     def warnings(self) -> Iterator[str]:
         yield from self.cautions
+        if (time := self.swings.too_many_at) is not None:
+            yield (
+                f"{self.key}: by t = {time:.3g} the lies swing from step to step, as they react so strongly to the "
+                "opinions' means. The result may be far off. Lower solver.epsilon, or raise a small "
+                "population.size, until they stop. If they never do, compare with another method."
+            )
         if self.remembers and self.best.model.IDLE_TERM:
             yield f"{self.best.key}: {self.best.model.IDLE_TERM}."
         for cost in self.costs:

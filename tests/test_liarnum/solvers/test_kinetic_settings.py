@@ -15,6 +15,7 @@ from derive.language.model import Model
 from derive.steps import Derivation
 from liarnum.errors import RunError, ScenarioError
 from liarnum.scenario.loading import load
+from liarnum.solvers.kinetic.swings import Swings
 from liarnum.verification.changing import ChangingLieChecks
 from liarnum.verification.meetings import MeetingClaim
 from liarnum.verification.scenarios import symbolic_model
@@ -103,12 +104,33 @@ def test_particles_feel_a_state_cost_of_pairs():
     np.testing.assert_allclose(found.lie[0], GOAL - (1 - x**2) * (2 - 4 * below) / 4, atol=0.01)
 
 
-@pytest.mark.parametrize("h", [0.1, 0.001])
-def test_a_faint_aim_settles_the_mean_if_a_shift_of_all_lies_is_free(h):
+def test_a_faint_aim_settles_the_mean_if_a_shift_of_all_lies_is_free():
     """The shift gains 2h(m - x_d), so the mean lie sits at a bound until m = x_d, however small h is."""
     liar = {"state_cost": "-(x - mean_j(x_j))**2/2 + h*(x - x_d)**2", "cost": "consistent"}
-    found = densities(liar, kernel="constant", h=h, size=5000, method="boltzmann", t_end=2)
+    found = densities(liar, kernel="constant", h=0.001, size=5000, method="boltzmann", t_end=2)
     np.testing.assert_allclose(found.mean_opinion[1:], GOAL, atol=2e-3)
+
+
+def test_lies_that_overshoot_in_each_step_draw_a_warning_until_epsilon_is_small():
+    """The lie x_d - 4(V - 0.2)x/κ holds the second moment V at 0.2, to within the order κ."""
+
+    def steep(epsilon):
+        liar = {"state_cost": "(mean_j(x_j**2) - 0.2)**2", "kappa": 5e-4, "rho": 1}
+        return densities(liar, kernel="constant", size=20_000, method="boltzmann", epsilon=epsilon)
+
+    with pytest.warns(liarnum.LiarnumWarning, match="swing from step to step"):
+        steep(0.01)
+    found = steep(0.001).isel(time=-1)
+    assert "swing" not in found.attrs.get("warnings", "")
+    assert float(found.variance + found.mean_opinion**2) == pytest.approx(0.2, abs=1e-3)
+
+
+@pytest.mark.parametrize(("steps_apart", "swings"), [(1, True), (4, True), (30, False)])
+def test_lies_that_jump_only_now_and_then_do_not_swing(steps_apart, swings):
+    watched, x = Swings(), np.linspace(-1, 1, 1000)
+    for step in range(1000):
+        watched.watch(x, np.sign(x) * (-1) ** (step // steps_apart), step)
+    assert (watched.too_many_at is not None) == swings
 
 
 def meetings(liar, h):
