@@ -123,6 +123,11 @@ def test_the_answers_alone_are_read(content, keys, warning):
         ("4,1;3\n2,2;3\n", {"column": 1}, "separator", ";"),
         ("Wave 1,4\nWave 2,2\n", {"column": 2}, "separator", ","),
         ("4,5 1\n2,5\n3,5 2\n", {"column": 1}, "separator", ","),
+        ("name score, points\nAnn 3,5\nBob 4,2\n", {"column": 2}, "separator", ","),
+        ("3,5% 1\n4,2% 2\n", {"column": 1}, "separator", ","),
+        ("3,5 good\n4,2 yes, very\n2,5 no\n", {"column": 1}, "separator", ","),
+        ("1\u00a03,5\n2\u00a04,2\n", {"column": 2}, "separator", ","),
+        ("1 3,5\n2\t4,2\n3 2,5\n", {"column": 2}, "separator", ","),
         ("q\n1,4\n2,2\n3,1\n", Q, "separator", ";"),
     ],
 )

@@ -60,7 +60,8 @@ def _check_width(number: int, cells: list[str], width: int, parting: Parting) ->
         )
     if len(cells) < width and parting == "spaces":
         raise ScenarioError(
-            f"row {number} has too few cells, and spaces do not show which is blank. Write NA."
+            f"row {number} has too few cells, and spaces do not show which is blank. Write NA. "
+            "If none is blank, delete any title, and quote names that hold a space."
         )
     if len(cells) + sum(cell.count("\t") for cell in cells) == width > len(cells):
         raise ScenarioError(f"row {number} has too few cells, as quotes join some. Remove the stray quotes.")

@@ -4,6 +4,7 @@ The key `separator` or Excel's `sep=` line settles it. Else it is one that split
 that splits the header alike. If another would give other answers, a warning asks for the key.
 """
 
+import io
 import itertools
 import math
 import re
@@ -12,7 +13,7 @@ from contextlib import suppress
 from functools import partial
 
 from liarnum.errors import ScenarioError
-from liarnum.io.cells import is_number
+from liarnum.io.cells import HEAD, is_number
 from liarnum.io.coding import NoSuchColumn
 from liarnum.io.delimited import SEPARATORS, declared_separator, first_rows, rows_of
 from liarnum.io.surveys.answers import Answers, Request, answers, first_reading
@@ -100,12 +101,15 @@ def _as_one_column(text: str, request: Request) -> Answers | None:
 
 
 def _could_be_spaced(text: str) -> bool:
-    """Whether spaces might part the cells, and all commas be decimal ones."""
-    with suppress(ScenarioError):
-        rows = [row for row in first_rows(text, " ") if "," in "".join(row)]
-        are_decimal = all(is_number(cell) and cell[-1] != "," for row in rows for cell in row if "," in cell)
-        return are_decimal and any(len(row) > 1 for row in rows)  # blank cells may leave others with one
-    return False
+    """Whether spaces might part the cells, and all commas be decimal ones or end a word."""
+    spaced = False
+    for line in itertools.islice(io.StringIO(text), HEAD):
+        words = line.split()
+        with_commas = [word.removesuffix("%") for word in words if "," in word[:-1]]
+        if not all(map(is_number, with_commas)):
+            return False
+        spaced |= bool(with_commas) and len(words) > 1  # blank cells may leave other rows with one word
+    return spaced
 
 
 def _doubting(found: Answers, separator: str) -> Answers:
