@@ -40,6 +40,9 @@ _CLOSEST = 1e-9
 _POSITIONS = 2**16
 #: Hypothesis favours small integers. This odd multiplier, near 2^16 over the golden ratio, scatters them.
 _SCATTER = 40503
+#: Hypothesis mixes literals of 100 or more from the modules imported so far into its draws. So that examples do
+#: not depend on those, larger integers are drawn digit by digit, in this base.
+_BASE = 64
 #: Short numbers meet ties and special cases; 17 digits leave a number as it is.
 _DIGITS = (1, 2, 3, 6, 17)
 #: One draw in so many is a corner, so that corners in some numbers meet general values in the others.
@@ -102,15 +105,25 @@ def _draw(low: float, high: float, spread: int, position: int, digits: int) -> f
     return min(max(value, low), high)
 
 
+def _one_of(span: range) -> strategies.SearchStrategy[int]:
+    if len(span) <= _BASE:
+        return strategies.sampled_from(span)
+    higher_digits = _one_of(range(math.ceil(len(span) / _BASE)))
+    last_digit = _one_of(range(_BASE))
+    return strategies.builds(
+        lambda high, last: span[(high * _BASE + last) % len(span)], higher_digits, last_digit
+    )
+
+
 def _strategy(span: Span) -> strategies.SearchStrategy[Any]:
     if isinstance(span, range):
-        return strategies.integers(span[0], span[-1])
+        return _one_of(span)
     low, high = map(float, span)
     corner = strategies.sampled_from(_corners(span))
     anywhere = strategies.builds(
         partial(_draw, low, high),
         strategies.integers(0, len(_Spread) - 1),
-        strategies.integers(0, _POSITIONS - 1),
+        _one_of(range(_POSITIONS)),
         strategies.sampled_from(_DIGITS),
     )
     return strategies.integers(0, _CORNER_ODDS - 1).flatmap(lambda k: corner if k == 0 else anywhere)

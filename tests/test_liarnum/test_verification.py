@@ -12,7 +12,7 @@ from liarnum.verification.scenarios import symbolic_model
 from liarnum.verification.search import search
 from liarnum.verification.stepping import AgentChecks
 
-from oracle import scenario
+from oracle import python, scenario
 
 EVERYWHERE = {"x": [-1, 1], "x_d": [-1, 1], "nu": [1e-6, 10], "dt": [0.001, 1]}
 
@@ -142,3 +142,21 @@ def test_the_command_exits_with_1_when_a_claim_is_refuted(command, tmp_path):
         {"held"},
     )
     assert [path.name for path in tmp_path.iterdir()] == ["s.toml"]
+
+
+def test_a_search_tries_the_same_examples_whatever_has_been_imported(tmp_path):
+    """In a process of its own, as the tests' set-up hides imported modules from Hypothesis."""
+    (tmp_path / "own.py").write_text(f"NUMBERS = {list(range(100, 900, 7))}", "utf-8")
+    script = """
+from liarnum.verification.search import search
+
+def examples():
+    tried = []
+    search({"x": (-1, 1), "seed": range(1000)}, lambda example: tried.append(example) or True)
+    return tried
+
+before = examples()
+import own
+print(examples() == before, len({example["seed"] for example in before}) > 50)
+"""
+    assert python("-c", script, cwd=tmp_path).stdout == "True True\n"
