@@ -11,6 +11,7 @@ from liarnum.errors import ScenarioError
 from liarnum.models.binding import model_for
 from liarnum.models.loader import keys_of, naming_keys
 from liarnum.scenario import Liar, Scenario
+from liarnum.solvers.instantaneous.max_lies import refuse_coupled_lies
 from liarnum.verification.findings import Finding
 from liarnum.verification.kinetic import KineticChecks
 from liarnum.verification.meetings import MeetingClaim
@@ -70,7 +71,9 @@ def symbolic_model(scenario: Scenario, liar: Liar, key: str) -> Model:
         "N": max(population.count, 1) + (scenario.weight_of_liars if scenario.liar else 1),
     }
     part: Literal["rival", "agents"] = "rival" if scenario.has_rivals else "agents"
-    model_for(scenario, part, values, keys, number, kernel=population.kernel, cost=liar.cost)
+    module = model_for(scenario, part, values, keys, number, kernel=population.kernel, cost=liar.cost)
+    if liar.max_lies is not None:
+        refuse_coupled_lies(module, key)
     with naming_keys(keys):
         return Model.read(
             population.kernel,

@@ -151,7 +151,7 @@ class AgentChecks:
         return np.min(costs, axis=1, where=np.isfinite(costs), initial=np.inf)
 
     def _costs_at_most(self, run: _TwoSteps, k: int, liar: int, bound: float) -> bool:
-        """Whether the lies that were told in step k do so, but for rounding."""
+        """Whether the lies told in step k cost at most `bound`, but for rounding."""
         slack = reference.COST_ROUNDING
         if run.approximate:
             state_weight = 0 if self.model.state_cost is None else 1
@@ -168,7 +168,10 @@ class AgentChecks:
         return all(self._beats_grid(run, k, liar) for liar in self.checked for k in range(2))
 
     def listeners_are_best(self, example: Example) -> bool | None:
-        """Under the example's `max_lies`. Such lies are not coupled, so what each gains over the truth adds up."""
+        """Whether no other choice of at most `max_lies` listeners costs less.
+
+        Such lies are not coupled, so what each gains over the truth adds up.
+        """
         run, liar, most = self._run(example), self.stand_in.number, example["max_lies"]
         truths = np.full(len(OPINIONS), example["x_d"])
         for k in range(2):

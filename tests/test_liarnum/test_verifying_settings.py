@@ -113,23 +113,32 @@ def test_a_planted_fault_is_caught(monkeypatch, tables, check, plant):
     assert False in map(getattr(checks, check), examples)
 
 
+LIMITED = scenario("parabolic", {"max_lies": 1}, network=False)
+
+
+def test_verify_checks_the_listeners_under_max_lies_and_refuses_what_a_run_would():
+    (finding,) = (each for each in liarnum.verify(LIMITED).findings if "max_lies" in each.claim)
+    assert str(finding.verdict) == "held"
+    with pytest.raises(liarnum.ScenarioError, match=r"liar\.max_lies: it cannot be met"):
+        liarnum.verify(load(LIMITED, {"liar.cost": "consistent"}))
+
+
 @pytest.mark.parametrize(
     "fault",
-    [None, lambda lies, truth: np.where(lies != truth, lies, truth - 1e-9), lambda lies, truth: lies[::-1]],
-    ids=["sound", "too many", "other listeners"],
+    [lambda lies, truth: np.where(lies != truth, lies, truth - 1e-9), lambda lies, truth: lies[::-1].copy()],
+    ids=["too many", "other listeners"],
 )
-def test_the_listeners_under_max_lies_are_checked(monkeypatch, fault):
+def test_wrong_listeners_under_max_lies_are_caught(monkeypatch, fault):
     def faulty(study, monitor):
         solution = solve(study, monitor)
         for lies in values_of(solution)["lie"]:
-            lies[:] = fault(lies, study.liar[0].goal).copy()
+            lies[:] = fault(lies, study.liar[0].goal)
         return solution
 
-    study = load(scenario("parabolic", {"max_lies": 1}, network=False))
-    if fault:
-        monkeypatch.setattr("liarnum.verification.stepping.solve", faulty)
+    study = load(LIMITED)
+    monkeypatch.setattr("liarnum.verification.stepping.solve", faulty)
     checks = AgentChecks(study, study.liar[0], symbolic_model(study, study.liar[0], "liar"))
-    assert str(checks.finding_on_max_lies().verdict) == ("refuted" if fault else "held")
+    assert str(checks.finding_on_max_lies().verdict) == "refuted"
 
 
 def test_a_claim_about_runs_may_range_over_whole_speakers():

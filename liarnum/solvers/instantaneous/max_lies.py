@@ -11,7 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from liarnum.models.protocol import POSITION
+from liarnum.errors import ScenarioError
+from liarnum.models.protocol import POSITION, AgentsModel
 from liarnum.numerics import AgentState, Array
 from liarnum.numerics.compiling import inner
 from liarnum.numerics.intrinsics import to_fixed_tuple
@@ -21,6 +22,15 @@ from liarnum.solvers.instantaneous.phases import LoopData, Variant, shift_of
 _LEAST_GAIN = 1e-300
 #: No key is above this, and the bisection's interval from -1 up to it still has a length that fits in int64.
 _LARGEST_KEY = np.iinfo(np.int64).max - 1
+
+
+def refuse_coupled_lies(model: AgentsModel, key: str, role: str = "cost") -> None:
+    """`key` is the liar's, and `role` that of the model's cost."""
+    if model.COUPLED:
+        raise ScenarioError(
+            f"{key}.max_lies: it cannot be met exactly, as {key}.{role} couples the lies through y_j, or the "
+            "state cost does through a sum."
+        )
 
 
 @inner

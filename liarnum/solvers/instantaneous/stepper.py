@@ -103,12 +103,8 @@ class CostStepper:
         part: Literal["rival", "agents"] = "rival" if len(scenario.liar) > 1 else "agents"
         self.model = model_for(scenario, part, self.values, keys, number, **texts)
         self.most_lies = liar.max_lies if liar else None
-        if self.most_lies is not None and self.model.COUPLED:
-            key = scenario.liar_key(number)
-            raise ScenarioError(
-                f"{key}.max_lies: it cannot be met exactly, as {key}.{role} couples the lies through y_j, or the "
-                "state cost does through a sum."
-            )
+        if self.most_lies is not None:
+            max_lies.refuse_coupled_lies(self.model, scenario.liar_key(number), role)
         self.alone = liar is not None and liar.broadcast == 1
 
         #: The problem of one step, for lies that are coupled through more than one moment.
