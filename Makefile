@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Bytecode is made on the first import, and kept: most installed modules are never imported.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test wheel lowest bench clean
 
@@ -14,7 +16,6 @@ test: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/python -m compileall -q derive liarnum generated # for the tests that start a process
 	$(BIN)/pytest -n auto --dist worksteal
 
 wheel:
@@ -37,5 +38,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/dev .venv/bench: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$(@F)]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$(@F)]"
 	touch $@ .venv/package
