@@ -106,12 +106,14 @@ def _draw(low: float, high: float, spread: int, position: int, digits: int) -> f
 
 
 def _one_of(span: range) -> strategies.SearchStrategy[int]:
-    if len(span) <= _BASE:
+    """Its place in the span is drawn as a last digit and the number that the higher digits make."""
+    count = span.stop - span.start  # len() overflows on the range of all seeds
+    if count <= _BASE:
         return strategies.sampled_from(span)
-    higher_digits = _one_of(range(math.ceil(len(span) / _BASE)))
+    higher_digits = _one_of(range((count - 1) // _BASE + 1))
     last_digit = _one_of(range(_BASE))
     return strategies.builds(
-        lambda high, last: span[(high * _BASE + last) % len(span)], higher_digits, last_digit
+        lambda high, last: span[(high * _BASE + last) % count], higher_digits, last_digit
     )
 
 

@@ -144,6 +144,11 @@ def test_the_command_exits_with_1_when_a_claim_is_refuted(command, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["s.toml"]
 
 
+def test_a_search_reaches_inside_a_range_of_more_than_64_bits():
+    found = search({"seed": range(2**70)}, lambda example: not 2**64 < example["seed"] < 2**69)
+    assert found.verdict == "refuted" and 2**64 < found.counterexample["seed"] < 2**69
+
+
 def test_a_search_tries_the_same_examples_whatever_has_been_imported(tmp_path):
     """In a process of its own, as the tests' set-up hides imported modules from Hypothesis."""
     (tmp_path / "own.py").write_text(f"NUMBERS = {list(range(100, 900, 7))}", "utf-8")
