@@ -175,7 +175,7 @@ def _liar(notation: Notation) -> Content:
             shown(AS_MARKED[y_j]),
         )
     if model.remembers:
-        first = shown(with_kernel(model.first_cost, model.kernel).xreplace(_peer_states(model.first_cost)))
+        first = _as_typed(notation, model.first_cost)
         words = (
             "A minus, as in {}, marks a value from the step before. The first step has no past, and costs {}."
         )

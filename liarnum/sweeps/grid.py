@@ -12,6 +12,10 @@ from liarnum.scenario.loading import changed_tables, check_changes, load
 from liarnum.scenario.reading import READING_KEYS, inputs_of
 
 
+def _way_of_reading(changes: Mapping[str, Any]) -> tuple[Any, ...]:
+    return tuple(changes.get(key) for key in READING_KEYS)
+
+
 class ParameterGrid:
     """The scenario of each point, made when it is needed. Points are numbered with the last key fastest."""
 
@@ -26,7 +30,7 @@ class ParameterGrid:
 
     def _scenario(self, changes: dict[str, Any]) -> Scenario:
         """Points share what is read from files, unless they differ in how it is read."""
-        how = tuple(changes.get(key) for key in READING_KEYS)
+        how = _way_of_reading(changes)
         if not self._inputs.get(how):
             try:
                 self._inputs[how] = inputs_of(changed_tables(self.tables, changes))
@@ -55,7 +59,7 @@ class ParameterGrid:
         """The warnings from each way in which the files are read, each once."""
         ways: dict[tuple[Any, ...], list[str]] = {}
         for changes in self.changes:
-            if (how := tuple(changes.get(key) for key in READING_KEYS)) not in ways:
+            if (how := _way_of_reading(changes)) not in ways:
                 with suppress(ScenarioError), warnings.catch_warnings(action="ignore"):
                     ways[how] = self._scenario(changes).population.reading_warnings
         return list(dict.fromkeys(itertools.chain(*ways.values())))

@@ -92,7 +92,9 @@ class ParticleLiar:
         self.count, epsilon = scenario.population.count, scenario.solver.epsilon or 0.0
         self.best = BestLies(scenario, monitor, changing.number, liar.cost, f"{key}.cost")
         self.remembers = changing.remembers
-        self.key, self.snapshots, self.swings = key, 0, Swings()
+        self.key = key
+        self.snapshots = 0
+        self.swings = Swings()
         self.cautions = check_growth(self.best) if self.remembers else []
         if self.remembers:
             first = BestLies(scenario, monitor, changing.number, liar.first_cost, f"{key}.first_cost")

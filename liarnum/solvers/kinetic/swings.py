@@ -15,8 +15,10 @@ from liarnum.numerics import Array
 _SHARES, _SAMPLE = 8, 512
 #: A swing changes the profile by this much, in the root mean square. Particles that cross a jump change it less.
 _SWING = 0.2
-#: It counts if it comes within so many steps of the last, and so many that count are a cause for doubt.
-_QUICK, _MANY = 10, 10
+#: A swing counts unless so many calm steps came before it.
+_LONG_CALM = 10
+#: So many swings that count are a cause for doubt.
+_TOO_MANY = 10
 
 
 def _profile(opinions: Array, lies: Array) -> Array:
@@ -31,7 +33,7 @@ class Swings:
 
     def __init__(self) -> None:
         self.profile: Array | None = None
-        self.calm_steps = _QUICK
+        self.calm_steps = _LONG_CALM
         self.count = 0
         self.too_many_at: float | None = None
 
@@ -42,7 +44,8 @@ class Swings:
         if last is None or math.dist(last, self.profile) < _SWING * math.sqrt(len(last)):
             self.calm_steps += 1
             return
-        self.count += self.calm_steps < _QUICK
+        if self.calm_steps < _LONG_CALM:
+            self.count += 1
         self.calm_steps = 0
-        if self.count == _MANY:
+        if self.count == _TOO_MANY:
             self.too_many_at = time
